@@ -1,0 +1,32 @@
+"""The errors that users see, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A problem, table or option is wrong. The message is one line: the cause, then the fix."""
+
+
+class SearchError(RuntimeError):
+    """The input is sound, but the work failed."""
+
+
+class SingularError(SearchError):
+    """A design, or every design that was tried, has a singular information matrix."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is not a valid `kind`, and give the nearest one that is."""
+    choices = list(valid)
+    folded = {choice.casefold(): choice for choice in choices}
+    text = str(name)[:80]
+    nearest = difflib.get_close_matches(text.casefold(), folded, n=1, cutoff=0.5)
+    hint = f" did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    return f"unknown {kind} {text!r};{hint} Valid: {listing(choices) or 'none'}"
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names with commas, and cut a long list short."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")

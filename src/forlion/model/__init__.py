@@ -1,0 +1,1 @@
+"""From settings to information: the region, predictors, families, priors and `Problem`."""

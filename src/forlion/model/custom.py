@@ -1,0 +1,46 @@
+"""Users' own models: their output checked, and their slopes supplied if they have none."""
+
+from typing import Any
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.model.interface import Array
+from forlion.model.region import Region
+
+
+class CustomModel:
+    """Wraps any object with `parameter_names` and `roots`, and perhaps `roots_and_slopes`."""
+
+    def __init__(self, inner: Any, region: Region) -> None:
+        for name in ("parameter_names", "roots"):
+            if not hasattr(inner, name):
+                raise InputError(
+                    f"model: {type(inner).__name__} has no `{name}`; see forlion.Model"
+                )
+        self.inner, self.region = inner, region
+        self.parameter_names = tuple(inner.parameter_names)
+
+    def roots(self, x: Array) -> Array:
+        roots = np.asarray(self.inner.roots(x), dtype=float)
+        n, p = len(x), len(self.parameter_names)
+        if roots.ndim != 3 or roots.shape[::2] != (n, p):
+            raise InputError(f"model: roots must have shape ({n}, r, {p}), not {roots.shape}")
+        finite = np.isfinite(roots).all(axis=(1, 2))
+        if not finite.all():
+            place = self.region.describe(x[~finite][0])
+            raise InputError(f"model: roots is not finite at {place}; narrow the region")
+        return roots
+
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        if hasattr(self.inner, "roots_and_slopes"):
+            return self.inner.roots_and_slopes(x)
+        roots, region = self.roots(x), self.region
+        slopes = np.empty((len(x), region.n_continuous, *roots.shape[1:]))
+        for axis, column in enumerate(region.continuous):
+            below, above, step = x.copy(), x.copy(), 1e-6 * region.width[axis]
+            below[:, column] = np.maximum(x[:, column] - step, region.low[axis])
+            above[:, column] = np.minimum(x[:, column] + step, region.high[axis])
+            span = (above - below)[:, column, None, None]
+            slopes[:, axis] = (self.roots(above) - self.roots(below)) / span
+        return roots, slopes

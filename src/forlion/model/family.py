@@ -1,0 +1,51 @@
+"""What every response family provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from forlion.model.interface import Array
+
+
+class Family(ABC):
+    """A response distribution with its link, seen through the q predictors eta.
+
+    Arrays have q first: eta is (q, n). Responses y are (J, n) counts for J categories, or
+    (1, n) measurements.
+    """
+
+    name: str
+    link: str
+    categorical = False
+    constant = False  # U does not depend on eta
+    boundary = ""  # in words, where U grows without bound, if anywhere
+
+    @abstractmethod
+    def root(self, eta: Array) -> Array:
+        """C of shape (q, q, n), with U = C'C the information about eta."""
+
+    @abstractmethod
+    def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
+        """C, and its derivatives (q, q, k, n) along k directions of eta, given as (q, k, n)."""
+
+    @abstractmethod
+    def log_weights(self, eta: Array) -> Array:
+        """Logs of the positive quantities that U is built from, of shape (any, n)."""
+
+    @abstractmethod
+    def log_likelihood(self, eta: Array, y: Array) -> Array:
+        """For each of the n rows, up to terms free of eta."""
+
+    @abstractmethod
+    def score(self, eta: Array, y: Array) -> Array:
+        """The derivative of the log likelihood by eta, of shape (q, n)."""
+
+    def margin(self, eta: Array) -> Array:
+        """Positive where the model holds, and 0 on its `boundary`."""
+        return np.ones(eta.shape[1:])
+
+
+def log_expits(eta: Array) -> tuple[Array, Array]:
+    """log G and log(1 - G) for the logistic function G, exact far out in both tails."""
+    shared = np.log1p(np.exp(-np.abs(eta)))
+    return np.minimum(eta, 0) - shared, np.minimum(-eta, 0) - shared

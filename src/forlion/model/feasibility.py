@@ -1,0 +1,156 @@
+"""Find where a model fails in its region, before any search meets it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.region import MAX_GRID, Region, cross
+
+_PROBES = 300_000  # settings times parameter vectors, for a region too large to probe in full
+
+
+def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str]:
+    """The region less the combinations of levels at which the model never holds, and a note.
+
+    Raises an error with the place if a continuous range reaches the model's boundary: the
+    information grows without bound there, so no optimum exists.
+    """
+    family = model.family
+    bounded = family.categorical or family.constant
+    if model.terms.degree < np.inf and bounded and not family.boundary:
+        return region, ""
+    rng = np.random.default_rng(0)
+    values = _probe_values(region, model.affine, rng)
+    room = MAX_GRID // 2 if model.cost == 1 and not region.n_continuous else _PROBES
+    room = max(64, room // (len(values) * model.cost))
+    listed = region.n_combinations <= room or region.allowed is not None
+    levels = region.combinations() if listed else region.sample(room, rng)[:, region.discrete]
+    x = region.product(levels, values).reshape(len(levels), len(values), -1)
+    holds = _holds(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+    keep: Array = np.all(holds, axis=1)
+    for i in np.flatnonzero(holds.any(axis=1) & ~keep)[:1]:
+        outside = x[i][~holds[i]][0]
+        place = _bisect(lambda x: _holds(model, x), x[i][holds[i]][0], outside)
+        raise _boundary_error(model, region, place, outside)
+    if not keep.any() or (not keep.all() and not listed):
+        raise _boundary_error(model, region, x[~keep][0, 0], x[~keep][0, 0], reached=False)
+    if region.n_continuous:
+        _require_no_contact(model, region, x[keep].reshape(-1, x.shape[2]))
+        _require_no_pole(model, region, x[keep])
+    if keep.all():
+        return region, ""
+    example = x[~keep][0, 0]
+    note = (
+        f"Left out {np.sum(~keep)} of {len(keep)} combinations of levels as infeasible, such as "
+        f"{region.describe(example)}, where {_cause(model, example)}."
+    )
+    return Region(region.factors, levels[keep]), note
+
+
+def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Array:
+    k = region.n_continuous
+    corners = cross([np.array([0.0, 1.0])] * k) if k <= 10 else rng.integers(2, size=(1024, k))
+    if affine:
+        return region.from_unit(corners)
+    inner = np.linspace(0, 1, 257)[:, None] if k == 1 else rng.random((256, k))
+    return region.from_unit(np.concatenate([inner, corners]))
+
+
+def _margin(model: ParametricModel, x: Array) -> Array:
+    """The family's margin, at the worst parameter vector."""
+    size = max(1, 200_000 // model.cost)
+    with np.errstate(all="ignore"):
+        blocks = (
+            model.terms.values(x[i : i + size], model.vectors) for i in range(0, len(x), size)
+        )
+        return np.concatenate([model.family.margin(eta).min(axis=1) for eta in blocks])
+
+
+def _holds(model: ParametricModel, x: Array) -> np.ndarray:
+    blocks = (model.roots(x[i : i + 50_000]) for i in range(0, len(x), 50_000))
+    finite = np.concatenate([(np.abs(roots) < 1e290).all(axis=(1, 2)) for roots in blocks])
+    return finite & ~(_margin(model, x) <= 0)
+
+
+def _bisect(test: Callable[[Array], np.ndarray], inside: Array, outside: Array) -> Array:
+    """Where `test` turns false between two settings."""
+    extent = np.abs(outside - inside)
+    for _ in range(70):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if test(middle[None])[0] else (inside, middle)
+    return np.where(np.abs(outside) < 1e-15 * extent, 0.0, outside)
+
+
+def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array:
+    """Settings moved to local minima of `value`, by ever finer scans along each factor."""
+    offsets = np.linspace(-1, 1, 9)
+    for reach in 0.5 ** np.arange(0, 44, 1 if region.n_continuous > 1 else 2):
+        for axis, column in enumerate(region.continuous):
+            trials = np.repeat(x[:, None], len(offsets), axis=1)
+            moved = trials[:, :, column] + reach * region.width[axis] * offsets
+            trials[:, :, column] = np.clip(moved, region.low[axis], region.high[axis])
+            values = np.nan_to_num(value(trials.reshape(-1, x.shape[1])), nan=np.inf)
+            x = trials[np.arange(len(x)), values.reshape(len(x), -1).argmin(axis=1)]
+    return x
+
+
+def _require_no_contact(model: ParametricModel, region: Region, x: Array) -> None:
+    """The margin may touch 0 between probes, or at a corner but for rounding."""
+    if not model.family.boundary:
+        return
+    margins = _margin(model, x)
+    lowest = x[np.argsort(margins)[:4]]
+    if not model.affine or region.n_continuous > 10:
+        lowest = _descend(lambda x: _margin(model, x), region, lowest)
+    least = _margin(model, lowest)
+    if np.nanmin(least) <= 1e-13 * np.max(margins[np.isfinite(margins)]):
+        place = lowest[np.nanargmin(least)]
+        raise _boundary_error(model, region, place, None)
+
+
+def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
+    """Where a denominator or a log's argument is 0, the information must stay bounded."""
+    flat = x.reshape(-1, x.shape[2])
+
+    def parts(x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.abs(model.terms.singular_parts(x, model.theta))
+
+    for j, sizes in enumerate(parts(flat)):
+        places = _descend(lambda x, j=j: parts(x)[j], region, flat[np.argsort(sizes)[:4]])  # type: ignore[misc]
+        vanishes = parts(places)[j] <= 1e-10 * np.median(sizes)
+        for place in places[vanishes]:
+            inward = np.where(place[region.continuous] < region.low + region.width / 2, 1, -1)
+            near = np.tile(place, (3, 1))
+            near[:, region.continuous] += np.outer([1e-7, 1e-10, 0], inward * region.width)
+            size = np.abs(model.roots(near)).max(axis=(1, 2))
+            typical = np.abs(model.roots(flat[:: len(flat) // 256 + 1])).max(axis=(1, 2))
+            if not np.isfinite(size).all() or size[1] > max(1.2 * size[0], np.median(typical)):
+                raise _boundary_error(model, region, place, place)
+
+
+def _cause(model: ParametricModel, setting: Array | None) -> str:
+    if setting is None or _margin(model, setting[None])[0] <= 0:
+        return model.family.boundary + (" for part of the prior" if model.cost > 1 else "")
+    return "the model is not finite (a pole, an overflow, or the log or root of a negative number)"
+
+
+def _boundary_error(
+    model: ParametricModel, region: Region, place: Array, beyond: Array | None, reached: bool = True
+) -> InputError:
+    place = place.copy()
+    values = place[region.continuous]
+    place[region.continuous] = np.where(np.abs(values) < 1e-6 * region.width, 0.0, values)
+    where, cause = region.describe(place), _cause(model, beyond)
+    if not reached:
+        return InputError(
+            f"factors: the model is infeasible at {where}, past the boundary where {cause}; "
+            "check the parameters, or narrow the region"
+        )
+    return InputError(
+        f"factors: the range reaches a boundary at {where}, where {cause}; no optimal design "
+        "exists, so narrow the range to stay clear of it"
+    )

@@ -1,0 +1,128 @@
+"""Predictors, a family and parameter values, behind the model interface."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forlion.model.family import Family
+from forlion.model.interface import Array, Landmarks
+from forlion.model.limits import with_limits
+from forlion.model.predictors import Predictors
+
+_LANDMARK_VECTORS = 32
+_GENTLE_DEGREE = 4  # evenly spaced nodes follow a polynomial up to this degree
+
+
+class ParametricModel:
+    """F(x) = X' U(eta) X at one parameter vector `theta`: a locally optimal design's model.
+
+    `categories` names the response's categories, for reading data. `dispersion_known` says
+    whether a fit must keep the family's sigma or shape as it is.
+    """
+
+    cost = 1
+
+    def __init__(
+        self,
+        terms: Predictors,
+        family: Family,
+        theta: Array,
+        categories: Sequence[str] | None = None,
+        dispersion_known: bool = True,
+    ) -> None:
+        self.terms, self.family, self.theta = terms, family, theta
+        self.categories, self.dispersion_known = categories, dispersion_known
+        self.region = terms.region
+        self.parameter_names = terms.names
+
+    def at(self, theta: Array) -> "ParametricModel":
+        """The local model at other parameter values."""
+        return ParametricModel(
+            self.terms, self.family, theta, self.categories, self.dispersion_known
+        )
+
+    def roots(self, x: Array) -> Array:
+        return with_limits(self._roots, x, self.region)
+
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            both = self._roots_and_slopes(x, None)
+            if np.isfinite(both.sum()):
+                return both[:, 0], both[:, 1:]
+        both = with_limits(self._roots_and_slopes, x, self.region, settle=False)
+        return self.roots(x), both[:, 1:]
+
+    def _roots(self, x: Array, cap: float | None) -> Array:
+        eta, jacobian = self.terms.jacobian(x, self.theta, cap)
+        return chain(self.family.root(eta), jacobian)
+
+    def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
+        """R and its k slopes, stacked as (n, 1 + k, q, p)."""
+        eta, jacobian = self.terms.jacobian(x, self.theta, cap)
+        return chain_with_slopes(self.family, eta, jacobian, *self.terms.slopes(x, self.theta, cap))
+
+    @property
+    def vectors(self) -> Array:
+        """Every parameter vector that the information depends on, of shape (N, p)."""
+        return self.theta[None]
+
+    @property
+    def structure(self) -> "ParametricModel":
+        return self
+
+    @property
+    def affine(self) -> bool:
+        return self.terms.affine
+
+    @property
+    def rank(self) -> int:
+        """r, the number of rows of a root."""
+        return self.terms.q if self.terms.linear or self.cost == 1 else self.terms.p
+
+    def peaks_on_edges(self, combinations: Array) -> bool:
+        """The conditions of the edge argument in docs/certificate.md."""
+        if self.region.n_continuous == 1 or (self.family.constant and self.terms.affine_jacobian):
+            return True
+        if not self.terms.affine or self.terms.q == 1:
+            return self.terms.affine
+        slopes, _ = self.terms.slopes(self.region.join(combinations, self.region.low), self.theta)
+        spread = np.linalg.svd(slopes.T * self.region.width, compute_uv=False)
+        return bool(np.all(spread[:, 1] <= 1e-14 * spread[:, 0]))
+
+    def predictors(self, x: Array) -> Array:
+        return with_limits(lambda x, cap: self.terms.values(x, self.theta, cap).T, x, self.region)
+
+    def landmarks(self, x: Array) -> Landmarks:
+        some = self.vectors[:: -(-self.cost // _LANDMARK_VECTORS)]
+        with np.errstate(all="ignore"):
+            eta = self.terms.values(x, some[0] if len(some) == 1 else some)
+            logs = self.family.log_weights(eta)
+            if len(some) > 1:
+                eta, logs = eta[:, :, 0], logs.swapaxes(1, 2).reshape(-1, len(x))
+            if self.affine:
+                return Landmarks(logs, eta[:0], eta[:0])
+            # A curved eta can dip towards 0 between two nodes at which all weight has gone.
+            plain = eta[:0] if self.family.constant else np.arcsinh(eta)
+            if self.terms.degree <= _GENTLE_DEGREE:
+                return Landmarks(logs, eta[:0], plain)
+            plain = np.concatenate([plain, self.terms.angles(x, some[0])])
+            return Landmarks(logs, self.terms.parts(x, some[0]), plain)
+
+
+def chain(root: Array, jacobian: Array) -> Array:
+    """C X of shape (n, q, p), from C of shape (q, q, n) and X of shape (q, p, n)."""
+    if len(root) == 1:
+        return (root * jacobian).transpose(2, 0, 1)
+    return np.einsum("stn,tpn->spn", root, jacobian).transpose(2, 0, 1)
+
+
+def chain_with_slopes(
+    family: Family, eta: Array, jacobian: Array, eta_slopes: Array, jacobian_slopes: Array
+) -> Array:
+    """C X and its derivatives by the product rule, stacked as (n, 1 + k, q, p)."""
+    root, root_slopes = family.root_and_slope(eta, eta_slopes.transpose(1, 0, 2))
+    out = np.empty((1 + len(eta_slopes), *jacobian.shape))
+    np.einsum("stn,tpn->spn", root, jacobian, out=out[0])
+    np.einsum("stkn,tpn->kspn", root_slopes, jacobian, out=out[1:])
+    out[1:] += np.einsum("stn,ktpn->kspn", root, jacobian_slopes)
+    return np.ascontiguousarray(out.transpose(3, 0, 1, 2))
