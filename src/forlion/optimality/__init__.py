@@ -1,0 +1,1 @@
+"""Judge a design: `Design`, the criteria, the search for max d, and the certificate."""

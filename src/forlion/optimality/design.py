@@ -1,0 +1,77 @@
+"""A design: settings, and the share of the runs that each gets."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.model.factors import Level
+from forlion.model.interface import Array, Index
+from forlion.model.region import Region
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`settings` (m, factors), coded as `Model` describes, with an `allocation` that sums to 1.
+
+    An exact design has whole numbers of `runs` too, and its allocation is their share.
+    """
+
+    region: Region
+    settings: Array
+    allocation: Array
+    runs: Index | None = None
+
+    @classmethod
+    def exact(cls, region: Region, settings: Array, runs: Index) -> "Design":
+        return cls(region, settings, runs / runs.sum(), runs)
+
+    def __len__(self) -> int:
+        return len(self.settings)
+
+    def checked(self) -> "Design":
+        """The design with its arrays validated, tidied, and its allocation scaled to sum to 1."""
+        settings = np.asarray(self.settings, dtype=float)
+        allocation = np.asarray(self.allocation, dtype=float)
+        if allocation.ndim != 1 or settings.shape != (len(allocation), len(self.region.names)):
+            raise InputError(
+                "a design needs one row a setting, one column a factor, and one share a row"
+            )
+        if not (np.isfinite(allocation).all() and (allocation >= 0).all() and allocation.any()):
+            raise InputError("a design's allocations must be finite, not negative, and not all 0")
+        return Design(self.region, settings, allocation, self.runs).tidy()
+
+    def tidy(self) -> "Design":
+        """The same design in sorted order, with repeated settings pooled and unused ones gone."""
+        used = np.flatnonzero(self.allocation > 0)
+        order = used[np.lexsort(self.settings[used].T[::-1])]
+        settings = self.settings[order] + 0.0
+        first = np.flatnonzero(np.r_[True, (settings[1:] != settings[:-1]).any(axis=1)])
+        if self.runs is not None:
+            runs = np.add.reduceat(self.runs[order], first)
+            return Design.exact(self.region, settings[first], runs)
+        allocation = np.add.reduceat(self.allocation[order], first)
+        return Design(self.region, settings[first], allocation / allocation.sum())
+
+    @property
+    def points(self) -> list[dict[str, Level]]:
+        """Each setting as {factor: value}, with text levels as their labels."""
+        return [self.region.labels(setting) for setting in self.settings]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a setting: its factors, `allocation`, and `runs` if the design is exact."""
+        import pandas as pd  # slow to import, and the command line can do without it
+
+        frame = pd.DataFrame(self.points, columns=list(self.region.names))
+        frame["allocation"] = self.allocation
+        return frame if self.runs is None else frame.assign(runs=self.runs)
+
+    def __repr__(self) -> str:
+        return f"Design({len(self)} settings of {', '.join(self.region.names)})"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(index=False)
