@@ -1,0 +1,1 @@
+"""One file an algorithm. They share `steps`, and `harness` finds and runs them."""

@@ -1,0 +1,13 @@
+"""Fedorov-Wynn with lift-one: ForLion without its merging step. Stands for Ai et al. (2023)."""
+
+import numpy as np
+
+from forlion.algorithms import forlion
+from forlion.algorithms.harness.base import Search
+from forlion.model.problem import Problem
+
+Options = forlion.LoopOptions
+
+
+def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
+    return (yield from forlion.run(problem, rng, forlion.Options(**dict(options), delta=0.0)))

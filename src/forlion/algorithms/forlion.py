@@ -1,0 +1,115 @@
+"""Algorithm 1 of Huang, Li, Mandal and Yang (2024), as published.
+
+The numbered comments are the paper's steps. Where one setting's information has rank 1, as in a
+GLM, the steps of Section 4 apply: a minimal start, lift-one in closed form, and Theorem 5.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from forlion.algorithms.harness.base import AlgorithmOptions, Search, Status
+from forlion.algorithms.steps.lift_one import lift_one
+from forlion.algorithms.steps.merging import Distance, MergeRule, merge
+from forlion.algorithms.steps.new_point import best_new_point
+from forlion.algorithms.steps.starts import random_start
+from forlion.errors import InputError
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import log_det
+from forlion.optimality.criteria import sensitivity_of
+from forlion.optimality.design import Design
+
+_AUTOMATIC_DELTA = 2e-3  # as a share of each range
+_PATIENCE = 15  # rounds without a gain of epsilon before a run is stalled
+
+
+class LoopOptions(AlgorithmOptions):
+    epsilon: float = Field(1e-9, gt=0, description="lift-one stops at a smaller gain in log det")
+    tolerance: float | None = Field(
+        None, gt=0, description="stop when d <= p (1 + tolerance); default sqrt(epsilon)"
+    )
+    steps: Literal["auto", "glm", "general"] = Field("auto", description="Section 4's, or not")
+    allocation: Literal["equal", "random"] = Field("equal", description="of the general start")
+    starts: int = Field(3, ge=1, description="of L-BFGS-B, at each combination of levels")
+    restarts: int = Field(0, ge=0, description="further runs from new starts; the best is kept")
+    max_iterations: int = Field(1000, ge=1, description="the most rounds of one run")
+
+
+class Options(LoopOptions):
+    delta: float | None = Field(
+        None, ge=0, description="merge settings this close; default 0.2% of the ranges, or less"
+    )
+    distance: Distance | None = Field(
+        None, description="default euclidean with a delta, and scaled without"
+    )
+    merge: MergeRule = Field("midpoint", description="where a merged setting lies")
+
+
+def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
+    tolerance = options.tolerance or math.sqrt(options.epsilon)
+    finished: list[tuple[float, Design, Status]] = []
+    for _ in range(1 + options.restarts):
+        search = _one_run(problem, rng, options, tolerance)
+        try:
+            while True:
+                design = next(search)
+                yield max(finished, key=lambda run: run[0])[1] if finished else design
+        except StopIteration as stop:
+            finished.append((log_det(problem, design), design, stop.value))
+    # Among runs that tie within the tolerance, prefer the fewest settings.
+    bar = max(run[0] for run in finished) - problem.p * tolerance
+    _, design, status = min(finished, key=lambda run: (run[0] < bar, len(run[1]), -run[0]))
+    yield design
+    return status
+
+
+def _one_run(
+    problem: Problem, rng: np.random.Generator, options: Options, tolerance: float
+) -> Search:
+    model, p = problem.model, problem.p
+    rank_one = model.roots(problem.region.sample(1, rng)).shape[1] == 1
+    if options.steps == "glm" and not rank_one:
+        raise InputError("option steps=glm needs a model with one predictor; use steps=general")
+    glm = rank_one and options.steps != "general"
+
+    # 0. The thresholds.
+    automatic = options.delta is None
+    delta = _AUTOMATIC_DELTA if options.delta is None else options.delta
+    distance = options.distance or ("scaled" if automatic else "euclidean")
+
+    # 1. The initial design.
+    x = random_start(problem, rng, delta, distance, minimal=glm)
+    random = options.allocation == "random" and not glm
+    w = rng.exponential(size=len(x)) if random else np.ones(len(x))
+
+    best, best_value, idle = Design(problem.region, x, w / w.sum()), -np.inf, 0
+    for _ in range(options.max_iterations):
+        # 2. Merge.
+        x, w = merge(problem, x, w, delta, distance, options.merge)
+        # 3. Lift-one.
+        roots = model.roots(x)
+        w, _ = lift_one(roots, w, options.epsilon, rng, analytic=glm)
+        # 4. Delete.
+        x, roots, w = x[w > 0], roots[w > 0], w[w > 0]
+        design, sensitivity = Design(problem.region, x, w), sensitivity_of(problem, roots, w)
+        # 5. The new point.
+        new, d = best_new_point(problem, sensitivity, x, options.starts)
+        # 6. Stop, or add it.
+        if d <= p * (1 + tolerance):
+            yield design
+            return "converged"
+        alpha = min((d - p) / (p * (d - 1)), 1 - 1e-9) if glm else 0.0
+        x, w = np.vstack([x, new]), np.append(w * (1 - alpha), alpha)
+
+        value = p * sensitivity.log_value
+        idle = 0 if value > best_value + options.epsilon else idle + 1
+        if value > best_value:
+            best, best_value = design, value
+        yield best
+        if idle == _PATIENCE:
+            if not automatic or delta < 1e-9:
+                return "stalled"
+            delta, idle = delta / 10, 0  # the information lies in a small part of the range
+    return "iteration_limit"

@@ -1,0 +1,1 @@
+"""What an algorithm is, how one is found by name, and how it is run."""

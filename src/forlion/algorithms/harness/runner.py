@@ -1,0 +1,79 @@
+"""Run an algorithm under a clock, and check what it returns."""
+
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from forlion.algorithms.harness.base import Status
+from forlion.algorithms.harness.registry import Algorithm
+from forlion.errors import InputError, SearchError
+from forlion.model.problem import Problem
+from forlion.optimality.design import Design
+
+
+@dataclass
+class Monitor:
+    """Lets a caller follow long work and end it early. Work checks `expired` between rounds."""
+
+    time_limit: float | None = None
+    on_progress: Callable[[str], None] | None = None
+    stopped: bool = False
+    _start: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError("the time limit must be a number of seconds above 0")
+
+    @property
+    def expired(self) -> bool:
+        late = self.time_limit is not None and time.monotonic() - self._start > self.time_limit
+        return self.stopped or late
+
+    def report(self, text: str) -> None:
+        if self.on_progress:
+            self.on_progress(text)
+
+
+class Run(NamedTuple):
+    design: Design
+    status: Status
+    seconds: float  # CPU time of the search alone
+    trace: list[tuple[float, Design]]  # each design that was yielded, and when
+
+
+def run_algorithm(
+    problem: Problem,
+    algorithm: Algorithm,
+    options: Any,
+    rng: np.random.Generator,
+    monitor: Monitor | None = None,
+) -> Run:
+    algorithm.require_serves(problem)
+    monitor, start = monitor or Monitor(), time.process_time()
+    search = algorithm.run(problem, rng, options)
+    trace: list[tuple[float, Design]] = []
+    status: Status = "converged"
+    if not isinstance(search, Generator):
+        trace.append((time.process_time() - start, search))
+    else:
+        try:
+            while not (trace and monitor.expired):
+                design = next(search)
+                if not trace or design is not trace[-1][1]:
+                    trace.append((time.process_time() - start, design))
+                monitor.report(f"{algorithm.name}: design {len(trace)}, {len(design)} settings")
+            status = "time_limit"
+        except StopIteration as stop:
+            status = stop.value or status
+    seconds = time.process_time() - start
+    if not trace or not isinstance(trace[-1][1], Design) or status not in get_args(Status):
+        raise SearchError(f"{algorithm.name} must give a forlion.Design, and a valid status if any")
+    try:
+        design = trace[-1][1].checked()
+        problem.region.require_inside(design.settings)
+    except InputError as error:
+        raise SearchError(f"{algorithm.name} gave an invalid design: {error}") from None
+    return Run(design, status, seconds, trace)
