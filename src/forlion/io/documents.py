@@ -1,0 +1,157 @@
+"""YAML and JSON as plain data, without YAML's surprises.
+
+A bare scalar is a number if it looks like one, so `1e-8` is. Everything else is text, so `no`,
+`on` and `None` are. A repeated key is an error, and size, depth and aliases are limited.
+"""
+
+import json
+import re
+import reprlib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from forlion.errors import InputError, unknown
+from forlion.io.files import decode, read_bytes
+
+MAX_BYTES = 500_000
+MAX_DEPTH = 20
+MAX_VALUES = 100_000  # with every alias expanded
+
+_WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
+_REAL = re.compile(
+    r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|nan)", re.I
+)
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+def scalar(text: str) -> Any:
+    """The number that a bare scalar spells, or else the text."""
+    plain = text.replace("\u2212", "-")
+    if _WHOLE.fullmatch(plain):
+        return int(plain)
+    if _REAL.fullmatch(plain):
+        return float(plain.replace(".", "") if plain[-1].isalpha() else plain)
+    return text
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path, MAX_BYTES), path)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        document = _from_json(text) if path.suffix.lower() == ".json" else _from_yaml(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno}: not valid JSON: {error.msg}") from None
+    except yaml.YAMLError as error:
+        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        where = f"line {mark.line + 1}: " if mark else ""
+        hint = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.M) else ""
+        cause = cause or str(error).splitlines()[0]
+        raise InputError(f"{path}: {where}not valid YAML: {cause}{hint}") from None
+    except (RecursionError, ValueError) as error:
+        cause = f"nested deeper than {MAX_DEPTH}" if isinstance(error, RecursionError) else error
+        raise InputError(f"{path}: {cause}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected keys with values, such as `factors:` and `model:`")
+    return document
+
+
+def _mapping(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    out: dict[str, Any] = {}
+    for key, value in pairs:
+        if not isinstance(key, str):
+            raise InputError("a key must be a plain name, not a list or a mapping")
+        if key in out:
+            raise InputError(f"the key {key[:80]!r} is repeated; keep one")
+        out[key] = value
+    return out
+
+
+def _from_json(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_mapping)
+
+
+def _from_yaml(text: str) -> Any:
+    # Indentation that was pasted from a web page is often made of no-break spaces.
+    text = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0", lambda run: " " * len(run[0]), text)
+    events = yaml.parse(text, Loader=_Loader)
+    anchors: dict[str | None, tuple[Any, int]] = {}
+    count = 0
+
+    def build(event: Any, depth: int, is_key: bool = False) -> Any:
+        nonlocal count
+        line, before = event.start_mark.line + 1, count
+        if isinstance(event, yaml.AliasEvent) and event.anchor not in anchors:
+            raise InputError(f"line {line}: the alias *{event.anchor} has no finished anchor")
+        count += anchors[event.anchor][1] if isinstance(event, yaml.AliasEvent) else 1
+        if count > MAX_VALUES:
+            raise InputError(
+                f"more than the limit of {MAX_VALUES:,} values, counting aliases in full"
+            )
+        if depth > MAX_DEPTH:
+            raise InputError(f"line {line}: nested deeper than the limit of {MAX_DEPTH}")
+        if isinstance(event, yaml.AliasEvent):
+            return anchors[event.anchor][0]
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise InputError(
+                f"line {line}: the tag {event.tag} is not allowed; write a plain value"
+            )
+        if isinstance(event, yaml.ScalarEvent):
+            bare = not (event.style or event.tag or is_key)
+            value = (scalar(event.value) if event.value else None) if bare else event.value
+        else:
+            items: list[Any] = []
+            is_mapping = isinstance(event, yaml.MappingStartEvent)
+            while not isinstance(inner := next(events), yaml.CollectionEndEvent):
+                items.append(build(inner, depth + 1, is_mapping and len(items) % 2 == 0))
+            value = _mapping(list(zip(items[::2], items[1::2]))) if is_mapping else items
+        if event.anchor:
+            anchors[event.anchor] = value, count - before
+        return value
+
+    found = [build(event, 0) for event in events if isinstance(event, yaml.NodeEvent)]
+    found = [document for document in found if document is not None]
+    if len(found) > 1:
+        raise InputError("holds several YAML documents; keep one")
+    return found[0] if found else None
+
+
+class Schema(BaseModel):
+    """The base of every file's schema. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise InputError(unknown("key", key, cls.model_fields))
+        return data
+
+
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+def validate(schema: type[Parsed], data: Any, key: str = "") -> Parsed:
+    """`data` as the schema's object, or one line that names the key and the cause."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        path = [key, *(str(part) for part in first["loc"] if isinstance(part, str))]
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "missing":
+            cause = (
+                "is missing; add it" if isinstance(first["loc"][-1], str) else "needs two numbers"
+            )
+        elif first["type"] in ("model_type", "dict_type"):
+            cause = "expected keys with values, such as {range: [0, 1]}"
+        elif first["type"] != "value_error":
+            cause = f"{cause[0].lower()}{cause[1:]}, not {reprlib.repr(first['input'])}"
+        raise InputError(": ".join(filter(None, [".".join(filter(None, path)), cause]))) from None

@@ -1,0 +1,145 @@
+"""From a problem to a scored design, and the check of a given one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
+from forlion.algorithms.harness.runner import Monitor, run_algorithm
+from forlion.errors import InputError, SingularError
+from forlion.model.augmented import AugmentedModel
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import certify, require_nonsingular, spanning_settings
+from forlion.optimality.design import Design
+from forlion.planning.budget import most_runs, within_budget
+from forlion.planning.few_settings import FewSettings
+from forlion.planning.optimum import efficiency, optimum
+from forlion.planning.result import Cost, Result
+from forlion.planning.robustness import efficiency_spread, integration_error
+from forlion.planning.run_sheet import RunSheets
+
+_HEURISTIC = (
+    "The search for this plan is heuristic: a better one may exist, within the bound given."
+)
+_SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
+
+
+def solve(
+    problem: Problem,
+    algorithm: str,
+    options: Mapping[str, Any],
+    seed: int,
+    monitor: Monitor,
+    runs: int | None = None,
+    max_settings: int | None = None,
+    existing: Design | None = None,
+) -> Result:
+    """See `forlion.solve`."""
+    chosen = load_algorithm(algorithm)
+    settings = chosen.options(options)
+    for name, value, least in (
+        ("seed", seed, 0),
+        ("runs", runs, 1),
+        ("max_settings", max_settings, 1),
+    ):
+        if value is not None and (not isinstance(value, int | np.integer) or value < least):
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if runs is not None and problem.budget:
+        raise InputError("the budget already sets the number of runs; drop --runs, or the budget")
+    problem = plain = problem.feasible()
+    if existing is not None:
+        problem = _augmented(problem, existing, runs)
+    rng = np.random.default_rng(seed)
+    try:
+        run = run_algorithm(problem, chosen, settings, rng, monitor)
+    except SingularError:
+        spanning_settings(problem)  # names the parameters, if the fault is the problem's
+        raise
+    design, status, notes, more = run.design, run.status, problem.notes, {}
+    if runs or problem.budget or max_settings:
+        best = run if algorithm == DEFAULT and not options else optimum(problem, monitor)
+        design = _constrained(problem, design, rng, monitor, runs, max_settings)
+        more["efficiency"] = efficiency(problem, design, best.design)
+        if problem.budget or (max_settings and more["efficiency"] < 1 - 1e-6):
+            notes += (_HEURISTIC,)
+        notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+        status = "time_limit" if monitor.expired else status
+        if problem.budget and design.runs is not None:
+            budget, n = problem.budget, int(design.runs.sum())
+            bound = more["efficiency"] * certify(problem, best.design).efficiency_bound
+            bound *= n / most_runs(problem, budget, design)
+            more["cost"] = Cost(budget.cost(len(design), n), budget.total, bound)  # type: ignore[assignment]
+    error = integration_error(plain, design) if existing is None else None
+    return Result.score(problem, design, status, integration_error=error, notes=notes, **more)
+
+
+def _augmented(problem: Problem, existing: Design, runs: int | None) -> Problem:
+    if runs is None:
+        raise InputError("existing runs need --runs: how many more to choose")
+    if existing.runs is None:
+        raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
+    finite = np.isfinite(problem.model.roots(existing.settings)).all(axis=(1, 2))
+    if not finite.all():
+        place = problem.region.describe(existing.settings[~finite][0])
+        raise InputError(f"the model fails at the existing run {place}; remove it")
+    model = AugmentedModel(problem.model, existing.settings, 1.0 * existing.runs, runs)
+    note = f"The figures are for the {existing.runs.sum()} existing runs and the new together."
+    return replace(problem, model=model, notes=(*problem.notes, note))
+
+
+def _constrained(
+    problem: Problem,
+    design: Design,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    runs: int | None,
+    max_settings: int | None,
+) -> Design:
+    guide, most = design, max_settings or 10**9
+    if max_settings or problem.budget:
+        few = FewSettings(problem, design, rng, monitor)
+        guide = few.best(most)
+        if not runs and not problem.budget:
+            return guide
+    sheets = RunSheets(problem, design, rng, monitor)
+    if most < len(sheets.smallest):
+        raise InputError(f"on the factors' steps, the least is {len(sheets.smallest)} settings")
+    if problem.budget:
+        return within_budget(problem.budget, sheets, few, most)
+    assert runs is not None
+    return sheets.search(runs, most, guide)
+
+
+def check(problem: Problem, design: Design, monitor: Monitor) -> Result:
+    """See `forlion.check`."""
+    problem, design = problem.feasible(), design.checked()
+    problem.region.require_inside(design.settings)
+    require_nonsingular(problem, design)
+    best, notes = optimum(problem, monitor), problem.notes
+    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    if problem.budget and design.runs is not None:
+        spent = problem.budget.cost(len(design), int(design.runs.sum()))
+        verdict = "within" if spent <= problem.budget.total * (1 + 1e-14) else "over"
+        notes += (f"It costs {spent:.10g}, {verdict} the budget of {problem.budget.total:.10g}.",)
+    return Result.score(
+        problem,
+        design,
+        best.status,
+        efficiency=efficiency(problem, design, best.design),
+        integration_error=integration_error(problem, design),
+        spread=efficiency_spread(problem, design, monitor),
+        notes=notes,
+    )
+
+
+def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
+    """The efficiency of the best design found of each size, from the least to the optimum's."""
+    problem = problem.feasible()
+    best = optimum(problem, monitor).design
+    few = FewSettings(problem, best, np.random.default_rng(seed), monitor)
+    sizes = range(few.full, min(few.least, few.full) - 1, -1)
+    found = [efficiency(problem, few.best(size), best) for size in sizes]
+    # A design with fewer settings is allowed at every larger size too.
+    return dict(zip(sizes[::-1], np.maximum.accumulate(found[::-1]).tolist()))
