@@ -1,0 +1,18 @@
+# Every rule, on a few replicates with shortened swarms: a check of the pipeline, not a result.
+#     snakemake -j8 --configfile config/quick.yaml
+
+replicates: 3
+
+study:
+  esd:
+    algorithms:
+      d-qpso: {options: {max_iterations: 300}}
+  surface_defects:
+    algorithms:
+      pso: {options: {max_iterations: 300}}
+
+example:
+  table_2: {seeds: 2}
+  table_s2: {d_qpso: {max_iterations: 300}}
+  thresholds: {delta: [0.01, 0.03], epsilon: [1.0e-8, 1.0e-6], seeds: 1}
+  settings: {problems: [examples/house_flies.yaml, examples/esd.yaml]}

@@ -1,0 +1,3 @@
+from forlion.cli import main
+
+main()

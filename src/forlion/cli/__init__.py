@@ -1,0 +1,53 @@
+"""Arguments in, text out."""
+
+from collections.abc import Callable
+
+import typer
+
+from forlion import __version__
+from forlion.cli import experiment, research
+from forlion.cli.terminal import guarded
+
+app = typer.Typer(
+    help="Optimal experimental designs, each with a bound on its efficiency.",
+    epilog="Example: forlion example esd.yaml && forlion design esd.yaml",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+COMMANDS: list[Callable[..., None]] = [
+    experiment.design,
+    experiment.check,
+    experiment.fit,
+    experiment.example,
+    research.algorithms,
+    research.audit,
+    research.rerun,
+]
+for command in COMMANDS:
+    app.command()(guarded(command))
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+    guarded(research.reproduce)
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="forlion")

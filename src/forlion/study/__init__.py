@@ -1,0 +1,1 @@
+"""Draw parameters, run replicates, summarise, test claims, and draw the figures."""

@@ -1,0 +1,93 @@
+"""Score every algorithm's design the same way, outside its clock."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from forlion.errors import InputError, SearchError
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import certify, log_det, log_value
+from forlion.optimality.design import Design
+from forlion.planning.optimum import optimum
+
+TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
+
+
+def score_designs(
+    problem: Problem, designs: dict[str, Design], best: Design, baseline: str
+) -> dict[str, dict[str, float]]:
+    """The columns of runs.csv that follow from one replicate's designs and its optimum."""
+    values = {name: log_value(problem, design) for name, design in designs.items()}
+    top = log_value(problem, best)
+    return {
+        name: {
+            "settings": len(design),
+            "log_det": log_det(problem, design),
+            "relative_efficiency": math.exp(values[name] - values.get(baseline, math.nan)),
+            "efficiency": math.exp(min(values[name] - top, 0.0)),
+            "efficiency_bound": certify(problem, design).efficiency_bound,
+        }
+        for name, design in designs.items()
+    }
+
+
+def score_batch(
+    nominal: Problem,
+    baseline: str,
+    draws: list[dict[str, Any]],
+    records: dict[str, list[dict[str, Any]]],
+) -> dict[str, list[dict[str, Any]]]:
+    """Rows for each table of a study's folder, from each algorithm's records of these draws."""
+    out: dict[str, list[dict[str, Any]]] = {
+        "parameters": [],
+        "runs": [],
+        "designs": [],
+        "optima": [],
+    }
+    region = nominal.region
+    for i, draw in enumerate(draws):
+        key, mine = (
+            {"replicate": draw["replicate"]},
+            {name: dict(r[i]) for name, r in records.items()},
+        )
+        out["parameters"].append(key | (draw["parameters"] or {}))
+        designs = {
+            name: Design(region, np.array(record["settings"]), np.array(record["allocation"]))
+            for name, record in mine.items()
+            if "allocation" in record
+        }
+        scores: dict[str, dict[str, float]] = {}
+        if designs:
+            problem = nominal.with_parameters(draw["parameters"]).feasible()
+            best = _yardstick(problem, list(designs.values()))
+            scores, goal = score_designs(problem, designs, best, baseline), log_value(problem, best)
+            out["optima"] += _rows(key, best)
+            for name, design in designs.items():
+                reached = (
+                    t for t, value in mine[name]["trace"] if value >= goal + math.log(TARGET)
+                )
+                scores[name]["seconds_to_target"] = next(reached, math.nan)
+                out["designs"] += _rows(key | {"algorithm": name}, design)
+        for name, record in mine.items():
+            kept = {k: record[k] for k in ("seed", "status", "seconds") if k in record}
+            message = " ".join(record.get("message", "").split())[:500]
+            out["runs"].append(
+                key | {"algorithm": name, "message": message} | kept | scores.get(name, {})
+            )
+    return out
+
+
+def _yardstick(problem: Problem, designs: list[Design]) -> Design:
+    """The optimum, or a competitor's design where that is better by more than its tolerance."""
+    leader = max(designs, key=lambda design: log_value(problem, design))
+    try:
+        best = optimum(problem).design
+    except (InputError, SearchError):
+        return leader
+    return leader if log_value(problem, leader) > log_value(problem, best) + 1e-6 else best
+
+
+def _rows(key: dict[str, Any], design: Design) -> list[dict[str, Any]]:
+    shares = design.allocation.tolist()
+    return [key | point | {"allocation": share} for point, share in zip(design.points, shares)]
