@@ -21,7 +21,7 @@ def _finite_rows(values: Array) -> np.ndarray:
 def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = True) -> Array:
     """`evaluate(x, None)`, with each row that is not finite replaced by its limit.
 
-    The limit is taken where two rungs of the ladder agree; without one the row stays as it is.
+    The limit is taken where two rungs of the ladder agree; else the row gets plain arithmetic.
     Slopes may be infinite in truth, so with `settle` off the first finite rung serves.
     """
     with np.errstate(all="ignore"):
@@ -41,6 +41,8 @@ def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = Tru
                 done &= change <= _AGREEMENT * size + 1e-12
             values[rows[done]] = current[done]
             rows, previous = rows[~done], current[~done]
+        if len(rows):
+            values[rows] = evaluate(x[rows], np.inf)
         return values
 
 

@@ -11,7 +11,7 @@ from forlion.model.algebra import Expression
 from forlion.model.interface import Array
 from forlion.model.parser import Parser
 from forlion.model.region import Region
-from forlion.model.tape import Tape
+from forlion.model.tape import SAFE_EXPONENT, Tape
 
 MAX_PARAMETERS = 100
 MAX_PREDICTORS = 30
@@ -96,11 +96,13 @@ class Predictors:
 
         return max(map(degree, self._eta))
 
-    def values(self, x: Array, theta: Array, cap: float | None = None) -> Array:
+    def values(self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT) -> Array:
         """eta of shape (q, n). For theta of shape (N, p), every result gains a last axis N."""
         return self._values(x, theta, cap)
 
-    def jacobian(self, x: Array, theta: Array, cap: float | None = None) -> tuple[Array, Array]:
+    def jacobian(
+        self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
+    ) -> tuple[Array, Array]:
         """eta, and X of shape (q, p, n)."""
         out = self._with_jacobian(x, theta, cap)
         jacobian = out[-self.q * self.p :].reshape(self.q, self.p, *out.shape[1:])
@@ -108,7 +110,9 @@ class Predictors:
             return out[: self.q], jacobian
         return theta @ jacobian if theta.ndim == 1 else self.values(x, theta, cap), jacobian
 
-    def slopes(self, x: Array, theta: Array, cap: float | None = None) -> tuple[Array, Array]:
+    def slopes(
+        self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
+    ) -> tuple[Array, Array]:
         """The derivatives by the continuous factors: (k, q, n) of eta, and (k, q, p, n) of X."""
         out, k, q = self._slopes(x, theta, cap), len(self._continuous), self.q
         rest = out.shape[1:]

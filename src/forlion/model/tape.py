@@ -10,6 +10,8 @@ from forlion.model.algebra import Algebra, Expression
 from forlion.model.interface import Array
 
 MAX_STEPS = 100_000
+# Past this, the powers of an exp in a derivative overflow, and can cancel to a wrong finite value.
+SAFE_EXPONENT = 150.0
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Add": np.add,
@@ -69,10 +71,10 @@ class Tape:
         self._slots[expression] = slot
         return slot
 
-    def __call__(self, x: Array, theta: Array, cap: float | None = None) -> Array:
+    def __call__(self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT) -> Array:
         """Values of shape (outputs, n), or (outputs, n, N) for N parameter vectors.
 
-        `cap` limits the argument of every exp.
+        `cap` limits the argument of every exp. With None, an exp past the safe size gives NaN.
         """
         if len(x) > self._block:
             blocks = range(0, len(x), self._block)
@@ -85,8 +87,12 @@ class Tape:
         for operation, first, second, slot in self._steps:
             if second is not None:
                 values[slot] = operation(values[first], values[second])
-            elif cap is not None and operation is np.exp:
-                values[slot] = np.exp(np.minimum(values[first], cap))
+            elif operation is np.exp and cap is None:
+                values[slot] = np.exp(
+                    np.where(values[first] > SAFE_EXPONENT, np.nan, values[first])
+                )
+            elif operation is np.exp:
+                values[slot] = np.exp(np.minimum(values[first], cap or 0))
             else:
                 values[slot] = operation(values[first])
         out = np.empty((len(self._constants), len(x), *theta.shape[:-1]))

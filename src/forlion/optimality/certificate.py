@@ -72,7 +72,8 @@ def spanning_settings(problem: Problem) -> Array:
         )
     raise InputError(
         f"{_parameters(names)} cannot be estimated: their terms are aliased in this region, as the "
-        "square of a two-level factor is with the intercept; remove one, or add levels"
+        "square of a two-level factor is with the intercept; remove one, add levels, or centre "
+        "a factor whose range is narrow and far from 0"
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from forlion.model.interface import Array, Index
 from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.scan import Scan, highest
+from forlion.optimality.scan import Scan, varied
 
 _ROUNDING = 1e-10
 _PASSES = 12
@@ -44,8 +44,10 @@ def peaks_on_lines(
     best, place, bound = ends[group], scan.position[group], bounds[group]
     owner, low, high = np.arange(len(group)), scan.position[group], scan.position[group + 1]
     found = ceiling = 1.0
-    for done in range(_PASSES):
-        bar = np.maximum(best[owner], floor) if len(group) <= 8 * most or not done else found
+    # Of too many intervals, some are followed to their own peak, and the rest only to the highest.
+    wanted = group % (len(group) // (4 * most) | 1) == 0
+    for _ in range(_PASSES):
+        bar = np.where(wanted[owner], np.maximum(best[owner], floor), found)
         open_ = bound > bar * (1 + slack)
         ceiling = max(ceiling, bound.max(initial=0.0, where=~open_))
         owner, low, high, bound = owner[open_], low[open_], high[open_], bound[open_]
@@ -68,7 +70,9 @@ def peaks_on_lines(
         owner, low, high = np.repeat(owner, pieces), grid[:, :-1].ravel(), grid[:, 1:].ravel()
     ceiling = max(ceiling, found, bound.max(initial=0.0)) * (1 + _ROUNDING)
 
-    inside = best > ends[group] * (1 + 1e-13)
+    inside = (best > ends[group] * (1 + 1e-13)) & (
+        wanted | (best > (floor + found) / 2) | (best == found)
+    )
     group, nodes = group[inside], scan.tops(values)
     beaten = np.zeros(len(values), dtype=bool)
     beaten[group] = beaten[group + 1] = True
@@ -76,7 +80,7 @@ def peaks_on_lines(
     line = scan.line[np.concatenate([nodes, group])]
     position = np.concatenate([scan.position[nodes], place[inside]])
     d = np.concatenate([values[nodes], best[inside]])
-    keep = highest(np.flatnonzero(d >= min(floor, d.max())), d, most)
+    keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return scan.lines.settings(line[keep], position[keep]), d[keep] * unit, float(ceiling * unit)
 
 

@@ -1,5 +1,6 @@
 """The information matrix of a design, factorised without ever being formed."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _INFLATION = 1e12
 class Information(NamedTuple):
     log_det: float
     whitener: Array  # W with W' F W = I, so that F^-1 = W W'
+    noise: float  # about the share of d that rounding leaves uncertain
 
 
 @cache
@@ -29,12 +31,12 @@ def factorise(roots: Array, weights: Array) -> Information:
     p = roots.shape[2]
     stack = (roots * np.sqrt(weights)[:, None, None]).reshape(-1, p)
     scale = np.abs(stack).max(axis=0, initial=0.0)
-    if len(stack) >= p and 1e-290 < scale.min() <= scale.max() < np.inf:
+    if len(stack) >= p and all(1e-290 < size < math.inf for size in scale.tolist()):
         triangle = lapack.dgeqrf(stack / scale)[0][:p] * _upper(p)
         inverse, failed = lapack.dtrtri(triangle)
-        if not failed and np.abs(inverse).max() < _INFLATION:
-            log_det = 2 * (np.log(np.abs(triangle.diagonal())) + np.log(scale)).sum()
-            return Information(float(log_det), inverse / scale[:, None])
+        if not failed and (inflation := np.abs(inverse).max()) < _INFLATION:
+            log_det = 2 * math.fsum(map(math.log, (np.abs(triangle.diagonal()) * scale).tolist()))
+            return Information(log_det, inverse / scale[:, None], 2e-16 * inflation)
     raise SingularError("the information matrix is singular")
 
 

@@ -45,6 +45,11 @@ class Lines:
     def __getitem__(self, which: slice | Index) -> "Lines":
         return Lines(self.region, self.anchors[which], self.axes[which])
 
+    @staticmethod
+    def joined(parts: list["Lines"]) -> "Lines":
+        anchors = np.concatenate([part.anchors for part in parts])
+        return Lines(parts[0].region, anchors, np.concatenate([part.axes for part in parts]))
+
     def settings(self, line: Index, position: Array) -> Array:
         x = self.anchors.take(line, axis=0)
         if self.region.n_continuous:
@@ -123,3 +128,33 @@ def random_lines(region: Region, n: int, rng: np.random.Generator, on_bound: flo
     """Edges if `on_bound` is 1; below that, lines on faces and through the interior too."""
     axes = np.arange(n) % max(region.n_continuous, 1)
     return Lines(region, region.sample(n, rng, on_bound), axes)
+
+
+def focused_lines(model: Model, lines: Lines, rng: np.random.Generator) -> list[Lines]:
+    """More lines through the most informative places, if few of these lines meet any information.
+
+    Under a curved predictor it may all lie in one small spot, which random lines pass by.
+    """
+    region, found = lines.region, []
+    lines = lines[:: len(lines) // 60 + 1]
+    for _ in range(6):
+        nodes = lines.nodes(model, 9)
+        x = lines.settings(nodes.line, nodes.position)
+        size = np.log(np.fmax(np.abs(model.roots(x)).max(axis=(1, 2)), 1e-300))
+        size += _within(_landmarks(model, x).log_weights, 1e15).mean(
+            axis=0
+        )  # guides past underflow
+        tops = np.maximum.reduceat(size, np.searchsorted(nodes.line, np.arange(len(lines))))
+        if np.mean(tops > tops.max() - 8) > 0.5:
+            break
+        chosen = rng.choice(np.flatnonzero(size >= tops.max() - 4), 60)
+        turn = rng.integers(1, region.n_continuous, len(chosen))
+        lines = Lines(
+            region, x[chosen], (lines.axes[nodes.line[chosen]] + turn) % region.n_continuous
+        )
+        found.append(lines)
+    return found
+
+
+def fixed_rng() -> np.random.Generator:
+    return np.random.default_rng(0)  # a certificate must not depend on the caller's seed

@@ -4,11 +4,12 @@ import weakref
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from forlion.model.interface import Array
 from forlion.optimality.criteria import Sensitivity
 from forlion.optimality.edges import peaks_on_lines
-from forlion.optimality.scan import Scan, highest
+from forlion.optimality.scan import Scan, varied
 from forlion.optimality.search import search_peaks
 
 SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling may be
@@ -17,10 +18,10 @@ SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling m
 class Peaks(NamedTuple):
     settings: Array
     d: Array
-    ceiling: float  # max d, rounded up by what the method leaves unresolved
+    ceiling: float  # max d, rounded up by what the method and rounding leave unresolved
 
 
-_latest: "weakref.WeakKeyDictionary[Scan, tuple[bytes, Peaks]]" = weakref.WeakKeyDictionary()
+_latest: "weakref.WeakKeyDictionary[Scan, tuple[Sensitivity, Peaks]]" = weakref.WeakKeyDictionary()
 
 
 def find_peaks(
@@ -36,12 +37,20 @@ def find_peaks(
     `starts` are the design's own settings: near the optimum, each lies near a peak.
     """
     # A solver's last search is often the very one that the certificate needs.
-    key = sensitivity.whitener.tobytes() + sensitivity.emphasis.tobytes()
-    last_key, last = _latest.get(scan, (None, None))
-    if last is None or key != last_key or most > 1:
-        last = _find(scan, sensitivity, starts, floor, most, slack)
-        _latest[scan] = key, last
-    return last
+    if most == 1 and scan in _latest and _same(_latest[scan][0], sensitivity):
+        return _latest[scan][1]
+    peaks = _find(scan, sensitivity, starts, floor, most, slack)
+    peaks = peaks._replace(ceiling=peaks.ceiling * (1 + sensitivity.noise))
+    _latest[scan] = sensitivity, peaks
+    return peaks
+
+
+def _same(first: Sensitivity, second: Sensitivity) -> bool:
+    """Whether they agree everywhere but for rounding, as a design's do in any order of its rows."""
+    if abs(first.log_value - second.log_value) > 1e-12:
+        return False
+    ratio = lapack.dgesv(first.scaled, second.scaled)[2]
+    return bool(np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < 1e-12)
 
 
 def _find(
@@ -51,8 +60,8 @@ def _find(
     if scan.method == "edges":
         return Peaks(*peaks_on_lines(scan, sensitivity, values, floor, most, slack))
     if scan.method == "exhaustive":
-        keep = highest(np.flatnonzero(values >= min(floor, values.max())), values, most)
+        keep = varied(np.flatnonzero(values >= min(floor, values.max())), values, most)
         return Peaks(scan.settings(keep), values[keep], float(values.max()))
     x, d = search_peaks(scan, sensitivity, values, starts, len(sensitivity.emphasis) ** 2)
-    keep = highest(np.flatnonzero(d >= min(floor, d.max())), d, most)
+    keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return Peaks(x[keep], d[keep], float(d.max()))

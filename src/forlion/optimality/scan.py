@@ -9,7 +9,7 @@ from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
 from forlion.model.region import MAX_GRID, MAX_GRID_CELLS, Region
 from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.lines import Lines, all_edges, random_lines
+from forlion.optimality.lines import Lines, all_edges, fixed_rng, focused_lines, random_lines
 
 Method = Literal["exhaustive", "edges", "search"]
 
@@ -72,7 +72,7 @@ class Scan:
                 x = region.combinations()
                 return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
             return (
-                random_lines(region, 50_000 // min(self.cost, 25), _fixed_rng(), 1),
+                random_lines(region, 50_000 // min(self.cost, 25), fixed_rng(), 1),
                 "search",
                 False,
             )
@@ -86,14 +86,13 @@ class Scan:
                 edges = all_edges(region, combinations)
         if edges is not None and k == 1:
             return edges, "search", True
-        n, rng = 2000 if self.cost == 1 else 200, _fixed_rng()
+        n, rng = 2000 if self.cost == 1 else 200, fixed_rng()
         parts = [random_lines(region, n, rng, 1) if edges is None else edges]
         if k > 1:
             n = min(n, 40 * region.n_combinations * k * k) // 4
             parts += [random_lines(region, n, rng, on_bound) for on_bound in (0.6, 0.0)]
-        anchors = np.concatenate([part.anchors for part in parts])
-        axes = np.concatenate([part.axes for part in parts])
-        return Lines(region, anchors, axes), "search", edges is not None
+            parts += focused_lines(self.model, Lines.joined(parts[-2:]), rng)
+        return Lines.joined(parts), "search", edges is not None
 
     def __len__(self) -> int:
         return len(self.line)
@@ -141,15 +140,20 @@ class Scan:
         return distinct(self.lines.settings(self.line[top], position), self.region)
 
 
-def _fixed_rng() -> np.random.Generator:
-    return np.random.default_rng(0)  # a certificate must not depend on the caller's seed
-
-
 def highest(index: Index, values: Array, most: int) -> Index:
     """At most `most` of these indices: those with the highest values."""
     if len(index) <= most:
         return index
     return index[np.argpartition(values[index], -most)[-most:]]
+
+
+def varied(index: Index, values: Array, most: int) -> Index:
+    """At most `most` of these indices: half the highest, and half from all over."""
+    if len(index) <= most or most == 1:
+        return highest(index, values, most)
+    return np.union1d(
+        highest(index, values, most // 2), fixed_rng().choice(index, most // 2, False)
+    )
 
 
 def distinct(x: Array, region: Region) -> Array:

@@ -7,11 +7,13 @@ combinations of levels is needed, so this serves regions of any size.
 import numpy as np
 
 from forlion.model.interface import Array, structure_of
-from forlion.optimality.ascent import climb, moved
+from forlion.optimality.ascent import climb, gradient_of, moved, natural_scale
 from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.scan import Scan, distinct
+from forlion.optimality.lines import fixed_rng
+from forlion.optimality.scan import Scan, distinct, highest
 
 _SWEEPS = 12
+_PROBES = 50_000
 _BLOCK = 8192
 
 
@@ -22,23 +24,51 @@ def search_peaks(
     model, region = scan.model, scan.region
     hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
     x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
+    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100:
+        x = np.concatenate([x, _around(scan, sensitivity, starts)])
     if not scan.covers_edges:
-        # Many combinations of levels hold no node, so look around each start before climbing.
-        x = np.concatenate([starts, _jump_uphill(scan, sensitivity, x)])
+        probes = region.sample(_PROBES // min(scan.cost, 100), fixed_rng(), on_bound=0.8)
+        heights = sensitivity(model.roots(probes))
+        x = np.concatenate(
+            [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
+        )
     x, d = climb(model, region, sensitivity, x)
-    if scan.cost == 1 and region.n_continuous > 1 and scan.covers_edges:
-        # A peak on a face often has a higher twin on the opposite face.
-        twins = _jump_uphill(scan, sensitivity, x, sweeps=1)
-        twins, heights = climb(model, region, sensitivity, twins[(twins != x).any(axis=1)])
-        x, d = np.concatenate([x, twins]), np.concatenate([d, heights])
-    return x, d
+    # Without all edges, most combinations of levels hold no node. With them, a peak on a face
+    # may still have a higher twin on the opposite face.
+    rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
+    found = [(x, d)]
+    for _ in range(rounds):
+        x = _jump_uphill(scan, sensitivity, x)
+        if not len(x):
+            break
+        x, d = climb(model, region, sensitivity, x)
+        found.append((x, d))
+    return np.concatenate([x for x, _ in found]), np.concatenate([d for _, d in found])
 
 
-def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array, sweeps: int = _SWEEPS) -> Array:
-    """Each setting after taking its best jump, again and again while d rises."""
-    x, d = x.copy(), sensitivity(scan.model.roots(x))
+def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The best of a few random settings near each start, at each of several distances.
+
+    The design's settings mark where the information is, however small a part of the region.
+    """
+    region, tries = scan.region, 24 if scan.cost == 1 else 4
+    starts = starts[:: len(starts) // 100 + 1]
+    d, _, slopes = gradient_of(scan.model, sensitivity, starts)
+    scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
+    reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
+    shift = reach * fixed_rng().standard_normal((3, len(starts), tries, region.n_continuous))
+    x = moved(
+        region, np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
+    )
+    best = sensitivity(scan.model.roots(x)).reshape(-1, tries).argmax(axis=1)
+    return x[np.arange(len(best)) * tries + best]
+
+
+def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
+    """Where settings end up by taking their best jump again and again, if any raises d."""
+    start, x, d = x, x.copy(), sensitivity(scan.model.roots(x))
     active = np.arange(len(x))
-    for _ in range(sweeps):
+    for _ in range(_SWEEPS):
         size = max(1, _BLOCK // _jumps(scan, x[:1]).shape[1])
         rose = []
         for rows in (active[i : i + size] for i in range(0, len(active), size)):
@@ -55,7 +85,7 @@ def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array, sweeps: int = _
         active = np.concatenate(rose)
         if not len(active):
             break
-    return x if sweeps == 1 else distinct(x, scan.region)
+    return distinct(x[(x != start).any(axis=1)], scan.region)
 
 
 def _jumps(scan: Scan, x: Array) -> Array:

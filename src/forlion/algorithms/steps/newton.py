@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import nnls
 
+from forlion.algorithms.steps.hull import least_norm_weights
 from forlion.errors import SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
@@ -25,6 +25,7 @@ from forlion.optimality.design import Design
 
 _LENGTHS = [0.4**i for i in range(12)]
 _REFITS = 3
+_NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
 _TWINS = 1e-2  # settings whose G_i differ by less than this share are one setting
 
 
@@ -79,19 +80,6 @@ def packed(z: Array) -> Array:
     return (z.swapaxes(1, 2) @ z)[:, rows, columns] * np.sqrt(count)
 
 
-def least_norm_weights(vectors: Array) -> Array:
-    """The weights on the simplex that minimise |sum_i w_i vectors[i]|."""
-    if len(vectors) == 1:
-        return np.ones(1)
-    matrix = np.ones((vectors.shape[1] + 1, len(vectors)))
-    matrix[:-1] = vectors.T
-    scale = np.sqrt(np.einsum("sn,sn->n", matrix, matrix))
-    goal = np.zeros(len(matrix))
-    goal[-1] = 1
-    weights = nnls(matrix / scale, goal, maxiter=50 * len(vectors) + 100)[0] / scale
-    return weights / weights.sum()
-
-
 class _Quadratic:
     """The quadratic model of the criterion around a support, in packed coordinates."""
 
@@ -134,19 +122,14 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
 
     The step drops settings whose weight falls to 0. If no step helps, the gain is 0.
     """
-    problem, quadratic, weights = support.problem, _Quadratic(support), support.weights
-    before = weights @ quadratic.residuals
-    if move and problem.region.n_continuous:
-        shape = local_shape(problem.model, problem.region, support.sensitivity, support.x)
-        slopes, goal = quadratic.slopes(shape), weights
-        # A move costs in proportion to the new weight, so solve again if that changed much.
-        for _ in range(_REFITS):
-            inertia = goal
-            goal, after, v = _weights_and_moves(quadratic.residuals, slopes, inertia)
-            if np.abs(goal - inertia).sum() < 0.05:
-                break
-        shift = (shape.basis @ v[:, :, None])[:, :, 0]
-        return _line_search(support, goal, before @ before - after @ after, shift, inertia)
+    quadratic = _Quadratic(support)
+    if move and support.problem.region.n_continuous:
+        result, gain = _moving_step(support, quadratic, True, reweigh=True)
+        if gain and (gain < _NOISE or result.value - support.value > 0.1 * gain):
+            return result, gain
+        # The model of the moves was poor, but that of the weights alone never is.
+        return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
+    before = support.weights @ quadratic.residuals
     goal = least_norm_weights(quadratic.residuals)
     after = goal @ quadratic.residuals
     return _line_search(support, goal, before @ before - after @ after)
@@ -154,12 +137,31 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
 
 def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
     """A Newton step on the `movable` continuous factors alone, for weights that must stay."""
-    problem, quadratic, weights = support.problem, _Quadratic(support), support.weights
-    shape = local_shape(problem.model, problem.region, support.sensitivity, support.x, movable)
-    before = weights @ quadratic.residuals
-    _, after, v = _weights_and_moves(before[None], quadratic.slopes(shape), weights)
-    shift = (shape.basis @ v[:, :, None])[:, :, 0]
-    return _line_search(support, weights, before @ before - after @ after, shift, weights)
+    return _moving_step(support, _Quadratic(support), movable, reweigh=False)
+
+
+def _moving_step(
+    support: Support, quadratic: _Quadratic, movable: np.ndarray | bool, reweigh: bool
+) -> tuple[Support, float]:
+    model, region = support.problem.model, support.problem.region
+    before, values = support.weights @ quadratic.residuals, support.x[:, region.continuous]
+    for _ in range(_REFITS):
+        shape = local_shape(model, region, support.sensitivity, support.x, movable)
+        slopes, goal = quadratic.slopes(shape), support.weights
+        # A move costs in proportion to the new weight, so solve again if that changed much.
+        for _ in range(_REFITS):
+            inertia, residuals = goal, quadratic.residuals if reweigh else before[None]
+            found, after, v = _weights_and_moves(residuals, slopes, inertia)
+            goal = found if reweigh else goal
+            if np.abs(goal - inertia).sum() < 0.05:
+                break
+        shift = (shape.basis @ v[:, :, None])[:, :, 0]
+        # A factor at its bound may gain by moving in alone, yet be pushed out with the others.
+        blocked = ((shift > 0) & (values >= region.high)) | ((shift < 0) & (values <= region.low))
+        if not blocked.any():
+            break
+        movable = movable & ~blocked
+    return _line_search(support, goal, before @ before - after @ after, shift, inertia)
 
 
 def _line_search(
@@ -184,8 +186,7 @@ def _line_search(
                 )
         except SingularError:
             continue
-        # Below 1e-11 a gain is lost in rounding, while the quadratic model is exact.
-        if result.value - support.value > (0.05 * length * gain if gain > 1e-11 else -1e-9):
+        if result.value - support.value > (0.05 * length * gain if gain > _NOISE else -1e-9):
             return result, max(gain, 0.0)
     return Support.of(problem, support.x, weights, support.roots), 0.0
 
@@ -214,14 +215,18 @@ def polish(
     support: Support, precision: float, steps: int = 30, move: bool = True, twins: float = _TWINS
 ) -> Support:
     """Newton steps until d is within about `precision` of p at each setting. It adds none."""
+    gain = np.inf
     for _ in range(steps):
-        support, gain = newton_step(support, move)
+        # Once the settings have settled, what is left of d's excess lies in the weights.
+        moving = move and gain > precision
+        support, gain = newton_step(support, moving)
         size = len(support.x)
-        if move:
+        if moving:
             support = merge_twins(support, twins)
-        if len(support.x) < size or gain > precision:
-            continue
-        excess = support.sensitivity(support.roots).max() / support.problem.p - 1
-        if excess < precision / 2 or gain < precision**2 / 100:
-            break
+        if len(support.x) < size:
+            gain = np.inf
+        elif gain <= precision:
+            excess = support.sensitivity(support.roots).max() / support.problem.p - 1
+            if excess < precision / 2 or gain < precision**2 / 100:
+                break
     return support

@@ -1,4 +1,4 @@
-"""Fewer settings for the same information.
+"""Fewer settings, and no tiny allocations, for the same information.
 
 The optimal F is unique, but any weights on the peaks of d that give the same F are optimal too.
 They form a polytope, and its vertices differ in how many settings they use.
@@ -11,35 +11,72 @@ from forlion.algorithms.steps.newton import Support, packed, triangle
 from forlion.errors import SingularError
 from forlion.model.interface import Array
 
-_DUST = 1e-4  # as a share of the mean allocation
+# Both as shares of the mean allocation.
+_DUST = 1e-4  # dropped outright
+_SMALL = 0.03  # worth moving to another vertex for
 _WORK = 3e7  # floating-point operations to spend on trying vertices
+_MOST_PEAKS = 1500
 
 
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
-    """A design with fewer settings and nearly the same F, if one turns up among the peaks."""
-    problem, m = support.problem, len(support.x)
-    pool = support.with_candidates(peaks)
+    """A simpler design with nearly the same F, if one turns up among the peaks."""
+    m = len(support.x)
+    pool = support.with_candidates(
+        peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
+    )
     vectors = packed(pool.roots @ support.sensitivity.whitener)
     products = vectors @ vectors.T
     size = products.diagonal()
     repeats = np.tril(size[:, None] + size - 2 * products <= 1e-4 * size, -1).any(axis=1)
     keep = np.flatnonzero(~repeats | (pool.weights > 0))
-    best = np.where(pool.weights < _DUST / m, 0.0, pool.weights)
+    weights = start = pool.weights[keep]
     if len(keep) > m:
-        rows, columns, _ = triangle(problem.p)
-        matrix, identity = vectors[keep].T, 1.0 * (rows == columns)
-        tries = int(np.clip(_WORK / (matrix.size * m), 1, min(40, 3 * (len(keep) - m))))
-        for attempt in range(tries):
-            # Scaling the columns changes the order in which they enter, and so the vertex.
-            scale = np.exp(0.3 * rng.standard_normal(len(keep)) * (attempt > 0))
-            solution, misfit = nnls(matrix * scale, identity, maxiter=50 * len(keep))
-            weights = np.zeros(len(best))
-            weights[keep] = np.where(solution * scale < _DUST / m, 0.0, solution * scale)
-            if misfit < 1e-3 and np.count_nonzero(weights) < np.count_nonzero(best):
-                best = weights
-    if np.count_nonzero(best) >= m:
+        weights = _fewest(vectors[keep].T, start, support.problem.p, rng)
+        weights = _evenest(vectors[keep].T, weights)
+    weights = np.where(weights < _DUST / m, 0.0, weights)
+    if np.array_equal(weights, start):
         return None
     try:
-        return Support.of(problem, pool.x, best, pool.roots)
+        return Support.of(support.problem, pool.x[keep], weights, pool.roots[keep])
     except SingularError:
         return None
+
+
+def _fewest(matrix: Array, weights: Array, p: int, rng: np.random.Generator) -> Array:
+    """Of a few vertices of {w >= 0: matrix w = I}, the one with the fewest settings."""
+    m, (rows, columns, _) = int(np.count_nonzero(weights)), triangle(p)
+    for attempt in range(min(int(_WORK / (matrix.size * m)), 40, 3 * (len(weights) - m))):
+        # Scaling the columns changes the order in which they enter, and so the vertex.
+        scale = np.exp(0.3 * rng.standard_normal(len(weights)) * (attempt > 0))
+        found, misfit = nnls(matrix * scale, 1.0 * (rows == columns), maxiter=50 * len(weights))
+        found *= scale
+        if misfit < 1e-3 and np.sum(found > _DUST / m) < np.sum(weights > _DUST / m):
+            weights = found
+    return weights
+
+
+def _evenest(matrix: Array, weights: Array) -> Array:
+    """Pivot to the neighbouring vertex with the largest least weight, while that is small."""
+    m = np.count_nonzero(weights > _DUST / np.count_nonzero(weights))
+    used = np.argsort(-weights)[:m]
+    w = weights[used]
+    if w.min() >= _SMALL / m:
+        return weights
+    tableau = np.linalg.lstsq(matrix[:, used], matrix, rcond=None)[0]
+    spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < 1e-2
+    every = np.arange(len(weights))
+    for _ in range(m):
+        ratios = w[:, None] / np.maximum(tableau, 1e-9)
+        leaving = ratios.argmin(axis=0)
+        after = w[:, None] - tableau * ratios[leaving, every]
+        after[leaving, every] = ratios[leaving, every]
+        # The sum of reciprocals sees a gain even while several weights are tiny.
+        penalty = np.where(spanned, (1 / np.maximum(after, 1e-15)).sum(axis=0), np.inf)
+        j = penalty.argmin()
+        if w.min() >= _SMALL / m or penalty[j] > 0.99 * (1 / w).sum():
+            break
+        i, w = leaving[j], after[:, j]
+        row = tableau[i] / tableau[i, j]
+        tableau -= np.outer(tableau[:, j], row)
+        tableau[i], used[i] = row, j
+    return np.bincount(used, w, len(weights)) if (w != weights[used]).any() else weights

@@ -19,7 +19,8 @@ def sensitivity(information: Information) -> Sensitivity:
     log_trace = 2 * math.log(values[0]) + math.log(shares.sum())
     emphasis = len(shares) * shares / shares.sum()
     limit = math.exp(log_trace) if log_trace < 709 else math.inf
-    return Sensitivity(information.whitener @ rotation.T, emphasis, -log_trace, limit)
+    whitener = information.whitener @ rotation.T
+    return Sensitivity(whitener, emphasis, -log_trace, limit, information.noise)
 
 
 def curvature(emphasis: Array) -> Array:

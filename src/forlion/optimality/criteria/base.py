@@ -18,11 +18,17 @@ class Sensitivity(NamedTuple):
     emphasis: Array  # sums to p
     log_value: float  # efficiency is exp of a difference of these
     limit: float  # the limit in the criterion's own scale
+    noise: float  # as in `Information`
+
+    @property
+    def scaled(self) -> Array:
+        """S with d(x) = |R(x) S|^2."""
+        return self.whitener * np.sqrt(self.emphasis)
 
     def __call__(self, roots: Array) -> Array:
         # Settings on the last axis: that is how models lay their roots out.
         with np.errstate(over="ignore", invalid="ignore"):
-            z = (self.whitener * np.sqrt(self.emphasis)).T @ roots.transpose(1, 2, 0)
+            z = self.scaled.T @ roots.transpose(1, 2, 0)
             return np.fmin(np.einsum("rpn,rpn->n", z, z), 1e290)
 
 

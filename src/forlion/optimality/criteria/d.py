@@ -12,7 +12,8 @@ target = 2.0
 
 def sensitivity(information: Information) -> Sensitivity:
     p = len(information.whitener)
-    return Sensitivity(information.whitener, np.ones(p), information.log_det / p, p)
+    log_det, whitener, noise = information
+    return Sensitivity(whitener, np.ones(p), log_det / p, p, noise)
 
 
 def curvature(emphasis: Array) -> Array:
