@@ -16,7 +16,7 @@ from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import Support, newton_step, polish
-from forlion.algorithms.steps.sparse import sparsest
+from forlion.algorithms.steps.sparse import off_plateaus, sparsest
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import spanning_settings
@@ -65,13 +65,14 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     else:
         return "iteration_limit"
 
-    yield support.design()
-    while (smaller := sparsest(support, peaks.settings[peaks.d > p * (1 - 1e-5)], rng)) is not None:
-        size, support = len(support.x), polish(smaller, precision, twins=twins)
-        if (peaks := peaks_of(support, 0.0)).ceiling > limit:
+    size = 0
+    while True:
+        yield Design(problem.region, off_plateaus(support), support.weights)
+        level = peaks.settings[peaks.d > p * (1 - 1e-5)]
+        if len(support.x) == size or (simpler := sparsest(support, level, rng)) is None:
             break
-        yield support.design()
-        if len(support.x) == size:
+        size, support = len(support.x), polish(simpler, precision, twins=twins)
+        if (peaks := peaks_of(support, 0.0)).ceiling > limit:
             break
     return "converged"
 

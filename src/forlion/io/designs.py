@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from forlion.errors import InputError, listing
+from forlion.io.documents import read_document
 from forlion.io.layout import fold
 from forlion.io.tables import Table, read_table
 from forlion.model.interface import Array
@@ -24,6 +25,8 @@ _WEIGHT_LIKE = (
 
 def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
     """A design from a path, a DataFrame or a list of rows, and notes on how it was read."""
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
+        source = _rows_of_result(Path(source))
     table = read_table(source, [*region.names, *RESERVED])
     x = table.settings(region.factors)
     has_allocation, has_runs = (table.find(name) is not None for name in RESERVED)
@@ -43,6 +46,18 @@ def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
                 i, "allocation", "is not this row's share of the runs; keep one column"
             )
     return Design.exact(region, x, runs).tidy(), ()
+
+
+def _rows_of_result(path: Path) -> list[dict[str, Any]]:
+    """From what `--json` prints."""
+    result = read_document(path)
+    column = "runs" if "runs" in result else "allocation"
+    try:
+        return [
+            point | {column: n} for point, n in zip(result["points"], result[column], strict=True)
+        ]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: expected `points` and `allocation`, as --json prints") from None
 
 
 def _allocation(table: Table) -> Array:

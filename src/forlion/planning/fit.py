@@ -136,7 +136,7 @@ def _score(likelihood: Likelihood, theta: Array) -> Array:
         value, (eta, jacobian) = likelihood.value(theta), likelihood.predictors(theta)
     drift = np.abs(step) * np.abs(jacobian).max(axis=(0, 1))
     running = listing(names[drift > 1e-3 * drift.max()])
-    if unit and model.family.log_weights(eta).min() < -15:
+    if unit and (model.family.log_weights(eta).min() < -15 or np.abs(eta).max() > 100):
         raise NoEstimateError(
             f"separation: some responses are predicted perfectly, so {running} can grow without "
             "bound and no finite estimate exists; add data where outcomes mix, or remove a term"

@@ -59,16 +59,12 @@ def write_study(folder: Path, study: Study, batches: Iterable[dict[str, Any]]) -
 def _read_csv(path: Path, columns: Iterable[str], text: Iterable[str] = ()) -> pd.DataFrame:
     words = {"algorithm", "status", "message", *text}
     try:
-        frame = pd.read_csv(
-            path,
-            dtype={name: str if name in words else float for name in columns},
-            float_precision="round_trip",
-            keep_default_na=False,
-            na_values={name: [""] for name in columns if name not in words},
-        )
-        frame = frame[list(columns)]
+        # By way of text, since not every version of pandas parses a float to its last digit.
+        frame = pd.read_csv(path, dtype=object, keep_default_na=False)[list(columns)]
+        for name in set(frame) - words:
+            frame[name] = np.array([float(cell or "nan") for cell in frame[name]])
         return frame.astype({"replicate": int}) if "replicate" in frame else frame
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: cannot be read: {str(error).splitlines()[0]}") from None
 
 

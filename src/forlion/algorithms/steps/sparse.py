@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from forlion.algorithms.steps.newton import Support, packed, triangle
 from forlion.errors import SingularError
-from forlion.model.interface import Array
+from forlion.model.interface import Array, structure_of
 
 # Both as shares of the mean allocation.
 _DUST = 1e-4  # dropped outright
@@ -80,3 +80,19 @@ def _evenest(matrix: Array, weights: Array) -> Array:
         tableau -= np.outer(tableau[:, j], row)
         tableau[i], used[i] = row, j
     return np.bincount(used, w, len(weights)) if (w != weights[used]).any() else weights
+
+
+def off_plateaus(support: Support) -> Array:
+    """The settings, each at the end of a range if its information is the same there.
+
+    On the plateau of a dose-response curve any dose serves, and a user expects 0, not 2e-5.
+    """
+    problem, region, x = support.problem, support.problem.region, support.x.copy()
+    structure = structure_of(problem.model)
+    for axis, column in enumerate(() if structure and structure.affine else region.continuous):
+        trial, low, high = x.copy(), region.low[axis], region.high[axis]
+        trial[:, column] = np.where(x[:, column] - low < high - x[:, column], low, high)
+        change = (problem.model.roots(trial) - support.roots) @ support.sensitivity.whitener
+        flat = np.abs(change).max(axis=(1, 2)) < 1e-8
+        x[flat] = trial[flat]
+    return x
