@@ -1,0 +1,202 @@
+"""Time our algorithms, and the R packages where they are installed.
+
+    python benchmarks/run.py [solvers] [peers] [startup] [scale] [robust]
+
+With no section named, all run. Each prints a Markdown table. Run it on an idle machine.
+"""
+
+import os
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"  # before NumPy loads
+
+import multiprocessing
+import resource
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import forlion
+from forlion.algorithms.harness.registry import built_in
+from forlion.io.documents import read_document
+from forlion.io.problems import read_marginals
+from forlion.model.priors import transform
+from forlion.study.provenance import processor
+
+ROOT = Path(__file__).resolve().parent.parent
+PAPER = ("house_flies", "esd", "three_factor_logistic", "surface_defects")
+PEERS = {"owea": 5, "OptimalDesign": 5, "ForLion": 1}  # and how often each is repeated
+Rows = Iterator[list[str]]
+
+
+def example(name: str) -> forlion.Problem:
+    return forlion.load_problem(ROOT / f"examples/{name}.yaml")
+
+
+def timed(
+    problem: forlion.Problem, algorithm: str, budget: float = 1.0
+) -> tuple[float, forlion.Result]:
+    """Median CPU seconds, warm, certificate included. Each repeat starts from a fresh problem."""
+    forlion.solve(replace(problem), algorithm, max_iterations=3)
+    seconds: list[float] = []
+    while sum(seconds) < budget:
+        fresh, start = replace(problem), time.process_time()
+        result = forlion.solve(fresh, algorithm, seed=len(seconds))
+        seconds.append(time.process_time() - start)
+    return statistics.median(seconds), result
+
+
+def quality(problem: forlion.Problem, design: Any) -> list[str]:
+    checked = forlion.check(problem, design)
+    return [str(len(checked.design)), f"{checked.efficiency:.5%}"]
+
+
+def solvers() -> Rows:
+    yield ["problem", "algorithm, with its defaults", "seconds", "settings", "efficiency"]
+    for name in PAPER:
+        problem = example(name)
+        for algorithm in built_in():
+            try:
+                seconds, result = timed(problem, algorithm)
+            except forlion.InputError:
+                continue  # rex serves no multinomial model
+            yield [name, algorithm, f"{seconds:.3g}", *quality(problem, result.design)]
+
+
+def peers() -> Rows:
+    yield ["problem", "solver", "seconds", "settings", "efficiency", "times ours"]
+    installed = [
+        peer
+        for peer in (PEERS if shutil.which("Rscript") else ())
+        if not subprocess.run(
+            ["Rscript", "-e", f"find.package('{peer}')"], capture_output=True
+        ).returncode
+    ]
+    for name in PAPER:
+        problem = example(name)
+        ours, result = timed(problem, "forlion-newton", budget=2.0)
+        yield [name, "forlion-newton", f"{ours:.3g}", *quality(problem, result.design), "1"]
+        for peer in installed:
+            command = ["Rscript", str(ROOT / "benchmarks/peers.R"), peer, name, str(PEERS[peer])]
+            done = subprocess.run(command, capture_output=True, text=True)
+            if done.returncode == 3:  # it does not serve this model
+                continue
+            done.check_returncode()
+            times, table = done.stdout.split("\n", 1)
+            seconds = statistics.median(map(float, times.split()))
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, "design.csv").write_text(table)
+                scores = quality(problem, Path(folder, "design.csv"))
+            yield [name, f"R {peer}", f"{seconds:.3g}", *scores, f"{seconds / ours:,.0f}"]
+
+
+def startup() -> Rows:
+    def wall(*words: str, **environment: str) -> float:
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, *words], env=os.environ | environment, capture_output=True, check=True
+        )
+        return time.perf_counter() - start
+
+    design = ("-m", "forlion", "design", str(ROOT / "examples/esd.yaml"))
+    pairs = [(wall("-c", "import numpy, scipy.optimize, pandas"), wall(*design)) for _ in range(9)]
+    imports, whole = map(statistics.median, zip(*pairs))
+    yield ["command", "seconds", "times the imports"]
+    yield ["import numpy, scipy.optimize, pandas", f"{imports:.2f}", "1"]
+    yield ["forlion design esd.yaml", f"{whole:.2f}", f"{whole / imports:.2f}"]
+    with tempfile.TemporaryDirectory() as cache:
+        for label in ("first run, which compiles", "later runs"):
+            seconds = wall(*design, "--algorithm", "forlion", NUMBA_CACHE_DIR=cache)
+            yield [
+                f"with --algorithm forlion: {label}",
+                f"{seconds:.2f}",
+                f"{seconds / imports:.2f}",
+            ]
+
+
+def logistic(discrete: int, continuous: int) -> forlion.Problem:
+    """Main effects of two-level factors and of ranges [-2, 2], with slopes uniform on [-1, 1]."""
+    factors: dict[str, Any] = {f"d{i}": {"levels": [-1, 1]} for i in range(discrete)}
+    factors |= {f"x{i}": {"range": [-2, 2]} for i in range(continuous)}
+    values = np.random.default_rng(0).uniform(-1, 1, len(factors) + 1)
+    return forlion.make_problem(
+        factors=factors,
+        model={
+            "family": "binomial",
+            "predictor": " + ".join(["b", *(f"b{f}*{f}" for f in factors)]),
+        },
+        parameters=dict(zip(["b", *(f"b{f}" for f in factors)], values)),
+    )
+
+
+def surface_with_draws() -> forlion.Problem:
+    problem = example("surface_defects")
+    draw = read_document(ROOT / "config/config.yaml")["study"]["surface_defects"]["draw"]
+    unit, model = np.random.default_rng(0).random((1000, problem.p)), problem.parametric
+    return problem.with_sample(
+        transform(read_marginals(draw), model.terms.names, model.theta, unit)
+    )
+
+
+def _once(build: Callable[[], forlion.Problem]) -> list[str]:
+    forlion.solve(example("steep_logistic"))
+    start = time.process_time()
+    result = forlion.solve(problem := build())
+    seconds, certificate = time.process_time() - start, result.certificate
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+    size = [str(problem.p), f"{seconds:.3g}", f"{megabytes:.0f}", str(len(result.design))]
+    return [
+        *size,
+        f"{result.log_det:.6f}",
+        f"{certificate.efficiency_bound:.7f}",
+        certificate.method,
+    ]
+
+
+def _each_alone(problems: dict[str, Callable[[], forlion.Problem]]) -> Rows:
+    """In a new process each, so that the peak memory is the problem's own."""
+    yield ["problem", "p", "seconds", "MB", "settings", "log det", "bound", "method"]
+    for name, build in problems.items():
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            yield [name, *pool.apply(_once, [build])]
+
+
+def scale() -> Rows:
+    sizes = [(3, 3), (6, 3), (9, 3), (12, 3), (3, 6), (3, 9), (10, 2), (15, 2), (20, 2), (25, 2)]
+    grown = {f"{d} two-level, {c} continuous": partial(logistic, d, c) for d, c in sizes}
+    return _each_alone({"ten_factors": partial(example, "ten_factors"), **grown})
+
+
+def robust() -> Rows:
+    esd = partial(example, "esd_robust")
+    return _each_alone({"esd_robust": esd, "surface_defects, 1,000 draws": surface_with_draws})
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (solvers, peers, startup, scale, robust)}
+    if not set(sys.argv[1:]) <= set(sections):
+        sys.exit(__doc__)
+    print(f"{processor()}, one thread")
+    for name in sys.argv[1:] or sections:
+        print(f"\n## {name}\n")
+        for i, row in enumerate(sections[name]()):
+            print(
+                "| " + " | ".join(row) + " |" + ("\n" + "|---" * len(row) + "|") * (i == 0),
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
