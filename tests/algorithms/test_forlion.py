@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from random_problems import FAMILIES, label, random_problem
+from scipy.optimize import minimize
+from support import OPTIMA, example, problem
+
+import forlion
+from forlion.algorithms.steps.lift_one import lift_one
+from forlion.algorithms.steps.merging import distances, merge
+
+
+@pytest.mark.parametrize(
+    "name", ["house_flies", "house_flies_wide", "esd", "three_factor_logistic", "surface_defects"]
+)
+def test_the_defaults_reach_the_papers_optima_on_20_seeds(name):
+    case, least = example(name), 0.999 if name == "surface_defects" else 0.9999
+    for seed in range(20):
+        result = forlion.solve(case, "forlion", seed=seed)
+        assert np.exp((result.log_det - OPTIMA[name][0]) / case.p) >= least
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=label)
+@pytest.mark.parametrize("extreme", [False, True])
+def test_every_family(family, extreme):
+    case = random_problem(family, 7, extreme)
+    assert forlion.check(case, forlion.solve(case, "forlion").design).efficiency >= 0.999
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"steps": "general", "allocation": "random"},
+        {"distance": "scaled", "delta": 0.002},
+        {"distance": "discrete", "delta": 0.05, "merge": "weighted"},
+    ],
+)
+def test_each_variant_reaches_the_optimum(options):
+    assert forlion.solve(example("esd"), "forlion", **options).log_det > OPTIMA["esd"][0] - 7e-4
+
+
+def test_restarts_give_table_1s_three_doses():
+    design = forlion.solve(
+        example("house_flies"), "forlion", delta=0.5, epsilon=1e-10, restarts=4
+    ).design
+    np.testing.assert_allclose(design.settings.ravel(), [80, 122.78, 157.37], atol=0.5)
+
+
+def test_a_coarse_delta_stalls_and_says_so():
+    assert forlion.solve(example("house_flies"), "forlion", delta=20).status == "stalled"
+
+
+@pytest.mark.parametrize(
+    ("rank", "analytic"), [(1, True), (1, False), (2, True), (4, True), (6, True)]
+)
+def test_lift_one_agrees_with_a_general_optimiser(rank, analytic):
+    rng = np.random.default_rng(rank)
+    roots = rng.normal(size=(9, rank, 4))
+    each = roots.swapaxes(1, 2) @ roots
+
+    def loss(w):
+        return -np.linalg.slogdet(np.tensordot(w, each, 1))[1]
+
+    start = np.full(9, 1 / 9) if rank < 4 else np.eye(9)[0]  # Remark 1: all on one setting
+    weights, converged = lift_one(roots, start, 1e-13, rng, analytic)
+    simplex = {"type": "eq", "fun": lambda w: w.sum() - 1}
+    best = minimize(loss, np.full(9, 1 / 9), bounds=[(0, 1)] * 9, constraints=simplex, tol=1e-13)
+    assert converged
+    assert loss(weights) == pytest.approx(best.fun, abs=1e-8)
+
+
+LINE = problem({"g": [0, 2], "x": (0, 10)}, "a + b*x", {"a": 0, "b": 1})
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [("euclidean", np.hypot(2, 5)), ("scaled", np.hypot(1, 0.5)), ("discrete", np.inf)],
+)
+def test_distances(kind, expected):
+    assert distances(LINE.region, np.array([[0, 0], [2, 5.0]]), kind)[0, 1] == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(("rule", "where"), [("midpoint", 0.5), ("weighted", 0.75)])
+def test_a_merge_keeps_to_levels_that_exist(rule, where):
+    x, w = np.array([[0, 0], [2, 1.0], [0, 10]]), np.array([0.1, 0.3, 0.6])
+    x, w = merge(LINE, x, w, 3, "euclidean", rule)
+    np.testing.assert_allclose(np.column_stack([x, w]), [[2, where, 0.4], [0, 10, 0.6]])
+
+
+def test_a_merge_never_makes_f_singular():
+    x, _ = merge(LINE, np.array([[0, 0], [0, 1.0]]), np.full(2, 0.5), 5, "euclidean", "midpoint")
+    assert len(x) == 2
+
+
+@pytest.mark.parametrize(("step", "percent"), [(20, 99.68), (5, 99.91), (1, 99.997)])
+def test_table_1s_grids(step, percent):
+    result = forlion.solve(example("house_flies"), "grid-lift-one", step=step)
+    efficiency = 100 * np.exp((result.log_det - OPTIMA["house_flies"][0]) / 5)
+    assert efficiency == pytest.approx(percent, abs=0.01)
+
+
+def test_rex_and_lift_one_agree_on_one_grid():
+    found = [
+        forlion.solve(example("esd"), name, step=0.5).log_det for name in ("rex", "grid-lift-one")
+    ]
+    assert found[0] == pytest.approx(found[1], abs=1e-5)
+
+
+@pytest.mark.parametrize("options", [{"step": 1e-9}, {"points": 10**30}, {"step": 1e-300}])
+def test_a_huge_grid_is_refused(options):
+    with pytest.raises(forlion.InputError, match="past the limit"):
+        forlion.solve(example("surface_defects"), "grid-lift-one", **options)

@@ -1,0 +1,46 @@
+import ast
+import subprocess
+import sys
+
+from support import EXAMPLES, ROOT
+
+import forlion
+
+LAYERS = ["errors", "model", "optimality", "algorithms", "planning", "io", "api", "study", "cli"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_a_layer_imports_only_those_before_it_and_never_snakemake():
+    package = ROOT / "src/forlion"
+    for path in set(package.rglob("*.py")) - set(package.glob("__*.py")):
+        layer = LAYERS.index(path.relative_to(package).parts[0].removesuffix(".py"))
+        for name in imports(path):
+            top, below = [*name.split("."), ""][:2]
+            assert top != "snakemake", path
+            if top == "forlion" and below != "__version__":
+                assert LAYERS.index(below) <= layer, (path, name)
+
+
+def test_the_promised_names():
+    promised = (
+        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Problem "
+        "Region Result SearchError check efficiency_by_settings fit from_statsmodels load_problem "
+        "make_problem solve"
+    )
+    assert forlion.__all__ == promised.split()
+    assert all(callable(getattr(forlion, name)) for name in forlion.__all__)
+
+
+def test_the_default_command_loads_no_slow_library():
+    command = [sys.executable, "-X", "importtime", "-m", "forlion", "design", EXAMPLES / "esd.yaml"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"pandas", "numba", "matplotlib", "scipy.stats", "formulaic", "snakemake"}
