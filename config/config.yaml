@@ -114,7 +114,7 @@ study:
 # deltas of the thresholds, and the baseline's delta.
 example:
   table_1:
-    forlion: {delta: 0.5, epsilon: 1.0e-10, restarts: 4}
+    forlion: {delta: 0.5, epsilon: 1.0e-10, restarts: 19}
     fedorov_wynn: {epsilon: 1.0e-10}
     grid: {epsilon: 1.0e-12}
   table_2:

@@ -23,7 +23,7 @@ from forlion.optimality.scan import highest
 class Options(GridOptions):
     tolerance: float = Field(1e-6, gt=0, description="stop when d <= p (1 + tolerance) on the grid")
     gamma: float = Field(4.0, gt=0, description="candidates a round, as a multiple of p")
-    max_iterations: int = Field(5000, ge=1, description="the most rounds")
+    max_iterations: int = Field(100_000, ge=1, description="the most rounds")
 
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:

@@ -19,11 +19,12 @@ def lift_one(
     epsilon: float,
     rng: np.random.Generator,
     analytic: bool = True,
-    max_sweeps: int = 2000,
+    max_sweeps: int = 500_000,
 ) -> tuple[Array, bool]:
     """New allocations, and whether a sweep gained less than `epsilon` within `max_sweeps`.
 
     `roots` has shape (m, r, p). With `analytic`, a move at r = 1 is taken in closed form.
+    Near-twins can need 100,000 sweeps; a lower limit would leave Fedorov-Wynn twice as many.
     """
     z = roots @ factorise(roots, weights).whitener
     if z.shape[1] > z.shape[2]:
