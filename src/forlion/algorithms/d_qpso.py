@@ -4,12 +4,15 @@ A particle is a whole design. The authors' code was not available, so the detail
 defaults are our assumptions.
 """
 
+import math
+
 import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
+from forlion.algorithms.steps.compiled import kernel
 from forlion.algorithms.steps.particles import Particles
-from forlion.model.interface import Array
+from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 
 _CONTRACTION = (1.4, 0.4)
@@ -24,7 +27,9 @@ class Options(AlgorithmOptions):
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     space = Particles(problem, options.settings or max(18, 2 * problem.p))
-    position = _centred(space, space.random((options.swarms, options.particles), rng))
+    position = space.random((options.swarms, options.particles), rng)
+    counts = space.levels.reshape(-1, 1, 1, 1)
+    position[space.smooth :] = (np.floor(position[space.smooth :] * counts) + 0.5) / counts
     best, best_fitness = position.copy(), space.fitness(position)
 
     def champion() -> Array:
@@ -32,7 +37,7 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
 
     for iteration in range(options.max_iterations):
         contraction = np.interp(iteration, (0, options.max_iterations), _CONTRACTION)
-        position = _move(space, position, best, best_fitness, float(contraction), rng)
+        _move(position, best, best_fitness.argmax(axis=1), space.levels, float(contraction), rng)
         fitness = space.fitness(position)
         better = fitness > best_fitness
         best[:, better], best_fitness[better] = position[:, better], fitness[better]
@@ -43,34 +48,39 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     return "iteration_limit"
 
 
-def _centred(space: Particles, population: Array) -> Array:
-    """Each discrete coordinate at the middle of its level, so that equal levels are 0 apart."""
-    counts = space.levels.reshape(-1, *[1] * (population.ndim - 1))
-    population[space.smooth :] = (np.floor(population[space.smooth :] * counts) + 0.5) / counts
-    return population
-
-
+@kernel
 def _move(
-    space: Particles,
     position: Array,
     best: Array,
-    best_fitness: Array,
+    leaders: Index,
+    levels: Index,
     contraction: float,
     rng: np.random.Generator,
-) -> Array:
-    leader = best[:, np.arange(len(best_fitness)), best_fitness.argmax(axis=1), None]
-    mix, coin = rng.random((2, *position.shape))
-    # log(1 / u) for a uniform u is a standard exponential.
-    reach = contraction * np.abs(best.mean(axis=2, keepdims=True) - position)
-    reach *= rng.standard_exponential(position.shape)
-    smooth, discrete = slice(space.smooth), slice(space.smooth, None)
-    moved = np.empty_like(position)
-    centre = leader[smooth] + mix[smooth] * (best[smooth] - leader[smooth])
-    moved[smooth] = np.clip(centre + np.copysign(reach[smooth], coin[smooth] - 0.5), 0, 1)
-    # A level is its own best's or its leader's, unless it is redrawn, with the reach as chance.
-    inherited = np.where(rng.random(mix[discrete].shape) < 0.5, best[discrete], leader[discrete])
-    moved[discrete] = np.where(coin[discrete] < reach[discrete], mix[discrete], inherited)
-    return _centred(space, moved)
+) -> None:
+    """In place. A discrete coordinate sits mid-level, so that equal levels are 0 apart."""
+    coordinates, swarms, particles, settings = position.shape
+    for c in range(coordinates):
+        count = levels[c - coordinates] if c >= coordinates - len(levels) else 0
+        for s in range(swarms):
+            for j in range(settings):
+                mean, leader = 0.0, best[c, s, leaders[s], j]
+                for i in range(particles):
+                    mean += best[c, s, i, j] / particles
+                for i in range(particles):
+                    own, gap = best[c, s, i, j], contraction * abs(mean - position[c, s, i, j])
+                    if (
+                        own == leader and gap < 1e-14
+                    ):  # the swarm agrees, so the draws cannot matter
+                        position[c, s, i, j] = own
+                        continue
+                    # log(1 / u) for a uniform u is a standard exponential.
+                    reach, mix, coin = gap * rng.standard_exponential(), rng.random(), rng.random()
+                    if count == 0:
+                        value = leader + mix * (own - leader) + math.copysign(reach, coin - 0.5)
+                    else:  # its own best's level or its leader's, unless it is redrawn
+                        value = mix if coin < reach else own if mix < 0.5 else leader
+                        value = (math.floor(value * count) + 0.5) / count
+                    position[c, s, i, j] = min(max(value, 0.0), 1.0)
 
 
 def _breed(space: Particles, best: Array, best_fitness: Array, rng: np.random.Generator) -> None:

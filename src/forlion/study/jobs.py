@@ -115,5 +115,5 @@ def compile_kernels() -> None:
     from forlion.api import make_problem, solve
     from forlion.study.contract import PROBLEMS
 
-    for algorithm in ("grid-lift-one", "rex"):
-        solve(make_problem(**PROBLEMS["one range"]), algorithm, points=9)
+    for algorithm in ("grid-lift-one", "rex", "d-qpso"):
+        solve(make_problem(**PROBLEMS["one range"]), algorithm, max_iterations=2)

@@ -1,7 +1,10 @@
 """Whole designs as particles in a unit cube, for the swarm methods."""
 
+import math
+
 import numpy as np
 
+from forlion.algorithms.steps.compiled import kernel
 from forlion.algorithms.steps.merging import merge
 from forlion.errors import InputError
 from forlion.model.interface import Array
@@ -25,8 +28,10 @@ class Particles:
         self.problem, self.region, self.settings = problem, problem.region, settings
         region = problem.region
         if region.allowed is None:
-            self.levels = np.array([len(factor.levels) for factor in region.discrete_factors])
+            self._codes = [factor.codes for factor in region.discrete_factors]
+            self.levels = np.array([len(codes) for codes in self._codes], dtype=np.intp)
         else:
+            self._codes = list(np.ascontiguousarray(region.allowed.T))
             self.levels = np.array([len(region.allowed)])
         self.smooth = region.n_continuous + 1
         self.coordinates = self.smooth + len(self.levels)
@@ -40,27 +45,21 @@ class Particles:
         return rng.random((self.coordinates, *shape, self.settings))
 
     def _decode(self, population: Array) -> tuple[Array, Array]:
-        region, flat = self.region, population.reshape(self.coordinates, -1)
+        region, flat = self.region, np.ascontiguousarray(population).reshape(self.coordinates, -1)
         x = np.empty((len(region.names), flat.shape[1]))
-        x[region.continuous] = region.from_unit(flat[: self.smooth - 1].T).T
-        counts = self.levels[:, None]
-        level = np.minimum(flat[self.smooth :] * counts, counts - 1).astype(np.intp)
-        if region.allowed is not None:
-            x[region.discrete] = region.allowed[level[0]].T
-        else:
-            for column, factor, index in zip(region.discrete, region.discrete_factors, level):
-                x[column] = factor.codes[index]
+        for column, unit, low, high in zip(region.continuous, flat, region.low, region.high):
+            np.clip(low * (1 - unit) + high * unit, low, high, out=x[column])
+        for j, (column, codes) in enumerate(zip(region.discrete, self._codes)):
+            _look_up(codes, flat[self.smooth + j * (region.allowed is None)], x[column])
         weights = flat[self.smooth - 1].reshape(-1, self.settings) + 1e-300
         return x.T, weights / weights.sum(axis=1, keepdims=True)
 
     def fitness(self, population: Array) -> Array:
         """log det of each particle, up to a constant."""
         x, weights = self._decode(population)
-        p, roots = self.problem.p, self.problem.model.roots(x)
-        z = (roots.reshape(-1, p) @ self._whitener).reshape(len(weights), self.settings, -1)
-        z = (z * np.sqrt(weights)[:, :, None]).reshape(len(weights), -1, p)
-        information = z.swapaxes(1, 2) @ z + _RIDGE * np.eye(p)
-        return np.linalg.slogdet(information)[1].reshape(population.shape[1:-1])
+        z = self.problem.model.roots(x).transpose(1, 2, 0)
+        z = np.ascontiguousarray(self._whitener.T @ z)
+        return _log_dets(z, weights).reshape(population.shape[1:-1])
 
     def design(self, particle: Array) -> Design:
         x, weights = self._decode(particle)
@@ -74,3 +73,33 @@ class Particles:
         merged = merge(self.problem, x, w, 1e-3, "scaled", "weighted")
         before, after = (factorise(self.problem.model.roots(x), w) for x, w in ((x, w), merged))
         return Design(self.region, *(merged if after.log_det > before.log_det - 1e-6 else (x, w)))
+
+
+@kernel
+def _look_up(codes: Array, unit: Array, out: Array) -> None:
+    for i in range(len(unit)):
+        out[i] = codes[min(int(unit[i] * len(codes)), len(codes) - 1)]
+
+
+@kernel
+def _log_dets(z: Array, weights: Array) -> Array:
+    """For roots z of shape (r, p, particles * settings), by elimination on each particle's F."""
+    (r, p, _), (particles, settings) = z.shape, weights.shape
+    out, f = np.zeros(particles), np.empty((p, p))
+    for n in range(particles):
+        first = n * settings
+        for s in range(p):
+            for t in range(s + 1):
+                total = _RIDGE if s == t else 0.0
+                for k in range(r):
+                    for i in range(settings):
+                        total += weights[n, i] * z[k, s, first + i] * z[k, t, first + i]
+                f[s, t] = total
+        for s in range(p):
+            pivot = max(f[s, s], _RIDGE)
+            out[n] += math.log(pivot)
+            for row in range(s + 1, p):
+                factor = f[row, s] / pivot
+                for t in range(s + 1, row + 1):
+                    f[row, t] -= factor * f[t, s]
+    return out
