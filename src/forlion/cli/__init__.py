@@ -1,5 +1,7 @@
 """Arguments in, text out."""
 
+import io
+import sys
 from collections.abc import Callable
 
 import typer
@@ -50,4 +52,6 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the locale
     app(prog_name="forlion")

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from forlion.errors import InputError
 from forlion.io.files import decode, read_bytes
@@ -79,4 +80,8 @@ def clean(cell: Any) -> Any:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return "" if cell != cell else cell
     text = "" if cell is None else str(cell)
-    return text.strip() if text.isascii() else re.sub("[\u200b\ufeff]", "", text).strip()
+    return (
+        text.strip()
+        if text.isascii()
+        else normalize("NFC", re.sub("[\u200b\ufeff]", "", text)).strip()
+    )

@@ -38,7 +38,16 @@ def decode(data: bytes, path: Path) -> str:
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            # Real cp1252 almost never forms UTF-8 sequences, so this is damaged or mixed text.
+            valid = data.decode("utf-8", "ignore")
+            if encoding == "utf-8" and len(valid.encode()) - len(valid) > len(data) - len(
+                valid.encode()
+            ):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{path}: line {line}: a byte that is not UTF-8; retype it"
+                ) from None
             continue
         if "\0" not in text:
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")

@@ -40,8 +40,7 @@ def find_table(path: Path, expected: Sequence[str]) -> tuple[list[Any], list[Row
         raise failures[0]
     if not most:
         raise InputError(
-            f"{path}: the columns {listing(expected)} are missing; the table needs a header row "
-            "that names them"
+            f"{path}: the header row is missing: no row names any column of {listing(expected)}"
         )
     tied = [reading for reading in readings if reading.matches == most]
     if len(tied) > 1 and tied[0].sheet.name:

@@ -138,7 +138,7 @@ def _studies(evidence: Evidence) -> Iterator[Claim]:
             form=".1f",
         )
         text = f"Mean efficiency of {label} against ForLion (%)"
-        yield Claim("Figure 1", text, mean(efficiency("house_flies", name)), 100, "<", form=".4f")
+        yield Claim("Figure 1", text, mean(efficiency("house_flies", name)), 100, "<", form=".5f")
     yield size("Figure 1", "house_flies")
     text = "Mean gain of ForLion over d-QPSO (%): our reimplementation, not the paper's code"
     yield Claim(

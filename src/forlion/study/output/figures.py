@@ -163,6 +163,8 @@ def threshold_figure(evidence: Evidence, varied: str) -> Figure:
         )
         if varied == "delta":
             ax.xaxis.set_major_formatter("{x:g}")
+            ax.tick_params(axis="x", labelrotation=45)
+        ax.tick_params(axis="x", which="minor", bottom=False)
         if column == "distance":
             ax.set_yscale("log")
         if column == "settings":
@@ -180,6 +182,9 @@ def size_figure(evidence: Evidence) -> Figure:
         plot_efficiency_by_settings(ax, dict(zip(curve["Most settings"], curve["Efficiency"])))
         ax.set_xlim(curve["Most settings"].min() - 0.7, curve["Most settings"].max() + 0.7)
         ax.set_title(literal(name))
+        if len(curve) == 1:
+            note = "The optimum already has\nthe fewest settings possible"
+            ax.text(0.5, 0.7, note, transform=ax.transAxes, ha="center", color="0.35")
         ax.label_outer()
     return figure
 
