@@ -9,7 +9,7 @@ scratch=$(mktemp -d)
 chmod 755 "$scratch"
 daemons=()
 trap 'kill "${daemons[@]}" 2>/dev/null; wait; rm -rf "$scratch"' EXIT
-mkdir "$scratch"/{state,spool,local,cluster}
+mkdir "$scratch"/{bin,state,spool,local,cluster}
 
 export SLURM_CONF="$scratch/slurm.conf"
 cat >"$SLURM_CONF" <<CONF
@@ -32,6 +32,14 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=2000
 PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
 
+# The executor clears SLURM_* from a job's environment, so each client is told of this cluster.
+for client in sbatch scancel scontrol sinfo squeue srun; do
+    printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v $client)" \
+        >"$scratch/bin/$client"
+done
+chmod +x "$scratch"/bin/*
+export PATH="$scratch/bin:$PATH"
+
 head -c 1024 /dev/urandom >"$scratch/munge.key"
 chmod 600 "$scratch/munge.key"
 munged --foreground --key-file "$scratch/munge.key" --socket "$scratch/munge.socket" \
@@ -51,7 +59,7 @@ sinfo -h -o %t | grep -qx idle || { cat "$scratch/daemons.log"; exit 1; }
 quick=(snakemake -s "$root/Snakefile" --configfile "$root/config/quick.yaml")
 (cd "$scratch/local" && "${quick[@]}" -j8 --quiet all)
 # This cluster keeps no accounts, so job states come from squeue.
-(cd "$scratch/cluster" && "${quick[@]}" --profile "$root/profiles/slurm" --slurm-no-account \
+(cd "$scratch/cluster" && "${quick[@]}" --profile "$root/profiles/slurm" \
     --slurm-status-command squeue --slurm-init-seconds-before-status-checks 5 \
     --seconds-between-status-checks 2 --config reference="$scratch/local/results")
 

@@ -15,6 +15,8 @@ from support import ROOT
 
 from forlion.cli.bundle import WORKFLOW
 
+pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+
 
 def run(*words, cwd):
     done = subprocess.run(list(map(str, words)), cwd=cwd, capture_output=True, text=True)

@@ -90,3 +90,14 @@ def test_a_label_stays_text_and_comes_back(tmp_path, name):
         assert (cell.value, cell.data_type) == ("=1+1", "s")
     else:
         assert "'=1+1" in (tmp_path / name).read_text()
+
+
+def test_a_value_a_hair_outside_its_range_is_rounding(tmp_path):
+    design = read(tmp_path, "dose,Méthode\n-3.6e-15,NA\n2000.01,NA\n")
+    assert design.settings[:, 0].tolist() == [0, 2000.01]
+
+
+def test_damaged_utf8_is_not_taken_for_cp1252(tmp_path):
+    (tmp_path / "design.csv").write_bytes((PLAIN + "# déjà\n").encode() + b"# \xff\n")
+    with pytest.raises(forlion.InputError, match="line 5: a byte that is not UTF-8"):
+        read_design(tmp_path / "design.csv", REGION)

@@ -50,3 +50,8 @@ def test_infeasible_levels_are_left_out_with_a_note(algorithm):
 def test_a_parameter_that_cannot_be_estimated_is_named(factors, text, named, algorithm):
     with pytest.raises(forlion.InputError, match=named):
         forlion.solve(problem(factors, text, {"a": 1, "b": 1, "c": 1}), algorithm)
+
+
+def test_an_overflow_is_an_input_error():
+    with pytest.raises(forlion.InputError, match="overflows"):
+        forlion.solve(problem({"x": (0, 1e90)}, "a + b*x^4", {"a": 1, "b": 1}))

@@ -33,7 +33,7 @@ def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
     if not has_runs and has_allocation:
         return Design(region, x, _allocation(table)).checked(), ()
     if not has_runs:
-        return Design.exact(region, x, np.ones(len(x), dtype=np.intp)).tidy(), _one_a_row(
+        return Design.exact(region, x, np.ones(len(x), dtype=np.intp)).checked(), _one_a_row(
             table, region
         )
     runs = table.counts("runs").astype(np.intp)
@@ -45,7 +45,7 @@ def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
             raise table.error(
                 i, "allocation", "is not this row's share of the runs; keep one column"
             )
-    return Design.exact(region, x, runs).tidy(), ()
+    return Design.exact(region, x, runs).checked(), ()
 
 
 def _rows_of_result(path: Path) -> list[dict[str, Any]]:

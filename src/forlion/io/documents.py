@@ -151,7 +151,7 @@ def validate(schema: type[Parsed], data: Any, key: str = "") -> Parsed:
                 "is missing; add it" if isinstance(first["loc"][-1], str) else "needs two numbers"
             )
         elif first["type"] in ("model_type", "dict_type"):
-            cause = "expected keys with values, such as {range: [0, 1]}"
+            cause = "expected keys with values, written as {key: value}"
         elif first["type"] != "value_error":
             cause = f"{cause[0].lower()}{cause[1:]}, not {reprlib.repr(first['input'])}"
         raise InputError(": ".join(filter(None, [".".join(filter(None, path)), cause]))) from None

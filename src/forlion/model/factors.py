@@ -28,6 +28,8 @@ class Continuous:
         key = f"factors.{self.name}"
         if not math.isfinite(self.high - self.low):
             raise InputError(f"{key}.range: both ends must be finite numbers, not NaN or infinity")
+        if not 1e-100 < abs(self.high - self.low) < 1e100 and self.low != self.high:
+            raise InputError(f"{key}.range: its width is past the limits of 1e-100 and 1e100")
         if self.low > self.high:
             raise InputError(f"{key}.range is reversed: write [{self.high:g}, {self.low:g}]")
         if self.low == self.high:

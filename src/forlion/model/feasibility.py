@@ -7,9 +7,9 @@ import numpy as np
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
-from forlion.model.region import MAX_GRID, Region, cross
+from forlion.model.region import Region, cross
 
-_PROBES = 300_000  # settings times parameter vectors, for a region too large to probe in full
+_PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
 
 
 def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str]:
@@ -24,9 +24,10 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
         return region, ""
     rng = np.random.default_rng(0)
     values = _probe_values(region, model.affine, rng)
-    room = MAX_GRID // 2 if model.cost == 1 and not region.n_continuous else _PROBES
-    room = max(64, room // (len(values) * model.cost))
+    room = max(64, _PROBES // (len(values) * model.cost))
+    # A finite region that will be searched whole must be probed whole.
     listed = region.n_combinations <= room or region.allowed is not None
+    listed |= not region.n_continuous and region.is_listable(model.cost)
     levels = region.combinations() if listed else region.sample(room, rng)[:, region.discrete]
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
     holds = _holds(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])

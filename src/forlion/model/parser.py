@@ -21,6 +21,7 @@ from forlion.model.region import Region
 MAX_LENGTH = 20_000
 MAX_DEPTH = 40
 MAX_EXPONENT = 1000
+MAX_PRODUCT = 50
 PARAMETER_MARK = "@"  # `@dose` is the parameter named dose: formulas name slopes after factors
 
 _TOKEN = re.compile(
@@ -116,6 +117,8 @@ class Parser:
         terms = [self._signed(depth)]
         while sign := self._take("*", "/"):
             terms.append(self._signed(depth) ** (1 if sign == "*" else -1))
+        if len(terms) > MAX_PRODUCT:  # its derivative grows with the square of this
+            raise InputError(f"a product has more than the limit of {MAX_PRODUCT} terms")
         return se.Mul(*terms)
 
     def _signed(self, depth: int) -> Expression:

@@ -21,7 +21,7 @@ class Marginal:
     second: float
 
     def validate(self, key: str) -> None:
-        if not np.isfinite([self.first, self.second]).all():
+        if not (np.abs([self.first, self.second]) < 1e300).all():
             raise InputError(f"{key}.{self.kind}: both numbers must be finite, not NaN or infinity")
         if self.kind == "uniform" and self.first > self.second:
             raise InputError(f"{key}.uniform is reversed: write [{self.second:g}, {self.first:g}]")

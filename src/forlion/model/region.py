@@ -76,6 +76,11 @@ class Region:
             raise InputError(unknown("factor", name, self.names))
         return self.factors[self.names.index(name)]
 
+    def is_listable(self, cost: int = 1) -> bool:
+        """Whether a model of this cost a setting can be evaluated at every combination."""
+        limit = min(MAX_GRID, MAX_GRID_CELLS // len(self.factors), 200_000_000 // cost)
+        return self.allowed is not None or self.n_combinations <= limit
+
     def combinations(self) -> Array:
         """All allowed combinations of discrete levels, of shape (combinations, discrete)."""
         if self.allowed is not None:

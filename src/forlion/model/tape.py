@@ -9,7 +9,7 @@ from forlion.errors import InputError
 from forlion.model.algebra import Algebra, Expression
 from forlion.model.interface import Array
 
-MAX_STEPS = 100_000
+MAX_STEPS = 50_000
 # Past this, the powers of an exp in a derivative overflow, and can cancel to a wrong finite value.
 SAFE_EXPONENT = 150.0
 

@@ -64,6 +64,8 @@ def spanning_settings(problem: Problem) -> Array:
         chosen = spanning(roots) if len(best) > 1 else slice(None)
         if not is_singular(roots[chosen]):
             return x[chosen]
+    if not np.isfinite(roots).all():
+        raise InputError("the model overflows in this region; narrow the ranges, or rescale them")
     names = np.array(problem.model.parameter_names)[dependent_columns(roots)]
     if len(names) == 1 or not roots.any():
         raise InputError(

@@ -43,7 +43,12 @@ class Design:
             )
         if not (np.isfinite(allocation).all() and (allocation >= 0).all() and allocation.any()):
             raise InputError("a design's allocations must be finite, not negative, and not all 0")
-        return Design(self.region, settings, allocation, self.runs).tidy()
+        # Other programs' arithmetic can leave a value a hair outside its range.
+        region, values = self.region, settings[:, self.region.continuous]
+        inside = np.clip(values, region.low, region.high)
+        near = np.abs(values - inside) <= 1e-9 * region.width
+        settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
+        return Design(region, settings, allocation, self.runs).tidy()
 
     def tidy(self) -> "Design":
         """The same design in sorted order, with repeated settings pooled and unused ones gone."""

@@ -19,7 +19,7 @@ _STEP = 0.5  # the most that a warped landmark may change between neighbouring n
 _BEND = 6.0
 _PIECES = 12  # the most pieces that one pass cuts an interval into
 _PASSES = 40
-_MAX_NODES = 4_000_000  # landmarks times nodes held at once; past it the nodes stay coarse
+_MAX_NODES = 12_000_000  # landmarks times nodes held at once; past it the nodes stay coarse
 
 
 class Nodes(NamedTuple):
@@ -69,7 +69,8 @@ class Lines:
             gap = position[1:] - position[:-1]
             finest = 1e-14 * np.abs(position[1:]) + 1e-40 * region.width[self.axes[line[1:]]]
             coarse = (change > _STEP) & (line[1:] == line[:-1]) & (gap > finest)
-            if not coarse.any() or marks.size > _MAX_NODES or done == _PASSES:
+            growth = _PIECES * len(marks) * coarse.sum()
+            if not growth or marks.size + growth > _MAX_NODES or done == _PASSES:
                 break
             # Cut a little finer than asked, since a landmark is seldom straight.
             pieces = np.ones(len(line), dtype=np.intp)

@@ -7,7 +7,7 @@ import numpy as np
 
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
-from forlion.model.region import MAX_GRID, MAX_GRID_CELLS, Region
+from forlion.model.region import Region
 from forlion.optimality.criteria import Sensitivity
 from forlion.optimality.lines import Lines, all_edges, fixed_rng, focused_lines, random_lines
 
@@ -67,8 +67,7 @@ class Scan:
     def _choose_lines(self, entries: int) -> tuple[Lines, Method, bool]:
         structure, region, k = structure_of(self.model), self.region, self.region.n_continuous
         if k == 0:
-            listable = min(MAX_GRID, MAX_GRID_CELLS // len(region.names), 2e8 // self.cost)
-            if region.allowed is not None or region.n_combinations <= listable:
+            if region.is_listable(self.cost):
                 x = region.combinations()
                 return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
             return (

@@ -46,8 +46,8 @@ def solve(
     ):
         if value is not None and (not isinstance(value, int | np.integer) or value < least):
             raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if runs is not None and problem.budget:
-        raise InputError("the budget already sets the number of runs; drop --runs, or the budget")
+    if problem.budget and (runs is not None or existing is not None):
+        raise InputError("a budget does not go with --runs or --existing; drop one or the other")
     problem = plain = problem.feasible()
     if existing is not None:
         problem = _augmented(problem, existing, runs)
@@ -140,6 +140,7 @@ def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dic
     best = optimum(problem, monitor).design
     few = FewSettings(problem, best, np.random.default_rng(seed), monitor)
     sizes = range(few.full, min(few.least, few.full) - 1, -1)
-    found = [efficiency(problem, few.best(size), best) for size in sizes]
+    # Swaps gain little while many settings remain, and cost the most there.
+    found = [efficiency(problem, few.best(m, m <= few.least + 10), best) for m in sizes]
     # A design with fewer settings is allowed at every larger size too.
     return dict(zip(sizes[::-1], np.maximum.accumulate(found[::-1]).tolist()))

@@ -12,6 +12,8 @@ TOLERANCE = 1e-4  # of relative efficiency between a design and its reference
 
 def agreement(results: Path, studies: list[str], examples: list[str], reference: Path) -> str:
     """A verdict on the first line, and one line for each study and example."""
+    if not reference.is_dir():
+        return "There was no reference to compare with.\n"
     lines, compared, differing = [], 0, 0
     for name in [*studies, *examples]:
         if name in studies and (reference / name / "study.json").exists():
