@@ -65,7 +65,7 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     else:
         return "iteration_limit"
 
-    size = 0
+    size = 0  # go on while the design shrinks, and yield only what is still within the limit
     while True:
         yield Design(problem.region, off_plateaus(support), support.weights)
         level = peaks.settings[peaks.d > p * (1 - 1e-5)]
