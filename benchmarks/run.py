@@ -10,8 +10,9 @@ import os
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"  # before NumPy loads
 
+import math
 import multiprocessing
-import resource
+import re
 import shutil
 import statistics
 import subprocess
@@ -148,19 +149,23 @@ def surface_with_draws() -> forlion.Problem:
     )
 
 
+def _peak_megabytes() -> str:
+    """From Linux's own count: getrusage would include the parent's peak."""
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return f"{int(peak[1]) / 1e3:.0f}" if peak else ""
+
+
 def _once(build: Callable[[], forlion.Problem]) -> list[str]:
     forlion.solve(example("steep_logistic"))
     start = time.process_time()
     result = forlion.solve(problem := build())
     seconds, certificate = time.process_time() - start, result.certificate
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
-    size = [str(problem.p), f"{seconds:.3g}", f"{megabytes:.0f}", str(len(result.design))]
+    size = [str(problem.p), f"{seconds:.3g}", _peak_megabytes(), str(len(result.design))]
     return [
         *size,
         f"{result.log_det:.6f}",
-        f"{certificate.efficiency_bound:.7f}",
+        f"{math.floor(certificate.efficiency_bound * 1e7) / 1e7:.7f}",
         certificate.method,
     ]
 
