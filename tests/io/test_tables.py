@@ -101,3 +101,16 @@ def test_damaged_utf8_is_not_taken_for_cp1252(tmp_path):
     (tmp_path / "design.csv").write_bytes((PLAIN + "# déjà\n").encode() + b"# \xff\n")
     with pytest.raises(forlion.InputError, match="line 5: a byte that is not UTF-8"):
         read_design(tmp_path / "design.csv", REGION)
+
+
+@pytest.mark.parametrize(
+    ("text", "runs"),
+    [
+        ("g,runs\nLot A,2\n# 1,1\nTotal,3\n", [2, 1, 3]),
+        ("g,notes\nTotal,late\nLot A,\nLot A,\n", [2, 1]),
+    ],
+)
+def test_a_level_is_not_taken_for_a_comment_a_total_or_a_note(tmp_path, text, runs):
+    region = forlion.Region([forlion.Discrete("g", ["Lot A", "# 1", "Total"])])
+    (tmp_path / "design.csv").write_text(text)
+    assert read_design(tmp_path / "design.csv", region)[0].runs.tolist() == runs

@@ -12,6 +12,7 @@ from forlion.io.cells import MAX_CELLS, Sheet, clean, sheets
 Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
 
 _HEADER_ROWS = 30
+_FOOTER_ROWS = 10
 
 
 def fold(name: Any) -> str:
@@ -74,9 +75,12 @@ def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> list[Row]:
     for line, row in rows:
         if len(body) * len(header) > MAX_CELLS:
             raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
-        if row != header and not str(row[0]).startswith("# "):
+        is_comment = str(row[0]).startswith("# ") and not any(map(_is_number, row))
+        if row != header and not is_comment:
             body.append((line, row))
-    while body and _is_footer(body[-1][1], _width(header)):
+    for _ in range(_FOOTER_ROWS):
+        if len(body) < 2 or not _is_footer([row for _, row in body]):
+            break
         body.pop()
     for line, row in body:
         beyond = [cell for cell in row[len(header) :] if cell != ""]
@@ -88,9 +92,20 @@ def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> list[Row]:
     return body
 
 
-def _is_footer(row: list[Any], width: int) -> bool:
-    filled = [cell for cell in row if cell != ""]
-    if not isinstance(filled[0], str):
+def _is_number(cell: Any) -> bool:
+    return bool(re.fullmatch(r"[-+\d.,eE%]*\d%?", str(cell)))
+
+
+def _is_footer(rows: list[list[Any]]) -> bool:
+    """Whether the last row is a total or a note. One shaped like the data may be a level's."""
+    filled = [[j for j, cell in enumerate(row) if cell != ""] for row in rows]
+    first = rows[-1][column := filled[-1][0]]
+    if not isinstance(first, str) or first[0].isdigit():
         return False
-    note = len(filled) == 1 and width > 1 and " " in filled[0] and not filled[0][0].isdigit()
-    return note or fold(filled[0]).rstrip(":") in ("total", "totals", "grand total")
+    usual = [len(cells) for cells in filled[:-1] if len(cells) > 1 or len(filled[0]) == 1]
+    under_numbers = column < len(rows[0]) and _is_number(rows[0][column])
+    if fold(first).rstrip(":") in ("total", "totals", "grand total"):
+        return under_numbers or len(filled[-1]) < min(usual)
+    is_level = any(row[column : column + 1] == [first] for row in rows[:-1])
+    has_numbers = any(map(_is_number, rows[0]))
+    return len(filled[-1]) == 1 < min(usual) and " " in first and has_numbers and not is_level
