@@ -12,6 +12,7 @@ from forlion.study.audit import audit
 from forlion.study.output.claims import Claim, claims_table
 from forlion.study.output.evidence import Evidence
 from forlion.study.output.table import Table
+from forlion.study.rerun import rerun
 from forlion.study.statistics import Estimate, mean, median, p_below_zero
 
 REFERENCE = ROOT / "results/reference"
@@ -68,9 +69,9 @@ def test_the_references_verdicts_follow_from_its_results():
     assert table.to_csv() == (REFERENCE / "tables/claims.csv").read_text()
 
 
-def test_a_stored_replicate_runs_again_to_the_same_design(cli):
-    done = cli("rerun", REFERENCE, "esd", 17, "forlion-newton")
-    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "This is the stored design.")
+def test_a_replicate_of_the_reference_agrees_on_any_processor():
+    again = rerun(REFERENCE / "esd", 17, "forlion-newton", ROOT)
+    assert again.efficiency == pytest.approx(1, abs=1e-6)
 
 
 def change(column, by):
@@ -110,6 +111,21 @@ def test_the_audits_exit_statuses(copy, cli):
     (copy / "house_flies/designs.csv").unlink()
     assert cli("audit", copy).exit_code == 1
     assert cli("audit", copy / "nothing").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("edit", "status", "said"),
+    [
+        (change("dose", 0.01), 0, "but not identical"),
+        (change("dose", 3), 1, "differs from the stored design"),
+        (lambda frame: frame[frame["replicate"] != 7], 1, "no design is stored"),
+    ],
+)
+def test_a_rerun_says_how_it_differs(copy, cli, edit, status, said):
+    tamper(copy / "house_flies/designs.csv", edit)
+    done = cli("rerun", copy, "house_flies", 7, "forlion-newton")
+    assert done.exit_code == status
+    assert said in done.output
 
 
 def test_agreement_ignores_timings_and_sees_results(copy):

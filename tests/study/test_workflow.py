@@ -57,6 +57,11 @@ def test_failures_are_counted_and_the_results_pass_the_audit(finished):
     assert "All 4 comparable results agree" in (finished / "results/agreement.txt").read_text()
 
 
+def test_a_replicate_runs_again_to_the_very_design(finished, cli):
+    done = cli("rerun", finished / "results", "house_flies", 3, "forlion-newton")
+    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "This is the stored design.")
+
+
 def test_only_new_work_is_run(finished):
     assert not planned(finished, SMALL)
     more = planned(finished, SMALL | {"replicates": 5, "batch_size": 3})

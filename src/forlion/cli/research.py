@@ -3,6 +3,7 @@
 They import `study` only when they run, since pandas would double every command's start-up.
 """
 
+import math
 import os
 import sys
 from importlib.util import find_spec
@@ -82,13 +83,23 @@ def rerun(
     _require_workflow()
     from forlion.study.rerun import rerun as run_again
 
-    design, same = run_again(results / study, replicate, algorithm, bundle.root())
-    print_design(design)
-    if not same:
-        raise SearchError(
-            "this differs from the stored design; compare the provenance of the two runs"
+    again = run_again(results / study, replicate, algorithm, bundle.root())
+    print_design(again.design)
+    if again.same:
+        say("\nThis is the stored design.")
+    elif again.agrees:
+        say(
+            "\nThis is as efficient as the stored design, to within "
+            f"{abs(again.efficiency - 1):.1e}, but not identical to it.\n"
+            "Expect that from another processor or other package versions, which round differently."
         )
-    say("\nThis is the stored design.")
+    elif math.isnan(again.efficiency):
+        raise SearchError("no design is stored for this run; runs.csv gives the reason")
+    else:
+        raise SearchError(
+            f"this differs from the stored design, and is {again.efficiency:.3%} as efficient; "
+            "compare the provenance of the two runs"
+        )
 
 
 def reproduce(

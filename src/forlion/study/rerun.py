@@ -1,12 +1,15 @@
 """Run one replicate of one algorithm again, from what a folder of results holds."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from forlion.errors import InputError, SearchError, unknown
+from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
+from forlion.study.agreement import TOLERANCE
 from forlion.study.store import Results
 from forlion.study.supervisor import run_batch
 
@@ -14,6 +17,12 @@ from forlion.study.supervisor import run_batch
 class Rerun(NamedTuple):
     design: Design
     same: bool  # as the stored design, to 1e-9 of each range and allocation
+    efficiency: float  # relative to the stored design, or NaN if the stored run failed
+
+    @property
+    def agrees(self) -> bool:
+        """As efficient as the stored design, which is all that holds across processors."""
+        return abs(self.efficiency - 1) <= TOLERANCE
 
 
 def rerun(folder: Path, replicate: int, name: str, root: Path) -> Rerun:
@@ -25,17 +34,27 @@ def rerun(folder: Path, replicate: int, name: str, root: Path) -> Rerun:
         raise InputError(
             f"replicate {replicate} has no parameters; there are 1 to {study.replicates}"
         )
-    draw = {"replicate": replicate, "parameters": parameters.loc[replicate].to_dict()}
+    values = {str(key): float(value) for key, value in parameters.loc[replicate].items()}
+    draw = {"replicate": replicate, "parameters": values}
     [record] = run_batch(study.problem, name, study.algorithms[name], study.seed, [draw], root)
     if "allocation" not in record:
         raise SearchError(f"{name} failed with status {record['status']}: {record['message']}")
     region = study.nominal.region
     design = Design(region, np.array(record["settings"]), np.array(record["allocation"]))
     old = stored.designs().get((replicate, name))
-    same = (
-        old is not None
-        and len(old) == len(design)
-        and np.allclose(old.settings, design.settings, 0, 1e-9 * region.width.max(initial=0))
-        and np.allclose(old.allocation, design.allocation, 0, 1e-9)
+    if old is None:
+        return Rerun(design, False, math.nan)
+    problem = study.nominal.with_parameters(values).feasible()
+    efficiency = math.exp(log_value(problem, design) - log_value(problem, old))
+    return Rerun(design, _same(design, old), efficiency)
+
+
+def _same(first: Design, second: Design) -> bool:
+    region = first.region
+    slack = np.zeros(len(region.names))
+    slack[region.continuous] = 1e-9 * region.width
+    return (
+        len(first) == len(second)
+        and bool((np.abs(first.settings - second.settings) <= slack).all())
+        and np.allclose(first.allocation, second.allocation, rtol=0, atol=1e-9)
     )
-    return Rerun(design, same)
