@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,13 @@ def information(model, x, weights=None):
     roots = model.roots(np.asarray(x, dtype=float))
     each = roots.swapaxes(1, 2) @ roots
     return each if weights is None else np.tensordot(weights, each, 1)
+
+
+def released_folder(folder):
+    """Fill a folder with what a user of release 14b0594 had in theirs."""
+    with tarfile.open(ROOT / "tests/release/folder_14b0594.tar.gz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
 
 
 def snakemake_command(folder, config, *words):
