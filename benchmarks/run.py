@@ -30,9 +30,9 @@ import numpy as np
 import forlion
 from forlion.algorithms.harness.registry import built_in
 from forlion.io.documents import read_document
-from forlion.io.problems import read_marginals
-from forlion.model.priors import transform
-from forlion.study.provenance import processor
+from forlion.io.problems.prior import read_marginals
+from forlion.model.priors.marginals import transform
+from forlion.study.storage.provenance import processor
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER = ("house_flies", "esd", "three_factor_logistic", "surface_defects")

@@ -6,7 +6,10 @@ from support import EXAMPLES, ROOT
 
 import forlion
 
-LAYERS = ["errors", "model", "optimality", "algorithms", "planning", "io", "api", "study", "cli"]
+LAYERS = ["errors", "tolerances", "compiled", "model", "optimality", "algorithms", "fitting"]
+LAYERS += ["planning", "io", "display", "api", "study", "cli"]
+# A result and a fit can show themselves, so these two files call up to `display` when asked to.
+SELF_SHOWING = ("planning/result.py", "fitting/estimate.py")
 
 
 def imports(path):
@@ -24,7 +27,9 @@ def test_a_layer_imports_only_those_before_it_and_never_snakemake():
         for name in imports(path):
             top, below = [*name.split("."), ""][:2]
             assert top != "snakemake", path
-            if top == "forlion" and below != "__version__":
+            if top == "forlion" and below not in ("__version__", "FORMAT_VERSION"):
+                if below == "display" and path.as_posix().endswith(SELF_SHOWING):
+                    continue
                 assert LAYERS.index(below) <= layer, (path, name)
 
 

@@ -5,26 +5,21 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from forlion.algorithms.harness.base import AlgorithmOptions
-    from forlion.api import (
-        check,
-        efficiency_by_settings,
-        fit,
-        from_statsmodels,
-        make_problem,
-        solve,
-    )
+    from forlion.api.designs import check, efficiency_by_settings, make_problem, solve
+    from forlion.api.fits import fit, from_statsmodels
     from forlion.errors import InputError, SearchError
-    from forlion.io.problems import load_problem
-    from forlion.model.factors import Continuous, Discrete
+    from forlion.fitting.estimate import Fit
+    from forlion.io.problems.load import load_problem
     from forlion.model.interface import Model
     from forlion.model.problem import Problem
-    from forlion.model.region import Region
+    from forlion.model.region.factors import Continuous, Discrete
+    from forlion.model.region.region import Region
     from forlion.optimality.certificate import Certificate
     from forlion.optimality.design import Design
-    from forlion.planning.fit import Fit
     from forlion.planning.result import Result
 
 __version__ = "0.1.0"
+FORMAT_VERSION = 1  # of problem files, of what `--json` prints, and of stored results
 
 __all__ = [
     "AlgorithmOptions",
@@ -51,16 +46,17 @@ __all__ = [
 # Each is imported on first use, so that a job that needs one small module starts quickly.
 _HOMES = {
     "algorithms.harness.base": ["AlgorithmOptions"],
-    "api": ["check", "efficiency_by_settings", "fit", "from_statsmodels", "make_problem", "solve"],
+    "api.designs": ["check", "efficiency_by_settings", "make_problem", "solve"],
+    "api.fits": ["fit", "from_statsmodels"],
     "errors": ["InputError", "SearchError"],
-    "io.problems": ["load_problem"],
-    "model.factors": ["Continuous", "Discrete"],
+    "io.problems.load": ["load_problem"],
+    "model.region.factors": ["Continuous", "Discrete"],
     "model.interface": ["Model"],
     "model.problem": ["Problem"],
-    "model.region": ["Region"],
+    "model.region.region": ["Region"],
     "optimality.certificate": ["Certificate"],
     "optimality.design": ["Design"],
-    "planning.fit": ["Fit"],
+    "fitting.estimate": ["Fit"],
     "planning.result": ["Result"],
 }
 

@@ -6,7 +6,7 @@ from support import example, problem
 
 import forlion
 from forlion.algorithms.harness.registry import built_in
-from forlion.study.contract import check_contract
+from forlion.study.running.contract import check_contract
 
 SHORT = {"pso": {"max_iterations": 200}, "d-qpso": {"max_iterations": 150}}
 every_algorithm = pytest.mark.parametrize("name", built_in())

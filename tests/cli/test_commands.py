@@ -136,7 +136,7 @@ def test_ctrl_c_gives_the_best_design_so_far():
         stderr=subprocess.PIPE,
         text=True,
     ) as run:
-        assert "pso" in run.stderr.readline()  # progress
+        assert any("pso" in line for line in run.stderr)  # progress, perhaps after a compile
         run.send_signal(signal.SIGINT)
         out, _ = run.communicate(timeout=60)
     assert run.returncode == 0

@@ -4,9 +4,9 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 
 from forlion import InputError
-from forlion.study.jobs import compile_kernels
-from forlion.study.plan import FORMATS, Plan
-from forlion.study.store import FILES
+from forlion.study.workflow.rules import compile_kernels
+from forlion.study.workflow.plan import FORMATS, Plan
+from forlion.study.storage.results import FILES
 
 ROOT = str(Path(workflow.main_snakefile).parent)
 try:

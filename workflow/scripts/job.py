@@ -4,13 +4,13 @@ import json
 import os
 from pathlib import Path
 
-from forlion.study import jobs
+from forlion.study.workflow import rules
 
 snakemake = globals()["snakemake"]  # Snakemake defines it before this file starts
 
 with Path(snakemake.log[0]).open("w") as log:
     os.dup2(log.fileno(), 2)
-    job = jobs.Job(
+    job = rules.Job(
         settings=json.loads(snakemake.params.job),
         wildcards=dict(snakemake.wildcards.items()),
         inputs=[Path(name) for name in snakemake.input],
@@ -18,4 +18,4 @@ with Path(snakemake.log[0]).open("w") as log:
         threads=snakemake.threads,
         root=Path(snakemake.scriptdir).resolve().parents[1],
     )
-    getattr(jobs, snakemake.rule)(job)
+    getattr(rules, snakemake.rule)(job)

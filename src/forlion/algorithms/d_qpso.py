@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
-from forlion.algorithms.steps.compiled import kernel
 from forlion.algorithms.steps.particles import Particles
+from forlion.compiled import kernel
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 

@@ -21,8 +21,8 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import spanning_settings
 from forlion.optimality.design import Design
-from forlion.optimality.peaks import SLACK, Peaks, find_peaks
-from forlion.optimality.scan import highest, scan_of
+from forlion.optimality.peaks.find import SLACK, Peaks, find_peaks
+from forlion.optimality.peaks.scan import highest, scan_of
 
 CRITERIA = ("D", "A")
 

@@ -9,15 +9,16 @@ import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import Search
-from forlion.algorithms.steps.compiled import kernel
 from forlion.algorithms.steps.grid import GridOptions, grid, require_estimable
+from forlion.compiled import kernel
 from forlion.errors import InputError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 from forlion.optimality.criteria import sensitivity_of
 from forlion.optimality.design import Design
 from forlion.optimality.information import spanning
-from forlion.optimality.scan import highest
+from forlion.optimality.peaks.scan import highest
+from forlion.tolerances import TINY
 
 
 class Options(GridOptions):
@@ -65,7 +66,7 @@ def _exchange(z: Array, w: Array, pairs: Index, inverse: Array) -> Array:
                 a[s] += inverse[s, t] * z[u, t]
                 b[s] += inverse[s, t] * z[v, t]
             du, dv, duv = du + a[s] * z[u, s], dv + b[s] * z[v, s], duv + a[s] * z[v, s]
-        spread = max(du * dv - duv * duv, 1e-300)
+        spread = max(du * dv - duv * duv, TINY)
         alpha = min(w[u], max(-w[v], (dv - du) / (2 * spread)))
         empties = alpha != 0 and (alpha == w[u] or alpha == -w[v])
         if n == 0:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import typer
 
 from forlion import __version__
-from forlion.cli import experiment, research
+from forlion.cli import algorithms, audit, design, fit, workflow
 from forlion.cli.terminal import guarded
 
 app = typer.Typer(
@@ -21,18 +21,18 @@ app = typer.Typer(
 )
 
 COMMANDS: list[Callable[..., None]] = [
-    experiment.design,
-    experiment.check,
-    experiment.fit,
-    experiment.example,
-    research.algorithms,
-    research.audit,
-    research.rerun,
+    design.design,
+    design.check,
+    fit.fit,
+    workflow.example,
+    algorithms.algorithms,
+    audit.audit,
+    audit.rerun,
 ]
 for command in COMMANDS:
     app.command()(guarded(command))
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
-    guarded(research.reproduce)
+    guarded(workflow.reproduce)
 )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from forlion.errors import InputError
 from forlion.model.interface import Array
-from forlion.model.region import Region
+from forlion.model.region.region import Region
 
 
 class CustomModel:

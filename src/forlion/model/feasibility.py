@@ -7,7 +7,8 @@ import numpy as np
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
-from forlion.model.region import Region, cross
+from forlion.model.region.region import Region, cross
+from forlion.tolerances import HUGE
 
 _PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
 
@@ -72,7 +73,7 @@ def _margin(model: ParametricModel, x: Array) -> Array:
 
 def _holds(model: ParametricModel, x: Array) -> np.ndarray:
     blocks = (model.roots(x[i : i + 50_000]) for i in range(0, len(x), 50_000))
-    finite = np.concatenate([(np.abs(roots) < 1e290).all(axis=(1, 2)) for roots in blocks])
+    finite = np.concatenate([(np.abs(roots) < HUGE).all(axis=(1, 2)) for roots in blocks])
     return finite & ~(_margin(model, x) <= 0)
 
 

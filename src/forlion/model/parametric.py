@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forlion.model.family import Family
+from forlion.model.expressions.limits import with_limits
+from forlion.model.expressions.predictors import Predictors
+from forlion.model.families.base import Family
 from forlion.model.interface import Array, Landmarks
-from forlion.model.limits import with_limits
-from forlion.model.predictors import Predictors
 
 _LANDMARK_VECTORS = 32
 _GENTLE_DEGREE = 4  # evenly spaced nodes follow a polynomial up to this degree

@@ -10,12 +10,12 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.model.augmented import AugmentedModel
 from forlion.model.custom import CustomModel
-from forlion.model.expected import ExpectedModel
 from forlion.model.feasibility import feasible_region
 from forlion.model.interface import Array, Model
 from forlion.model.parametric import ParametricModel
-from forlion.model.priors import Prior
-from forlion.model.region import Region
+from forlion.model.priors.expected import ExpectedModel
+from forlion.model.priors.marginals import Prior
+from forlion.model.region.region import Region
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.errors import InputError, SingularError, listing
-from forlion.model.factors import Level
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.model.region.factors import Level
 from forlion.optimality.criteria import criterion_of, sensitivity_of
 from forlion.optimality.design import Design
 from forlion.optimality.information import dependent_columns, factorise, is_singular, spanning
-from forlion.optimality.peaks import find_peaks
-from forlion.optimality.scan import Method, scan_of
+from forlion.optimality.peaks.find import find_peaks
+from forlion.optimality.peaks.scan import Method, scan_of
 
 
 @dataclass(frozen=True)

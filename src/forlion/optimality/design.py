@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forlion.errors import InputError
-from forlion.model.factors import Level
 from forlion.model.interface import Array, Index
-from forlion.model.region import Region
+from forlion.model.region.factors import Level
+from forlion.model.region.region import Region
+from forlion.tolerances import TYPED_ROUNDING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,7 @@ class Design:
         # Other programs' arithmetic can leave a value a hair outside its range.
         region, values = self.region, settings[:, self.region.continuous]
         inside = np.clip(values, region.low, region.high)
-        near = np.abs(values - inside) <= 1e-9 * region.width
+        near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
         settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
         return Design(region, settings, allocation, self.runs).tidy()
 

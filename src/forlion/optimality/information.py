@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from forlion.errors import SingularError
 from forlion.model.interface import Array
+from forlion.tolerances import HUGE, TINY
 
 # F counts as singular once collinearity inflates a standard error by this factor. The test is
 # free of units, unlike the size of the determinant.
@@ -31,7 +32,7 @@ def factorise(roots: Array, weights: Array) -> Information:
     p = roots.shape[2]
     stack = (roots * np.sqrt(weights)[:, None, None]).reshape(-1, p)
     scale = np.abs(stack).max(axis=0, initial=0.0)
-    if len(stack) >= p and all(1e-290 < size < math.inf for size in scale.tolist()):
+    if len(stack) >= p and all(1 / HUGE < size < math.inf for size in scale.tolist()):
         triangle = lapack.dgeqrf(stack / scale)[0][:p] * _upper(p)
         inverse, failed = lapack.dtrtri(triangle)
         if not failed and (inflation := np.abs(inverse).max()) < _INFLATION:
@@ -53,7 +54,7 @@ def spanning(roots: Array) -> np.ndarray:
     """At most p settings, chosen greedily for the volume that their roots span."""
     n, r, p = roots.shape
     rows = roots.reshape(n * r, p)
-    scale = np.maximum(np.abs(rows).max(axis=0), 1e-300)
+    scale = np.maximum(np.abs(rows).max(axis=0), TINY)
     pivots = lapack.dgeqp3((rows / scale).T, overwrite_a=True)[1]
     return np.unique((pivots[:p] - 1) // r)
 
@@ -62,8 +63,8 @@ def dependent_columns(roots: Array) -> np.ndarray:
     """The parameters that take part in the weakest linear dependence among the roots' columns."""
     rows = roots.reshape(-1, roots.shape[2])
     scale = np.abs(rows).max(axis=0)
-    if scale.min() <= 1e-290:
-        return np.flatnonzero(scale <= 1e-290)
+    if scale.min() <= 1 / HUGE:
+        return np.flatnonzero(scale <= 1 / HUGE)
     _, values, vectors = np.linalg.svd(np.linalg.qr(rows / scale, mode="r"))
     rank = min(np.sum(values > 1e-11 * values[0]), rows.shape[1] - 1)
     return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > 1e-6)

@@ -1,1 +1,1 @@
-"""What an experimenter does around the optimum: fit, check, round, augment and budget."""
+"""From the optimum to a run sheet, and its power."""

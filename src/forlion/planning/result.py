@@ -1,15 +1,14 @@
 """One immutable result for every way of getting or checking a design."""
 
 import html
-import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.base import Status
 from forlion.model.problem import Problem
-from forlion.model.region import describe
 from forlion.optimality.certificate import Certificate, certify
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
@@ -18,15 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from forlion.planning.robustness import Spread
-
-FORMAT_VERSION = 1
-
-_ADVICE = {
-    "converged": "",
-    "stalled": "The search stalled short of its tolerance; centre the factors, or raise it.",
-    "iteration_limit": "The search ended at its iteration limit; max_iterations raises it.",
-    "time_limit": "The search was stopped early, so this is the best design so far.",
-}
 
 
 @dataclass(frozen=True)
@@ -95,58 +85,15 @@ class Result:
 
     def plot(self) -> Any:
         """Draw the allocations and the sensitivity. Returns an array of matplotlib axes."""
-        from forlion.planning.plots import plot_design  # matplotlib is slow to import
+        from forlion.display.plots import plot_design  # matplotlib is slow to import
 
         return plot_design(self.problem, self.design, self.certificate)
 
     def summary(self) -> str:
         """How good the design is, in plain sentences, one a line."""
-        certificate, kind = (
-            self.certificate,
-            f"{'EW ' * bool(self.problem.prior)}{self.problem.criterion}",
-        )
-        bound = percent(certificate.efficiency_bound, down=True)
-        size = f"{len(self.design)} setting{'s' * (len(self.design) > 1)}"
-        if self.design.runs is not None:
-            size = f"{self.design.runs.sum()} runs at {size}"
-        basis = {
-            "exhaustive": f"at least {bound}, by a check of every setting",
-            "edges": f"at least {bound}, by a search of every edge, where the peak must lie",
-            "search": f"estimated to be at least {bound}, by a search that could miss a peak",
-        }[certificate.method]
-        if self.efficiency is None:
-            lines = [f"With {size}, this design's {kind}-efficiency is {basis}."]
-        else:
-            lines = [
-                f"With {size}, this design is {percent(self.efficiency)} {kind}-efficient against "
-                "the approximate optimum.",
-                f"From the design alone, its efficiency is {basis}.",
-            ]
-        value = f"log det {self.log_det:.7f}"
-        if self.integration_error is not None:
-            value += f" (integration error {self.integration_error:.1g})"
-        if self.problem.criterion == "A":
-            value += f", trace of the inverse {self.trace_inverse:.8g}"
-        lines.append(
-            f"For one run: {value}; max sensitivity {certificate.max_sensitivity:.7g} against a "
-            f"limit of {certificate.limit:.7g}."
-        )
-        if certificate.efficiency_bound < 0.9999:
-            lines.append(f"The setting most worth adding is {describe(certificate.setting)}.")
-        if cost := self.cost:
-            lines.append(
-                f"It costs {cost.spent:.10g} of {cost.total:.10g}, and is at least "
-                f"{percent(cost.efficiency_bound, down=True)} as efficient as any plan "
-                "within the budget."
-            )
-        if spread := self.spread:
-            lines.append(
-                f"Against the own optimum of each of {spread.draws} draws from the prior: least "
-                f"{spread.least:.1%}, quartiles {spread.lower_quartile:.1%}, "
-                f"{spread.median:.1%} and "
-                f"{spread.upper_quartile:.1%}, mean {spread.mean:.1%}."
-            )
-        return "\n".join(line for line in [*lines, _ADVICE[self.status], *self.notes] if line)
+        from forlion.display.sentences import summary
+
+        return summary(self)
 
     def __repr__(self) -> str:
         return f"{self.to_frame().to_string(index=False)}\n\n{self.summary()}"
@@ -154,10 +101,3 @@ class Result:
     def _repr_html_(self) -> str:
         text = html.escape(self.summary()).replace("\n", "<br>")
         return f"{self.design._repr_html_()}<p>{text}</p>"
-
-
-def percent(share: float, down: bool = False) -> str:
-    """With more digits near 100%. A bound is rounded `down`, so that it stays true."""
-    digits = 4 if share > 0.9995 else 2
-    value = math.floor(share * 10 ** (digits + 2)) / 10**digits if down else 100 * share
-    return f"{value:.{digits}f}%"

@@ -7,7 +7,7 @@ import numpy as np
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import SingularError
 from forlion.model.interface import Array
-from forlion.model.priors import BLOCKS
+from forlion.model.priors.marginals import BLOCKS
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import log_det
 from forlion.optimality.design import Design

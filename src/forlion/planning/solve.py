@@ -13,12 +13,12 @@ from forlion.model.augmented import AugmentedModel
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify, require_nonsingular, spanning_settings
 from forlion.optimality.design import Design
-from forlion.planning.budget import most_runs, within_budget
-from forlion.planning.few_settings import FewSettings
 from forlion.planning.optimum import efficiency, optimum
 from forlion.planning.result import Cost, Result
 from forlion.planning.robustness import efficiency_spread, integration_error
-from forlion.planning.run_sheet import RunSheets
+from forlion.planning.sheets.budget import most_runs, within_budget
+from forlion.planning.sheets.few_settings import FewSettings
+from forlion.planning.sheets.search import RunSheets
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."

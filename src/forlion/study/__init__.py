@@ -1,1 +1,1 @@
-"""Draw parameters, run replicates, summarise, test claims, and draw the figures."""
+"""Compare algorithms. Only `paper` knows the tables and claims of the ForLion paper."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from forlion.study.scoring import TARGET
+from forlion.study.running.scoring import TARGET
 
 
 class Estimate(NamedTuple):

@@ -7,10 +7,11 @@ from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions
 from forlion.errors import InputError, SingularError
-from forlion.model.factors import Continuous
 from forlion.model.interface import Array
-from forlion.model.region import Region, cross, require_listable
+from forlion.model.region.factors import Continuous
+from forlion.model.region.region import Region, cross, require_listable
 from forlion.optimality.information import is_singular
+from forlion.tolerances import TYPED_ROUNDING
 
 _DEFAULT_SIZE = 10_000
 
@@ -28,7 +29,7 @@ def grid(region: Region, options: GridOptions) -> Array:
         raise InputError("options step and points both set the grid; give only one")
     k, step = region.n_continuous, options.step
     if step:
-        counts = np.floor(np.minimum(region.width / step, 1e18) + 1e-9) + 1
+        counts = np.floor(np.minimum(region.width / step, 1e18) + TYPED_ROUNDING) + 1
     else:
         fitting = (_DEFAULT_SIZE / region.n_combinations) ** (1 / max(k, 1))
         counts = np.full(k, float(min(options.points or np.clip(int(fitting), 3, 201), 10**18)))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from forlion.algorithms.steps.compiled import kernel
+from forlion.compiled import kernel
 from forlion.model.interface import Array
 from forlion.optimality.information import factorise
 

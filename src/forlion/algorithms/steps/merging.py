@@ -6,7 +6,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.model.region import Region
+from forlion.model.region.region import Region
 from forlion.optimality.information import is_singular
 
 Distance: TypeAlias = Literal["euclidean", "scaled", "discrete"]

@@ -5,9 +5,9 @@ from scipy.optimize import Bounds, minimize
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.ascent import gradient_of, moved, natural_scale
 from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.scan import highest, scan_of
+from forlion.optimality.peaks.climb import gradient_of, moved, natural_scale
+from forlion.optimality.peaks.scan import highest, scan_of
 
 _MOST_STARTS = 400
 

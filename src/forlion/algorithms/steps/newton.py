@@ -19,9 +19,10 @@ from forlion.algorithms.steps.hull import least_norm_weights
 from forlion.errors import SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
-from forlion.optimality.ascent import LocalShape, local_shape, moved
 from forlion.optimality.criteria import Sensitivity, criterion_of, sensitivity_of
 from forlion.optimality.design import Design
+from forlion.optimality.peaks.climb import LocalShape, local_shape, moved
+from forlion.tolerances import TINY
 
 _LENGTHS = [0.4**i for i in range(12)]
 _REFITS = 3
@@ -180,7 +181,7 @@ def _line_search(
                 result = Support.of(problem, support.x, trial, support.roots)
             else:
                 # A setting that gains weight need move less to the same effect.
-                share = length * inertia / (np.maximum(trial, inertia) + 1e-300)
+                share = length * inertia / (np.maximum(trial, inertia) + TINY)
                 result = Support.of(
                     problem, moved(problem.region, support.x, shift * share[:, None]), trial
                 )

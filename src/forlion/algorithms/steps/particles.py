@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from forlion.algorithms.steps.compiled import kernel
 from forlion.algorithms.steps.merging import merge
+from forlion.compiled import kernel
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import spanning_settings
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
+from forlion.tolerances import TINY
 
 _RIDGE = 1e-12  # ranks singular particles too, by how singular they are
 
@@ -51,7 +52,7 @@ class Particles:
             np.clip(low * (1 - unit) + high * unit, low, high, out=x[column])
         for j, (column, codes) in enumerate(zip(region.discrete, self._codes)):
             _look_up(codes, flat[self.smooth + j * (region.allowed is None)], x[column])
-        weights = flat[self.smooth - 1].reshape(-1, self.settings) + 1e-300
+        weights = flat[self.smooth - 1].reshape(-1, self.settings) + TINY
         return x.T, weights / weights.sum(axis=1, keepdims=True)
 
     def fitness(self, population: Array) -> Array:

@@ -7,6 +7,7 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import spanning_settings
 from forlion.optimality.information import factorise, spanning
+from forlion.tolerances import TINY
 
 # A start that is singular but for rounding would spoil lift-one's updates of F^-1.
 _WORST_CONDITION = 1e6
@@ -28,7 +29,7 @@ def random_start(
         apart = distances(region, drawn, kind)
         chosen: list[int] = []
         for i in range(len(drawn)):
-            if apart[i, chosen].min(initial=np.inf) >= max(delta, 1e-300):
+            if apart[i, chosen].min(initial=np.inf) >= max(delta, TINY):
                 chosen.append(i)
         x = drawn[chosen]
         roots = problem.model.roots(x) @ whitener

@@ -7,6 +7,7 @@ import numpy as np
 from forlion.model.interface import Array
 from forlion.optimality.criteria.base import Sensitivity
 from forlion.optimality.information import Information
+from forlion.tolerances import TINY
 
 name = "A"
 target = 1.5
@@ -32,4 +33,4 @@ def gains(whitened: Array, emphasis: Array) -> Array:
     regular = (sign > 0) & (log_det > -30)
     inverse = np.linalg.inv(np.where(regular[..., None, None], whitened, np.eye(len(emphasis))))
     ratio = np.einsum("...jj,j->...", inverse, emphasis) / len(emphasis)
-    return np.where(regular & (ratio > 0), -np.log(np.maximum(ratio, 1e-300)), -np.inf)
+    return np.where(regular & (ratio > 0), -np.log(np.maximum(ratio, TINY)), -np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.optimality.information import Information
+from forlion.tolerances import HUGE
 
 
 class Sensitivity(NamedTuple):
@@ -29,7 +30,7 @@ class Sensitivity(NamedTuple):
         # Settings on the last axis: that is how models lay their roots out.
         with np.errstate(over="ignore", invalid="ignore"):
             z = self.scaled.T @ roots.transpose(1, 2, 0)
-            return np.fmin(np.einsum("rpn,rpn->n", z, z), 1e290)
+            return np.fmin(np.einsum("rpn,rpn->n", z, z), HUGE)
 
 
 class Criterion(Protocol):

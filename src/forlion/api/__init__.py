@@ -1,0 +1,1 @@
+"""The functions that people call. They accept files and DataFrames."""

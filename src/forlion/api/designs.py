@@ -1,0 +1,95 @@
+"""Make a problem, solve it, and check a design."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from forlion.algorithms.harness.registry import DEFAULT
+from forlion.algorithms.harness.runner import Monitor
+from forlion.errors import InputError
+from forlion.io.problems.load import build_problem
+from forlion.io.tables.designs import read_design
+from forlion.model.problem import Problem
+from forlion.optimality.design import Design
+from forlion.planning import solve as solving
+from forlion.planning.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def make_problem(**keys: Any) -> Problem:
+    """A problem from the keys of a problem file: factors, model, parameters and so on.
+
+    Where the file names a table, a DataFrame serves too.
+    """
+    return build_problem(keys)
+
+
+def solve(
+    problem: Problem,
+    algorithm: str = DEFAULT,
+    *,
+    seed: int = 0,
+    runs: int | None = None,
+    max_settings: int | None = None,
+    existing: Any = None,
+    time_limit: float | None = None,
+    **options: Any,
+) -> Result:
+    """Find an optimal design, with a certificate of its efficiency.
+
+    `runs` asks for a run sheet, as a budget in the problem does. `max_settings` limits the
+    distinct settings. `existing` (a design, a DataFrame or a path) holds runs already made, which
+    `runs` more are to complete. `time_limit` is in seconds. Other keywords go to the algorithm.
+    """
+    monitor = Monitor(time_limit)
+    return solve_monitored(problem, algorithm, options, seed, monitor, runs, max_settings, existing)
+
+
+def solve_monitored(
+    problem: Problem,
+    algorithm: str,
+    options: Mapping[str, Any],
+    seed: int,
+    monitor: Monitor,
+    runs: int | None,
+    max_settings: int | None,
+    existing: Any,
+) -> Result:
+    if existing is not None:
+        problem, existing = _with_design(problem, existing)
+        try:
+            problem.region.require_inside(existing.settings)
+        except InputError as error:
+            note = f"An existing run still counts, though {str(error).rpartition(':')[0]}."
+            problem = replace(problem, notes=(*problem.notes, note))
+    return solving.solve(problem, algorithm, options, seed, monitor, runs, max_settings, existing)
+
+
+def check(problem: Problem, design: Any, *, time_limit: float | None = None) -> Result:
+    """A given design's true efficiency and certificate. It may be a DataFrame or a path too."""
+    return check_monitored(problem, design, Monitor(time_limit))
+
+
+def check_monitored(problem: Problem, design: Any, monitor: Monitor) -> Result:
+    return solving.check(*_with_design(problem, design), monitor)
+
+
+def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
+    if isinstance(source, Design):
+        if source.region is problem.region:
+            return problem, source
+        source = source.to_frame()  # its factors or levels may be in another order
+    design, notes = read_design(source, problem.region)
+    return replace(problem, notes=problem.notes + notes) if notes else problem, design
+
+
+def efficiency_by_settings(
+    problem: Problem, *, seed: int = 0, time_limit: float | None = None
+) -> "pd.DataFrame":
+    """The `efficiency` of the best design found for each most number of `settings`."""
+    import pandas as pd
+
+    curve = solving.efficiency_by_settings(problem, seed, Monitor(time_limit))
+    return pd.DataFrame({"settings": list(curve), "efficiency": list(curve.values())})

@@ -1,0 +1,33 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from forlion.errors import InputError, listing
+from forlion.io.files import require_writable
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file, YAML or JSON.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the design: .png, .pdf or .svg.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Then give the best so far.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option of the algorithm.")
+]
+
+
+def require_outputs(inputs: list[Path | None], output: Path | None, plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {plot}: the name must end in one of {listing(_PICTURES)}")
+    if output and output.suffix.lower() in (".xls", ".ods", *_PICTURES):
+        raise InputError(f"-o {output}: cannot write {output.suffix}; use .csv or .xlsx")
+    for path in filter(None, [output, plot]):
+        require_writable(path)
+        if any(
+            source and source.exists() and path.exists() and path.samefile(source)
+            for source in inputs
+        ):
+            raise InputError(f"{path} is an input too, and would be lost; choose another name")

@@ -1,0 +1,1 @@
+"""Sentences and plots for one result."""

@@ -1,0 +1,49 @@
+"""Problem files: from their keys to a `Problem`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import model_validator
+
+from forlion import FORMAT_VERSION
+from forlion.errors import InputError
+from forlion.io.documents import read_document, validate
+from forlion.io.problems.model import ModelKeys, build_model
+from forlion.io.problems.prior import PriorKeys, with_prior
+from forlion.io.problems.region import RegionKeys, build_region
+from forlion.io.problems.resources import ResourceKeys, with_resources
+from forlion.model.problem import Problem
+from forlion.optimality.criteria import criterion_of
+
+
+class ProblemSchema(ResourceKeys, PriorKeys, ModelKeys, RegionKeys):
+    format_version: int = FORMAT_VERSION
+    name: str | None = None
+    criterion: str = "D"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format_version", 1) != 1:
+            raise InputError("format_version: this release reads version 1; upgrade forlion")
+        return data
+
+
+def load_problem(path: str | Path) -> Problem:
+    """Read a problem file: YAML, or JSON with the same keys."""
+    path = Path(path)
+    return build_problem(read_document(path), path.parent, f"{path}: ")
+
+
+def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: str = "") -> Problem:
+    """Files that the document names are looked for in `folder`. Errors begin with `source`."""
+    try:
+        spec = validate(ProblemSchema, dict(document))
+        region = build_region(spec, folder)
+        model = build_model(spec, region, spec.marginal_names)
+        problem = with_resources(Problem(region, model, spec.criterion, name=spec.name or ""), spec)
+        criterion_of(problem)
+        return with_prior(problem, spec, folder)
+    except InputError as error:
+        raise type(error)(f"{source}{error}") from None

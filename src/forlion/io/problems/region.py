@@ -1,0 +1,70 @@
+"""The keys that say where settings may lie."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import model_validator
+
+from forlion.errors import InputError, listing
+from forlion.io.documents import Schema
+from forlion.io.problems.values import LevelValue, Number, Rows, table_under
+from forlion.model.region.factors import Continuous, Discrete, Factor
+from forlion.model.region.region import Region, cross, require_listable
+
+
+class FactorSchema(Schema):
+    range: tuple[Number, Number] | None = None
+    step: Number | None = None
+    levels: list[LevelValue] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "FactorSchema":
+        if (self.range is None) == (self.levels is None):
+            raise InputError("give either range: [low, high] or levels: [...]")
+        if self.step is not None and self.range is None:
+            raise InputError("step goes with a range, not with levels; remove it")
+        return self
+
+
+class RegionKeys(Schema):
+    factors: dict[str, FactorSchema]
+    allowed: Rows = None
+    candidates: Rows = None
+
+
+def build_factor(name: str, spec: FactorSchema) -> Factor:
+    if spec.range is None:
+        return Discrete(name, spec.levels or [])
+    return Continuous(name, *spec.range, spec.step)
+
+
+def build_region(spec: RegionKeys, folder: Path) -> Region:
+    region = Region([build_factor(name, factor) for name, factor in spec.factors.items()])
+    if spec.allowed is not None and spec.candidates is not None:
+        raise InputError("give either `allowed` or `candidates`, not both")
+    if spec.candidates is not None:
+        x = table_under("candidates", spec.candidates, folder, list(region.names)).settings(
+            region.factors
+        )
+        region.require_inside(x)
+        listed = [
+            f if isinstance(f, Discrete) else Discrete(f.name, np.unique(column).tolist())
+            for f, column in zip(region.factors, x.T)
+        ]
+        return Region(listed, x)
+    if spec.allowed is None:
+        return region
+    discrete = region.discrete_factors
+    table = table_under("allowed", spec.allowed, folder, [f.name for f in discrete])
+    named = [f for f in discrete if table.find(f.name) is not None]
+    if strays := table.other_columns(
+        [f.name for f in named], numeric=not isinstance(spec.allowed, list)
+    ):
+        raise InputError(f"allowed: {listing(strays)} is not a factor with levels; remove it")
+    # Factors that the list leaves out take all their levels.
+    rows, free = table.settings(named), [f for f in discrete if f not in named]
+    size = len(rows) * np.prod([float(len(f.levels)) for f in free])
+    require_listable(size, len(discrete), "allowed: the list of combinations", "name more factors")
+    rest = cross([np.arange(len(rows)) * 1.0, *(f.codes for f in free)])
+    allowed = np.hstack([rows[rest[:, 0].astype(int)], rest[:, 1:]])
+    return Region(region.factors, allowed[:, [(named + free).index(f) for f in discrete]])

@@ -1,0 +1,87 @@
+"""Write a problem file again with new parameter values, and keep the rest as the user wrote it."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from forlion.fitting.estimate import Fit
+from forlion.io.documents import read_document, read_text, scalar
+from forlion.io.files import write_text
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that our own reader would take for a number."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if isinstance(scalar(data), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _dump(document: dict[str, Any], flow: bool | None = None) -> str:
+    return yaml.dump(
+        document,
+        Dumper=_Dumper,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=flow,
+        width=100,
+    )
+
+
+def write_fitted(source: Path, target: Path, fit: Fit) -> None:
+    old = read_document(source)
+    new = {**old, "parameters": fit.parameters}
+    if fit.dispersion:
+        new["model"] = old["model"] | fit.dispersion
+
+    def rebased(entries: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+        """Tables that the file names must still be found from its new folder."""
+        names = {
+            k: v for k in keys if isinstance(v := entries.get(k), str) and not Path(v).is_absolute()
+        }
+        return entries | {
+            k: os.path.relpath(source.parent / v, target.parent) for k, v in names.items()
+        }
+
+    new = rebased(new, ("allowed", "candidates"))
+    if old.get("prior"):
+        new["prior"] = rebased(old["prior"], ("sample", "bootstrap"))
+    if target.suffix.lower() == ".json":
+        write_text(target, json.dumps(new, indent=2, ensure_ascii=False) + "\n")
+    else:
+        changed = {key: value for key, value in new.items() if value != old.get(key)}
+        spliced = _splice(read_text(source), changed) if source.suffix.lower() != ".json" else None
+        write_text(target, spliced or _dump(new))
+
+
+def _splice(text: str, changed: dict[str, Any]) -> str | None:
+    """The text with whole top-level entries replaced; None if its layout does not allow that."""
+    try:
+        root: Any = yaml.compose(text, Loader=yaml.BaseLoader)
+    except yaml.YAMLError:
+        return None
+    if (
+        root.flow_style
+        or root.start_mark.column
+        or any(isinstance(e, yaml.AliasEvent) for e in yaml.parse(text))
+    ):
+        return None
+    lines = text.split("\n")
+    starts = {key.value: key.start_mark.line for key, _ in root.value}
+    last = min(root.end_mark.line + bool(root.end_mark.column), len(lines))
+    ends = dict(zip(starts, [*list(starts.values())[1:], last]))
+    for key in sorted(changed, key=lambda key: -starts.get(key, last)):
+        start, end = starts.get(key, last), ends.get(key, last)
+        while end > start and lines[end - 1].lstrip()[:1] in ("", "#"):
+            end -= 1  # comments after an entry belong to the next
+        lines[start:end] = _dump({key: changed[key]}, flow=False).splitlines()
+    return "\n".join(lines).rstrip("\n") + "\n"

@@ -1,0 +1,144 @@
+"""Design tables: one column a factor, and `allocation` or `runs` or both, or one run a row."""
+
+import csv
+import difflib
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forlion.errors import InputError, listing
+from forlion.io.documents import read_document
+from forlion.io.tables.layout import fold
+from forlion.io.tables.table import Table, read_table
+from forlion.model.interface import Array
+from forlion.model.region.region import RESERVED, Region
+from forlion.optimality.design import Design
+
+MAX_ROWS = 1_000_000  # a worksheet holds little more
+_WEIGHT_LIKE = (
+    "allocation", "runs", "weight", "w", "p", "n", "count", "share", "proportion", "probability",
+    "prob", "percent", "frequency", "freq", "replicates", "reps", "fraction", "units", "alloc",
+)  # fmt: skip
+
+
+def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
+    """A design from a path, a DataFrame or a list of rows, and notes on how it was read."""
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
+        source = _rows_of_result(Path(source))
+    table = read_table(source, [*region.names, *RESERVED])
+    x = table.settings(region.factors)
+    has_allocation, has_runs = (table.find(name) is not None for name in RESERVED)
+    if not has_runs and has_allocation:
+        return Design(region, x, _allocation(table)).checked(), ()
+    if not has_runs:
+        return Design.exact(region, x, np.ones(len(x), dtype=np.intp)).checked(), _one_a_row(
+            table, region
+        )
+    runs = table.counts("runs").astype(np.intp)
+    if not runs.any():
+        raise InputError(f"{table.source}: every count of runs is 0")
+    if has_allocation:
+        mismatch = np.abs(_allocation(table) - runs / runs.sum())
+        for i in np.flatnonzero(mismatch > 0.01 + 1.5 / runs.sum())[:1]:
+            raise table.error(
+                i, "allocation", "is not this row's share of the runs; keep one column"
+            )
+    return Design.exact(region, x, runs).checked(), ()
+
+
+def _rows_of_result(path: Path) -> list[dict[str, Any]]:
+    """From what `--json` prints."""
+    result = read_document(path)
+    column = "runs" if "runs" in result else "allocation"
+    try:
+        return [
+            point | {column: n} for point, n in zip(result["points"], result[column], strict=True)
+        ]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: expected `points` and `allocation`, as --json prints") from None
+
+
+def _allocation(table: Table) -> Array:
+    """Shares or percentages, allowing for their rounding."""
+    values = table.numbers("allocation", percent=True)
+    for i in np.flatnonzero(values < 0)[:1]:
+        raise table.error(i, "allocation", "is negative; correct it")
+    unit = next((10.0**-k for k in range(7) if np.allclose(values, values.round(k), 1e-12, 0)), 0.0)
+    for whole in (1, 100):
+        if abs(values.sum() - whole) <= np.clip(
+            len(values) * unit / 2, 1e-3 * whole, 0.1001 * whole
+        ):
+            return values / values.sum()
+    raise InputError(
+        f"{table.source}: the allocations sum to {values.sum():.6g}, not to 1 or 100; look for a "
+        "missing row, or call the column `runs` if it holds counts"
+    )
+
+
+def _one_a_row(table: Table, region: Region) -> tuple[str, ...]:
+    """A column of weights under another name must not be passed over in silence."""
+    ignored = []
+    for name in table.other_columns(region.names, numeric=True):
+        cells = [str(cell) for cell in table.cells(name)]
+        if fold(name) in ("run", "order", "id", "no", "row") and len(set(cells)) == len(cells):
+            continue
+        if difflib.get_close_matches(fold(name), _WEIGHT_LIKE, cutoff=0.8):
+            raise InputError(
+                f"{table.source}: the column {name!r} looks like weights; call it `allocation` or "
+                "`runs`, or remove it if each row is one run"
+            )
+        ignored.append(name)
+    return (f"{table.source} was read as one run a row, ignoring {listing(ignored)}.",) * bool(
+        ignored
+    )
+
+
+def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> list[list[Any]]:
+    """The header and the rows. With `shuffle`, one run a row in a random order."""
+    names, points = design.region.names, [list(point.values()) for point in design.points]
+    if shuffle is None:
+        runs = [[]] * len(design) if design.runs is None else design.runs[:, None].tolist()
+        rows = [
+            [*point, share, *n] for point, share, n in zip(points, design.allocation.tolist(), runs)
+        ]
+        return [[*names, *RESERVED[: 1 + (design.runs is not None)]], *rows]
+    if design.runs is None or design.runs.sum() > MAX_ROWS:
+        raise InputError(f"one run a row needs --runs or a budget, and at most {MAX_ROWS:,} runs")
+    order = shuffle.permutation(np.repeat(np.arange(len(design)), design.runs))
+    counter = next(name for name in ("run", "order", "id", "row") if name not in map(fold, names))
+    return [[counter, *names], *([number, *points[i]] for number, i in enumerate(order, 1))]
+
+
+def as_text(cell: Any) -> str:
+    """A cell for CSV: numbers in full, and text that no spreadsheet will run as a formula."""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    text = str(cell)
+    risky = re.match(r"\s*[=@]|[\t\r]|\s*[-+].*[^-+\d.]", text, re.S) and isinstance(cell, str)
+    return f"'{text}" if risky else text
+
+
+def write_rows(path: Path, rows: list[list[Any]]) -> None:
+    """As xlsx if the name says so, and otherwise as CSV."""
+    if path.suffix.lower() != ".xlsx":
+        texts = [[as_text(cell) for cell in row] for row in rows]
+        # Excel reads UTF-8 only after a byte-order mark.
+        plain = all(cell.isascii() for row in texts for cell in row)
+        with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+            csv.writer(
+                file, delimiter="\t" if path.suffix == ".tsv" else ",", lineterminator="\n"
+            ).writerows(texts)
+        return
+    import openpyxl  # slow to import
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "design", "A2"
+    for i, row in enumerate(rows, 1):
+        for j, value in enumerate(row, 1):
+            cell = sheet.cell(i, j, value)
+            if isinstance(value, str):
+                cell.data_type = "s"  # openpyxl takes a leading = for a formula
+    book.save(path)

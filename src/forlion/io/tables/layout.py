@@ -1,0 +1,111 @@
+"""Find a table in a file: its delimiter or worksheet, its header, and where its data end."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from forlion.errors import InputError, listing
+from forlion.io.tables.cells import MAX_CELLS, Sheet, clean, sheets
+
+Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
+
+_HEADER_ROWS = 30
+_FOOTER_ROWS = 10
+
+
+def fold(name: Any) -> str:
+    """A column's name without its letter case, spacing, or unit in brackets."""
+    name = re.sub(r"\s[(\[][^()\[\]]*[)\]]$|[(\[]?%[)\]]?$", "", str(name)[:200])
+    return re.sub(r"[\s_]+", " ", name.removeprefix("'").lstrip("#")).strip().casefold()
+
+
+class _Reading(NamedTuple):
+    matches: int
+    sheet: Sheet
+    header: list[Any]
+    rest: Iterable[Row]
+
+
+def find_table(path: Path, expected: Sequence[str]) -> tuple[list[Any], list[Row], str]:
+    """The header, the rows and the delimiter, read so as to find the most expected names."""
+    wanted, readings, failures = {fold(name) for name in expected}, [], []
+    for sheet in sheets(path):
+        try:
+            readings += _read_head(sheet, wanted)
+        except InputError as error:
+            failures.append(error)
+    most = max((reading.matches for reading in readings), default=0)
+    if failures and most < min(2, len(wanted)):
+        raise failures[0]
+    if not most:
+        raise InputError(
+            f"{path}: the header row is missing: no row names any column of {listing(expected)}"
+        )
+    tied = [reading for reading in readings if reading.matches == most]
+    if len(tied) > 1 and tied[0].sheet.name:
+        names = listing(reading.sheet.name for reading in tied)
+        raise InputError(f"{path}: the sheets {names} all hold such a table; keep one")
+    best = tied[0]
+    if _width(best.header) == 1:  # with one column, 0,5 is a number
+        best = next((reading for reading in tied if reading.sheet.delimiter == "\t"), best)
+    return best.header, _body(path, best.header, best.rest), best.sheet.delimiter
+
+
+def _read_head(sheet: Sheet, wanted: set[str]) -> list[_Reading]:
+    cleaned = ((line, [clean(cell) for cell in row]) for line, row in sheet.rows)
+    rows = ((line, row) for line, row in cleaned if any(cell != "" for cell in row))
+    head = list(itertools.islice(rows, _HEADER_ROWS))
+    # A title may name a factor too, so of equal rows take the widest.
+    scores = [(len(wanted & set(map(fold, row[:1000]))), _width(row)) for _, row in head]
+    if not head or not max(scores)[0]:
+        return []
+    at = scores.index(max(scores))
+    return [_Reading(scores[at][0], sheet, head[at][1], itertools.chain(head[at + 1 :], rows))]
+
+
+def _width(row: list[Any]) -> int:
+    return max(j for j, cell in enumerate(row) if cell != "") + 1
+
+
+def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> list[Row]:
+    """The rows of data, without comments, repeats of the header, or totals and notes at the end."""
+    body: list[Row] = []
+    for line, row in rows:
+        if len(body) * len(header) > MAX_CELLS:
+            raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+        is_comment = str(row[0]).startswith("# ") and not any(map(_is_number, row))
+        if row != header and not is_comment:
+            body.append((line, row))
+    for _ in range(_FOOTER_ROWS):
+        if len(body) < 2 or not _is_footer([row for _, row in body]):
+            break
+        body.pop()
+    for line, row in body:
+        beyond = [cell for cell in row[len(header) :] if cell != ""]
+        if any(isinstance(cell, str) and re.fullmatch(r"[\d.%]+", cell) for cell in beyond):
+            raise InputError(
+                f"{path}: line {line} has more values than the header has names; with decimal "
+                "commas, separate the columns by semicolons"
+            )
+    return body
+
+
+def _is_number(cell: Any) -> bool:
+    return bool(re.fullmatch(r"[-+\d.,eE%]*\d%?", str(cell)))
+
+
+def _is_footer(rows: list[list[Any]]) -> bool:
+    """Whether the last row is a total or a note. One shaped like the data may be a level's."""
+    filled = [[j for j, cell in enumerate(row) if cell != ""] for row in rows]
+    first = rows[-1][column := filled[-1][0]]
+    if not isinstance(first, str) or first[0].isdigit():
+        return False
+    usual = [len(cells) for cells in filled[:-1] if len(cells) > 1 or len(filled[0]) == 1]
+    under_numbers = column < len(rows[0]) and _is_number(rows[0][column])
+    if fold(first).rstrip(":") in ("total", "totals", "grand total"):
+        return under_numbers or len(filled[-1]) < min(usual)
+    is_level = any(row[column : column + 1] == [first] for row in rows[:-1])
+    has_numbers = any(map(_is_number, rows[0]))
+    return len(filled[-1]) == 1 < min(usual) and " " in first and has_numbers and not is_level

@@ -1,0 +1,1 @@
+"""From the text of a predictor to its values and derivatives."""

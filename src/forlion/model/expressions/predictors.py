@@ -1,0 +1,184 @@
+"""The predictors eta(x, theta), their Jacobian X = d eta / d theta, and the slopes of both."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import symengine as se
+
+from forlion.errors import InputError, unknown
+from forlion.model.expressions.algebra import Expression
+from forlion.model.expressions.parser import Parser
+from forlion.model.expressions.tape import SAFE_EXPONENT, Tape
+from forlion.model.interface import Array
+from forlion.model.region.region import Region
+
+MAX_PARAMETERS = 100
+MAX_PREDICTORS = 30
+
+
+class Predictors:
+    """q predictors in p parameters, differentiated once for use with any parameter values.
+
+    `names` fixes the parameters and their order. Without it they are read off the text.
+    """
+
+    def __init__(
+        self, region: Region, texts: Sequence[str], names: Sequence[str] | None = None
+    ) -> None:
+        self.region, self.texts = region, tuple(texts)
+        parser = Parser(region)
+        key = "model.predictor" if len(texts) == 1 else "model.predictors"
+        if not 1 <= len(texts) <= MAX_PREDICTORS:
+            raise InputError(f"{key}: give from 1 to {MAX_PREDICTORS} predictors")
+        try:
+            self._eta = [parser.parse(text) for text in texts]
+            self.names = _match_names(region, list(parser.parameters), names)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        self.q, self.p = len(texts), len(self.names)
+        self._algebra = parser.algebra
+        theta = [parser.parameters[name] for name in self.names]
+        self._inputs = [*parser.factors, *theta]
+        self._continuous = [parser.factors[i] for i in region.continuous]
+        self._values = self._tape(self._eta)
+        self._jacobian = [self._algebra.derivative(e, t) for e in self._eta for t in theta]
+        self.linear = not self._depend(self._jacobian, theta)
+        # Then eta is often just X theta, and one product does the work of many operations.
+        at_zero = dict.fromkeys(theta, 0)
+        self._product = self.linear and not any(e.subs(at_zero) != 0 for e in self._eta)
+        self._with_jacobian = self._tape(self._eta * (not self._product) + self._jacobian)
+
+    def _tape(self, outputs: list[Expression]) -> Tape:
+        return Tape(self._algebra, self._inputs, outputs)
+
+    def _depend(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
+        return any(not self._algebra.inputs(e).isdisjoint(symbols) for e in expressions)
+
+    def _by_continuous(self, expressions: list[Expression]) -> list[Expression]:
+        return [self._algebra.derivative(e, x) for x in self._continuous for e in expressions]
+
+    @cached_property
+    def _eta_slopes(self) -> list[Expression]:
+        return self._by_continuous(self._eta)
+
+    @cached_property
+    def _jacobian_slopes(self) -> list[Expression]:
+        return self._by_continuous(self._jacobian)
+
+    @cached_property
+    def _slopes(self) -> Tape:
+        return self._tape(self._eta_slopes + self._jacobian_slopes)
+
+    @cached_property
+    def affine_jacobian(self) -> bool:
+        """Whether X is affine in the continuous factors. A doubtful case counts as not."""
+        return not self._depend(self._jacobian_slopes, self._continuous)
+
+    @cached_property
+    def affine(self) -> bool:
+        """Whether both X and eta are."""
+        return self.affine_jacobian and not self._depend(self._eta_slopes, self._continuous)
+
+    @cached_property
+    def degree(self) -> float:
+        """The degree in the continuous factors; infinite unless eta is a polynomial."""
+
+        def degree(part: Expression) -> float:
+            if opaque := self._algebra.definitions.get(part):
+                return 0 if opaque.operation == "zero" else np.inf
+            if not part.args or not part.free_symbols:
+                return part in self._continuous
+            if isinstance(part, se.Pow) and part.args[1] > 0:
+                return degree(part.args[0]) * int(part.args[1])
+            inner = [degree(argument) for argument in part.args]
+            return {se.Add: max(inner), se.Mul: sum(inner)}.get(type(part), np.inf)
+
+        return max(map(degree, self._eta))
+
+    def values(self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT) -> Array:
+        """eta of shape (q, n). For theta of shape (N, p), every result gains a last axis N."""
+        return self._values(x, theta, cap)
+
+    def jacobian(
+        self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
+    ) -> tuple[Array, Array]:
+        """eta, and X of shape (q, p, n)."""
+        out = self._with_jacobian(x, theta, cap)
+        jacobian = out[-self.q * self.p :].reshape(self.q, self.p, *out.shape[1:])
+        if not self._product:
+            return out[: self.q], jacobian
+        return theta @ jacobian if theta.ndim == 1 else self.values(x, theta, cap), jacobian
+
+    def slopes(
+        self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
+    ) -> tuple[Array, Array]:
+        """The derivatives by the continuous factors: (k, q, n) of eta, and (k, q, p, n) of X."""
+        out, k, q = self._slopes(x, theta, cap), len(self._continuous), self.q
+        rest = out.shape[1:]
+        return out[: k * q].reshape(k, q, *rest), out[k * q :].reshape(k, q, self.p, *rest)
+
+    @cached_property
+    def _varying_parts(self) -> list[Expression]:
+        parts = self._algebra.parts(self._eta)
+        return [part for part in parts if self._depend([part], self._continuous)]
+
+    @cached_property
+    def parts(self) -> Tape:
+        """Each part of a predictor that varies with a continuous factor, and eta's slopes."""
+        # A multiple of a part has the same zeros as the part.
+        plain = [part for part in self._varying_parts if not isinstance(part, se.Mul)]
+        slopes = [e for e in self._eta_slopes if self._depend([e], self._continuous)]
+        return self._tape(plain + slopes)
+
+    @cached_property
+    def angles(self) -> Tape:
+        """The arguments of sines and cosines, which must be followed period by period."""
+        waves = [part for part in self._varying_parts if isinstance(part, se.sin | se.cos)]
+        return self._tape([wave.args[0] for wave in waves])
+
+    @cached_property
+    def singular_parts(self) -> Tape:
+        """Denominators and the arguments of logs: the model may fail where one is 0."""
+        inner = [
+            part.args[0]
+            for part in self._varying_parts
+            if isinstance(part, se.log) or (isinstance(part, se.Pow) and part.args[1] < 0)
+        ]
+        return self._tape(inner)
+
+    def spelled_out(self) -> tuple[list[str], list[list[str]]]:
+        """eta and X as plain arithmetic in factors x0, x1, ... and parameters t0, t1, ..."""
+        theta = self._inputs[len(self.region.names) :]
+        names = {str(symbol): f"t{i}" for i, symbol in enumerate(theta)}
+        texts = [self._algebra.spell(e, names) for e in self._eta + self._jacobian]
+        starts = range(self.q, len(texts), self.p)
+        return texts[: self.q], [texts[i : i + self.p] for i in starts]
+
+    def vector(self, values: dict[str, float]) -> Array:
+        """Parameter values in the predictors' order."""
+        for name, value in values.items():
+            if name not in self.names:
+                raise InputError("parameters: " + unknown("parameter", name, self.names))
+            if not np.isfinite(value):
+                raise InputError(f"parameters.{name} is {value}: give a finite number")
+        return np.array([values.get(name, np.nan) for name in self.names], dtype=float)
+
+
+def _match_names(region: Region, used: list[str], names: Sequence[str] | None) -> tuple[str, ...]:
+    names = tuple(used if names is None else names)
+    for name in used:
+        if name not in names:
+            message = unknown("name", name, [*region.names, *names])
+            raise InputError(f"{message}. A new name belongs under factors or parameters")
+    for name in names:
+        if name in region.names and name not in used:
+            raise InputError(f"{name} is both a factor and a parameter; rename one")
+        if name not in used:
+            raise InputError(
+                f"parameter {name} cannot be estimated, because no predictor uses it; "
+                "use it or remove it"
+            )
+    if not 1 <= len(names) <= MAX_PARAMETERS:
+        raise InputError(f"a model needs from 1 to {MAX_PARAMETERS} parameters")
+    return names

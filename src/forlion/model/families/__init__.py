@@ -1,0 +1,1 @@
+"""Response distributions with their links: from predictors to information."""

@@ -1,0 +1,182 @@
+"""Generalized linear models: one predictor, and U = nu(eta). All work is done in logs."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from scipy import special
+
+from forlion.model.families.base import Family, log_expits
+from forlion.model.interface import Array
+from forlion.tolerances import TINY
+
+
+class GLM(Family):
+    @abstractmethod
+    def log_nu(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def log_nu_slope(self, eta: Array) -> Array: ...
+
+    def root(self, eta: Array) -> Array:
+        return np.exp(0.5 * self.log_nu(eta))[None]
+
+    def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
+        root = self.root(eta)
+        return root, (0.5 * root * self.log_nu_slope(eta) * direction)[None]
+
+    def log_weights(self, eta: Array) -> Array:
+        return self.log_nu(eta)
+
+
+class Binomial(GLM):
+    """A binary response with success probability G(eta), and density g = G'."""
+
+    name = "binomial"
+    categorical = True
+
+    def __init__(self, link: str, df: float = 1.0) -> None:
+        self.link, self.df = link, df
+
+    def _logs(self, eta: Array) -> tuple[Array, Array, Array, Array]:
+        """log G, log(1 - G), log g and g'/g."""
+        if self.link == "logit":
+            lower, upper = log_expits(eta)
+            return lower, upper, lower + upper, -np.tanh(eta / 2)
+        if self.link == "probit":
+            eta = np.clip(eta, -1e4, 1e4)  # nu is 0 long before
+            log_density = -0.5 * (eta**2 + math.log(2 * math.pi))
+            return special.log_ndtr(eta), special.log_ndtr(-eta), log_density, -eta
+        if self.link == "cloglog":
+            return _gumbel(eta)
+        if self.link == "loglog":
+            upper, lower, log_density, slope = _gumbel(-eta)
+            return lower, upper, log_density, -slope
+        return _student(eta, self.df)
+
+    def log_nu(self, eta: Array) -> Array:
+        if self.link == "logit":  # the inner loop of most problems
+            size = np.abs(eta)
+            return -size - 2 * np.log1p(np.exp(-size))
+        lower, upper, log_density, _ = self._logs(eta)
+        return 2 * log_density - lower - upper
+
+    def log_nu_slope(self, eta: Array) -> Array:
+        if self.link == "logit":
+            return -np.tanh(eta / 2)
+        lower, upper, log_density, slope = self._logs(eta)
+        return 2 * slope - np.exp(log_density - lower) + np.exp(log_density - upper)
+
+    def log_probabilities(self, eta: Array) -> Array:
+        """Of success and of failure."""
+        return np.concatenate(self._logs(eta)[:2])
+
+    log_weights = log_probabilities
+
+    def log_likelihood(self, eta: Array, y: Array) -> Array:
+        return np.sum(y * self.log_probabilities(eta), axis=0)
+
+    def score(self, eta: Array, y: Array) -> Array:
+        lower, upper, log_density, _ = self._logs(eta)
+        return y[0] * np.exp(log_density - lower) - y[1] * np.exp(log_density - upper)
+
+
+def _gumbel(eta: Array) -> tuple[Array, Array, Array, Array]:
+    eta = np.minimum(eta, 20.0)  # nu is 0 long before
+    hazard = np.exp(eta)
+    lower = np.where(eta < -36, eta, np.log(-np.expm1(-np.maximum(hazard, TINY))))
+    return lower, -hazard, eta - hazard, 1 - hazard
+
+
+def _student(eta: Array, df: float) -> tuple[Array, Array, Array, Array]:
+    size = np.minimum(np.abs(eta), 1e100)
+    spread = df + size**2
+    log_density = -special.betaln(df / 2, 0.5) - 0.5 * math.log(df)
+    log_density = log_density - (df + 1) / 2 * np.log1p(size**2 / df)
+    tail = special.stdtr(df, -size)
+    # Where the tail underflows, its first asymptotic term takes over.
+    asymptote = log_density + np.log(spread / (df * np.maximum(size, 1)))
+    near = np.where(tail > TINY, np.log(np.maximum(tail, TINY)), asymptote)
+    far, left = np.log1p(-tail), eta < 0
+    slope = -(df + 1) * np.copysign(size, eta) / spread
+    return np.where(left, near, far), np.where(left, far, near), log_density, slope
+
+
+class PowerVariance(GLM):
+    """A response with variance mu^power / precision: normal, Poisson, gamma, inverse Gaussian."""
+
+    POWERS = (("normal", 0), ("poisson", 1), ("gamma", 2), ("inverse_gaussian", 3))
+    # mu = eta^exponent for each link but log.
+    EXPONENTS = (("identity", 1.0), ("reciprocal", -1.0), ("inverse_squared", -0.5))
+
+    def __init__(self, name: str, link: str, precision: float = 1.0) -> None:
+        self.name, self.link, self.precision = name, link, precision
+        self.power = dict(self.POWERS)[name]
+        self._exponent = dict(self.EXPONENTS).get(link, 1.0)
+        # nu = scale * exp(rate * eta) for the log link, and scale * eta^rate for the others.
+        self._rate = (2 - self.power) * self._exponent - (0 if link == "log" else 2)
+        self._log_scale = math.log(precision * self._exponent**2)
+        self.constant = self._rate == 0
+        if link != "log" and not self.constant:
+            self.boundary = "the predictor reaches 0"
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta) if self.link == "log" else eta**self._exponent
+
+    def variance(self, mean: Array) -> Array:
+        return mean**self.power / self.precision
+
+    def log_nu(self, eta: Array) -> Array:
+        return self._log_scale + self._rate * (np.log(eta) if self.boundary else eta)
+
+    def log_nu_slope(self, eta: Array) -> Array:
+        return self._rate / (eta if self.boundary else np.ones_like(eta))
+
+    def margin(self, eta: Array) -> Array:
+        return eta[0] if self.boundary else super().margin(eta)
+
+    def log_likelihood(self, eta: Array, y: Array) -> Array:
+        mu = self.mean(eta)
+        if self.power == 0:
+            return -0.5 * self.precision * ((y - mu) ** 2)[0]
+        if self.power == 1:
+            return (y * eta - mu)[0]
+        if self.power == 2:
+            return -self.precision * (y / mu + np.log(mu))[0]
+        return -0.5 * self.precision * ((y - mu) ** 2 / (y * mu**2))[0]
+
+    def score(self, eta: Array, y: Array) -> Array:
+        mu = self.mean(eta)
+        slope = mu if self.link == "log" else self._exponent * eta ** (self._exponent - 1)
+        return (y - mu) * slope / self.variance(mu)
+
+
+class NegativeBinomial(GLM):
+    """Counts with mean mu = exp(eta) and variance mu + mu^2 / shape."""
+
+    name, link = "negative_binomial", "log"
+
+    def __init__(self, shape: float) -> None:
+        self.shape = shape
+
+    def _logs(self, eta: Array) -> tuple[Array, Array]:
+        """The logs of mu / (mu + shape) and of its complement."""
+        return log_expits(eta - math.log(self.shape))
+
+    def log_nu(self, eta: Array) -> Array:
+        return math.log(self.shape) + self._logs(eta)[0]
+
+    def log_nu_slope(self, eta: Array) -> Array:
+        return np.exp(self._logs(eta)[1])
+
+    def log_weights(self, eta: Array) -> Array:
+        return np.concatenate(self._logs(eta))
+
+    def log_likelihood(self, eta: Array, y: Array) -> Array:
+        lower, upper = self._logs(eta)
+        ways = -special.betaln(self.shape, y + 1) - np.log(self.shape + y)
+        return (ways + y * lower + self.shape * upper)[0]
+
+    def score(self, eta: Array, y: Array) -> Array:
+        lower, upper = self._logs(eta)
+        return y * np.exp(upper) - self.shape * np.exp(lower)

@@ -1,0 +1,1 @@
+"""Uncertain parameters, as weighted tables of parameter vectors."""

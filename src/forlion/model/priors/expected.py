@@ -1,0 +1,90 @@
+"""The model of an EW design: information averaged over a prior."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
+from forlion.model.priors.marginals import Prior
+
+_BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
+
+
+class ExpectedModel(ParametricModel):
+    """The mean of F(x) over the prior's vectors.
+
+    Stacking the roots at all N vectors gives a tall root of the mean. Its QR factorisation
+    shrinks that to a square one, and Q' carries the slopes along. When the predictors are linear
+    in the parameters, X is common to all vectors, and only the roots of U are stacked.
+    """
+
+    def __init__(self, local: ParametricModel, prior: Prior) -> None:
+        super().__init__(
+            local.terms, local.family, local.theta, local.categories, local.dispersion_known
+        )
+        self.prior = prior
+        self.cost = len(prior.vectors)
+
+    @property
+    def vectors(self) -> Array:
+        return self.prior.vectors
+
+    def _in_blocks(self, evaluate: Callable[[Array], Array], x: Array) -> Array:
+        size = max(1, _BLOCK // (self.cost * self.terms.q))
+        return np.concatenate([evaluate(x[i : i + size]) for i in range(0, len(x) or 1, size)])
+
+    def _roots(self, x: Array, cap: float | None) -> Array:
+        def block(x: Array) -> Array:
+            if self.terms.linear:
+                eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
+                stack = self.family.root(_flat(eta)).transpose(2, 0, 1)
+            else:
+                eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
+                stack = chain(self.family.root(_flat(eta)), _flat(jacobian))
+            root = np.linalg.qr(self._tall(stack, len(x)), mode="r") / np.sqrt(self.cost)
+            return root @ jacobian.transpose(2, 0, 1) if self.terms.linear else root
+
+        return self._in_blocks(block, x)
+
+    def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
+        def curved(x: Array) -> Array:
+            pieces = (
+                *self.terms.jacobian(x, self.vectors, cap),
+                *self.terms.slopes(x, self.vectors, cap),
+            )
+            return self._shrink(chain_with_slopes(self.family, *map(_flat, pieces)), len(x))
+
+        def linear(x: Array) -> Array:
+            eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
+            eta_slopes, jacobian_slopes = self._linear(*self.terms.slopes(x, 0 * self.theta, cap))
+            root, slopes = self.family.root_and_slope(_flat(eta), _flat(eta_slopes).swapaxes(0, 1))
+            stack = np.concatenate([root[:, :, None], slopes], axis=2).transpose(3, 2, 0, 1)
+            small = self._shrink(stack, len(x))
+            out = small @ jacobian.transpose(2, 0, 1)[:, None]
+            out[:, 1:] += small[:, :1] @ jacobian_slopes.transpose(3, 0, 1, 2)
+            return out
+
+        return self._in_blocks(linear if self.terms.linear else curved, x)
+
+    def _linear(self, offset: Array, jacobian: Array) -> tuple[Array, Array]:
+        """offset + X theta at every vector, and X."""
+        return offset[..., None] + jacobian.swapaxes(-1, -2) @ self.vectors.T, jacobian
+
+    def _tall(self, stack: Array, n: int) -> Array:
+        """(n N, q, c) as (n, N q, c)."""
+        return stack.reshape(n, self.cost * stack.shape[1], stack.shape[2])
+
+    def _shrink(self, stack: Array, n: int) -> Array:
+        """Roots and slopes (n N, 1 + k, q, c) of each vector, as those of their mean."""
+        tall = [self._tall(stack[:, j], n) for j in range(stack.shape[1])]
+        basis = np.linalg.qr(tall[0])[0].swapaxes(1, 2) / np.sqrt(self.cost)
+        return np.stack([basis @ part for part in tall], axis=1)
+
+    def peaks_on_edges(self, combinations: Array) -> bool:
+        return False  # each vector moves eta in its own direction
+
+
+def _flat(values: Array) -> Array:
+    """Merge the last two axes: settings and parameter vectors."""
+    return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])

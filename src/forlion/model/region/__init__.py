@@ -1,0 +1,1 @@
+"""Where settings may lie: the factors, and the region that they span."""

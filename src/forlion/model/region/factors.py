@@ -1,0 +1,111 @@
+"""Continuous and discrete factors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from forlion.errors import InputError, unknown
+from forlion.model.interface import Array
+from forlion.tolerances import TYPED_ROUNDING
+
+Level: TypeAlias = float | str
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A factor that takes any value in [low, high]. Run sheets keep to its `step`, if any."""
+
+    name: str
+    low: float
+    high: float
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        key = f"factors.{self.name}"
+        if not math.isfinite(self.high - self.low):
+            raise InputError(f"{key}.range: both ends must be finite numbers, not NaN or infinity")
+        if not 1e-100 < abs(self.high - self.low) < 1e100 and self.low != self.high:
+            raise InputError(f"{key}.range: its width is past the limits of 1e-100 and 1e100")
+        if self.low > self.high:
+            raise InputError(f"{key}.range is reversed: write [{self.high:g}, {self.low:g}]")
+        if self.low == self.high:
+            raise InputError(f"{key}.range is empty: widen it, or use levels: [{self.low:g}]")
+        if self.step is not None and not 0 < self.step <= (self.high - self.low) * (
+            1 + TYPED_ROUNDING
+        ):
+            raise InputError(f"{key}.step must be above 0 and no wider than the range")
+
+    def snap(self, values: Array | float, offset: np.ndarray | int = 0) -> Array:
+        """The nearest of low, low + step, ... within the range, moved by `offset` steps."""
+        assert self.step is not None
+        last = math.floor((self.high - self.low) / self.step + TYPED_ROUNDING)
+        count = np.clip(np.round((values - self.low) / self.step) + offset, 0, last)
+        # Rounding to the decimals of the step avoids 25.100000000000001; adding 0 avoids -0.
+        exponents = [Decimal(str(float(v))).as_tuple().exponent for v in (self.low, self.step)]
+        snapped = np.round(self.low + count * self.step, -min(int(e) for e in exponents))
+        return np.clip(snapped, self.low, self.high) + 0.0
+
+    def label(self, code: float) -> Level:
+        return float(code) + 0.0
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """A factor with a finite set of levels: numbers, or text."""
+
+    name: str
+    levels: Sequence[Level]
+
+    def __post_init__(self) -> None:
+        key = f"factors.{self.name}.levels"
+        levels = [v.item() if isinstance(v, np.generic) else v for v in self.levels]
+        if any(isinstance(level, str | bool) for level in levels):
+            levels = [str(level) for level in levels]
+        elif not all(math.isfinite(float(level)) for level in levels):
+            raise InputError(f"{key}: a level is NaN or infinite; quote it if it is a label")
+        if not levels:
+            raise InputError(f"{key} is empty: list the levels")
+        if len(set(levels)) < len(levels):
+            seen: set[Level] = set()
+            twice = next(v for v in levels if v in seen or seen.add(v))  # type: ignore[func-returns-value]
+            raise InputError(f"{key}: {twice!r} is repeated; list each level once")
+        object.__setattr__(self, "levels", tuple(levels))
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(self.levels[0], str)
+
+    @cached_property
+    def codes(self) -> Array:
+        """What stands for each level in an array of settings."""
+        return np.array(range(len(self.levels)) if self.is_text else self.levels, dtype=float)
+
+    @cached_property
+    def _levels_by_code(self) -> dict[float, Level]:
+        return dict(zip(self.codes.tolist(), self.levels))
+
+    def label(self, code: float) -> Level:
+        return self._levels_by_code.get(code, float(code))
+
+    def code(self, level: Level) -> float:
+        """The code of a level. Text matches in any letter case where that is unambiguous."""
+        if self.is_text:
+            text = level if isinstance(level, str) else f"{level:.15g}"
+            if text in self.levels:
+                return float(self.levels.index(text))
+            folded = [str(known).strip().casefold() for known in self.levels]
+            if folded.count(text.strip().casefold()) == 1:
+                return float(folded.index(text.strip().casefold()))
+        elif not isinstance(level, str):
+            nearest = float(self.codes[np.argmin(np.abs(self.codes - level))])
+            if math.isclose(nearest, level, rel_tol=TYPED_ROUNDING):
+                return nearest
+        raise InputError(unknown(f"level of {self.name}", level, map(str, self.levels)))
+
+
+Factor: TypeAlias = Continuous | Discrete

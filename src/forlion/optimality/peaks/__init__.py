@@ -1,0 +1,1 @@
+"""Every way to find or bound max d. `find` chooses among them."""

@@ -1,0 +1,67 @@
+"""The peaks of a sensitivity function over the whole region, by the best method that holds."""
+
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from forlion.model.interface import Array
+from forlion.optimality.criteria import Sensitivity
+from forlion.optimality.peaks.along_edges import peaks_on_lines
+from forlion.optimality.peaks.multistart import search_peaks
+from forlion.optimality.peaks.scan import Scan, varied
+
+SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling may be
+
+
+class Peaks(NamedTuple):
+    settings: Array
+    d: Array
+    ceiling: float  # max d, rounded up by what the method and rounding leave unresolved
+
+
+_latest: "weakref.WeakKeyDictionary[Scan, tuple[Sensitivity, Peaks]]" = weakref.WeakKeyDictionary()
+
+
+def find_peaks(
+    scan: Scan,
+    sensitivity: Sensitivity,
+    starts: Array,
+    floor: float = np.inf,
+    most: int = 1,
+    slack: float = SLACK,
+) -> Peaks:
+    """The highest peak, and the next ones above `floor`, up to `most` in all.
+
+    `starts` are the design's own settings: near the optimum, each lies near a peak.
+    """
+    # A solver's last search is often the very one that the certificate needs.
+    if most == 1 and scan in _latest and _same(_latest[scan][0], sensitivity):
+        return _latest[scan][1]
+    peaks = _find(scan, sensitivity, starts, floor, most, slack)
+    peaks = peaks._replace(ceiling=peaks.ceiling * (1 + sensitivity.noise))
+    _latest[scan] = sensitivity, peaks
+    return peaks
+
+
+def _same(first: Sensitivity, second: Sensitivity) -> bool:
+    """Whether they agree everywhere but for rounding, as a design's do in any order of its rows."""
+    if abs(first.log_value - second.log_value) > 1e-12:
+        return False
+    ratio = lapack.dgesv(first.scaled, second.scaled)[2]
+    return bool(np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < 1e-12)
+
+
+def _find(
+    scan: Scan, sensitivity: Sensitivity, starts: Array, floor: float, most: int, slack: float
+) -> Peaks:
+    values = scan.values(sensitivity)
+    if scan.method == "edges":
+        return Peaks(*peaks_on_lines(scan, sensitivity, values, floor, most, slack))
+    if scan.method == "exhaustive":
+        keep = varied(np.flatnonzero(values >= min(floor, values.max())), values, most)
+        return Peaks(scan.settings(keep), values[keep], float(values.max()))
+    x, d = search_peaks(scan, sensitivity, values, starts, len(sensitivity.emphasis) ** 2)
+    keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
+    return Peaks(x[keep], d[keep], float(d.max()))

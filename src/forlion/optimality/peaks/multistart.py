@@ -1,0 +1,119 @@
+"""Estimate max d where no argument confines it: ascent from the best nodes, and jumps from there.
+
+A jump changes one factor to another level, or to an end of its range. No list of all
+combinations of levels is needed, so this serves regions of any size.
+"""
+
+import numpy as np
+
+from forlion.model.interface import Array, structure_of
+from forlion.optimality.criteria import Sensitivity
+from forlion.optimality.peaks.climb import climb, gradient_of, moved, natural_scale
+from forlion.optimality.peaks.nodes import fixed_rng
+from forlion.optimality.peaks.scan import Scan, distinct, highest
+
+_SWEEPS = 12
+_PROBES = 50_000
+_BLOCK = 8192
+
+
+def search_peaks(
+    scan: Scan, sensitivity: Sensitivity, values: Array, starts: Array, most: int
+) -> tuple[Array, Array]:
+    """Local maxima of d, and their values, from `starts` and from the scan's best hills."""
+    model, region = scan.model, scan.region
+    hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
+    x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
+    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100:
+        x = np.concatenate([x, _around(scan, sensitivity, starts)])
+    if not scan.covers_edges:
+        probes = region.sample(_PROBES // min(scan.cost, 100), fixed_rng(), on_bound=0.8)
+        heights = sensitivity(model.roots(probes))
+        x = np.concatenate(
+            [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
+        )
+    x, d = climb(model, region, sensitivity, x)
+    # Without all edges, most combinations of levels hold no node. With them, a peak on a face
+    # may still have a higher twin on the opposite face.
+    rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
+    found = [(x, d)]
+    for _ in range(rounds):
+        x = _jump_uphill(scan, sensitivity, x)
+        if not len(x):
+            break
+        x, d = climb(model, region, sensitivity, x)
+        found.append((x, d))
+    return np.concatenate([x for x, _ in found]), np.concatenate([d for _, d in found])
+
+
+def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The best of a few random settings near each start, at each of several distances.
+
+    The design's settings mark where the information is, however small a part of the region.
+    """
+    region, tries = scan.region, 24 if scan.cost == 1 else 4
+    starts = starts[:: len(starts) // 100 + 1]
+    d, _, slopes = gradient_of(scan.model, sensitivity, starts)
+    scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
+    reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
+    shift = reach * fixed_rng().standard_normal((3, len(starts), tries, region.n_continuous))
+    x = moved(
+        region, np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
+    )
+    best = sensitivity(scan.model.roots(x)).reshape(-1, tries).argmax(axis=1)
+    return x[np.arange(len(best)) * tries + best]
+
+
+def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
+    """Where settings end up by taking their best jump again and again, if any raises d."""
+    start, x, d = x, x.copy(), sensitivity(scan.model.roots(x))
+    active = np.arange(len(x))
+    for _ in range(_SWEEPS):
+        size = max(1, _BLOCK // _jumps(scan, x[:1]).shape[1])
+        rose = []
+        for rows in (active[i : i + size] for i in range(0, len(active), size)):
+            trials = _jumps(scan, x[rows])
+            flat = trials.reshape(-1, x.shape[1])
+            allowed = scan.region.permits(flat)
+            value: Array = np.zeros(len(flat))
+            value[allowed] = sensitivity(scan.model.roots(flat[allowed]))
+            value = value.reshape(len(rows), -1)
+            better = value.max(axis=1) > d[rows] * (1 + 1e-9)
+            best = value.argmax(axis=1)[better]
+            x[rows[better]], d[rows[better]] = trials[better, best], value[better, best]
+            rose.append(rows[better])
+        active = np.concatenate(rose)
+        if not len(active):
+            break
+    return distinct(x[(x != start).any(axis=1)], scan.region)
+
+
+def _jumps(scan: Scan, x: Array) -> Array:
+    """Of shape (n, jumps, factors)."""
+    region, model = scan.region, structure_of(scan.model)
+    columns, targets = [], []
+    for column, factor in zip(region.discrete, region.discrete_factors):
+        others = np.broadcast_to(factor.codes, (len(x), len(factor.codes)))
+        others = others[others != x[:, [column]]].reshape(len(x), -1)
+        columns += [column] * others.shape[1]
+        targets.append(others)
+    columns += [*region.continuous] * 2
+    targets.append(np.tile(np.concatenate([region.low, region.high]), (len(x), 1)))
+    jumps = np.repeat(x[:, None], len(columns), axis=1)
+    jumps[:, np.arange(len(columns)), columns] = np.concatenate(targets, axis=1)
+    if model is None or not region.n_continuous:
+        return jumps
+    # A jump moves eta, often away from all information. So also try each jump with one
+    # continuous factor shifted to bring eta back, as far as a straight line predicts.
+    flat, eta = jumps.reshape(-1, x.shape[1]), model.predictors(x)
+    lost = eta[:, None] - model.predictors(flat).reshape(len(x), len(columns), -1)
+    restored = [jumps]
+    for axis, unit in enumerate(np.diag(region.width)):
+        ends = moved(region, x, -1e-3 * unit), moved(region, x, 1e-3 * unit)
+        span = (ends[1] - ends[0])[:, region.continuous[axis], None]
+        with np.errstate(all="ignore"):
+            slope = (model.predictors(ends[1]) - model.predictors(ends[0])) / span
+            shift = np.einsum("njq,nq->nj", lost, slope) / (slope**2).sum(axis=1)[:, None]
+        shift = np.nan_to_num(shift, posinf=0, neginf=0).reshape(-1, 1) * (unit > 0)
+        restored.append(moved(region, flat, shift).reshape(jumps.shape))
+    return np.concatenate(restored, axis=1)

@@ -1,0 +1,164 @@
+"""A fixed set of nodes that covers a problem's region, with the roots at each."""
+
+import weakref
+from typing import Literal
+
+import numpy as np
+
+from forlion.model.interface import Array, Index, structure_of
+from forlion.model.problem import Problem
+from forlion.model.region.region import Region
+from forlion.optimality.criteria import Sensitivity
+from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
+from forlion.tolerances import TINY
+
+Method = Literal["exhaustive", "edges", "search"]
+
+_MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
+_KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are computed again
+_FREE_NODES = 800
+_BLOCK = 120_000  # numbers in one block of roots: small enough to stay in cache
+
+_scans: "weakref.WeakKeyDictionary[Problem, Scan]" = weakref.WeakKeyDictionary()
+
+
+def scan_of(problem: Problem) -> "Scan":
+    """The problem's scan. It is built once, and shared by the solver and the certificate."""
+    if problem not in _scans:
+        _scans[problem] = Scan(problem)
+    return _scans[problem]
+
+
+class Scan:
+    """`method` says what the nodes allow us to claim about max d.
+
+    `covers_edges` says whether they include every edge at every combination of levels.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.model, self.region = model, region = problem.model, problem.region
+        structure = structure_of(model)
+        self.cost = structure.cost if structure else 1
+        affine = structure is not None and structure.affine
+        entries = problem.p * getattr(model, "rank", problem.p)  # of one root
+        self.method: Method
+        self.lines, self.method, self.covers_edges = self._choose_lines(entries)
+        least = 5 if affine else 9 if region.n_continuous > 1 else 65
+        if structure is None:
+            least = 17 if region.n_continuous > 1 else 1025
+        # On a few lines, extra nodes cost less than the passes and Newton steps that they save.
+        start = max(least, min(257, _FREE_NODES // (len(self.lines) * self.cost)))
+        batch = max(8, (1024 if affine else 128) // min(self.cost, 32))
+        batch = batch if region.n_continuous else len(self.lines)
+        firsts = range(0, len(self.lines), batch)
+        parts = [self.lines[first : first + batch].nodes(model, start) for first in firsts]
+        if not all(part.resolved for part in parts):
+            self.method = "search"
+        self.line = np.concatenate([part.line + first for part, first in zip(parts, firsts)])
+        self.position = np.concatenate([part.position for part in parts])
+        self.bend = np.concatenate([part.bend for part in parts])[:-1]
+        self.joined = self.line[1:] == self.line[:-1]  # whether nodes i and i + 1 share a line
+        self.inner = np.zeros(len(self.line), dtype=bool)
+        self.inner[1:-1] = self.joined[1:] & self.joined[:-1]
+        size = max(64, _BLOCK // entries)
+        self._blocks = [slice(i, i + size) for i in range(0, len(self.line), size)]
+        kept = self._blocks[: max(1, _KEPT_ROOTS // (size * entries))]
+        self._roots = [model.roots(self.settings(block)) for block in kept]
+
+    def _choose_lines(self, entries: int) -> tuple[Lines, Method, bool]:
+        structure, region, k = structure_of(self.model), self.region, self.region.n_continuous
+        if k == 0:
+            if region.is_listable(self.cost):
+                x = region.combinations()
+                return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
+            return (
+                random_lines(region, 50_000 // min(self.cost, 25), fixed_rng(), 1),
+                "search",
+                False,
+            )
+        n_edges = region.n_combinations * k * 2 ** (k - 1)
+        edges = None
+        if n_edges * entries <= _MAX_EDGE_WORK:
+            combinations = region.combinations()
+            if structure and structure.peaks_on_edges(combinations):
+                return all_edges(region, combinations), "edges", True
+            if n_edges <= (4000 if self.cost == 1 else 400):
+                edges = all_edges(region, combinations)
+        if edges is not None and k == 1:
+            return edges, "search", True
+        n, rng = 2000 if self.cost == 1 else 200, fixed_rng()
+        parts = [random_lines(region, n, rng, 1) if edges is None else edges]
+        if k > 1:
+            n = min(n, 40 * region.n_combinations * k * k) // 4
+            parts += [random_lines(region, n, rng, on_bound) for on_bound in (0.6, 0.0)]
+            parts += focused_lines(self.model, Lines.joined(parts[-2:]), rng)
+        return Lines.joined(parts), "search", edges is not None
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def settings(self, which: slice | Index) -> Array:
+        return self.lines.settings(self.line[which], self.position[which])
+
+    def block_roots(self, i: int) -> Array:
+        if i < len(self._roots):
+            return self._roots[i]
+        return self.model.roots(self.settings(self._blocks[i]))
+
+    def blocks(self) -> list[slice]:
+        return self._blocks
+
+    def values(self, sensitivity: Sensitivity) -> Array:
+        """d at every node."""
+        return np.concatenate([sensitivity(self.block_roots(i)) for i in range(len(self._blocks))])
+
+    def tops(self, values: Array) -> Index:
+        """The nodes that are higher than their neighbours on their line."""
+        rising = values[1:] > values[:-1]
+        top = np.ones(len(values), dtype=bool)
+        top[1:] = rising | ~self.joined
+        top[:-1] &= ~(rising & self.joined)
+        return np.flatnonzero(top)
+
+    def hills(self, values: Array, floor: float, most: int) -> Array:
+        """Settings near the highest local maxima of d along the lines, from those above `floor`.
+
+        Each is the vertex of a parabola through three nodes: close, but not exact.
+        """
+        top = self.tops(values)
+        top = highest(top[values[top] > floor], values, most)
+        position = self.position[top]
+        inner = self.inner[top]
+        i = top[inner]
+        left, right = (
+            self.position[i] - self.position[i - 1],
+            self.position[i + 1] - self.position[i],
+        )
+        fall_left, fall_right = 1 - values[i - 1] / values[i], 1 - values[i + 1] / values[i]
+        spread = np.maximum(2 * (left * fall_right + right * fall_left), TINY)
+        position[inner] += (right**2 * fall_left - left**2 * fall_right) / spread
+        return distinct(self.lines.settings(self.line[top], position), self.region)
+
+
+def highest(index: Index, values: Array, most: int) -> Index:
+    """At most `most` of these indices: those with the highest values."""
+    if len(index) <= most:
+        return index
+    return index[np.argpartition(values[index], -most)[-most:]]
+
+
+def varied(index: Index, values: Array, most: int) -> Index:
+    """At most `most` of these indices: half the highest, and half from all over."""
+    if len(index) <= most or most == 1:
+        return highest(index, values, most)
+    return np.union1d(
+        highest(index, values, most // 2), fixed_rng().choice(index, most // 2, False)
+    )
+
+
+def distinct(x: Array, region: Region) -> Array:
+    """Settings without repeats: a corner lies on several edges."""
+    if region.n_continuous < 2 or not len(x):
+        return x
+    rows = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel()
+    return x[np.unique(rows, return_index=True)[1]]

@@ -1,0 +1,1 @@
+"""Plans that a lab can run: whole runs, few settings, a budget."""

@@ -1,0 +1,1 @@
+"""Check stored results: recompute them, run them again, compare them."""

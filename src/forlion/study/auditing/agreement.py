@@ -1,0 +1,81 @@
+"""Whether a run's results agree with the committed reference, timings aside."""
+
+from pathlib import Path
+
+import numpy as np
+
+from forlion.study.paper.examples import read_cases
+from forlion.study.storage.results import Results
+
+TOLERANCE = 1e-4  # of relative efficiency between a design and its reference
+
+
+def agreement(results: Path, studies: list[str], examples: list[str], reference: Path) -> str:
+    """A verdict on the first line, and one line for each study and example."""
+    if not reference.is_dir():
+        return "There was no reference to compare with.\n"
+    lines, compared, differing = [], 0, 0
+    for name in [*studies, *examples]:
+        if name in studies and (reference / name / "study.json").exists():
+            same, skipped = _compare_study(
+                Results.read(results / name), Results.read(reference / name)
+            )
+        elif name in examples and (reference / f"examples/{name}.json").exists():
+            same, skipped = _compare_cases(
+                *(f / f"examples/{name}.json" for f in (results, reference))
+            )
+        else:
+            lines.append(f"{name}: the reference does not hold it.")
+            continue
+        wrong = [key for key, agrees in same.items() if not agrees]
+        compared, differing = compared + len(same), differing + len(wrong)
+        line = f"{name}: {len(same) - len(wrong)} of {len(same)} agree"
+        line += f"; {skipped} have no counterpart with the same settings" * (skipped > 0)
+        lines.append(line + (f"; differing: {'; '.join(wrong[:8])}" if wrong else "") + ".")
+    rule = f"to within {TOLERANCE:g} in efficiency, timings aside"
+    if not compared:
+        verdict = "No result has a counterpart in the reference, so none was compared."
+    elif differing:
+        verdict = f"{differing} of {compared} results do NOT agree with the reference {rule}."
+    else:
+        verdict = f"All {compared} comparable results agree with the reference {rule}."
+    return "\n".join([verdict, *lines]) + "\n"
+
+
+def _close(first: float, second: float, p: int) -> bool:
+    return bool(np.isclose(first, second, rtol=0, atol=p * TOLERANCE, equal_nan=True))
+
+
+def _compare_study(new: Results, old: Results) -> tuple[dict[str, bool], int]:
+    a, b, how = (
+        new.study,
+        old.study,
+        {"algorithm", "command", "factorial", "designed_for", "options"},
+    )
+    alike = [
+        name
+        for name, arm in a.algorithms.items()
+        if (a.problem, a.draw, a.seed) == (b.problem, b.draw, b.seed)
+        and name in b.algorithms
+        and arm.model_dump(include=how) == b.algorithms[name].model_dump(include=how)
+    ]
+    pairs = new.runs[new.runs["algorithm"].isin(alike)].merge(
+        old.runs, on=["replicate", "algorithm"]
+    )
+    same = {
+        f"replicate {row.replicate}, {row.algorithm}": _close(
+            row.log_det_x, row.log_det_y, a.nominal.p
+        )
+        for row in pairs.itertuples()
+    }
+    return same, len(new.runs) - len(pairs)
+
+
+def _compare_cases(new: Path, old: Path) -> tuple[dict[str, bool], int]:
+    identity = {"name", "repeat", "problem", "options", "seed"}
+    before = {case.model_dump_json(include=identity): case for case in read_cases(old)}
+    cases, same = read_cases(new), {}
+    for i, case in enumerate(cases, 1):
+        if twin := before.get(case.model_dump_json(include=identity)):
+            same[f"case {i}, {case.name}"] = _close(case.log_det, twin.log_det, case.built.p)
+    return same, len(cases) - len(same)

@@ -1,0 +1,1 @@
+"""What is to be compared: the keys of a config, and the studies that they define."""

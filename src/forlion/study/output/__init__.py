@@ -1,1 +1,0 @@
-"""What a run shows: tables, figures, the verdicts on the claims, and the report."""

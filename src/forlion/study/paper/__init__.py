@@ -1,0 +1,1 @@
+"""The ForLion paper: its worked examples, tables, claims and report."""

@@ -1,0 +1,208 @@
+"""The tables of the paper's worked examples, ours beside the published figures."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forlion.algorithms.steps.merging import distances
+from forlion.study.paper.evidence import Evidence
+from forlion.study.paper.examples import Case, by_name
+from forlion.study.reporting.table import Table, spelled
+
+NEWTON, SWARM = "ForLion-Newton (ours)", "d-QPSO (our reimplementation)"
+
+
+def _pairs(doses: Any, shares: Any) -> str:
+    return " ".join(f"({round(dose, 2):g}, {share:.3f})" for dose, share in zip(doses, shares))
+
+
+def table_1(evidence: Evidence) -> dict[str, Table]:
+    cases, published = by_name(evidence.examples["table_1"]), evidence.published("table_1")
+    rows = []
+    for name, label, theirs in (
+        ("original", "Original", "original"),
+        *((f"grid-{step}", f"Grid {step}", f"grid-{step}") for step in (20, 5, 1)),
+        ("forlion", "ForLion", "forlion"),
+        ("newton", NEWTON, ""),
+        ("ai", "Ai et al., as published", "ai"),
+        ("fedorov-wynn", "Fedorov-Wynn", ""),
+        ("forlion-wide", "ForLion", "forlion"),
+        ("newton-wide", NEWTON, ""),
+    ):
+        case, region = cases[name], cases[name].built.region
+        span = f"{region.low[0]:g}-{region.high[0]:g}"
+        paper = published[(published["design"] == theirs) & (published["dose_range"] == span)]
+        base = cases["forlion" if case.problem == cases["forlion"].problem else "forlion-wide"]
+        rows.append(
+            {
+                "Design": label,
+                "Range (Gy)": span,
+                "Settings": len(case.design),
+                "Ours: (dose, allocation)": _pairs(
+                    case.design.settings[:, 0], case.design.allocation
+                ),
+                "Efficiency (%)": 100 * case.against(base),
+                "Paper: (dose, allocation)": _pairs(paper["dose"], paper["allocation"]),
+                "Paper's efficiency (%)": paper["efficiency_percent"].max(),
+            }
+        )
+    note = (
+        "Efficiency is relative to ForLion on the same range. ForLion's settings are our "
+        f"assumption: {spelled(cases['forlion'].options or {})}."
+    )
+    title = "Table 1. Designs for the emergence of house flies"
+    return {"table_1": Table(title, pd.DataFrame(rows), {"Efficiency (%)": ".3f"}, note)}
+
+
+def _designs(cases: dict[str, Case], labels: dict[str, str]) -> pd.DataFrame:
+    frames = [cases[name].design.to_frame() for name in labels]
+    return pd.concat(frames, keys=list(labels.values()), names=["Design"]).reset_index(level=0)
+
+
+def _overview(cases: list[Case], labels: dict[str, str], base: str) -> pd.DataFrame:
+    first = by_name(cases)
+    return pd.DataFrame(
+        {
+            "Design": label,
+            "Settings": len(first[name].design),
+            "log det": first[name].log_det,
+            "Relative efficiency": first[name].against(first[base]),
+            "Efficiency bound": first[name].efficiency_bound,
+            "Seconds": pd.Series([c.seconds for c in cases if c.name == name], dtype=float)
+            .dropna()
+            .median(),
+        }
+        for name, label in labels.items()
+    )
+
+
+_OVERVIEW = {
+    "log det": ".7f",
+    "Relative efficiency": ".5%",
+    "Efficiency bound": ".4%",
+    "Seconds": ".3g",
+}
+
+
+def table_2(evidence: Evidence) -> dict[str, Table]:
+    cases = evidence.examples["table_2"]
+    shown = {"analytic": "Analytic", "glm": "ForLion, GLM steps", "newton": NEWTON}
+    more = {"general": "ForLion, general steps"}
+    more |= {f"within-{r}": f"ForLion, x3 in [-{r}, {r}]" for r in (1, 2, 3)}
+    labels = {name: (shown | more)[name] for name in ("analytic", "glm", *more, "newton")}
+    note = (
+        "x3 in [-10, 10] stands for the unbounded range. ForLion's settings are our assumption: "
+        f"{spelled(evidence.settings['table_2']['forlion'])}."
+    )
+    timing = (
+        " Efficiency is relative to the analytic design. The times of the two kinds of steps are "
+        f"medians of {evidence.settings['table_2']['seeds']} seeds; the paper's are 17 s and "
+        "124 s in R."
+    )
+    formats = dict.fromkeys(("x1", "x2", "x3", "allocation"), ".4f")
+    return {
+        "table_2": Table(
+            "Table 2. Designs for the logistic model with three factors",
+            _designs(by_name(cases), shown),
+            formats,
+            note,
+        ),
+        "example_2": Table(
+            "Example 2. Efficiencies and times",
+            _overview(cases, labels, "analytic"),
+            _OVERVIEW,
+            note + timing,
+        ),
+    }
+
+
+def table_s2(evidence: Evidence) -> dict[str, Table]:
+    cases = evidence.examples["table_s2"]
+    shown = {"forlion": "ForLion", "d-qpso": SWARM}
+    labels = shown | {"trimmed": "ForLion without its smallest allocation", "newton": NEWTON}
+    note = f"ForLion: {spelled(evidence.settings['table_s2']['forlion'])}."
+    note += " The swarm's settings are our assumption."
+    formats = {"Voltage": ".2f", "allocation": ".4f"}
+    return {
+        "table_s2": Table(
+            "Table S2. Designs for the electrostatic discharge experiment",
+            _designs(by_name(cases), shown),
+            formats,
+            note,
+        ),
+        "example_3": Table(
+            "Example 3. Efficiencies relative to d-QPSO",
+            _overview(cases, labels, "d-qpso"),
+            _OVERVIEW,
+            note,
+        ),
+    }
+
+
+def threshold_runs(evidence: Evidence) -> pd.DataFrame:
+    """One row a run over delta and epsilon. Efficiency is against the baseline's median."""
+    cases = evidence.examples["thresholds"]
+    runs = pd.DataFrame(
+        {
+            **(case.options or {}),
+            "log_det": case.log_det,
+            "settings": len(case.design),
+            "distance": distances(case.built.region, case.design.settings).min(),
+            "seconds": case.seconds,
+        }
+        for case in cases
+    )
+    delta, epsilon = evidence.settings["thresholds"]["baseline"]
+    base = runs.loc[(runs["delta"] == delta) & (runs["epsilon"] == epsilon), "log_det"].median()
+    return runs.assign(efficiency=np.exp((runs["log_det"] - base) / cases[0].built.p))
+
+
+def thresholds(evidence: Evidence) -> dict[str, Table]:
+    runs, published = threshold_runs(evidence), evidence.published("tables_s3_to_s5")
+    config, out = evidence.settings["thresholds"], {}
+    against = "delta {:g} and epsilon {:g}".format(*config["baseline"])
+    for number, column, title, form in (
+        (3, "efficiency", f"Efficiency relative to {against}", ".7f"),
+        (4, "settings", "Number of settings", "g"),
+        (5, "distance", "Least distance between settings", ".4f"),
+        (6, "seconds", "CPU seconds", ".2f"),
+    ):
+        frame = runs.pivot_table(column, "delta", "epsilon", "median").rename(
+            columns="epsilon {:g}".format
+        )
+        note = f"Medians of {config['seeds']} seeds."
+        note += " The epsilons and the parameters are our assumption."
+        if column in published:
+            paper = published.pivot(index="delta", columns="column", values=column)
+            frame = frame.join(paper.rename(columns="Paper, column {}".format))
+            note += " The paper's columns run from its smallest epsilon; compare trends, not cells."
+        formats = dict.fromkeys(frame.columns, form)
+        out[f"table_s{number}"] = Table(
+            f"Table S{number}. {title}", frame.reset_index(), formats, note
+        )
+    return out
+
+
+def size_curves(evidence: Evidence) -> pd.DataFrame:
+    """The efficiency of the best design found with at most so many settings."""
+    cases = evidence.examples["settings"]
+    full = {case.name: case for case in reversed(cases)}  # each problem's first case is its optimum
+    frame = pd.DataFrame(
+        {
+            "Experiment": c.name,
+            "Most settings": (c.options or {})["most"],
+            "Efficiency": min(c.against(full[c.name]), 1.0),
+        }
+        for c in reversed(cases)
+    )
+    frame["Efficiency"] = frame.groupby("Experiment")["Efficiency"].cummax()
+    return frame.iloc[::-1]
+
+
+def settings(evidence: Evidence) -> dict[str, Table]:
+    title = "Efficiency against the number of settings (ours)"
+    note = "The best designs that a heuristic search found, against the optimum."
+    return {
+        "efficiency_by_settings": Table(title, size_curves(evidence), {"Efficiency": ".3%"}, note)
+    }

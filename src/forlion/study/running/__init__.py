@@ -1,0 +1,1 @@
+"""Draw parameters, run each algorithm in a process of its own, and score it."""

@@ -1,0 +1,144 @@
+"""A process that runs one algorithm on replicate after replicate, so that its faults stay its own.
+
+It reads JSON lines: first the job, then one task a replicate. It answers each with one line.
+"""
+
+import contextlib
+import inspect
+import itertools
+import json
+import math
+import os
+import queue
+import random
+import signal
+import sys
+import threading
+import traceback
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forlion.algorithms.harness.registry import Algorithm, load_algorithm
+from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
+from forlion.algorithms.steps.grid import GridOptions, grid
+from forlion.errors import InputError, SearchError, SingularError
+from forlion.io.problems.load import build_problem, load_problem
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import log_value
+from forlion.optimality.design import Design
+from forlion.study.config.schema import Arm, locate
+from forlion.study.config.study import algorithm_path
+from forlion.study.running.command import request, run_command
+
+
+class Worker:
+    def __init__(self, job: dict[str, Any]) -> None:
+        self.document, self.arm, self.root = job["problem"], Arm(**job["arm"]), Path(job["root"])
+        self.nominal = build_problem(self.document)
+        self._algorithm: Algorithm | None = None
+
+    def answer(self, task: dict[str, Any]) -> dict[str, Any]:
+        try:
+            problem = self.nominal.with_parameters(task["parameters"]).feasible()
+            if "stage" in task:
+                self._prepare(problem, warm=task["stage"] == "warm")
+                return {}
+            run = self._run(problem, task["seed"])
+            log_value(problem, run.design)
+        except SingularError as error:
+            return {"status": "singular", "message": str(error)}
+        except SearchError as error:
+            return {"status": "invalid", "message": str(error)}
+        except (Exception, SystemExit) as error:
+            traceback.print_exc()
+            return {"status": "error", "message": f"{type(error).__name__}: {error}"}
+        return {
+            "status": run.status,
+            "seconds": run.seconds,
+            "settings": run.design.settings.tolist(),
+            "allocation": run.design.allocation.tolist(),
+            "trace": _scored(problem, run),
+        }
+
+    @property
+    def algorithm(self) -> Algorithm:
+        if self._algorithm is None:
+            self._algorithm = load_algorithm(algorithm_path(str(self.arm.algorithm), self.root))
+        return self._algorithm
+
+    def _prepare(self, problem: Problem, warm: bool) -> None:
+        """Load the algorithm and run a few rounds, so that no replicate pays for compiling."""
+        if self.arm.algorithm:
+            run, options = self.algorithm.run, self.algorithm.options(self.arm.options)
+            if warm and inspect.isgeneratorfunction(run):
+                list(itertools.islice(run(problem, np.random.default_rng(0), options), 3))
+
+    def _run(self, problem: Problem, seed: int) -> Run:
+        arm, region = self.arm, problem.region
+        if arm.designed_for:
+            problem = load_problem(locate(arm.designed_for, self.root)).feasible()
+            if problem.region.names != region.names:
+                raise InputError("designed_for must have the study's factors, in the same order")
+        if arm.factorial:
+            x = grid(region, GridOptions(step=None, points=arm.factorial))
+            return Run(Design(region, x, np.full(len(x), 1 / len(x))), "converged", 0.0, [])
+        if arm.command:
+            command = [
+                str(path) if (path := locate(word, self.root)).is_file() else word
+                for word in arm.command
+            ]
+            design, seconds = run_command(
+                command, problem, request(problem, self.document, seed, arm.options)
+            )
+            return Run(design, "converged", seconds, [])
+        # For competitors that draw from the global generators.
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        options, rng = self.algorithm.options(arm.options), np.random.default_rng(seed)
+        # A fresh copy, so that the clock covers the scan of the region too.
+        return run_algorithm(
+            replace(problem), self.algorithm, options, rng, Monitor(arm.time_limit)
+        )
+
+
+def _scored(problem: Problem, run: Run) -> list[tuple[float, float]]:
+    """When each new best value of the criterion was reached."""
+    out: list[tuple[float, float]] = []
+    for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
+        with contextlib.suppress(SingularError, InputError, AttributeError):
+            value = log_value(problem, design.checked())
+            if not out or value > out[-1][1]:
+                out.append((seconds, value))
+    return out
+
+
+def main() -> None:
+    # Keep the pipes to ourselves: a competitor may print, or read its standard input.
+    tasks, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.Queue[dict[str, Any]] = queue.Queue()
+
+    def listen() -> None:
+        for line in tasks:
+            inbox.put(json.loads(line))
+        os.killpg(os.getpid(), signal.SIGKILL)  # the supervisor is gone: leave nothing running
+
+    threading.Thread(target=listen, daemon=True).start()
+    worker = Worker(inbox.get())
+    while True:
+        task = inbox.get()
+        signal.alarm(
+            math.ceil(task["deadline"]) + 5
+        )  # for a hang that holds the interpreter's lock
+        answer = worker.answer(task)
+        signal.alarm(0)
+        sys.stdout.flush()
+        print(json.dumps(answer), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()

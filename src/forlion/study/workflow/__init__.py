@@ -1,0 +1,1 @@
+"""What the Snakefile calls: the plan of its jobs, and the work of each rule."""

@@ -1,0 +1,99 @@
+"""Whatever a competitor does, each replicate leaves a record."""
+
+import sys
+import time
+
+import psutil
+import pytest
+from support import EXAMPLES, ROOT
+
+from forlion.io.documents import read_document
+from forlion.study.config.schema import Arm
+from forlion.study.running.draws import draw_replicates
+from forlion.study.running.supervisor import run_batch
+
+LINE = {
+    "factors": {"x": {"range": [0, 1]}},
+    "model": {"family": "normal", "predictor": "a + b*x"},
+    "parameters": {"a": 0, "b": 1},
+}
+MOODY = """
+import os, signal, sys, time, forlion
+
+def run(problem, rng, options):
+    print("chatter on standard output")
+    mood = problem.parameters["a"]
+    if mood == 1: raise ZeroDivisionError("on purpose")
+    if mood == 2: os.kill(os.getpid(), signal.SIGSEGV)
+    if mood == 3: time.sleep(1000)
+    if mood == 4: return forlion.Design(problem.region, [[0.5]], [1])
+    if mood == 5: return forlion.Design(problem.region, [[0], [2]], [1, 1])
+    if mood == 6: return "nothing"
+    if mood == 7: sys.exit(3)
+    return forlion.Design(problem.region, [[0], [1]], [1, 1])
+"""
+
+
+def draws(count):
+    return [{"replicate": i, "parameters": {"a": i, "b": 1}} for i in range(1, count + 1)]
+
+
+def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
+    (tmp_path / "moody.py").write_text(MOODY)
+    arm = Arm(algorithm=str(tmp_path / "moody.py"), time_limit=1)
+    records = run_batch(LINE, "moody", arm, 0, draws(8), ROOT)
+    statuses = "error crashed timeout singular invalid invalid error converged"
+    assert [record["status"] for record in records] == statuses.split()
+    assert "on purpose" in records[0]["message"]
+    assert "outside the region" in records[4]["message"]
+
+
+@pytest.mark.parametrize(
+    ("code", "status"),
+    [
+        (
+            "print('x', *r['factors']['x']['range'], sep=chr(10))",
+            "converged",
+        ),
+        ("sys.exit('no licence')", "error"),
+        ("print('hello')", "invalid"),
+        ("print('x'); print(0); print(9)", "invalid"),
+    ],
+)
+def test_a_command_gets_json_and_no_shell(tmp_path, code, status):
+    trap = f"; touch {tmp_path}/ran"
+    program = f"import json, sys; r = json.load(sys.stdin); assert sys.argv[1] == {trap!r}; {code}"
+    [record] = run_batch(
+        LINE, "c", Arm(command=[sys.executable, "-c", program, trap]), 0, draws(1), ROOT
+    )
+    assert record["status"] == status
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_hung_command_is_killed_with_its_worker(tmp_path):
+    program = "import os, sys, time; open(sys.argv[1], 'w').write(str(os.getpid())); time.sleep(99)"
+    arm = Arm(command=[sys.executable, "-c", program, str(tmp_path / "pid")], time_limit=1)
+    assert run_batch(LINE, "c", arm, 0, draws(1), ROOT)[0]["status"] == "timeout"
+    time.sleep(0.3)
+    pid = int((tmp_path / "pid").read_text())
+    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_bootstrap_sample_with_no_estimate_leaves_a_record():
+    logistic = LINE | {"model": {"family": "binomial", "predictor": "a + b*x"}}
+    pilot = {"bootstrap": {"x": [[0], [1]], "y": [[1, 9], [9, 1]], "categories": ["dead", "alive"]}}
+    drawn = draw_replicates(logistic, pilot, 0, range(1, 13))
+    records = run_batch(logistic, "n", Arm(algorithm="forlion-newton"), 0, drawn, ROOT)
+    assert {record["status"] for record in records} == {"converged", "no_estimate"}
+    assert all("separation" in r["message"] for r in records if r["status"] == "no_estimate")
+
+
+def test_results_do_not_depend_on_threads_batches_or_order():
+    flies = read_document(EXAMPLES / "house_flies.yaml")
+    drawn = draw_replicates(flies, {"marginals": {"b21": {"uniform": [-10, -8]}}}, 7, range(1, 5))
+
+    def designs(share, threads):
+        records = run_batch(flies, "forlion", Arm(algorithm="forlion"), 7, share, ROOT, threads)
+        return [(record["settings"], record["allocation"]) for record in records]
+
+    assert designs(drawn, 1)[1:] == designs(drawn[:0:-1], 2)

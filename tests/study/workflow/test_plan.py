@@ -1,0 +1,51 @@
+import json
+
+import pytest
+from support import ROOT
+
+import forlion
+from forlion.algorithms.harness.registry import source_file
+from forlion.io.documents import read_document
+from forlion.study.workflow.fingerprint import with_imports
+from forlion.study.workflow.plan import Plan
+
+CONFIG = read_document(ROOT / "config/config.yaml")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"replicate": 3}, "did you mean 'replicates'"),
+        ({"replicates": 0}, "replicates"),
+        ({"studies": ["eds"]}, "did you mean 'esd'"),
+        ({"algorithms": ["forlon"]}, "did you mean 'forlion'"),
+        ({"competitors": {"../x": {}}}, "becomes a file name"),
+        ({"competitors": {"a;rm": {}}}, "becomes a file name"),
+        ({"competitors": {"nobody": {}}}, "unknown algorithm 'nobody'"),
+        ({"competitors": {"x": {"algorithm": "pso", "options": {"particle": 3}}}}, "'particles'"),
+        ({"competitors": {"x": {"algoritm": "pso"}}}, "competitors.x: unknown key"),
+    ],
+)
+def test_the_schema_is_strict(change, message):
+    with pytest.raises(forlion.InputError, match=message):
+        Plan(CONFIG | change, ROOT)
+
+
+def test_a_search_job_is_untouched_by_what_it_does_not_depend_on():
+    other = {"replicates": 7, "batch_size": 2, "competitors": {"x": {"algorithm": "pso"}}}
+    first, second = (Plan(config, ROOT) for config in (CONFIG, CONFIG | other))
+    assert first.search_job("esd", "rex") == second.search_job("esd", "rex")
+    assert first.draw_job("esd") == second.draw_job("esd")
+    assert first.draw_job("esd") != Plan(CONFIG | {"seed": 1}, ROOT).draw_job("esd")
+
+
+def test_nested_values_that_arrive_as_text_are_numbers():
+    entry = {"command": ["x"], "options": {"epsilon": "1e-8"}}
+    job = Plan(CONFIG | {"competitors": {"x": entry}}, ROOT).search_job("esd", "x")
+    assert json.loads(job)["arm"]["options"] == {"epsilon": 1e-8}
+
+
+def test_an_algorithms_hash_covers_its_own_steps_and_no_other_algorithm():
+    files = {path.stem for path in with_imports(source_file("fedorov-wynn"))}
+    assert {"forlion", "lift_one", "merging"} <= files
+    assert not files & {"pso", "rex", "forlion_newton"}
