@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.model.expressions.limits import with_limits
-from forlion.model.families.glm import PowerVariance
+from forlion.model.families.glm import EXPONENTS, PowerVariance
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.tolerances import TINY
@@ -57,7 +57,7 @@ class Likelihood:
         if family.categorical:
             return np.zeros(len(y) - 1)
         if isinstance(family, PowerVariance) and family.link != "log":
-            return np.array([y.mean() ** (1 / dict(family.EXPONENTS)[family.link])])
+            return np.array([y.mean() ** (1 / EXPONENTS[family.link])])
         return np.log([max(y.mean(), TINY)])
 
     def starts(self) -> Iterator[Array]:

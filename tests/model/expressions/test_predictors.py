@@ -53,7 +53,7 @@ def test_names_that_other_languages_reserve_are_ordinary():
         ("a*log(-1)", "finite real"),
         ("a*(x == 1)", "needs a factor with levels"),
         ("(" * 500 + "a" + ")" * 500, "nested deeper"),
-        ("a" + "+x" * 20_000, "longer than"),
+        ("a" + "+x" * 200_000, "longer than"),
     ],
     ids=lambda text: text[:30],
 )

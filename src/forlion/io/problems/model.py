@@ -1,5 +1,7 @@
 """The keys that give the model and its parameters."""
 
+import math
+
 from pydantic import model_validator
 
 from forlion.errors import InputError, unknown
@@ -18,6 +20,7 @@ class ModelSchema(Schema):
     df: Number | None = None
     shape: Number | None = None
     sigma: Number | None = None
+    mean: str | None = None
     predictor: str | None = None
     predictors: list[str] | None = None
     formula: str | None = None
@@ -27,8 +30,14 @@ class ModelSchema(Schema):
     @model_validator(mode="after")
     def _one_form(self) -> "ModelSchema":
         multinomial = self.family == "multinomial"
-        if sum(form is not None for form in (self.predictor, self.predictors, self.formula)) != 1:
-            raise InputError(f"give either predictor{'s' * multinomial} or formula")
+        forms = (self.predictor, self.predictors, self.formula, self.mean)
+        if sum(form is not None for form in forms) != 1:
+            choice = "predictors or formula" if multinomial else "predictor or formula, or mean"
+            raise InputError(f"give either {choice}")
+        if self.mean is not None and multinomial:
+            raise InputError("a multinomial model has no single `mean`; give `predictors`")
+        if self.mean is not None and self.link not in (None, "identity"):
+            raise InputError("`mean` stands in place of link and predictor; remove the link")
         if multinomial and self.predictor is not None:
             raise InputError("a multinomial model takes `predictors`, a list of J - 1")
         if not multinomial and len(self.predictors or "1") != 1:
@@ -43,11 +52,12 @@ class ModelSchema(Schema):
 class ModelKeys(Schema):
     model: ModelSchema
     parameters: dict[str, Number] | None = None
+    constants: dict[str, Number] | None = None
 
 
 def _texts(spec: ModelSchema, region: Region) -> list[str]:
     if spec.formula is None:
-        return spec.predictors or [spec.predictor or ""] * (spec.predictors is None)
+        return spec.predictors or [spec.predictor or spec.mean or ""] * (spec.predictors is None)
     try:
         own = formula_columns(spec.formula, region)
         shared = formula_columns(spec.shared, region) if spec.shared else {}
@@ -64,14 +74,23 @@ def build_model(spec: ModelKeys, region: Region, marginal: list[str]) -> Paramet
     """`marginal` names the parameters that the prior gives a distribution."""
     model, values = spec.model, spec.parameters or {}
     constants = {k: v for k in ("df", "shape", "sigma") if (v := getattr(model, k)) is not None}
-    family = make_family(model.family, model.link, **constants)
+    family = make_family(
+        model.family, model.link if model.mean is None else "identity", **constants
+    )
+    known_values = spec.constants or {}
+    for name, value in known_values.items():
+        if name in region.names or name in values or name in marginal:
+            kind = "factor" if name in region.names else "parameter"
+            raise InputError(f"constants.{name} is also a {kind}; remove one, or rename it")
+        if not math.isfinite(value):
+            raise InputError(f"constants.{name} is {value}: give a finite number")
     names = None
     if values:
         names = list(dict.fromkeys([*values, *marginal]))
     if model.formula is None:
-        terms = Predictors(region, _texts(model, region), names)
+        terms = Predictors(region, _texts(model, region), names, known_values)
     else:
-        terms = Predictors(region, _texts(model, region))
+        terms = Predictors(region, _texts(model, region), None, known_values)
         if strays := [name for name in terms.names if f"`@{name}`" not in "".join(terms.texts)]:
             raise InputError("model.formula: " + unknown("factor", strays[0], region.names))
     if model.categories is not None:

@@ -46,6 +46,18 @@ class Algebra:
                 terms.append(expression.diff(symbol) * self._slope(symbol, variable))
         return se.Add(*terms)
 
+    def gradient(self, expression: Expression, variables: list[Expression]) -> list[Expression]:
+        """The derivative by each variable. A long sum's terms meet only their own variables."""
+        found: dict[Expression, list[Expression]] = {variable: [] for variable in variables}
+        for term in expression.args if isinstance(expression, se.Add) else [expression]:
+            for variable in self.inputs(term):
+                if variable in found:
+                    found[variable].append(term)
+        return [
+            self.derivative(se.Add(*terms), variable) if terms else se.S.Zero
+            for variable, terms in found.items()
+        ]
+
     def _slope(self, symbol: Expression, variable: Expression) -> Expression:
         if (symbol, variable) not in self._slopes:
             operation, argument = self.definitions[symbol]

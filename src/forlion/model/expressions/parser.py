@@ -9,7 +9,7 @@ atom       = number | name | function "(" comparison ")" | "(" comparison ")"
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import symengine as se
 
@@ -18,7 +18,7 @@ from forlion.model.expressions.algebra import Algebra, Expression
 from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
 
-MAX_LENGTH = 20_000
+MAX_LENGTH = 200_000
 MAX_DEPTH = 40
 MAX_EXPONENT = 1000
 MAX_PRODUCT = 50
@@ -61,10 +61,13 @@ def _number(value: float) -> Expression:
 
 
 class Parser:
-    """Turns predictors into expressions. Any name that is not a factor is a parameter."""
+    """Turns predictors into expressions. A name that is no factor or constant is a parameter.
 
-    def __init__(self, region: Region) -> None:
-        self.region = region
+    `factors` holds the factors' symbols, and `parameters` those of the parameters met so far.
+    """
+
+    def __init__(self, region: Region, constants: Mapping[str, float] | None = None) -> None:
+        self.region, self.constants = region, dict(constants or {})
         self.algebra = Algebra()
         self.factors = [se.Symbol(f"x{i}") for i in range(len(region.names))]
         self.parameters: dict[str, Expression] = {}
@@ -170,6 +173,8 @@ class Parser:
         return self._name(text.strip("`"))
 
     def _name(self, name: str) -> Expression:
+        if name in self.constants:
+            return _number(self.constants[name])
         if name not in self.region.names:
             name = name.removeprefix(PARAMETER_MARK)
             return self.parameters.setdefault(name, se.Symbol(f"t{len(self.parameters)}"))

@@ -1,6 +1,6 @@
 """The predictors eta(x, theta), their Jacobian X = d eta / d theta, and the slopes of both."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from forlion.model.expressions.tape import SAFE_EXPONENT, Tape
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
 
-MAX_PARAMETERS = 100
+MAX_PARAMETERS = 500
 MAX_PREDICTORS = 30
 
 
@@ -21,50 +21,59 @@ class Predictors:
     """q predictors in p parameters, differentiated once for use with any parameter values.
 
     `names` fixes the parameters and their order. Without it they are read off the text.
+    `constants` are names with known values. `eta` and `jacobian_entries` (X, row by row) are
+    expressions of `algebra` in `inputs`: the factors' symbols, then the parameters'.
     """
 
     def __init__(
-        self, region: Region, texts: Sequence[str], names: Sequence[str] | None = None
+        self,
+        region: Region,
+        texts: Sequence[str],
+        names: Sequence[str] | None = None,
+        constants: Mapping[str, float] | None = None,
     ) -> None:
         self.region, self.texts = region, tuple(texts)
-        parser = Parser(region)
+        self.constants = dict(constants or {})
+        parser = Parser(region, self.constants)
         key = "model.predictor" if len(texts) == 1 else "model.predictors"
         if not 1 <= len(texts) <= MAX_PREDICTORS:
             raise InputError(f"{key}: give from 1 to {MAX_PREDICTORS} predictors")
         try:
-            self._eta = [parser.parse(text) for text in texts]
+            self.eta = [parser.parse(text) for text in texts]
             self.names = _match_names(region, list(parser.parameters), names)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         self.q, self.p = len(texts), len(self.names)
-        self._algebra = parser.algebra
+        self.algebra = parser.algebra
         theta = [parser.parameters[name] for name in self.names]
-        self._inputs = [*parser.factors, *theta]
+        self.inputs = [*parser.factors, *theta]
         self._continuous = [parser.factors[i] for i in region.continuous]
-        self._values = self._tape(self._eta)
-        self._jacobian = [self._algebra.derivative(e, t) for e in self._eta for t in theta]
-        self.linear = not self._depend(self._jacobian, theta)
+        self._values = self._tape(self.eta)
+        self.jacobian_entries = [d for e in self.eta for d in self.algebra.gradient(e, theta)]
+        self.linear = not self._depend(self.jacobian_entries, theta)
         # Then eta is often just X theta, and one product does the work of many operations.
         at_zero = dict.fromkeys(theta, 0)
-        self._product = self.linear and not any(e.subs(at_zero) != 0 for e in self._eta)
-        self._with_jacobian = self._tape(self._eta * (not self._product) + self._jacobian)
+        self._product = self.linear and not any(e.subs(at_zero) != 0 for e in self.eta)
+        self._with_jacobian = self._tape(self.eta * (not self._product) + self.jacobian_entries)
 
     def _tape(self, outputs: list[Expression]) -> Tape:
-        return Tape(self._algebra, self._inputs, outputs)
+        return Tape(self.algebra, self.inputs, outputs)
 
     def _depend(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
-        return any(not self._algebra.inputs(e).isdisjoint(symbols) for e in expressions)
+        wanted = set(symbols)
+        return any(not self.algebra.inputs(e).isdisjoint(wanted) for e in set(expressions))
 
     def _by_continuous(self, expressions: list[Expression]) -> list[Expression]:
-        return [self._algebra.derivative(e, x) for x in self._continuous for e in expressions]
+        gradients = [self.algebra.gradient(e, self._continuous) for e in expressions]
+        return [slope for by_factor in zip(*gradients) for slope in by_factor]
 
     @cached_property
     def _eta_slopes(self) -> list[Expression]:
-        return self._by_continuous(self._eta)
+        return self._by_continuous(self.eta)
 
     @cached_property
     def _jacobian_slopes(self) -> list[Expression]:
-        return self._by_continuous(self._jacobian)
+        return self._by_continuous(self.jacobian_entries)
 
     @cached_property
     def _slopes(self) -> Tape:
@@ -85,7 +94,7 @@ class Predictors:
         """The degree in the continuous factors; infinite unless eta is a polynomial."""
 
         def degree(part: Expression) -> float:
-            if opaque := self._algebra.definitions.get(part):
+            if opaque := self.algebra.definitions.get(part):
                 return 0 if opaque.operation == "zero" else np.inf
             if not part.args or not part.free_symbols:
                 return part in self._continuous
@@ -94,7 +103,7 @@ class Predictors:
             inner = [degree(argument) for argument in part.args]
             return {se.Add: max(inner), se.Mul: sum(inner)}.get(type(part), np.inf)
 
-        return max(map(degree, self._eta))
+        return max(map(degree, self.eta))
 
     def values(self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT) -> Array:
         """eta of shape (q, n). For theta of shape (N, p), every result gains a last axis N."""
@@ -120,7 +129,7 @@ class Predictors:
 
     @cached_property
     def _varying_parts(self) -> list[Expression]:
-        parts = self._algebra.parts(self._eta)
+        parts = self.algebra.parts(self.eta)
         return [part for part in parts if self._depend([part], self._continuous)]
 
     @cached_property
@@ -149,9 +158,9 @@ class Predictors:
 
     def spelled_out(self) -> tuple[list[str], list[list[str]]]:
         """eta and X as plain arithmetic in factors x0, x1, ... and parameters t0, t1, ..."""
-        theta = self._inputs[len(self.region.names) :]
+        theta = self.inputs[len(self.region.names) :]
         names = {str(symbol): f"t{i}" for i, symbol in enumerate(theta)}
-        texts = [self._algebra.spell(e, names) for e in self._eta + self._jacobian]
+        texts = [self.algebra.spell(e, names) for e in self.eta + self.jacobian_entries]
         starts = range(self.q, len(texts), self.p)
         return texts[: self.q], [texts[i : i + self.p] for i in starts]
 

@@ -21,6 +21,14 @@ class Family(ABC):
     boundary = ""  # in words, where U grows without bound, if anywhere
 
     @abstractmethod
+    def mean(self, eta: Array) -> Array:
+        """Of shape (m, n): a GLM's mean or event probability, or the J categories' chances."""
+
+    @abstractmethod
+    def mean_slope(self, eta: Array) -> Array:
+        """The derivative of the mean by eta, of shape (m, q, n)."""
+
+    @abstractmethod
     def root(self, eta: Array) -> Array:
         """C of shape (q, q, n), with U = C'C the information about eta."""
 

@@ -11,12 +11,12 @@ _MULTINOMIAL = {kind.link: kind for kind in (Baseline, Cumulative, Adjacent, Con
 
 # A family's usual link comes first.
 LINKS = {
-    "binomial": ("logit", "probit", "cloglog", "loglog", "cauchit", "t"),
-    "poisson": ("log",),
-    "negative_binomial": ("log",),
-    "gamma": ("reciprocal", "log"),
-    "normal": ("identity",),
-    "inverse_gaussian": ("inverse_squared",),
+    "binomial": ("logit", "probit", "cloglog", "loglog", "cauchit", "t", "identity", "log"),
+    "poisson": ("log", "identity", "sqrt"),
+    "negative_binomial": ("log", "identity", "sqrt"),
+    "gamma": ("reciprocal", "log", "identity"),
+    "normal": ("identity", "log", "reciprocal"),
+    "inverse_gaussian": ("inverse_squared", "log", "identity", "reciprocal"),
     "multinomial": tuple(_MULTINOMIAL),
 }
 
@@ -52,5 +52,5 @@ def make_family(name: str, link: str | None = None, **constants: float) -> Famil
             raise InputError("model.df: the t link needs its degrees of freedom, as in df: 5")
         return Binomial(link, constants.get("df", 1.0))
     if name == "negative_binomial":
-        return NegativeBinomial(constants.get("shape", 1.0))
+        return NegativeBinomial(constants.get("shape", 1.0), link)
     return PowerVariance(name, link, constants.get("shape", constants.get("sigma", 1.0) ** -2))

@@ -10,6 +10,20 @@ from forlion.model.families.base import Family, log_expits
 from forlion.model.interface import Array
 from forlion.tolerances import TINY
 
+# mu = eta^exponent, for each link that is a power.
+EXPONENTS = {"identity": 1.0, "sqrt": 2.0, "reciprocal": -1.0, "inverse_squared": -0.5}
+_GAP = 2.0**-53  # between 1 and the probability just below it
+
+
+def _off_zero(mean: Array) -> Array:
+    """A mean that has underflowed to 0 must not turn its vanishing information into 0 / 0."""
+    return np.where((mean >= 0) & (mean < TINY), TINY, mean)
+
+
+def _complement(chance: Array) -> Array:
+    """1 - chance, which stays positive where the chance has only been rounded to 1."""
+    return np.where(np.abs(1 - chance) <= 4 * _GAP, np.maximum(1 - chance, _GAP), 1 - chance)
+
 
 class GLM(Family):
     @abstractmethod
@@ -23,7 +37,7 @@ class GLM(Family):
 
     def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
         root = self.root(eta)
-        return root, (0.5 * root * self.log_nu_slope(eta) * direction)[None]
+        return root, (0.5 * root * (self.log_nu_slope(eta) * direction))[None]
 
     def log_weights(self, eta: Array) -> Array:
         return self.log_nu(eta)
@@ -37,6 +51,8 @@ class Binomial(GLM):
 
     def __init__(self, link: str, df: float = 1.0) -> None:
         self.link, self.df = link, df
+        ends = {"identity": "the probability reaches 0 or 1", "log": "the probability reaches 1"}
+        self.boundary = ends.get(link, "")
 
     def _logs(self, eta: Array) -> tuple[Array, Array, Array, Array]:
         """log G, log(1 - G), log g and g'/g."""
@@ -52,7 +68,27 @@ class Binomial(GLM):
         if self.link == "loglog":
             upper, lower, log_density, slope = _gumbel(-eta)
             return lower, upper, log_density, -slope
+        if self.link == "identity":
+            zero = np.zeros_like(eta)
+            return np.log(_off_zero(eta)), np.log(_complement(eta)), zero, zero
+        if self.link == "log":
+            return eta, np.log(_off_zero(-np.expm1(eta))), eta, np.ones_like(eta)
         return _student(eta, self.df)
+
+    def mean(self, eta: Array) -> Array:
+        if self.boundary:
+            return eta if self.link == "identity" else np.exp(eta)
+        return np.exp(self._logs(eta)[0])
+
+    def mean_slope(self, eta: Array) -> Array:
+        if self.boundary:
+            return _link_slope(self.link, eta)
+        return np.exp(self._logs(eta)[2])[None]
+
+    def margin(self, eta: Array) -> Array:
+        if not self.boundary:
+            return super().margin(eta)
+        return np.minimum(eta, 1 - eta)[0] if self.link == "identity" else -eta[0]
 
     def log_nu(self, eta: Array) -> Array:
         if self.link == "logit":  # the inner loop of most problems
@@ -102,35 +138,49 @@ def _student(eta: Array, df: float) -> tuple[Array, Array, Array, Array]:
     return np.where(left, near, far), np.where(left, far, near), log_density, slope
 
 
+def _link_mean(link: str, eta: Array) -> Array:
+    return np.exp(eta) if link == "log" else eta ** EXPONENTS[link]
+
+
+def _link_slope(link: str, eta: Array) -> Array:
+    return (np.exp(eta) if link == "log" else EXPONENTS[link] * eta ** (EXPONENTS[link] - 1))[None]
+
+
 class PowerVariance(GLM):
     """A response with variance mu^power / precision: normal, Poisson, gamma, inverse Gaussian."""
 
     POWERS = (("normal", 0), ("poisson", 1), ("gamma", 2), ("inverse_gaussian", 3))
-    # mu = eta^exponent for each link but log.
-    EXPONENTS = (("identity", 1.0), ("reciprocal", -1.0), ("inverse_squared", -0.5))
 
     def __init__(self, name: str, link: str, precision: float = 1.0) -> None:
         self.name, self.link, self.precision = name, link, precision
         self.power = dict(self.POWERS)[name]
-        self._exponent = dict(self.EXPONENTS).get(link, 1.0)
+        self._exponent = EXPONENTS.get(link, 1.0)
         # nu = scale * exp(rate * eta) for the log link, and scale * eta^rate for the others.
         self._rate = (2 - self.power) * self._exponent - (0 if link == "log" else 2)
         self._log_scale = math.log(precision * self._exponent**2)
         self.constant = self._rate == 0
         if link != "log" and not self.constant:
-            self.boundary = "the predictor reaches 0"
+            self.boundary = f"the {'mean' if link == 'identity' else 'predictor'} reaches 0"
 
     def mean(self, eta: Array) -> Array:
-        return np.exp(eta) if self.link == "log" else eta**self._exponent
+        return _link_mean(self.link, eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        return _link_slope(self.link, eta)
+
+    def _positive(self, values: Array) -> Array:
+        return _off_zero(values) if self.power == 1 else values
 
     def variance(self, mean: Array) -> Array:
         return mean**self.power / self.precision
 
     def log_nu(self, eta: Array) -> Array:
-        return self._log_scale + self._rate * (np.log(eta) if self.boundary else eta)
+        return self._log_scale + self._rate * (
+            np.log(self._positive(eta)) if self.boundary else eta
+        )
 
     def log_nu_slope(self, eta: Array) -> Array:
-        return self._rate / (eta if self.boundary else np.ones_like(eta))
+        return self._rate / (self._positive(eta) if self.boundary else np.ones_like(eta))
 
     def margin(self, eta: Array) -> Array:
         return eta[0] if self.boundary else super().margin(eta)
@@ -140,37 +190,57 @@ class PowerVariance(GLM):
         if self.power == 0:
             return -0.5 * self.precision * ((y - mu) ** 2)[0]
         if self.power == 1:
-            return (y * eta - mu)[0]
+            return (y * (eta if self.link == "log" else np.log(_off_zero(mu))) - mu)[0]
         if self.power == 2:
             return -self.precision * (y / mu + np.log(mu))[0]
         return -0.5 * self.precision * ((y - mu) ** 2 / (y * mu**2))[0]
 
     def score(self, eta: Array, y: Array) -> Array:
         mu = self.mean(eta)
-        slope = mu if self.link == "log" else self._exponent * eta ** (self._exponent - 1)
-        return (y - mu) * slope / self.variance(mu)
+        return (y - mu) * (self.mean_slope(eta)[0] / self.variance(self._positive(mu)))
 
 
 class NegativeBinomial(GLM):
-    """Counts with mean mu = exp(eta) and variance mu + mu^2 / shape."""
+    """Counts with mean mu and variance mu + mu^2 / shape."""
 
-    name, link = "negative_binomial", "log"
+    name = "negative_binomial"
 
-    def __init__(self, shape: float) -> None:
-        self.shape = shape
+    def __init__(self, shape: float, link: str = "log") -> None:
+        self.shape, self.link = shape, link
+        self.boundary = "the mean reaches 0" if link == "identity" else ""
+
+    def mean(self, eta: Array) -> Array:
+        return _link_mean(self.link, eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        return _link_slope(self.link, eta)
+
+    def variance(self, mean: Array) -> Array:
+        return mean + mean**2 / self.shape
+
+    def margin(self, eta: Array) -> Array:
+        return eta[0] if self.boundary else super().margin(eta)
 
     def _logs(self, eta: Array) -> tuple[Array, Array]:
         """The logs of mu / (mu + shape) and of its complement."""
-        return log_expits(eta - math.log(self.shape))
+        log_mean = eta if self.link == "log" else np.log(_off_zero(self.mean(eta)))
+        return log_expits(log_mean - math.log(self.shape))
 
     def log_nu(self, eta: Array) -> Array:
-        return math.log(self.shape) + self._logs(eta)[0]
+        lower, upper = self._logs(eta)
+        if self.link == "log":
+            return math.log(self.shape) + lower
+        return upper + (math.log(4) if self.link == "sqrt" else -np.log(_off_zero(eta)))
 
     def log_nu_slope(self, eta: Array) -> Array:
-        return np.exp(self._logs(eta)[1])
+        if self.link == "log":
+            return np.exp(self._logs(eta)[1])
+        if self.link == "sqrt":
+            return -2 * eta / (self.shape + eta**2)
+        return -1 / _off_zero(eta) - 1 / (self.shape + eta)
 
     def log_weights(self, eta: Array) -> Array:
-        return np.concatenate(self._logs(eta))
+        return np.concatenate(self._logs(eta)) if self.link == "log" else self.log_nu(eta)
 
     def log_likelihood(self, eta: Array, y: Array) -> Array:
         lower, upper = self._logs(eta)
@@ -179,4 +249,7 @@ class NegativeBinomial(GLM):
 
     def score(self, eta: Array, y: Array) -> Array:
         lower, upper = self._logs(eta)
-        return y * np.exp(upper) - self.shape * np.exp(lower)
+        by_log_mean = y * np.exp(upper) - self.shape * np.exp(lower)
+        if self.link == "log":
+            return by_log_mean
+        return by_log_mean * (self.mean_slope(eta)[0] / _off_zero(self.mean(eta)))

@@ -57,6 +57,17 @@ class Multinomial(Family):
         reach, stop, go = self._chain(eta)
         return np.concatenate([reach + stop, reach[-1:] + go[-1:]])
 
+    def mean(self, eta: Array) -> Array:
+        return np.exp(self.log_probabilities(eta))
+
+    def mean_slope(self, eta: Array) -> Array:
+        _, stop, go = self._chain(eta)
+        jacobian = self._jacobian(eta)
+        log_slope = np.zeros((len(eta) + 1, *eta.shape))
+        log_slope[:-1] = np.exp(go)[:, None] * jacobian
+        log_slope[1:] -= np.cumsum(np.exp(stop)[:, None] * jacobian, axis=0)
+        return self.mean(eta)[:, None] * log_slope
+
     def log_weights(self, eta: Array) -> Array:
         reach, stop, go = self._chain(eta)
         return np.concatenate([reach + stop, reach[-1:] + go[-1:], reach + stop + go])
@@ -149,6 +160,12 @@ class Cumulative(Multinomial):
 
     def margin(self, eta: Array) -> Array:
         return np.min(eta[1:] - eta[:-1], axis=0) if len(eta) > 1 else super().margin(eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        density, s = np.exp(np.add(*log_expits(eta))), np.arange(len(eta))
+        out = np.zeros((len(eta) + 1, *eta.shape))
+        out[s, s], out[s + 1, s] = density, -density
+        return out
 
     @staticmethod
     def _terms(eta: Array) -> tuple[Array, Array]:
