@@ -25,7 +25,7 @@ def test_slopes_match_differences(name, link):
         for function, slope in [
             (family.mean, family.mean_slope(eta)[:, t]),
             (lambda eta: family.log_likelihood(eta, y), family.score(eta, y)[t]),
-            (family.root, family.root_and_slope(eta, 1e6 * step[:, None])[1][:, :, 0]),
+            (family.root, family.root_and_slope(eta, 1e6 * (step + 0 * eta)[:, None])[1][:, :, 0]),
         ]:
             numeric = (function(eta + step) - function(eta - step)) / 2e-6
             np.testing.assert_allclose(slope, numeric, rtol=1e-6, atol=1e-8)
