@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import forlion
-from forlion.optimality.criteria import sensitivity_of
+from forlion.optimality.certificate import judge
 
 FAMILIES = [
     *({"family": "binomial", "link": link} for link in ("logit", "probit", "cloglog", "loglog")),
@@ -83,11 +83,7 @@ def random_problem(family, seed, extreme=True):
 def brute_force_max(problem, design, rng, points=3000):
     """The highest d at random settings, and on a dense scan of every edge with two zooms."""
     region = problem.region
-    sensitivity = sensitivity_of(problem, problem.model.roots(design.settings), design.allocation)
-
-    def d(x):
-        return sensitivity(problem.model.roots(x)) * sensitivity.limit / problem.p
-
+    d = judge(problem, design).sensitivity_at
     best = d(region.sample(points, rng, on_bound=0.3)).max()
     corners = itertools.product(*zip(region.low, region.high))
     for anchor in region.product(region.combinations(), np.array(list(corners))):

@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from forlion.algorithms.harness.base import AlgorithmOptions
-    from forlion.api.designs import check, efficiency_by_settings, make_problem, solve
+    from forlion.api.designs import (
+        check,
+        check_criteria,
+        efficiency_by_settings,
+        make_problem,
+        solve,
+    )
     from forlion.api.fits import fit, from_statsmodels
     from forlion.errors import InputError, SearchError
     from forlion.fitting.estimate import Fit
@@ -35,6 +41,7 @@ __all__ = [
     "Result",
     "SearchError",
     "check",
+    "check_criteria",
     "efficiency_by_settings",
     "fit",
     "from_statsmodels",
@@ -46,7 +53,7 @@ __all__ = [
 # Each is imported on first use, so that a job that needs one small module starts quickly.
 _HOMES = {
     "algorithms.harness.base": ["AlgorithmOptions"],
-    "api.designs": ["check", "efficiency_by_settings", "make_problem", "solve"],
+    "api.designs": ["check", "check_criteria", "efficiency_by_settings", "make_problem", "solve"],
     "api.fits": ["fit", "from_statsmodels"],
     "errors": ["InputError", "SearchError"],
     "io.problems.load": ["load_problem"],

@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 from support import OPTIMA, example, information, problem
 
 import forlion
-from forlion.algorithms.steps.hull import least_norm_weights
 from forlion.algorithms.steps.merging import distances
+from forlion.algorithms.steps.newton.hull import least_norm_weights
 
 
 @pytest.mark.parametrize("name", OPTIMA)

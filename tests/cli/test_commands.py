@@ -72,11 +72,11 @@ def test_bad_input_is_one_line_status_2_and_harms_no_file(cli, words):
     assert len(list(Path().iterdir())) == 2
 
 
-def test_check_names_a_setting_outside_the_region(cli):
+def test_check_scores_and_names_a_setting_outside_the_region(cli):
     Path("outside.csv").write_text("dose\n80\n100\n300\n")
     done = cli("check", FLIES, "outside.csv")
-    assert done.exit_code == 2
-    assert "dose = 300 is outside the region" in done.stderr
+    assert done.exit_code == 0
+    assert "1 of the 3 settings lie outside the region, such as dose = 300" in done.stdout
 
 
 def test_an_output_never_replaces_an_input(cli):
@@ -145,4 +145,4 @@ def test_ctrl_c_gives_the_best_design_so_far():
 
 def test_a_problem_without_values_points_to_fit():
     with pytest.raises(forlion.InputError, match="no value for a, b.*forlion fit"):
-        forlion.solve(problem({"x": (0, 1)}, "a + b*x", None))
+        forlion.solve(problem({"x": (0, 1)}, "a + b*x", None, "binomial"))

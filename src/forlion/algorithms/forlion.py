@@ -17,8 +17,7 @@ from forlion.algorithms.steps.new_point import best_new_point
 from forlion.algorithms.steps.starts import random_start
 from forlion.errors import InputError
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_det
-from forlion.optimality.criteria import sensitivity_of
+from forlion.optimality.certificate import log_det, sensitivity_of
 from forlion.optimality.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range

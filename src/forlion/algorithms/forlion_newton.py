@@ -1,78 +1,138 @@
 """Ours: every violating peak at once, Newton steps on weights and settings, then fewest settings.
 
-1. Start from at most p settings that span the most volume.
+1. Start from about p settings that span the most volume.
 2. While the design is far from optimal, add every hill of d on the scan that is above p, and
    take a Newton step on the weights.
 3. Take Newton steps on weights and settings together. Near-twins meet, and are pooled.
-4. Find the peaks of d exactly. If any is above p (1 + tolerance), take the best weights over
-   all the peaks found so far, and go to 3.
-5. Look among the peaks for a design with the same F, fewer settings and no tiny allocation.
+4. Find the peaks of d exactly, which bounds the optimum, and the design's worst case if the
+   criterion has one. Stop if the design is within the tolerance of the bound.
+5. Bring a new worst case into view, or smooth the criterion less. Take the best weights over all
+   the peaks found so far, and go to 3.
+6. Look among the peaks for a design with the same F, fewer settings and no tiny allocation.
 """
 
-from collections.abc import Generator
+import math
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
-from forlion.algorithms.steps.newton import Support, newton_step, polish
-from forlion.algorithms.steps.sparse import off_plateaus, sparsest
+from forlion.algorithms.steps.newton import smoothing
+from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest
+from forlion.algorithms.steps.newton.start import approach, carried_over, first_support
+from forlion.algorithms.steps.newton.step import newton_step, polish
+from forlion.algorithms.steps.newton.support import Support
+from forlion.algorithms.steps.newton.twins import TWINS
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import spanning_settings
+from forlion.optimality.certificate import log_value
+from forlion.optimality.criteria import CRITERIA as _ALL
 from forlion.optimality.design import Design
-from forlion.optimality.peaks.find import SLACK, Peaks, find_peaks
-from forlion.optimality.peaks.scan import highest, scan_of
+from forlion.optimality.objective.adversary import Adversary, OwnOptimum
+from forlion.optimality.objective.dual import Dual
+from forlion.optimality.peaks.cells import peaks_of
+from forlion.optimality.peaks.find import SLACK, Peaks
+from forlion.optimality.peaks.scan import highest
 
-CRITERIA = ("D", "A")
+CRITERIA = tuple(_ALL)
+FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas")
 
-_NEAR = 0.03  # the excess of d over p, as a share, at which step 3 takes over from step 2
 _PATIENCE = 6  # rounds without progress before a run is stalled
+_PRECISION = 1e-6  # the least that step 3 aims for
+_KINKED = 5  # times the tolerance, for a worst case
+_AT_THE_LIMIT = 1e-5  # peaks within this share of p may carry weight
 
 
 class Options(AlgorithmOptions):
-    tolerance: float = Field(1e-6, gt=0, description="stop when max d <= p (1 + tolerance)")
-    max_iterations: int = Field(200, ge=1, description="the most rounds of step 2, and of step 4")
+    tolerance: float = Field(
+        default=1e-6,
+        gt=0,
+        description="stop when max d <= p (1 + tolerance); 5 times it for a worst case",
+    )
+    max_iterations: int = Field(
+        default=200, ge=1, description="the most rounds of step 2, and of step 4"
+    )
 
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
-    scan, p = scan_of(problem), problem.p
-    limit = p * (1 + 0.9 * options.tolerance)  # so that a later check, with its slack, agrees
-    precision, slack = min(options.tolerance, 1e-6), min(SLACK, options.tolerance / 10)
+    return (yield from search(problem, rng, options))
 
-    def peaks_of(support: Support, excess: float) -> Peaks:
-        floor = p * (1 - max(min(excess, 0.01), 1e-5))
-        return find_peaks(scan, support.sensitivity, support.x, floor, _pool_size(p), slack)
 
-    support = yield from _approach(problem, options.max_iterations)
-    best, pool, least, idle, twins = support, support.x[:0], np.inf, 0, 1e-2
+def search(
+    problem: Problem, rng: np.random.Generator, options: Options, start: Design | None = None
+) -> Search:
+    """With a `start`, such as the optimum of a neighbouring problem, steps 1 and 2 begin there."""
+    adversary, p = Adversary(problem, _own_optimum), problem.p
+    objective = adversary.opening().smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
+    smoothed = objective.kinked or objective.may_be_singular
+    # A little less than was asked, so that a later check, with its slack, agrees.
+    tolerance = 0.9 * options.tolerance * (_KINKED if objective.kinked else 1)
+    precision, slack, twins = min(tolerance, _PRECISION), min(SLACK, tolerance / 10), TWINS
+    dual, bound = None, math.inf  # the lowest bound on the optimum's log value, and its source
+
+    def shown(support: Support) -> Design:
+        return replace(support.design(), dual=dual) if smoothed else support.design()
+
+    def examine(support: Support, reach: float) -> tuple[Peaks, Support | None, float]:
+        """Step 4: the peaks, the design with a new worst case in view, and its log value."""
+        nonlocal dual, bound
+        floor = p * (1 - max(min(reach, 0.01), _AT_THE_LIMIT))
+        sensitivity, x = support.sensitivity, support.x
+        peaks = peaks_of(support.problem, sensitivity, x, floor, _pool_size(p), slack)
+        own = sensitivity.tangent + math.log(peaks.ceiling / p)
+        if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
+            dual, bound = Dual(support.objective, x, support.weights, adversary), own
+        wider = adversary.widened(support.objective, x, support.weights)
+        if wider is support.objective:
+            return peaks, None, sensitivity.exact - wider.ridge
+        values = wider.scenario_values(wider.problem.model.roots(x), support.weights)
+        return peaks, carried_over(support, wider), wider.join(values) - wider.ridge
+
+    support = first_support(objective, start)
+    for support in approach(support, options.max_iterations):  # noqa: B020
+        if not smoothed:
+            yield support.design()
+    best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
     for _ in range(options.max_iterations):
         support = polish(support, precision, twins=twins)
-        peaks = peaks_of(support, least / p - 1 if len(pool) else 0.0)
-        if peaks.ceiling <= limit:
+        peaks, wider, value = examine(support, least if len(pool) else 0.0)
+        if (gap := bound - value) <= tolerance:
             break
-        if peaks.ceiling - p < 0.9 * (least - p) or support.value > best.value + precision / 100:
+        if gap < 0.9 * least or value > best_value + precision / 100:
             idle = 0
         else:
             # Two close settings may both be needed, and the precision may have been too low.
             idle, twins, precision = idle + 1, twins / 10, precision / 10
-        best, least = max(best, support, key=lambda s: s.value), min(least, peaks.ceiling)
-        yield best.design()
-        if idle == _PATIENCE:
+        if value > best_value or best_value == -math.inf:
+            best, best_value = support, value
+        least = min(least, gap)
+        yield shown(best)
+        if idle == _PATIENCE * (1 + smoothed):
             return "stalled"
-        pool = np.concatenate([peaks.settings, pool])
-        support, pool = _reweigh(support, pool, peaks.ceiling / p - 1)
+        pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
+        missed = support.sensitivity.exact - value - support.objective.ridge
+        if wider and missed > smoothing.blur(support):
+            support = smoothing.softened(wider, missed)
+        elif smoothed:
+            behind = min(excess, bound - support.sensitivity.tangent)
+            ready = behind <= max(3 * smoothing.blur(support), tolerance) or idle
+            support = wider or support
+            support = smoothing.hardened(support, tolerance) if ready else support
+        support, pool = _reweigh(support, pool, 1.0 if smoothed else excess)
     else:
         return "iteration_limit"
 
-    size = 0  # go on while the design shrinks, and yield only what is still within the limit
+    size = 0  # go on while the design shrinks, and yield only what is still within the bound
     while True:
-        yield Design(problem.region, off_plateaus(support), support.weights)
-        level = peaks.settings[peaks.d > p * (1 - 1e-5)]
+        final = smoothing.without_ridge(support, precision, twins)
+        yield replace(shown(final), settings=off_plateaus(final))
+        level = peaks.settings[peaks.d > p * (1 - _AT_THE_LIMIT)]
         if len(support.x) == size or (simpler := sparsest(support, level, rng)) is None:
             break
         size, support = len(support.x), polish(simpler, precision, twins=twins)
-        if (peaks := peaks_of(support, 0.0)).ceiling > limit:
+        peaks, _, value = examine(support, 0.0)
+        if bound - value > tolerance:
             break
     return "converged"
 
@@ -82,33 +142,23 @@ def _pool_size(p: int) -> int:
     return max(min(10 * p * p, 8000), 2 * p * p, 200)
 
 
-def _most_at_once(p: int) -> int:
-    """Candidates in one Newton step. F has about p^2 / 2 entries, so few more can enter."""
-    return max(p * p, 50)
-
-
-def _approach(problem: Problem, rounds: int) -> Generator[Design, None, Support]:
-    """Steps 1 and 2. The last hills stay on as candidates."""
-    scan, p, x = scan_of(problem), problem.p, spanning_settings(problem)
-    support, gain = Support.of(problem, x, np.ones(len(x))), np.inf
-    for _ in range(rounds):
-        yield support.design()
-        values = scan.values(support.sensitivity)
-        support = support.with_candidates(scan.hills(values, p, _most_at_once(p)))
-        if values.max() <= p * (1 + _NEAR) or gain < 1e-5:
-            break
-        support, gain = newton_step(support, move=False)
-    return support
-
-
 def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Array]:
     """The best weights over the pool, and the part of the pool that is worth keeping.
 
     With many factors, thousands of peaks come close to p. The highest all pull one way, and a
     step over those alone would zigzag.
     """
-    p, roots = support.problem.p, support.problem.model.roots(pool)
+    problem, roots = support.problem, support.problem.model.roots(pool)
     d = support.sensitivity(roots)
-    near = highest(np.flatnonzero(d > p * (1 - 3 * excess)), d, _pool_size(p))
+    floor = 0.0 if problem.quotas else problem.p * (1 - 3 * excess)
+    near = highest(np.flatnonzero(d > floor), d, _pool_size(problem.p))
     support, _ = newton_step(support.with_candidates(pool[near], roots[near]), move=False)
     return support, pool[near]
+
+
+def _own_optimum(problem: Problem, start: OwnOptimum | None) -> OwnOptimum:
+    """Of a local problem, for maximin."""
+    near = start and Design(problem.region, start.settings, start.allocation)
+    *_, design = search(problem, np.random.default_rng(0), Options(), near)
+    smooth = design.dual is None or not (design.dual.objective.kinked or len(design) < problem.p)
+    return OwnOptimum(log_value(problem, design), design.settings, design.allocation, smooth)

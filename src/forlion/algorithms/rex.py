@@ -14,7 +14,7 @@ from forlion.compiled import kernel
 from forlion.errors import InputError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
-from forlion.optimality.criteria import sensitivity_of
+from forlion.optimality.certificate import sensitivity_of
 from forlion.optimality.design import Design
 from forlion.optimality.information import spanning
 from forlion.optimality.peaks.scan import highest
@@ -46,7 +46,7 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
         active = np.union1d(used, greedy)
         pairs = np.stack(np.meshgrid(rng.permutation(used), rng.permutation(greedy)), axis=-1)
         pairs = np.vstack([[used[d[used].argmin()], d.argmax()], pairs.reshape(-1, 2)])
-        z = np.ascontiguousarray(roots[active, 0] @ sensitivity.whitener)
+        z = np.ascontiguousarray(roots[active, 0] @ sensitivity.whitener[0])
         w[active] = _exchange(z, w[active], np.searchsorted(active, pairs), np.eye(p))
     return "iteration_limit"
 

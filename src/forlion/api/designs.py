@@ -76,6 +76,24 @@ def check_monitored(problem: Problem, design: Any, monitor: Monitor) -> Result:
     return solving.check(*_with_design(problem, design), monitor)
 
 
+def check_criteria(
+    problem: Problem, design: Any, *, time_limit: float | None = None
+) -> "pd.DataFrame":
+    """One design under D, A, E, I and G: its `criterion_value`, `efficiency` and bound in each."""
+    import pandas as pd
+
+    return pd.DataFrame(criteria_rows(problem, design, Monitor(time_limit))).set_index("criterion")
+
+
+def criteria_rows(problem: Problem, design: Any, monitor: Monitor) -> list[dict[str, Any]]:
+    keys = ("criterion_value", "efficiency", "efficiency_bound", "bound_method", "status")
+    return [
+        {"criterion": name}
+        | ({"note": found} if isinstance(found, str) else {k: found.to_dict()[k] for k in keys})
+        for name, found in solving.check_criteria(*_with_design(problem, design), monitor).items()
+    ]
+
+
 def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
     if isinstance(source, Design):
         if source.region is problem.region:

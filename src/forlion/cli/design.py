@@ -4,7 +4,7 @@ import json as jsonlib
 import math
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
@@ -13,6 +13,7 @@ from forlion.algorithms.harness.registry import DEFAULT
 from forlion.api import designs
 from forlion.cli.arguments import Json, Plot, ProblemFile, Settings, TimeLimit, require_outputs
 from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
+from forlion.display.sentences import criterion_cells
 from forlion.errors import InputError
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
@@ -73,6 +74,9 @@ def check(
     time_limit: TimeLimit = None,
     json: Json = False,
     plot: Plot = None,
+    all_criteria: Annotated[
+        bool, Option("--all-criteria", help="Add its value and efficiency under D, A, E, I and G.")
+    ] = False,
 ) -> None:
     """Give any design's efficiency, its bound, and the setting most worth adding.
 
@@ -82,10 +86,11 @@ def check(
     loaded = load_problem(problem)
     with monitored(time_limit) as monitor:
         result = designs.check_monitored(loaded, design, monitor)
+        rows = designs.criteria_rows(loaded, design, monitor) if all_criteria else None
     if plot:
         with atomic(plot) as path:
             _draw(result, path)
-    _show(result, json)
+    _show(result, json, rows)
 
 
 def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> None:
@@ -94,27 +99,35 @@ def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> 
     matplotlib.use("agg")
     from forlion.display.plots import plot_design
 
-    axes = plot_design(result.problem, result.design, result.certificate, curve)
+    axes = plot_design(result, curve)
     axes[0].get_figure(root=True).savefig(path, dpi=150)
 
 
-def _show(result: Result, json: bool) -> None:
+def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = None) -> None:
     if json:
-        print_json(result.to_dict())
+        print_json(result.to_dict() | ({"criteria": criteria} if criteria else {}))
         for note in result.notes:
             say(note, err=True)
         return
-    print_design(result.design)
+    # A singular design sees its targets only from exactly its settings.
+    print_design(result.design, digits=5 if result.log_det is not None else 9)
     say("\n" + result.summary())
+    if criteria:
+        say("")
+        header = ["criterion", "what it measures", "value", "efficiency", "at least"]
+        print_table(header, [*map(criterion_cells, criteria)], left=2)
+        for row in criteria:
+            if "note" in row:
+                say(f"{row['criterion']}: {row['note']}")
 
 
-def print_design(design: Design) -> None:
-    """A run sheet's stepped values in full; other values to about six digits of their spread."""
+def print_design(design: Design, digits: int = 5) -> None:
+    """A run sheet's stepped values in full; other values to so many digits of their spread."""
     columns = []
     for factor, values in zip(design.region.factors, design.settings.T):
         if isinstance(factor, Continuous) and not (factor.step and design.runs is not None):
             spread = np.ptp(values) or factor.high - factor.low
-            decimals = 4 - math.floor(math.log10(min(spread, np.abs(values).max() or 1)))
+            decimals = digits - 1 - math.floor(math.log10(min(spread, np.abs(values).max() or 1)))
             values = values.round(decimals)
         labels = map(factor.label, values.tolist())
         columns.append([label if isinstance(label, str) else f"{label:.15g}" for label in labels])

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Discrete
-from forlion.optimality.certificate import Certificate
-from forlion.optimality.criteria import sensitivity_of
+from forlion.optimality.certificate import Verdict
 from forlion.optimality.design import Design
 from forlion.optimality.peaks.nodes import Lines
+from forlion.planning.optimum import verdict
+from forlion.planning.result import Result
 from forlion.tolerances import TINY
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
@@ -26,17 +27,13 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def plot_design(
-    problem: Problem,
-    design: Design,
-    certificate: Certificate,
-    curve: Mapping[int, float] | None = None,
-) -> Any:
+def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any:
     """The settings with their allocations, and below them d along each factor.
 
     `curve` adds a panel of efficiency against the number of settings.
     """
-    region = problem.region
+    problem, design, region = result.problem, result.design, result.problem.region
+    found = result.verdict or verdict(problem, design)
     shown = list(range(len(region.names)))
     if len(shown) > 12:  # the continuous factors say the most
         shown = [*region.continuous, *region.discrete][:12]
@@ -58,7 +55,7 @@ def plot_design(
     bars.tick_params(left=False)
     axes = [bottom.add_subplot(rows, columns, i + 1) for i in range(panels)]
     for i, (ax, column) in enumerate(zip(axes, shown)):
-        _draw_sensitivity(ax, problem, design, certificate, column)
+        _draw_sensitivity(ax, problem, design, found, column)
         ax.set_ylabel("Sensitivity" if i % columns == 0 else "")
     bottom.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
@@ -92,11 +89,11 @@ def _draw_settings(ax: Axes, design: Design) -> None:
 
 
 def _draw_sensitivity(
-    ax: Axes, problem: Problem, design: Design, certificate: Certificate, column: int
+    ax: Axes, problem: Problem, design: Design, found: Verdict, column: int
 ) -> None:
     """d along one factor, through each of the design's settings and through the highest peak."""
     region, factor = problem.region, problem.region.factors[column]
-    sensitivity = sensitivity_of(problem, problem.model.roots(design.settings), design.allocation)
+    certificate, model = found.certificate, found.dual.objective.problem.model
     peak = np.array(
         [
             f.code(v) if isinstance(f, Discrete) else v
@@ -106,9 +103,7 @@ def _draw_sensitivity(
 
     def d(x: Array) -> Array:
         values, allowed = np.full(len(x), np.nan), region.permits(x)
-        values[allowed] = (
-            sensitivity(problem.model.roots(x[allowed])) * certificate.limit / problem.p
-        )
+        values[allowed] = found.sensitivity_at(x[allowed]) if allowed.any() else 0
         return values
 
     anchors = np.vstack([design.settings[:: len(design) // 60 + 1], peak])
@@ -118,14 +113,12 @@ def _draw_sensitivity(
             along = np.sort(factor.codes)
         else:
             axis = np.flatnonzero(region.continuous == column)
-            along = Lines(region, anchor[None], axis).nodes(problem.model, 150).position
+            along = Lines(region, anchor[None], axis).nodes(model, 150).position
         x = np.tile(anchor, (len(along), 1))
         x[:, column] = along
         style = {"marker": ".", "ms": 3, "lw": 0.4} if isinstance(factor, Discrete) else {"lw": 0.9}
         ax.plot(along, d(x), color="0.55", label=None if i else "Along one factor", **style)
-    limit = (
-        f"Limit p = {problem.p}" if problem.criterion == "D" else f"Limit {certificate.limit:.4g}"
-    )
+    limit = f"Limit {'p = ' * (certificate.limit == problem.p)}{certificate.limit:.4g}"
     ax.axhline(certificate.limit, color="black", ls="--", lw=1, label=limit)
     ax.plot(
         design.settings[:, column], d(design.settings), "o", color=BLUE, ms=4.5, label="Settings"

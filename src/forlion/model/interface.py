@@ -58,6 +58,11 @@ class Landmarks(NamedTuple):
     plain: Array  # to be followed as they are: angles, and eta on a log scale
 
 
+def scenarios_of(model: Model) -> int:
+    """How many information matrices a setting has. Their roots stand one below the other."""
+    return getattr(model, "scenarios", 1)
+
+
 def structure_of(model: Model) -> Structure | None:
     """None for a custom model."""
     return getattr(model, "structure", None)

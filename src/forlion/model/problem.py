@@ -1,4 +1,4 @@
-"""A design problem: a region, a model, a criterion and perhaps a budget."""
+"""A design problem: where to measure, under which model, for what, and with what means."""
 
 import math
 from collections.abc import Mapping
@@ -8,42 +8,31 @@ from functools import cached_property
 import numpy as np
 
 from forlion.errors import InputError, listing
-from forlion.model.augmented import AugmentedModel
+from forlion.model.aims.prediction import Prediction
+from forlion.model.aims.targets import Targets
 from forlion.model.custom import CustomModel
 from forlion.model.feasibility import feasible_region
 from forlion.model.interface import Array, Model
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
-from forlion.model.priors.marginals import Prior
+from forlion.model.priors.prior import Prior
+from forlion.model.priors.scenarios import ScenarioModel
+from forlion.model.priors.support import where_it_holds
+from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import Region
+from forlion.model.resources import Budget
+from forlion.model.wrappers import Wrapper, rewrapped, unwrapped
 
-
-@dataclass(frozen=True)
-class Budget:
-    """m settings and n runs may cost at most `total`: m * per_setting + n * per_run."""
-
-    total: float
-    per_setting: float
-    per_run: float
-
-    def __post_init__(self) -> None:
-        for key, value in vars(self).items():
-            if not math.isfinite(value) or value < 0 or (value == 0 and key != "per_setting"):
-                least = "0 or more" if key == "per_setting" else "above 0"
-                raise InputError(f"budget.{key} must be a finite number, {least}")
-
-    def cost(self, settings: int, runs: int) -> float:
-        return settings * self.per_setting + runs * self.per_run
-
-    def runs_left(self, settings: int) -> int:
-        """The most runs that can be paid for beside so many settings."""
-        spare = self.total * (1 + 1e-14) - settings * self.per_setting
-        return math.floor(spare / self.per_run)
+WORST_CASES = ("minimax", "maximin")
+ROBUST = ("ew", "bayesian", *WORST_CASES)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What to design for. `model` is any object with the `Model` interface."""
+    """What to design for. `model` is any object with the `Model` interface.
+
+    `robust` says how a prior is met, and `prediction` where criteria I and G look.
+    """
 
     region: Region
     model: Model
@@ -51,9 +40,13 @@ class Problem:
     budget: Budget | None = None
     name: str = ""
     notes: tuple[str, ...] = ()
+    targets: Targets | None = None
+    prediction: Prediction | None = None
+    robust: str = "ew"
+    quotas: Quotas | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, ParametricModel | AugmentedModel | CustomModel):
+        if not isinstance(self.model, ParametricModel | Wrapper | CustomModel):
             object.__setattr__(self, "model", CustomModel(self.model, self.region))
 
     @property
@@ -64,9 +57,9 @@ class Problem:
     @property
     def parametric(self) -> ParametricModel:
         """The model, for work that needs its family and its parameter values."""
-        if not isinstance(self.model, ParametricModel):
+        if not isinstance(model := unwrapped(self.model), ParametricModel):
             raise InputError("this needs a model with a family and predictors, not a custom one")
-        return self.model
+        return model
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -74,39 +67,96 @@ class Problem:
 
     @property
     def prior(self) -> Prior | None:
-        return self.model.prior if isinstance(self.model, ExpectedModel) else None
+        model = unwrapped(self.model)
+        return model.prior if isinstance(model, ExpectedModel | ScenarioModel) else None
+
+    @property
+    def is_worst_case(self) -> bool:
+        return self.robust in WORST_CASES and self.prior is not None
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What an algorithm must know of to serve it, besides the criterion."""
+        present = {
+            "targets": self.targets is not None,
+            self.robust: self.robust != "ew" and self.prior is not None,
+            "quotas": self.quotas is not None,
+        }
+        return tuple(name for name, has in present.items() if has)
+
+    def with_model(self, model: Model) -> "Problem":
+        """With another model of the response. Existing runs still count."""
+        return replace(self, model=rewrapped(self.model, model))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Problem":
         """The local problem, without a prior, with these parameters changed."""
         known = {name: v for name, v in self.parameters.items() if not math.isnan(v)}
         theta = self.parametric.terms.vector(known | dict(values))
-        return replace(self, model=self.parametric.at(theta))
+        return self.with_model(self.parametric.at(theta))
 
     def with_sample(self, vectors: Array) -> "Problem":
-        """The EW problem for a table of parameter vectors, of shape (N, p)."""
+        """The problem whose prior is a table of parameter vectors, of shape (N, p)."""
         vectors = np.asarray(vectors, dtype=float)
         if vectors.shape[1:] != (self.p,) or not len(vectors) or not np.isfinite(vectors).all():
             names = listing(self.model.parameter_names)
             raise InputError(f"prior: a sample needs rows of finite values for {names}")
+        return self.with_prior(Prior(vectors))
+
+    def with_prior(self, prior: Prior) -> "Problem":
         theta = self.parametric.theta
-        local = self.parametric.at(np.where(np.isnan(theta), vectors.mean(axis=0), theta))
-        return replace(self, model=ExpectedModel(local, Prior(vectors)))
+        local = self.parametric.at(np.where(np.isnan(theta), prior.weights @ prior.vectors, theta))
+        kind = ExpectedModel if self.robust == "ew" else ScenarioModel
+        return self.with_model(kind(local, prior))
+
+    def at_scenarios(self, vectors: Array) -> "Problem":
+        """The same problem, with only these vectors of its prior in view."""
+        assert self.prior is not None
+        return self.with_model(ScenarioModel(self.parametric, self.prior, vectors))
+
+    def for_runs(self, runs: int | None) -> "Problem":
+        """With quotas on runs turned into shares of this many."""
+        if self.quotas is None:
+            return self
+        if runs is None and self.quotas.counted:
+            raise InputError("quotas with min_runs or max_runs need the total: give --runs N")
+        return replace(self, quotas=Quotas(self.quotas.members, self.region, runs))
+
+    def _with_idle_parameters(self) -> "Problem":
+        """With 0 for each parameter that has no value, if the design cannot depend on it."""
+        model = self.parametric
+        missing = np.isnan(model.vectors).any(axis=0)
+        if not missing.any():
+            return self
+        terms, matter = model.terms, np.ones(self.p, dtype=bool)
+        plain_mean = self.criterion not in ("I", "G") or model.family.link == "identity"
+        if model.family.constant and plain_mean and (self.targets is None or self.targets.linear):
+            used = frozenset().union(*map(terms.algebra.inputs, terms.jacobian_entries))
+            matter = np.array([symbol in used for symbol in terms.inputs[-self.p :]])
+        if (missing & matter).any():
+            names = np.array(model.parameter_names)[missing & matter]
+            raise InputError(
+                f"parameters: no value for {listing(names)}; give a guess for each, "
+                "or estimate them from pilot data with `forlion fit`"
+            )
+        local = self.with_model(model.at(np.nan_to_num(model.theta)))
+        return local.with_prior(self.prior.with_zero_for_missing()) if self.prior else local
 
     @cached_property
     def _restricted(self) -> "Problem | None":
-        model = self.model
-        if not isinstance(model, ParametricModel):
+        if not isinstance(self.model, ParametricModel):
             return None
-        missing = np.array(model.parameter_names)[np.isnan(model.vectors).any(axis=0)]
-        if len(missing):
-            raise InputError(
-                f"parameters: no value for {listing(missing)}; give a guess for each, "
-                "or estimate them from pilot data with `forlion fit`"
-            )
-        if model.family.name == "negative_binomial" and not model.dispersion_known:
+        if self.model.family.name == "negative_binomial" and not self.model.dispersion_known:
             raise InputError("model.shape: a negative binomial design needs it, as in shape: 2")
-        region, note = feasible_region(model, self.region)
-        return replace(self, region=region, notes=(*self.notes, note)) if note else None
+        problem = self._with_idle_parameters()
+        if isinstance(problem.model, ScenarioModel) and self.robust == "bayesian":
+            prior, note = where_it_holds(problem.model, self.region, self.targets)
+            if note:
+                problem = replace(problem.with_prior(prior), notes=(*self.notes, note))
+        region, note = feasible_region(problem.parametric, self.region)
+        if note:
+            quotas = self.quotas and Quotas(self.quotas.members, region, self.quotas.runs)
+            problem = replace(problem, region=region, quotas=quotas, notes=(*problem.notes, note))
+        return None if problem is self else problem
 
     def feasible(self) -> "Problem":
         """The problem on the settings where its model holds, or an error that says why not."""

@@ -1,18 +1,25 @@
-"""The one scorer: a design's criterion values, and a bound on its efficiency."""
+"""The one scorer: a design's criterion value, and a bound on its efficiency."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from forlion.errors import InputError, SingularError, listing
-from forlion.model.interface import Array
+from forlion.errors import InputError, SearchError, SingularError, listing
+from forlion.model.interface import Array, scenarios_of
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Level
-from forlion.optimality.criteria import criterion_of, sensitivity_of
 from forlion.optimality.design import Design
-from forlion.optimality.information import dependent_columns, factorise, is_singular, spanning
-from forlion.optimality.peaks.find import find_peaks
-from forlion.optimality.peaks.scan import Method, scan_of
+from forlion.optimality.information import dependent_columns, factorise, factorise_each, stacked
+from forlion.optimality.objective.dual import Dual
+from forlion.optimality.objective.objective import ESTIMABLE, Objective
+from forlion.optimality.objective.spanning import parameters, spanning_settings
+from forlion.optimality.peaks.cells import method_of, peaks_of, tolls_of
+from forlion.optimality.peaks.scan import Method
+from forlion.optimality.sensitivity import Sensitivity
+
+_YARDSTICK_SLACK = 1e-5  # the most by which a scenario's own optimum may have been missed
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,8 @@ class Certificate:
     """The design's efficiency is at least `efficiency_bound` = `limit` / `max_sensitivity`.
 
     `setting` is where the sensitivity peaks: the setting most worth adding. With `method`
-    "search" the maximum is an estimate, since a peak may have been missed.
+    "search" the maximum is an estimate, since a peak may have been missed. `proved` says that
+    the bound is proved, rounding included.
     """
 
     max_sensitivity: float
@@ -28,71 +36,125 @@ class Certificate:
     efficiency_bound: float
     setting: dict[str, Level]
     method: Method
+    proved: bool = False
+
+
+class Verdict(NamedTuple):
+    """All that the scorer finds."""
+
+    objective: Objective  # with the design's worst case in view
+    log_value: float  # an efficiency is exp of a difference of these
+    dual: Dual
+    certificate: Certificate
+
+    def sensitivity_at(self, x: Array) -> Array:
+        """d on the scale of the certificate."""
+        problem, sensitivity = self.dual.objective.problem, self.dual.sensitivity()
+        scale = self.certificate.limit / problem.p * math.exp(sensitivity.tangent - self.log_value)
+        d = sensitivity(problem.model.roots(x))
+        if problem.quotas:  # less the price of a run, so that the limit is the same in each cell
+            d = d - tolls_of(problem, sensitivity)[problem.quotas.cell_of(x)]
+        return scale * d
+
+
+def nominal(problem: Problem) -> Problem:
+    """With one F: the problem itself, or in place of scenarios that at its `parameters`."""
+    if problem.prior is None or problem.robust == "ew":
+        return problem
+    return problem.with_parameters({})
 
 
 def log_det(problem: Problem, design: Design) -> float:
-    return factorise(problem.model.roots(design.settings), design.allocation).log_det
+    """Of the nominal F. Raises `SingularError`."""
+    return factorise(nominal(problem).model.roots(design.settings), design.allocation).log_det
 
 
-def log_value(problem: Problem, design: Design) -> float:
+def sensitivity_of(problem: Problem, roots: Array, weights: Array) -> Sensitivity:
+    """The sensitivity function of the design with these roots and weights."""
+    return Objective.of(problem).sensitivity(roots, weights)
+
+
+def needs_dual(problem: Problem, design: Design) -> bool:
+    """Whether the criterion has no gradient at this design, so that a solver must supply one."""
+    if problem.is_worst_case or (objective := Objective.of(problem)).kinked:
+        return True
+    return objective.is_singular(design.settings, design.allocation)
+
+
+def valued(problem: Problem, design: Design, dual: Dual | None = None) -> tuple[Objective, float]:
+    """The objective with the design's worst case in view, and the design's log value."""
+    if dual := dual or _own_dual(problem, design):
+        objective = dual.widened(design.settings, design.allocation)
+    elif problem.is_worst_case or problem.criterion == "G":
+        raise SearchError("a worst case is scored beside its optimum: use forlion.check")
+    else:
+        objective = Objective.of(problem)
+    return objective, objective.log_value(design.settings, design.allocation)
+
+
+def log_value(problem: Problem, design: Design, dual: Dual | None = None) -> float:
     """The criterion, on the scale where an efficiency is exp of a difference."""
-    roots = problem.model.roots(design.settings)
-    return sensitivity_of(problem, roots, design.allocation).log_value
+    value = valued(problem, design, dual)[1]
+    if value == -math.inf:
+        raise SingularError("the information matrix is singular")
+    return value
 
 
-def certify(problem: Problem, design: Design) -> Certificate:
-    sensitivity = sensitivity_of(problem, problem.model.roots(design.settings), design.allocation)
-    scan = scan_of(problem)
-    peaks = find_peaks(scan, sensitivity, design.settings)
-    ratio = max(peaks.ceiling / problem.p, 1.0)  # the design's own mean of d is p
+def _own_dual(problem: Problem, design: Design) -> Dual | None:
+    return design.dual if design.dual and design.dual.serves(problem) else None
+
+
+def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict:
+    """By the design's own gradient, unless it comes with a dual or `needs_dual` says so."""
+    x, weights = design.settings, design.allocation
+    dual = _own_dual(problem, design) or (dual if dual and needs_dual(problem, design) else None)
+    if dual is None:
+        if needs_dual(problem, design):
+            raise SearchError("this design is bounded through the optimum: use forlion.check")
+        dual = Dual(Objective.of(problem), x, weights)
+        sensitivity = dual.sensitivity()
+        objective, value = dual.objective, sensitivity.exact
+    else:
+        sensitivity, (objective, value) = dual.sensitivity(), valued(problem, design, dual)
+        if value == -math.inf:
+            raise SingularError("the information matrix is singular")
+    starts = dual.settings[problem.region.inside(dual.settings)]
+    peaks = peaks_of(dual.objective.problem, sensitivity, starts)
+    shortfall = sensitivity.tangent - value + _YARDSTICK_SLACK * objective.goal.yardsticks.any()
+    ratio = max(peaks.ceiling / problem.p * math.exp(min(shortfall, 700)), 1.0)
     setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
-    return Certificate(
-        ratio * sensitivity.limit, sensitivity.limit, 1 / ratio, setting, scan.method
-    )
+    method = method_of(dual.objective.problem) if dual.exhaustive else "search"
+    limit = objective.limit(value)
+    certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
+    return Verdict(objective, value, dual, certificate)
 
 
-def spanning_settings(problem: Problem) -> Array:
-    """At most p settings with a nonsingular design, or an error that names the parameters."""
-    criterion_of(problem)
-    scan = scan_of(problem)
-    blocks = scan.blocks()
-    for stride in (len(blocks) // 16 + 1, 1):  # a spread of the blocks nearly always serves
-        best = [i * stride for i in range(-(-len(blocks) // stride))]
-        nodes = np.concatenate([blocks[i].start + spanning(scan.block_roots(i)) for i in best])
-        x = scan.settings(nodes)
-        roots = problem.model.roots(x)
-        chosen = spanning(roots) if len(best) > 1 else slice(None)
-        if not is_singular(roots[chosen]):
-            return x[chosen]
-    if not np.isfinite(roots).all():
-        raise InputError("the model overflows in this region; narrow the ranges, or rescale them")
-    names = np.array(problem.model.parameter_names)[dependent_columns(roots)]
-    if len(names) == 1 or not roots.any():
-        raise InputError(
-            f"{_parameters(names)} cannot be estimated: no setting in the region gives any "
-            "information; remove the term, or check the parameter values and the ranges"
+def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certificate:
+    return judge(problem, design, dual).certificate
+
+
+def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
+    """Raise an error that says what a design cannot estimate. Returns notes on a close call."""
+    objective, roots = Objective.of(problem), problem.model.roots(design.settings)
+    failure = f"cannot be estimated from its {len(design)} settings; add settings"
+    if objective.may_be_singular:
+        unseen = objective.exact_view(roots, design.allocation)[1].max(axis=0)
+        names = np.array(problem.targets.names if problem.targets else ["the predicted mean"])
+        missed = unseen if problem.targets else unseen.max(keepdims=True)
+        if missed.max() > ESTIMABLE:
+            raise InputError(
+                f"the design's efficiency is 0: {listing(names[missed > ESTIMABLE])} {failure}"
+            )
+        note = (
+            f"This singular design estimates {listing(names[missed > 1e-7])} only if its settings "
+            f"are taken as rounded: a share of {missed.max():.1g} lies outside what it sees."
         )
-    raise InputError(
-        f"{_parameters(names)} cannot be estimated: their terms are aliased in this region, as the "
-        "square of a two-level factor is with the intercept; remove one, add levels, or centre "
-        "a factor whose range is narrow and far from 0"
-    )
-
-
-def require_nonsingular(problem: Problem, design: Design) -> None:
-    """Raise an error that says what a singular design cannot estimate."""
-    roots = problem.model.roots(design.settings)
-    try:
-        factorise(roots, design.allocation)
-    except SingularError:
+        return (note,) * bool(missed.max() > 1e-7)
+    stack = stacked(roots, design.allocation, scenarios_of(problem.model))
+    if len(singular := np.flatnonzero(np.isinf(factorise_each(stack).log_det))):
         spanning_settings(problem)  # the fault may be the problem's
-        weighted = roots * np.sqrt(design.allocation)[:, None, None]
-        names = np.array(problem.model.parameter_names)[dependent_columns(weighted)]
+        names = np.array(problem.model.parameter_names)[dependent_columns(stack[singular[:1]])]
         raise InputError(
-            f"the design is singular, so its efficiency is 0: {_parameters(names)} cannot be "
-            f"estimated from its {len(design)} settings; add settings"
-        ) from None
-
-
-def _parameters(names: np.ndarray) -> str:
-    return f"parameter{'s' * (len(names) > 1)} {listing(names)}"
+            f"the design is singular, so its efficiency is 0: {parameters(names)} {failure}"
+        )
+    return ()

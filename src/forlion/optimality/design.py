@@ -1,6 +1,6 @@
 """A design: settings, and the share of the runs that each gets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,18 +14,22 @@ from forlion.tolerances import TYPED_ROUNDING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from forlion.optimality.objective.dual import Dual
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """`settings` (m, factors), coded as `Model` describes, with an `allocation` that sums to 1.
 
-    An exact design has whole numbers of `runs` too, and its allocation is their share.
+    An exact design has whole numbers of `runs` too, and its allocation is their share. Where the
+    criterion has no gradient, the solver's design comes with the `dual` that bounds it.
     """
 
     region: Region
     settings: Array
     allocation: Array
     runs: Index | None = None
+    dual: "Dual | None" = field(default=None, kw_only=True)
 
     @classmethod
     def exact(cls, region: Region, settings: Array, runs: Index) -> "Design":
@@ -49,7 +53,7 @@ class Design:
         inside = np.clip(values, region.low, region.high)
         near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
         settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
-        return Design(region, settings, allocation, self.runs).tidy()
+        return Design(region, settings, allocation, self.runs, dual=self.dual).tidy()
 
     def tidy(self) -> "Design":
         """The same design in sorted order, with repeated settings pooled and unused ones gone."""
@@ -61,7 +65,7 @@ class Design:
             runs = np.add.reduceat(self.runs[order], first)
             return Design.exact(self.region, settings[first], runs)
         allocation = np.add.reduceat(self.allocation[order], first)
-        return Design(self.region, settings[first], allocation / allocation.sum())
+        return Design(self.region, settings[first], allocation / allocation.sum(), dual=self.dual)
 
     @property
     def points(self) -> list[dict[str, Level]]:

@@ -14,6 +14,8 @@ from forlion.tolerances import HUGE, TINY
 # F counts as singular once collinearity inflates a standard error by this factor. The test is
 # free of units, unlike the size of the determinant.
 _INFLATION = 1e12
+_NOISE = 2e-16  # the rounding of one operation, which the inflation multiplies
+_RANK = 1e-11  # a direction with a smaller share of the scaled roots carries no information
 
 
 class Information(NamedTuple):
@@ -29,25 +31,100 @@ def _upper(p: int) -> Array:
 
 def factorise(roots: Array, weights: Array) -> Information:
     """Factorise sum_i w_i R_i' R_i by QR of the stacked roots, to keep its digits."""
-    p = roots.shape[2]
-    stack = (roots * np.sqrt(weights)[:, None, None]).reshape(-1, p)
+    return _factorise((roots * np.sqrt(weights)[:, None, None]).reshape(-1, roots.shape[2]))
+
+
+def _factorise(stack: Array) -> Information:
+    p = stack.shape[1]
     scale = np.abs(stack).max(axis=0, initial=0.0)
     if len(stack) >= p and all(1 / HUGE < size < math.inf for size in scale.tolist()):
         triangle = lapack.dgeqrf(stack / scale)[0][:p] * _upper(p)
         inverse, failed = lapack.dtrtri(triangle)
         if not failed and (inflation := np.abs(inverse).max()) < _INFLATION:
             log_det = 2 * math.fsum(map(math.log, (np.abs(triangle.diagonal()) * scale).tolist()))
-            return Information(log_det, inverse / scale[:, None], 2e-16 * inflation)
+            return Information(log_det, inverse / scale[:, None], _NOISE * inflation)
     raise SingularError("the information matrix is singular")
 
 
-def is_singular(roots: Array) -> bool:
-    """Whether every design on these settings is singular."""
-    try:
-        factorise(roots, np.ones(len(roots)))
-    except SingularError:
-        return True
-    return False
+class Informations(NamedTuple):
+    """One `Information` a scenario. A singular one has a `log_det` of -inf, and W = I."""
+
+    log_det: Array  # (S,)
+    whitener: Array  # (S, p, p)
+    noise: float
+
+
+def stacked(roots: Array, weights: Array, scenarios: int) -> Array:
+    """A root (S, rows, p) of each scenario's information, from the settings' (n, S r, p)."""
+    n, _, p = roots.shape
+    stack = roots * np.sqrt(weights)[:, None, None]
+    return stack.reshape(n, scenarios, -1, p).swapaxes(0, 1).reshape(scenarios, -1, p)
+
+
+def factorise_each(stack: Array) -> Informations:
+    """For many small matrices, Gram-Schmidt along the scenarios beats a loop over LAPACK."""
+    scenarios, m, p = stack.shape
+    if scenarios == 1:
+        try:
+            log_det, whitener, noise = _factorise(stack[0])
+        except SingularError:
+            log_det, whitener, noise = -math.inf, np.eye(p), 0.0
+        return Informations(np.array([log_det]), whitener[None], noise)
+    columns = np.zeros((p, m + p, scenarios))
+    columns[:, :m] = stack.T
+    scale = np.abs(columns[:, :m]).max(axis=1, initial=0.0)
+    columns[:, m:] = np.eye(p)[:, :, None]
+    with np.errstate(all="ignore"):
+        columns[:, :m] /= scale[:, None]
+        log_det = np.log(scale).sum(axis=0)
+        for j, column in enumerate(columns):
+            length = np.sqrt(np.einsum("ms,ms->s", column[:m], column[:m]))
+            column /= length
+            log_det += np.log(length)
+            later = columns[j + 1 :]
+            later -= np.einsum("ms,kms->ks", column[:m], later[:, :m])[:, None] * column
+        inflation = np.abs(columns[:, m:]).max(axis=(0, 1))
+        regular = (inflation < _INFLATION) & (scale.min(axis=0) > 1 / HUGE)
+        whitener = np.ascontiguousarray((columns[:, m:] / scale).T)
+    whitener[~regular] = np.eye(p)
+    noise = _NOISE * inflation.max(initial=0.0, where=regular)
+    return Informations(np.where(regular, 2 * log_det, -np.inf), whitener, noise)
+
+
+def shortest_root(stack: Array) -> Array:
+    """The triangular root of stack' stack, for one matrix or many."""
+    return np.asarray(np.linalg.qr(stack, mode="r"))
+
+
+def transformed(roots: Array, matrices: Array) -> Array:
+    """Each scenario's part of roots (..., S r, p) times its own of the matrices (S, p, c)."""
+    scenarios, p, c = matrices.shape
+    if scenarios == 1:
+        return roots @ matrices[0]
+    r = roots.shape[-2] // scenarios
+    product = roots.reshape(-1, scenarios, r, p).swapaxes(0, 1).reshape(scenarios, -1, p) @ matrices
+    return product.reshape(scenarios, -1, r, c).swapaxes(0, 1).reshape(*roots.shape[:-1], c)
+
+
+def filled(stack: Array) -> tuple[Array, Array, np.ndarray]:
+    """A square root of each information, made regular in the directions that it lacks.
+
+    Returns the roots, their inverses, and which columns of an inverse are such directions.
+    """
+    scenarios, m, p = stack.shape
+    scale = np.abs(stack).max(axis=1, keepdims=True)
+    scale = np.where(scale > 1 / HUGE, scale, 1.0)
+    square = np.concatenate([stack / scale, np.zeros((scenarios, max(p - m, 0), p))], axis=1)
+    _, values, axes = np.linalg.svd(square, full_matrices=False)
+    lacking = values <= _RANK * values[:, :1]
+    values = np.where(lacking, 1.0, values)[:, :, None]
+    return values * axes * scale, (axes / values / scale).swapaxes(1, 2), lacking
+
+
+def is_singular(roots: Array, scenarios: int = 1) -> bool:
+    """Whether every design on these settings is singular, in any scenario."""
+    stack = stacked(roots, np.ones(len(roots)), scenarios)
+    return not np.isfinite(factorise_each(stack).log_det).all()
 
 
 def spanning(roots: Array) -> np.ndarray:
@@ -66,5 +143,5 @@ def dependent_columns(roots: Array) -> np.ndarray:
     if scale.min() <= 1 / HUGE:
         return np.flatnonzero(scale <= 1 / HUGE)
     _, values, vectors = np.linalg.svd(np.linalg.qr(rows / scale, mode="r"))
-    rank = min(np.sum(values > 1e-11 * values[0]), rows.shape[1] - 1)
+    rank = min(np.sum(values > _RANK * values[0]), rows.shape[1] - 1)
     return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > 1e-6)

@@ -1,6 +1,8 @@
 """One immutable result for every way of getting or checking a design."""
 
 import html
+import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +10,14 @@ import numpy as np
 
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.base import Status
+from forlion.errors import SingularError
+from forlion.model.aims.dose import Dose
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import Certificate, certify
+from forlion.optimality.certificate import Certificate, Verdict, nominal
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
+from forlion.planning.integration import integral
+from forlion.planning.optimum import verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,28 +39,68 @@ class Result:
     """A design, and how good it is.
 
     `log_det` is for one run; with existing runs, it is that of the old and the new together.
+    It is None where F is singular. With scenarios it is at the problem's nominal parameters.
     `efficiency` is against the approximate optimum, where one was computed beside the design.
     """
 
     problem: Problem
     design: Design
     status: Status
-    log_det: float
-    trace_inverse: float
+    log_det: float | None
+    trace_inverse: float | None
     certificate: Certificate
     efficiency: float | None = None
     cost: Cost | None = None
-    integration_error: float | None = None  # the standard error of `log_det` under a prior
+    integration_error: float | None = None  # of `criterion_value`, under a prior
     spread: "Spread | None" = None
     notes: tuple[str, ...] = ()
+    criterion_value: float | None = None
+    verdict: Verdict | None = None
 
     @classmethod
-    def score(cls, problem: Problem, design: Design, status: Status, **more: Any) -> "Result":
-        information = factorise(problem.model.roots(design.settings), design.allocation)
-        with np.errstate(over="ignore"):
-            trace = float((information.whitener**2).sum())
-        certificate = certify(problem, design)
-        return cls(problem, design.tidy(), status, information.log_det, trace, certificate, **more)
+    def score(
+        cls,
+        problem: Problem,
+        design: Design,
+        status: Status,
+        best: Design | None = None,
+        **more: Any,
+    ) -> "Result":
+        """`best` is the optimum, if it is at hand."""
+        found, local = verdict(problem, design, best), nominal(problem)
+        log_det, trace = None, None
+        with suppress(SingularError), np.errstate(over="ignore"):
+            if not found.objective.is_singular(design.settings, design.allocation):
+                information = factorise(local.model.roots(design.settings), design.allocation)
+                log_det, trace = information.log_det, float((information.whitener**2).sum())
+        value, error, notes = integral(problem, design, found)
+        more["notes"] = (*more.get("notes", ()), *notes, *_extrapolations(problem))
+        more = {"integration_error": error, "criterion_value": value, "verdict": found} | more
+        return cls(problem, design.tidy(), status, log_det, trace, found.certificate, **more)
+
+    @property
+    def criterion(self) -> str:
+        return self.problem.criterion
+
+    @property
+    def worst_parameters(self) -> dict[str, float] | None:
+        """For minimax and maximin: where in the prior the design was found to do worst."""
+        if self.verdict is None or not self.problem.is_worst_case:
+            return None
+        objective, design = self.verdict.objective, self.design
+        model = objective.problem.model
+        values = objective.scenario_values(model.roots(design.settings), design.allocation)
+        worst = objective.problem.parametric.vectors[values.argmin()]
+        return dict(zip(model.parameter_names, worst.tolist()))
+
+    @property
+    def targets(self) -> dict[str, float] | None:
+        """The targets' values at the nominal parameters. A bare parameter may have none."""
+        targets = self.problem.targets
+        if targets is None or targets.linear:
+            return None
+        values = targets.evaluate(self.problem.parametric.theta[None])[0][0].tolist()
+        return {name: v for name, v in zip(targets.names, values) if math.isfinite(v)}
 
     def to_frame(self) -> "pd.DataFrame":
         return self.design.to_frame()
@@ -67,12 +113,18 @@ class Result:
             "points": design.points,
             "allocation": design.allocation.tolist(),
             "runs": None if design.runs is None else design.runs.tolist(),
+            "criterion": self.criterion,
+            "criterion_value": self.criterion_value,
+            "robust": self.problem.robust if self.problem.prior else None,
+            "targets": self.targets,
+            "worst_parameters": self.worst_parameters,
             "log_det": self.log_det,
-            "trace_inverse": self.trace_inverse if self.problem.criterion == "A" else None,
+            "trace_inverse": self.trace_inverse if self.criterion == "A" else None,
             "max_sensitivity": certificate.max_sensitivity,
             "max_sensitivity_at": certificate.setting,
             "efficiency_bound": certificate.efficiency_bound,
             "bound_method": certificate.method,
+            "proved": certificate.proved,
             "efficiency": self.efficiency,
             "status": self.status,
             "cost": self.cost and self.cost.spent,
@@ -81,13 +133,13 @@ class Result:
             "efficiency_spread": self.spread and asdict(self.spread),
             "notes": list(self.notes),
         }
-        return {key: value for key, value in out.items() if value is not None}
+        return {key: value for key, value in out.items() if value is not None or key == "log_det"}
 
     def plot(self) -> Any:
         """Draw the allocations and the sensitivity. Returns an array of matplotlib axes."""
         from forlion.display.plots import plot_design  # matplotlib is slow to import
 
-        return plot_design(self.problem, self.design, self.certificate)
+        return plot_design(self)
 
     def summary(self) -> str:
         """How good the design is, in plain sentences, one a line."""
@@ -101,3 +153,17 @@ class Result:
     def _repr_html_(self) -> str:
         text = html.escape(self.summary()).replace("\n", "<br>")
         return f"{self.design._repr_html_()}<p>{text}</p>"
+
+
+def _extrapolations(problem: Problem) -> list[str]:
+    notes = []
+    for target in problem.targets.members if problem.targets else ():
+        if isinstance(target, Dose):
+            with np.errstate(all="ignore"):
+                value = target(problem.parametric.theta[None])[0][0]
+            if value < target.extent[0] or value > target.extent[1]:
+                notes.append(
+                    f"{target.name} is at {target.factor} = {value:.6g}, outside its range, so its "
+                    "estimate is an extrapolation that rests on the model."
+                )
+    return notes

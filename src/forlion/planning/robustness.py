@@ -1,15 +1,15 @@
-"""How a design fares across a prior, and how well the prior was integrated."""
+"""How a design fares across a prior."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.errors import SingularError
+from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array
-from forlion.model.priors.marginals import BLOCKS
+from forlion.model.priors.prior import BLOCKS
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_det
 from forlion.optimality.design import Design
 from forlion.planning.optimum import efficiency, optimum
 
@@ -31,7 +31,9 @@ class Spread:
 
 def local_efficiencies(problem: Problem, designs: list[Design], theta: Array) -> list[float]:
     """Each design's efficiency if the parameters are `theta`."""
-    local = replace(problem, model=problem.parametric.at(theta))
+    local = problem.with_model(problem.parametric.at(theta))
+    if problem.robust == "bayesian":
+        local.feasible()
     best, out = optimum(local).design, []
     for design in designs:
         try:
@@ -44,27 +46,20 @@ def local_efficiencies(problem: Problem, designs: list[Design], theta: Array) ->
 def efficiency_spread(problem: Problem, design: Design, monitor: Monitor) -> Spread | None:
     if (prior := problem.prior) is None:
         return None
-    if prior.marginals:
-        draws = prior.vectors[:_FROM_MARGINALS]  # the start of a Sobol' set is itself even
+    if prior.distribution:
+        size = len(prior.vectors) if problem.robust == "ew" else BLOCKS * _FROM_MARGINALS
+        # The start of a Sobol' set is itself even.
+        draws = prior.distribution.sobol(size).vectors[:_FROM_MARGINALS]
     else:
         draws = prior.vectors[:: -(-len(prior.vectors) // _MOST_FROM_SAMPLE)]
     values: list[float] = []
     for theta in draws:
-        values += local_efficiencies(problem, [design], theta)
+        with suppress(InputError):  # the model fails at this draw, as the notes say
+            values += local_efficiencies(problem, [design], theta)
         monitor.report(f"optimum of draw {len(values)} of {len(draws)}")
         if monitor.expired:
             break
+    if not values:
+        return None
     least, lower, median, upper = np.quantile(values, [0, 0.25, 0.5, 0.75]).tolist()
     return Spread(len(values), least, lower, median, upper, float(np.mean(values)))
-
-
-def integration_error(problem: Problem, design: Design) -> float | None:
-    """The standard error of log det, from the independent scramblings of the prior's points."""
-    if problem.prior is None or not problem.prior.marginals:
-        return None
-    blocks = np.split(problem.prior.vectors, BLOCKS)
-    try:
-        values = [log_det(problem.with_sample(block), design) for block in blocks]
-    except SingularError:
-        return None
-    return float(np.std(values, ddof=1) / np.sqrt(BLOCKS))

@@ -63,7 +63,7 @@ def test_json_has_the_same_keys(tmp_path):
         ('"on"', '"onn"', "did you mean 'on'"),
         ('(g == "on")', "g", "g has text levels"),
         ("  x:", "  runs:", "reserved"),
-        ("name:", "criterion: E\nname:", "unknown criterion 'E'"),
+        ("name:", "criterion: T\nname:", "unknown criterion 'T'"),
         ("name:", "prior: {e: {uniform: [0, 1]}}\nname:", "parameter e cannot be estimated"),
         ("name:", "prior: {a: {uniform: [1, 0]}}\nname:", "prior.a.uniform is reversed"),
         ("name:", "prior: {sample: none.csv}\nname:", "prior.sample: .*none.csv"),
@@ -92,8 +92,9 @@ def test_allowed_combinations_bind_the_design():
     assert problem.region.n_combinations == 12
     for result in forlion.solve(problem), forlion.solve(problem, runs=12):
         assert result.to_frame().query("LotA == 1 and LotB == 1").empty
-    with pytest.raises(forlion.InputError, match="not allowed"):
-        forlion.check(problem, forlion.solve(example("esd")).design)
+    unbound = forlion.check(problem, forlion.solve(example("esd")).design)
+    assert "outside the region, such as LotA = 1, LotB = 1" in unbound.notes[0]
+    assert unbound.efficiency > 1
 
 
 def test_a_table_of_candidates_is_the_region(tmp_path):

@@ -1,8 +1,8 @@
 """What an algorithm is.
 
-An algorithm is a module with `run(problem, rng, options)`, and perhaps `Options` and `CRITERIA`.
-`run` returns a `Design`. Or it is a generator that yields its best design so far after each
-round and returns a status; time limits, progress and Ctrl-C then work without its help.
+An algorithm is a module with `run(problem, rng, options)`, and perhaps `Options`, `CRITERIA` and
+`FEATURES`. `run` returns a `Design`. Or it is a generator that yields its best design so far after
+each round and returns a status; time limits, progress and Ctrl-C then work without its help.
 """
 
 from collections.abc import Generator

@@ -26,6 +26,7 @@ class Algorithm:
     run: Callable[..., Any]
     options_type: Any = None  # a pydantic model; without one, any option is passed on
     criteria: tuple[str, ...] = ("D",)
+    features: tuple[str, ...] = ()  # those of `Problem.features` that it knows of
 
     def options(self, values: Mapping[str, Any]) -> Any:
         """Validated options, as an object with one attribute each."""
@@ -49,6 +50,8 @@ class Algorithm:
                 f"{self.name} cannot serve criterion {problem.criterion}, only "
                 f"{listing(self.criteria)}; use {DEFAULT}"
             )
+        if lacking := [name for name in problem.features if name not in self.features]:
+            raise InputError(f"{self.name} cannot serve {listing(lacking)}; use {DEFAULT}")
 
 
 def _files(folder: Path) -> dict[str, Path]:
@@ -107,7 +110,8 @@ def load_algorithm(name: str) -> Algorithm:
     if not callable(run):
         raise InputError(f"algorithm {name} must define run(problem, rng, options)")
     criteria = tuple(getattr(source, "CRITERIA", ("D",)))
-    return Algorithm(name, run, getattr(source, "Options", None), criteria)
+    features = tuple(getattr(source, "FEATURES", ()))
+    return Algorithm(name, run, getattr(source, "Options", None), criteria, features)
 
 
 def _import_foreign(name: str, path: Path) -> Any:

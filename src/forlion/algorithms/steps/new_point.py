@@ -5,9 +5,9 @@ from scipy.optimize import Bounds, minimize
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.peaks.climb import gradient_of, moved, natural_scale
+from forlion.optimality.peaks.climb import gradient_of, natural_scale
 from forlion.optimality.peaks.scan import highest, scan_of
+from forlion.optimality.sensitivity import Sensitivity
 
 _MOST_STARTS = 400
 
@@ -43,7 +43,7 @@ def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
 
     def objective(v: Array) -> tuple[float, Array]:
         d, gradient, _ = gradient_of(
-            model, sensitivity, moved(region, x, v.reshape(scale.shape) * scale)
+            model, sensitivity, region.moved(x, v.reshape(scale.shape) * scale)
         )
         return -d.sum() / unit, -(gradient * scale).ravel() / unit
 
@@ -59,4 +59,4 @@ def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
     ).x.reshape(scale.shape)
     # A factor at its bound must land on it exactly.
     shift = np.where(found <= low, -np.inf, np.where(found >= high, np.inf, found * scale))
-    return moved(region, x, shift)
+    return region.moved(x, shift)

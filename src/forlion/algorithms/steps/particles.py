@@ -9,9 +9,9 @@ from forlion.compiled import kernel
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import spanning_settings
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
+from forlion.optimality.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
 _RIDGE = 1e-12  # ranks singular particles too, by how singular they are

@@ -9,18 +9,19 @@ from pydantic import model_validator
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.io.documents import read_document, validate
+from forlion.io.problems.aims import AimKeys, with_aims
 from forlion.io.problems.model import ModelKeys, build_model
 from forlion.io.problems.prior import PriorKeys, with_prior
+from forlion.io.problems.quotas import QuotaKeys, with_quotas
 from forlion.io.problems.region import RegionKeys, build_region
 from forlion.io.problems.resources import ResourceKeys, with_resources
 from forlion.model.problem import Problem
-from forlion.optimality.criteria import criterion_of
 
 
-class ProblemSchema(ResourceKeys, PriorKeys, ModelKeys, RegionKeys):
+class ProblemSchema(ResourceKeys, QuotaKeys, AimKeys, PriorKeys, ModelKeys, RegionKeys):
     format_version: int = FORMAT_VERSION
     name: str | None = None
-    criterion: str = "D"
+    benchmark: dict[str, Any] | None = None  # read by the suite, and by nothing else
 
     @model_validator(mode="before")
     @classmethod
@@ -42,8 +43,8 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
         spec = validate(ProblemSchema, dict(document))
         region = build_region(spec, folder)
         model = build_model(spec, region, spec.marginal_names)
-        problem = with_resources(Problem(region, model, spec.criterion, name=spec.name or ""), spec)
-        criterion_of(problem)
+        problem = with_aims(Problem(region, model, name=spec.name or ""), spec, spec)
+        problem = with_resources(with_quotas(problem, spec), spec)
         return with_prior(problem, spec, folder)
     except InputError as error:
         raise type(error)(f"{source}{error}") from None

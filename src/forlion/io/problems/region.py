@@ -8,6 +8,7 @@ from pydantic import model_validator
 from forlion.errors import InputError, listing
 from forlion.io.documents import Schema
 from forlion.io.problems.values import LevelValue, Number, Rows, table_under
+from forlion.model.interface import Array
 from forlion.model.region.factors import Continuous, Discrete, Factor
 from forlion.model.region.region import Region, cross, require_listable
 
@@ -36,6 +37,16 @@ def build_factor(name: str, spec: FactorSchema) -> Factor:
     if spec.range is None:
         return Discrete(name, spec.levels or [])
     return Continuous(name, *spec.range, spec.step)
+
+
+def level_codes(factor: Factor, chosen: Factor) -> Array:
+    """The codes of those of a factor's levels that are chosen, by a list or by a range."""
+    assert isinstance(factor, Discrete)
+    if isinstance(chosen, Discrete):
+        return np.array([factor.code(level) for level in chosen.levels])
+    if factor.is_text:
+        raise InputError(f"{factor.name} has text levels, so list them in place of a range")
+    return factor.codes[(factor.codes >= chosen.low) & (factor.codes <= chosen.high)]
 
 
 def build_region(spec: RegionKeys, folder: Path) -> Region:

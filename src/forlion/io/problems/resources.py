@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from forlion.io.documents import Schema
 from forlion.io.problems.values import Number
-from forlion.model.problem import Budget, Problem
+from forlion.model.problem import Problem
+from forlion.model.resources import Budget
 
 
 class BudgetSchema(Schema):

@@ -6,7 +6,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
-from forlion.model.priors.marginals import Prior
+from forlion.model.priors.prior import Prior
 
 _BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
 
@@ -30,22 +30,18 @@ class ExpectedModel(ParametricModel):
     def vectors(self) -> Array:
         return self.prior.vectors
 
-    def _in_blocks(self, evaluate: Callable[[Array], Array], x: Array) -> Array:
-        size = max(1, _BLOCK // (self.cost * self.terms.q))
-        return np.concatenate([evaluate(x[i : i + size]) for i in range(0, len(x) or 1, size)])
-
     def _roots(self, x: Array, cap: float | None) -> Array:
         def block(x: Array) -> Array:
             if self.terms.linear:
                 eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
-                stack = self.family.root(_flat(eta)).transpose(2, 0, 1)
+                stack = self.family.root(flat(eta)).transpose(2, 0, 1)
             else:
                 eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
-                stack = chain(self.family.root(_flat(eta)), _flat(jacobian))
+                stack = chain(self.family.root(flat(eta)), flat(jacobian))
             root = np.linalg.qr(self._tall(stack, len(x)), mode="r") / np.sqrt(self.cost)
             return root @ jacobian.transpose(2, 0, 1) if self.terms.linear else root
 
-        return self._in_blocks(block, x)
+        return in_blocks(block, x, self.cost * self.terms.q)
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
         def curved(x: Array) -> Array:
@@ -53,19 +49,19 @@ class ExpectedModel(ParametricModel):
                 *self.terms.jacobian(x, self.vectors, cap),
                 *self.terms.slopes(x, self.vectors, cap),
             )
-            return self._shrink(chain_with_slopes(self.family, *map(_flat, pieces)), len(x))
+            return self._shrink(chain_with_slopes(self.family, *map(flat, pieces)), len(x))
 
         def linear(x: Array) -> Array:
             eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
             eta_slopes, jacobian_slopes = self._linear(*self.terms.slopes(x, 0 * self.theta, cap))
-            root, slopes = self.family.root_and_slope(_flat(eta), _flat(eta_slopes).swapaxes(0, 1))
+            root, slopes = self.family.root_and_slope(flat(eta), flat(eta_slopes).swapaxes(0, 1))
             stack = np.concatenate([root[:, :, None], slopes], axis=2).transpose(3, 2, 0, 1)
             small = self._shrink(stack, len(x))
             out = small @ jacobian.transpose(2, 0, 1)[:, None]
             out[:, 1:] += small[:, :1] @ jacobian_slopes.transpose(3, 0, 1, 2)
             return out
 
-        return self._in_blocks(linear if self.terms.linear else curved, x)
+        return in_blocks(linear if self.terms.linear else curved, x, self.cost * self.terms.q)
 
     def _linear(self, offset: Array, jacobian: Array) -> tuple[Array, Array]:
         """offset + X theta at every vector, and X."""
@@ -85,6 +81,11 @@ class ExpectedModel(ParametricModel):
         return False  # each vector moves eta in its own direction
 
 
-def _flat(values: Array) -> Array:
+def in_blocks(evaluate: Callable[[Array], Array], x: Array, cost: int) -> Array:
+    size = max(1, _BLOCK // cost)
+    return np.concatenate([evaluate(x[i : i + size]) for i in range(0, len(x) or 1, size)])
+
+
+def flat(values: Array) -> Array:
     """Merge the last two axes: settings and parameter vectors."""
     return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])

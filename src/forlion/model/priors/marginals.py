@@ -1,4 +1,4 @@
-"""Priors on the parameters, each reduced to a table of equally likely parameter vectors."""
+"""The distribution of one parameter."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from scipy import special
 from forlion.errors import InputError, unknown
 from forlion.model.interface import Array
 
-BLOCKS = 8  # independent scramblings; their spread measures the integration error
+_FAR_TAIL = 1e-12  # the most extreme quantile, which keeps a normal draw finite
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """One parameter's distribution: uniform(low, high) or normal(mean, standard deviation)."""
+    """uniform(low, high), normal(mean, standard deviation), or lognormal(those of the log)."""
 
     kind: str
     first: float
@@ -25,45 +25,48 @@ class Marginal:
             raise InputError(f"{key}.{self.kind}: both numbers must be finite, not NaN or infinity")
         if self.kind == "uniform" and self.first > self.second:
             raise InputError(f"{key}.uniform is reversed: write [{self.second:g}, {self.first:g}]")
-        if self.kind == "normal" and self.second < 0:
-            raise InputError(f"{key}.normal: the standard deviation must not be negative")
+        if self.kind != "uniform" and self.second < 0:
+            raise InputError(f"{key}.{self.kind}: the standard deviation must not be negative")
+        if self.kind == "lognormal" and abs(self.first) + 8 * self.second > 600:
+            raise InputError(
+                f"{key}.lognormal overflows: give the mean and standard deviation of the log"
+            )
+
+    @property
+    def varies(self) -> bool:
+        return self.second > (self.first if self.kind == "uniform" else 0)
 
     def quantile(self, u: Array) -> Array:
         if self.kind == "uniform":
             return self.first + (self.second - self.first) * u
-        return self.first + self.second * special.ndtri(np.clip(u, 1e-12, 1 - 1e-12))
+        return self._from_normal(special.ndtri(np.clip(u, _FAR_TAIL, 1 - _FAR_TAIL)))
+
+    def gauss(self, order: int) -> tuple[Array, Array]:
+        """The nodes of a Gauss rule, and their shares."""
+        if self.kind == "uniform":
+            nodes, weights = special.roots_sh_legendre(order if self.varies else 1)
+            return self.quantile(nodes), weights / weights.sum()
+        nodes, weights = special.roots_hermitenorm(order if self.varies else 1)
+        return self._from_normal(nodes), weights / weights.sum()
+
+    def _from_normal(self, standard: Array) -> Array:
+        values = self.first + self.second * standard
+        return np.exp(values) if self.kind == "lognormal" else values
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """`vectors` (N, p) stand for the prior. `marginals` holds it exactly, unless it is a sample."""
-
-    vectors: Array
-    marginals: Mapping[str, Marginal] | None = None
+def require_valid(marginals: Mapping[str, Marginal], names: tuple[str, ...]) -> None:
+    for name, marginal in marginals.items():
+        if name not in names:
+            raise InputError("prior: " + unknown("parameter", name, names))
+        marginal.validate(f"prior.{name}")
 
 
 def transform(
     marginals: Mapping[str, Marginal], names: tuple[str, ...], theta: Array, unit: Array
 ) -> Array:
     """Parameter vectors from points in the unit cube. Other parameters keep their `theta`."""
+    require_valid(marginals, names)
     vectors = np.tile(theta, (len(unit), 1))
     for column, name in zip(unit.T, sorted(marginals)):
-        if name not in names:
-            raise InputError("prior: " + unknown("parameter", name, names))
-        marginals[name].validate(f"prior.{name}")
         vectors[:, names.index(name)] = marginals[name].quantile(column)
     return vectors
-
-
-def integrate(
-    marginals: Mapping[str, Marginal], names: tuple[str, ...], theta: Array, points: int
-) -> Prior:
-    """Independent marginals, as `BLOCKS` scrambled Sobol' sets of `points` vectors in all.
-
-    The scrambling is fixed, so that a problem file always defines the same information.
-    """
-    from scipy.stats import qmc  # slow to import, and only priors need it
-
-    power = max(1, round(np.log2(points / BLOCKS)))
-    blocks = [qmc.Sobol(len(marginals), rng=block).random_base2(power) for block in range(BLOCKS)]
-    return Prior(transform(marginals, names, theta, np.concatenate(blocks)), marginals)

@@ -59,7 +59,24 @@ class Region:
         self.low = np.array([f.low for f in self.continuous_factors], dtype=float)
         self.high = np.array([f.high for f in self.continuous_factors], dtype=float)
         self.width = self.high - self.low
+        self.constraints = None
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
+
+    def only(self, combinations: Array) -> "Region":
+        """The part of the region at these combinations of levels."""
+        return Region(self.factors, combinations)
+
+    def over(self, factors: Sequence[Factor], settings: Array | None = None) -> "Region":
+        """With other ranges or levels. `settings` give the allowed levels of those that stay."""
+        wider = Region(factors)
+        if settings is None:
+            return wider
+        levels = zip(wider.discrete.tolist(), wider.discrete_factors)
+        new = {j: factor.codes for j, factor in levels if factor is not self.factors[j]}
+        picks = cross([np.arange(len(settings)), *new.values()])
+        x = settings[picks[:, 0].astype(int)]
+        x[:, list(new)] = picks[:, 1:]
+        return wider.only(x[:, wider.discrete])
 
     @property
     def n_continuous(self) -> int:
@@ -120,6 +137,13 @@ class Region:
         unit = np.where(rng.random(unit.shape) < on_bound, np.round(unit), unit)
         return self.join(levels, self.from_unit(unit))
 
+    def moved(self, x: Array, shift: Array) -> Array:
+        """Settings with their continuous factors shifted, and kept within the region."""
+        out = x.copy()
+        values = x[:, self.continuous] + shift
+        out[:, self.continuous] = np.minimum(np.maximum(values, self.low), self.high)
+        return out
+
     def permits(self, x: Array) -> np.ndarray:
         """Whether the discrete levels of each setting are an allowed combination."""
         if self.allowed is None:
@@ -127,6 +151,14 @@ class Region:
         whole_row = f"V{8 * len(self.discrete)}"
         rows = np.ascontiguousarray(x[:, self.discrete] + 0.0).view(whole_row).ravel()
         return np.isin(rows, np.ascontiguousarray(self.allowed).view(whole_row).ravel())
+
+    def inside(self, x: Array) -> np.ndarray:
+        """Whether each setting lies in the region."""
+        values = x[:, self.continuous]
+        inside = ((values >= self.low) & (values <= self.high)).all(axis=1)
+        for column, factor in zip(self.discrete, self.discrete_factors):
+            inside &= (x[:, column, None] == factor.codes).any(axis=1)
+        return inside & self.permits(x)
 
     def require_inside(self, x: Array) -> None:
         """Raise an error that names the first setting outside the region."""

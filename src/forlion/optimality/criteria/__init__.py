@@ -1,23 +1,14 @@
 """Optimality criteria. Each is one module with the members of `Criterion`."""
 
 from forlion.errors import InputError, unknown
-from forlion.model.interface import Array
-from forlion.model.problem import Problem
-from forlion.optimality.criteria import a, d
-from forlion.optimality.criteria.base import Criterion, Sensitivity
-from forlion.optimality.information import factorise
+from forlion.optimality.criteria import a, d, e, g, i
+from forlion.optimality.criteria.base import Criterion
 
-__all__ = ["CRITERIA", "Criterion", "Sensitivity", "criterion_of", "sensitivity_of"]
-
-CRITERIA: dict[str, Criterion] = {"D": d, "A": a}
+CRITERIA: dict[str, Criterion] = {"D": d, "A": a, "E": e, "I": i, "G": g}
+WITH_TARGETS = {"Ds": "D", "c": "A", "L": "A"}  # the literature's names
 
 
-def criterion_of(problem: Problem) -> Criterion:
-    if problem.criterion not in CRITERIA:
-        raise InputError("criterion: " + unknown("criterion", problem.criterion, CRITERIA))
-    return CRITERIA[problem.criterion]
-
-
-def sensitivity_of(problem: Problem, roots: Array, weights: Array) -> Sensitivity:
-    """The sensitivity function of the design with these roots and weights."""
-    return criterion_of(problem).sensitivity(factorise(roots, weights))
+def criterion_named(name: str) -> Criterion:
+    if name not in CRITERIA:
+        raise InputError("criterion: " + unknown("criterion", name, [*CRITERIA, *WITH_TARGETS]))
+    return CRITERIA[name]

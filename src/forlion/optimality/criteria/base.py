@@ -1,49 +1,80 @@
-"""What a criterion provides, and the sensitivity function that follows from it."""
+"""What a criterion provides.
 
-from typing import NamedTuple, Protocol
+A criterion is a concave function Phi of F, homogeneous of degree 1, so that an efficiency is a
+ratio of its values. It sees F through the covariance C = K' F^-1 K = T'T of what is to be
+estimated, with T = W'K for a whitener W. Every array has one row a scenario.
+"""
+
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from forlion.model.interface import Array
-from forlion.optimality.information import Information
-from forlion.tolerances import HUGE
+
+Subject: TypeAlias = Literal["targets", "mean prediction", "worst prediction"]
 
 
-class Sensitivity(NamedTuple):
-    """A design's sensitivity function, scaled so that its limit is p under every criterion.
+class View(NamedTuple):
+    """One design, as a criterion sees it."""
 
-    With Z = R(x) W, it is d(x) = sum_j emphasis_j |Z_j|^2 over the columns of Z.
-    """
-
-    whitener: Array  # W with W' F W = I
-    emphasis: Array  # sums to p
-    log_value: float  # efficiency is exp of a difference of these
-    limit: float  # the limit in the criterion's own scale
-    noise: float  # as in `Information`
+    log_det: Array  # (S,)
+    whitener: Array  # (S, p, p)
+    derivatives: Array | None  # K of shape (S, p, k), or None for the parameters themselves
+    width: int  # the columns of K that belong to one predicted mean
+    sharpness: float  # the exponent of the power mean that stands in for a greatest value
 
     @property
-    def scaled(self) -> Array:
-        """S with d(x) = |R(x) S|^2."""
-        return self.whitener * np.sqrt(self.emphasis)
+    def whitened(self) -> Array:
+        """T."""
+        turned = self.whitener.swapaxes(1, 2)
+        return turned if self.derivatives is None else turned @ self.derivatives
 
-    def __call__(self, roots: Array) -> Array:
-        # Settings on the last axis: that is how models lay their roots out.
-        with np.errstate(over="ignore", invalid="ignore"):
-            z = self.scaled.T @ roots.transpose(1, 2, 0)
-            return np.fmin(np.einsum("rpn,rpn->n", z, z), HUGE)
+
+class Appraisal(NamedTuple):
+    """log Phi at F, and its derivatives by G = V' F_new V around G = I, where V = W axes.
+
+    The gradient is diag(emphasis). With g = trace(gradient G), minus the Hessian of Phi / Phi(F)
+    is sum_ij curvature_ij (G - g I)_ij^2, plus sum_j trace(kinks_j G)^2.
+    """
+
+    log_value: Array  # (S,), with any kink rounded off
+    axes: Array | None  # (S, p, p), orthogonal; None is the identity
+    emphasis: Array  # (S, p), each row summing to 1
+    curvature: Array  # (S, p, p), with a diagonal in proportion to the emphasis
+    exact: Array  # (S,): log Phi itself
+    tangent: Array  # (S,): no information has a log Phi above this plus log g
+    kinks: Array | None = None  # (S, any, p, p)
+
+    @classmethod
+    def smooth(
+        cls, log_value: Array, axes: Array | None, emphasis: Array, curvature: Array
+    ) -> "Appraisal":
+        return cls(log_value, axes, emphasis, curvature, log_value, log_value)
 
 
 class Criterion(Protocol):
-    """Near the current design, with G = W' F_new W, the criterion is modelled as a constant
-    minus sum_ij curvature_ij (G - target I)_ij^2 / 2."""
-
     name: str
-    target: float
+    meaning: str  # of `value`
+    subject: Subject  # what K is made of
+    kinked: bool  # Phi is the least of several functions, and lacks a gradient where they tie
+    # The reported value is Phi^degree, or k log Phi for degree 0. A prior averages that value.
+    degree: int
 
-    def sensitivity(self, information: Information) -> Sensitivity: ...
+    def appraise(self, view: View) -> Appraisal: ...
 
-    def curvature(self, emphasis: Array) -> Array:
-        """Of shape (p, p)."""
 
-    def gains(self, whitened: Array, emphasis: Array) -> Array:
-        """The change of `log_value` for each G in a stack; -inf where one is singular."""
+def spectrum(view: View) -> tuple[Array, Array]:
+    """The logs of the eigenvalues of T T', from the greatest, and its eigenvectors."""
+    whitened = view.whitened
+    scenarios, p, k = whitened.shape
+    axes, values, _ = np.linalg.svd(whitened, full_matrices=k < p)
+    with np.errstate(divide="ignore"):
+        return np.c_[2 * np.log(values), np.full((scenarios, max(p - k, 0)), -np.inf)], axes
+
+
+def soft_greatest(logs: Array, exponent: float) -> tuple[Array, Array]:
+    """The log of the `exponent`-norm of exp(logs) along the last axis, and each term's share."""
+    top = logs.max(axis=-1, keepdims=True)
+    terms = np.exp(exponent * (logs - top))
+    total = terms.sum(axis=-1, keepdims=True)
+    return (top + np.log(total) / exponent)[..., 0], terms / total

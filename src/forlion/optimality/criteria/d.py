@@ -1,25 +1,25 @@
-"""D-optimality: maximise det F. The sensitivity is trace(F^-1 F(x)), and its limit is p."""
+"""D-optimality: the smallest confidence ellipsoid, Phi = det C^(-1/k). With targets it is Ds."""
 
 import numpy as np
 
-from forlion.model.interface import Array
-from forlion.optimality.criteria.base import Sensitivity
-from forlion.optimality.information import Information
+from forlion.optimality.criteria.base import Appraisal, Subject, View
 
 name = "D"
-target = 2.0
+meaning = "log det of the information"
+subject: Subject = "targets"
+kinked = False
+degree = 0
 
 
-def sensitivity(information: Information) -> Sensitivity:
-    p = len(information.whitener)
-    log_det, whitener, noise = information
-    return Sensitivity(whitener, np.ones(p), log_det / p, p, noise)
-
-
-def curvature(emphasis: Array) -> Array:
-    return np.ones((len(emphasis), len(emphasis)))
-
-
-def gains(whitened: Array, emphasis: Array) -> Array:
-    sign, log_det = np.linalg.slogdet(whitened)
-    return np.where(sign > 0, log_det / len(emphasis), -np.inf)
+def appraise(view: View) -> Appraisal:
+    scenarios, p, _ = view.whitener.shape
+    if view.derivatives is None:
+        share = np.full((scenarios, p, p), 1 / p)
+        return Appraisal.smooth(view.log_det / p, None, share[:, 0], share)
+    k = view.derivatives.shape[2]
+    axes, triangle = np.linalg.qr(view.whitened, mode="complete")
+    with np.errstate(divide="ignore"):
+        log_det = -2 * np.log(np.abs(triangle.diagonal(axis1=1, axis2=2))).sum(axis=1)
+    emphasis = np.tile((np.arange(p) < k) / k, (scenarios, 1))
+    curvature = np.maximum(emphasis[:, :, None], emphasis[:, None])
+    return Appraisal.smooth(log_det / k, axes, emphasis, curvature)

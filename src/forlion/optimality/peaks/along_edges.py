@@ -3,8 +3,8 @@
 import numpy as np
 
 from forlion.model.interface import Array, Index
-from forlion.optimality.criteria import Sensitivity
 from forlion.optimality.peaks.scan import Scan, varied
+from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
 _ROUNDING = 1e-10

@@ -6,7 +6,8 @@ import numpy as np
 
 from forlion.model.interface import Array, Model
 from forlion.model.region.region import Region
-from forlion.optimality.criteria import Sensitivity
+from forlion.optimality.information import transformed
+from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
 _DIFFERENCE = 1e-4  # for second derivatives, in units of a factor's natural scale
@@ -22,21 +23,21 @@ class LocalShape(NamedTuple):
     d: Array  # (n,)
     basis: Array  # (n, k, f)
     gradient: Array  # (n, f)
-    slopes: Array  # (n, f, r, p): of the whitened roots, along the basis
+    slopes: Array  # (n, f, r, p): of the roots, along the basis
 
 
 def gradient_of(model: Model, sensitivity: Sensitivity, x: Array) -> tuple[Array, Array, Array]:
-    """d, its gradient (n, k) by the continuous factors, and the whitened roots' slopes."""
+    """d, its gradient (n, k) by the continuous factors, and the roots' slopes."""
     roots, slopes = model.roots_and_slopes(x)
-    z = roots @ sensitivity.whitener
-    dz = (slopes.reshape(-1, z.shape[2]) @ sensitivity.whitener).reshape(slopes.shape)
-    weighted = z * sensitivity.emphasis
-    return np.einsum("nrp,nrp->n", weighted, z), 2 * np.einsum("nrp,nkrp->nk", weighted, dz), dz
+    z = transformed(roots, sensitivity.scaled)
+    pull = transformed(z, sensitivity.scaled.swapaxes(1, 2))
+    return np.einsum("nrp,nrp->n", z, z), 2 * np.einsum("nrp,nkrp->nk", pull, slopes), slopes
 
 
 def natural_scale(region: Region, sensitivity: Sensitivity, d: Array, slopes: Array) -> Array:
     """The move (n, k) that would change the whitened root by its own size, or half the range."""
-    speed = np.einsum("nkrp,nkrp->nk", slopes * sensitivity.emphasis, slopes)
+    dz = transformed(slopes, sensitivity.scaled)
+    speed = np.einsum("nkrp,nkrp->nk", dz, dz)
     return 1 / np.sqrt(speed / np.maximum(d, 1e-200)[:, None] + 4 / region.width**2)
 
 
@@ -83,14 +84,6 @@ def local_shape(
     return LocalShape(d, basis, gradient / np.sqrt(bends), slopes)
 
 
-def moved(region: Region, x: Array, shift: Array) -> Array:
-    """Settings with their continuous factors shifted, and kept within their ranges."""
-    out = x.copy()
-    values = x[:, region.continuous] + shift
-    out[:, region.continuous] = np.minimum(np.maximum(values, region.low), region.high)
-    return out
-
-
 def climb(
     model: Model, region: Region, sensitivity: Sensitivity, x: Array, steps: int = 40
 ) -> tuple[Array, Array]:
@@ -109,7 +102,7 @@ def climb(
             if not failed.any():
                 break
             rows = active[failed]
-            trial = moved(region, x[rows], length * shift[failed])
+            trial = region.moved(x[rows], length * shift[failed])
             value = sensitivity(model.roots(trial))
             better = value > d[rows]
             x[rows[better]], d[rows[better]] = trial[better], value[better]

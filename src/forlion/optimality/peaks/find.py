@@ -7,12 +7,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from forlion.model.interface import Array
-from forlion.optimality.criteria import Sensitivity
 from forlion.optimality.peaks.along_edges import peaks_on_lines
 from forlion.optimality.peaks.multistart import search_peaks
 from forlion.optimality.peaks.scan import Scan, varied
+from forlion.optimality.sensitivity import Sensitivity
 
 SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling may be
+_ROUNDING = 1e-12  # sensitivities this close share their peaks
 
 
 class Peaks(NamedTuple):
@@ -47,10 +48,13 @@ def find_peaks(
 
 def _same(first: Sensitivity, second: Sensitivity) -> bool:
     """Whether they agree everywhere but for rounding, as a design's do in any order of its rows."""
-    if abs(first.log_value - second.log_value) > 1e-12:
+    if not abs(first.log_value - second.log_value) <= _ROUNDING:
         return False
-    ratio = lapack.dgesv(first.scaled, second.scaled)[2]
-    return bool(np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < 1e-12)
+    if np.array_equal(first.scaled, second.scaled):
+        return True
+    ratio, failed = lapack.dgesv(first.scaled[0], second.scaled[0])[2:]
+    alike = np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < _ROUNDING
+    return bool(alike and not failed and len(first.scaled) == 1)
 
 
 def _find(
@@ -62,6 +66,6 @@ def _find(
     if scan.method == "exhaustive":
         keep = varied(np.flatnonzero(values >= min(floor, values.max())), values, most)
         return Peaks(scan.settings(keep), values[keep], float(values.max()))
-    x, d = search_peaks(scan, sensitivity, values, starts, len(sensitivity.emphasis) ** 2)
+    x, d = search_peaks(scan, sensitivity, values, starts, sensitivity.p**2)
     keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return Peaks(x[keep], d[keep], float(d.max()))

@@ -7,10 +7,10 @@ combinations of levels is needed, so this serves regions of any size.
 import numpy as np
 
 from forlion.model.interface import Array, structure_of
-from forlion.optimality.criteria import Sensitivity
-from forlion.optimality.peaks.climb import climb, gradient_of, moved, natural_scale
+from forlion.optimality.peaks.climb import climb, gradient_of, natural_scale
 from forlion.optimality.peaks.nodes import fixed_rng
 from forlion.optimality.peaks.scan import Scan, distinct, highest
+from forlion.optimality.sensitivity import Sensitivity
 
 _SWEEPS = 12
 _PROBES = 50_000
@@ -24,7 +24,7 @@ def search_peaks(
     model, region = scan.model, scan.region
     hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
     x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
-    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100:
+    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
         x = np.concatenate([x, _around(scan, sensitivity, starts)])
     if not scan.covers_edges:
         probes = region.sample(_PROBES // min(scan.cost, 100), fixed_rng(), on_bound=0.8)
@@ -57,8 +57,8 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
     reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
     shift = reach * fixed_rng().standard_normal((3, len(starts), tries, region.n_continuous))
-    x = moved(
-        region, np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
+    x = region.moved(
+        np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
     )
     best = sensitivity(scan.model.roots(x)).reshape(-1, tries).argmax(axis=1)
     return x[np.arange(len(best)) * tries + best]
@@ -109,11 +109,11 @@ def _jumps(scan: Scan, x: Array) -> Array:
     lost = eta[:, None] - model.predictors(flat).reshape(len(x), len(columns), -1)
     restored = [jumps]
     for axis, unit in enumerate(np.diag(region.width)):
-        ends = moved(region, x, -1e-3 * unit), moved(region, x, 1e-3 * unit)
+        ends = region.moved(x, -1e-3 * unit), region.moved(x, 1e-3 * unit)
         span = (ends[1] - ends[0])[:, region.continuous[axis], None]
         with np.errstate(all="ignore"):
             slope = (model.predictors(ends[1]) - model.predictors(ends[0])) / span
             shift = np.einsum("njq,nq->nj", lost, slope) / (slope**2).sum(axis=1)[:, None]
         shift = np.nan_to_num(shift, posinf=0, neginf=0).reshape(-1, 1) * (unit > 0)
-        restored.append(moved(region, flat, shift).reshape(jumps.shape))
+        restored.append(region.moved(flat, shift).reshape(jumps.shape))
     return np.concatenate(restored, axis=1)

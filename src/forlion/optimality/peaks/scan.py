@@ -8,8 +8,8 @@ import numpy as np
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.criteria import Sensitivity
 from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
+from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
 Method = Literal["exhaustive", "edges", "search"]

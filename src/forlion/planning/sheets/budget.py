@@ -7,7 +7,8 @@ times the approximate optimum, which both prunes the search over m and bounds th
 import math
 
 from forlion.errors import InputError
-from forlion.model.problem import Budget, Problem
+from forlion.model.problem import Problem
+from forlion.model.resources import Budget
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
 from forlion.planning.sheets.few_settings import FewSettings

@@ -9,12 +9,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.algorithms.steps.newton import Support, polish
+from forlion.algorithms.steps.newton.step import polish
+from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
-from forlion.planning.sheets.exchange import best_exchanges
+from forlion.planning.sheets.exchange import best_exchanges, search_objective
 from forlion.planning.sheets.lattice import Lattice, fewest_settings
 
 _TRIALS = 6  # drops or swaps that are solved in full, of those that rank best
@@ -25,13 +26,15 @@ class FewSettings:
     def __init__(
         self, problem: Problem, optimum: Design, rng: np.random.Generator, monitor: Monitor
     ) -> None:
+        self.objective = search_objective(problem, optimum)
+        problem = self.objective.problem
         self.problem, self.rng, self.monitor = problem, rng, monitor
         self._lattice = Lattice(problem, stepped=False)
         self._pool = self._lattice.pool(optimum.settings, rng)
         self._smallest = fewest_settings(problem, self._pool, rng)
         self.least = len(self._smallest)
         self.full = len(optimum)
-        self._found = {self.full: Support.of(problem, optimum.settings, optimum.allocation)}
+        self._found = {self.full: Support.of(self.objective, optimum.settings, optimum.allocation)}
         self._refined = {self.full}
 
     def best(self, most: int, refine: bool = True) -> Design:
@@ -57,7 +60,7 @@ class FewSettings:
         found: list[Support] = []
         for x, weights in starts:
             try:
-                found.append(polish(Support.of(self.problem, x, weights), precision, steps=12))
+                found.append(polish(Support.of(self.objective, x, weights), precision, steps=12))
             except SingularError:
                 continue
             if self.monitor.expired:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from forlion.algorithms.steps.newton import Support
+from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import cross
-from forlion.optimality.certificate import spanning_settings
 from forlion.optimality.information import factorise, is_singular
+from forlion.optimality.objective.spanning import spanning_settings
 from forlion.optimality.peaks.scan import scan_of
 from forlion.tolerances import TYPED_ROUNDING
 
@@ -69,7 +69,7 @@ class Lattice:
         else:
             near = self.around(np.concatenate([x, spanning_settings(self.problem)]))
             pool = np.concatenate([near, self.snap(self.region.sample(40, rng, 0.5))])
-        if is_singular(self.problem.model.roots(pool)):
+        if not self.problem.targets and is_singular(self.problem.model.roots(pool)):
             raise InputError(
                 "factors: every plan on the factors' steps is singular; take a finer step"
             )

@@ -6,12 +6,14 @@ The search is heuristic. Its quality shows in the efficiency against the approxi
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.algorithms.steps.newton import Support, merge_twins, move_step, polish
+from forlion.algorithms.steps.newton.step import move_step, polish
+from forlion.algorithms.steps.newton.support import Support
+from forlion.algorithms.steps.newton.twins import merge_twins
 from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
-from forlion.planning.sheets.exchange import best_exchanges
+from forlion.planning.sheets.exchange import best_exchanges, search_objective
 from forlion.planning.sheets.lattice import Lattice, fewest_settings
 
 MAX_RUNS = 10**12
@@ -39,9 +41,11 @@ class RunSheets:
     def __init__(
         self, problem: Problem, optimum: Design, rng: np.random.Generator, monitor: Monitor
     ) -> None:
+        self.objective = search_objective(problem, optimum)
+        problem = self.objective.problem
         self.problem, self.rng, self.monitor = problem, rng, monitor
         self.lattice = Lattice(problem)
-        self.optimum = Support.of(problem, optimum.settings, optimum.allocation)
+        self.optimum = Support.of(self.objective, optimum.settings, optimum.allocation)
         self._pool = self.lattice.pool(optimum.settings, rng)
         self.smallest = fewest_settings(problem, self._pool, rng)
 
@@ -80,7 +84,7 @@ class RunSheets:
         """With repeated settings pooled; None if it is singular or has too many settings."""
         design = Design.exact(self.problem.region, x, counts).tidy()
         try:
-            plan = Support.of(self.problem, design.settings, design.allocation)
+            plan = Support.of(self.objective, design.settings, design.allocation)
         except SingularError:
             return None
         return plan if len(design) <= self._most else None
@@ -93,7 +97,7 @@ class RunSheets:
         starts = [self._rounded(self.lattice.snap(guide.settings), guide.allocation)]
         for x in (self.lattice.snap(guide.settings), self.lattice.around(guide.settings)):
             try:
-                support = polish(Support.of(self.problem, x, np.ones(len(x))), 1e-7, move=False)
+                support = polish(Support.of(self.objective, x, np.ones(len(x))), 1e-7, move=False)
             except SingularError:
                 continue
             starts.append(self._rounded(support.x, support.weights))

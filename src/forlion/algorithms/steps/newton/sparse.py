@@ -7,15 +7,19 @@ They form a polytope, and its vertices differ in how many settings they use.
 import numpy as np
 from scipy.optimize import nnls
 
-from forlion.algorithms.steps.newton import Support, packed, triangle
+from forlion.algorithms.steps.newton.support import Support
+from forlion.algorithms.steps.newton.twins import TWINS, alike, signatures
 from forlion.errors import SingularError
 from forlion.model.interface import Array, structure_of
+from forlion.optimality.information import transformed
 
 # Both as shares of the mean allocation.
 _DUST = 1e-4  # dropped outright
 _SMALL = 0.03  # worth moving to another vertex for
 _WORK = 3e7  # floating-point operations to spend on trying vertices
 _MOST_PEAKS = 1500
+_MISFIT = 1e-3  # of the whitened information; Newton steps mend so much
+_FLAT = 1e-8  # a smaller change of a whitened root is none
 
 
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
@@ -24,33 +28,31 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
     pool = support.with_candidates(
         peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
     )
-    vectors = packed(pool.roots @ support.sensitivity.whitener)
-    products = vectors @ vectors.T
-    size = products.diagonal()
-    repeats = np.tril(size[:, None] + size - 2 * products <= 1e-4 * size, -1).any(axis=1)
+    vectors = signatures(pool)
+    repeats = np.tril(alike(vectors, TWINS), -1).any(axis=1)
     keep = np.flatnonzero(~repeats | (pool.weights > 0))
     weights = start = pool.weights[keep]
     if len(keep) > m:
-        weights = _fewest(vectors[keep].T, start, support.problem.p, rng)
+        weights = _fewest(vectors[keep].T, start, rng)
         weights = _evenest(vectors[keep].T, weights)
     weights = np.where(weights < _DUST / m, 0.0, weights)
     if np.array_equal(weights, start):
         return None
     try:
-        return Support.of(support.problem, pool.x[keep], weights, pool.roots[keep])
+        return Support.of(support.objective, pool.x[keep], weights, pool.roots[keep])
     except SingularError:
         return None
 
 
-def _fewest(matrix: Array, weights: Array, p: int, rng: np.random.Generator) -> Array:
-    """Of a few vertices of {w >= 0: matrix w = I}, the one with the fewest settings."""
-    m, (rows, columns, _) = int(np.count_nonzero(weights)), triangle(p)
+def _fewest(matrix: Array, weights: Array, rng: np.random.Generator) -> Array:
+    """Of a few vertices of {w >= 0: matrix w = matrix weights}, that with the fewest settings."""
+    m, goal = int(np.count_nonzero(weights)), matrix @ weights
     for attempt in range(min(int(_WORK / (matrix.size * m)), 40, 3 * (len(weights) - m))):
         # Scaling the columns changes the order in which they enter, and so the vertex.
         scale = np.exp(0.3 * rng.standard_normal(len(weights)) * (attempt > 0))
-        found, misfit = nnls(matrix * scale, 1.0 * (rows == columns), maxiter=50 * len(weights))
+        found, misfit = nnls(matrix * scale, goal, maxiter=50 * len(weights))
         found *= scale
-        if misfit < 1e-3 and np.sum(found > _DUST / m) < np.sum(weights > _DUST / m):
+        if misfit < _MISFIT and np.sum(found > _DUST / m) < np.sum(weights > _DUST / m):
             weights = found
     return weights
 
@@ -63,7 +65,7 @@ def _evenest(matrix: Array, weights: Array) -> Array:
     if w.min() >= _SMALL / m:
         return weights
     tableau = np.linalg.lstsq(matrix[:, used], matrix, rcond=None)[0]
-    spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < 1e-2
+    spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < TWINS
     every = np.arange(len(weights))
     for _ in range(m):
         ratios = w[:, None] / np.maximum(tableau, 1e-9)
@@ -92,7 +94,8 @@ def off_plateaus(support: Support) -> Array:
     for axis, column in enumerate(() if structure and structure.affine else region.continuous):
         trial, low, high = x.copy(), region.low[axis], region.high[axis]
         trial[:, column] = np.where(x[:, column] - low < high - x[:, column], low, high)
-        change = (problem.model.roots(trial) - support.roots) @ support.sensitivity.whitener
-        flat = np.abs(change).max(axis=(1, 2)) < 1e-8
+        change = problem.model.roots(trial) - support.roots
+        size = np.abs(transformed(change, support.sensitivity.whitener)).max(axis=(1, 2))
+        flat = (size < _FLAT) & region.permits(trial)
         x[flat] = trial[flat]
     return x

@@ -12,12 +12,15 @@ from scipy.optimize import nnls
 from forlion.model.interface import Array
 
 _MANY = 60_000  # entries of the matrix
+_STRICT = 1e6  # a limit is then passed by about 1e-12
 
 
-def least_norm_weights(vectors: Array) -> Array:
-    """The weights on the simplex that minimise |sum_i w_i vectors[i]|."""
+def least_norm_weights(vectors: Array, limits: Array | None = None) -> Array:
+    """The weights on the simplex that minimise |sum_i w_i vectors[i]|, with w @ limits <= 0."""
     if len(vectors) == 1:
         return np.ones(1)
+    if limits is not None and limits.size:
+        return _within_limits(vectors, limits)
     matrix = np.ones((vectors.shape[1] + 1, len(vectors)))
     matrix[:-1] = vectors.T
     scale = np.sqrt(np.einsum("sn,sn->n", matrix, matrix))
@@ -28,6 +31,16 @@ def least_norm_weights(vectors: Array) -> Array:
         weights = _thinned(matrix, goal, _interior_point(matrix, goal)) / scale
     else:
         weights = _lawson_hanson(matrix, goal) / scale
+    return weights / weights.sum()
+
+
+def _within_limits(vectors: Array, limits: Array) -> Array:
+    """Each limit is a heavily weighted row, with a slack of its own."""
+    (n, size), m = vectors.shape, limits.shape[1]
+    matrix = np.zeros((m + size + 1, n + m))
+    matrix[:m] = _STRICT * np.hstack([limits.T, np.eye(m)])
+    matrix[m:-1, :n], matrix[-1, :n] = vectors.T, 1
+    weights = _lawson_hanson(matrix, np.eye(len(matrix))[-1])[:n]
     return weights / weights.sum()
 
 

@@ -1,0 +1,94 @@
+"""The quadratic model of any criterion around a design.
+
+Phi is homogeneous, so near the design p log Phi is a constant minus |sum_i w_i residual_i|^2 / 2,
+where a setting's residual is affine in its whitened information G_i. For criterion D it is
+G_i - 2 I.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from forlion.model.interface import Array, Index
+from forlion.optimality.information import shortest_root, transformed
+from forlion.optimality.sensitivity import Sensitivity
+
+_IDLE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
+_LONG = 400  # vectors longer than this, and than their number, are worth shortening
+
+
+@cache
+def triangle(p: int) -> tuple[Index, Index, Array, Index]:
+    """An upper triangle's rows and columns, how often each entry occurs, and the diagonal ones."""
+    rows, columns = np.triu_indices(p)
+    return rows, columns, np.where(rows == columns, 1.0, 2.0), np.flatnonzero(rows == columns)
+
+
+def products(first: Array, second: Array) -> Array:
+    """The upper triangle of first' second, for stacks (..., r, p)."""
+    rows, columns = triangle(first.shape[-1])[:2]
+    if first.shape[-2] == 1:
+        return first[..., 0, rows] * second[..., 0, columns]
+    return (first.swapaxes(-1, -2) @ second)[..., rows, columns]
+
+
+def shortened(vectors: Array) -> Array:
+    """Vectors with the same inner products, and no more entries than there are vectors."""
+    if vectors.shape[1] <= max(2 * len(vectors), _LONG):
+        return vectors
+    gram = vectors @ vectors.T
+    size = np.sqrt(gram.diagonal()) + 1e-100
+    factor, pivots, rank, _ = lapack.dpstrf(gram / size / size[:, None], lower=True)
+    return np.tril(factor)[np.argsort(pivots), :rank] * size[:, None]
+
+
+class Quadratic:
+    def __init__(self, sensitivity: Sensitivity) -> None:
+        self.sensitivity, appraisal, p = sensitivity, sensitivity.appraisal, sensitivity.p
+        rows, columns, count, self._diagonal = triangle(p)
+        shares = sensitivity.shares
+        self._active = slice(None) if shares.min() > _IDLE else np.flatnonzero(shares > _IDLE)
+        self._shares, curvature = shares[self._active], appraisal.curvature[self._active]
+        self._metric = np.sqrt(curvature[:, rows, columns] * count * (p * self._shares[:, None]))
+        self._stiffness = np.sqrt(curvature[0].trace())
+        self._kinks = None
+        if appraisal.kinks is not None:
+            kinks = appraisal.kinks[self._active][:, :, rows, columns] * count
+            kinks = shortest_root(kinks) if kinks.shape[1] > len(rows) else kinks
+            self._kinks = kinks * np.sqrt(p * self._shares)[:, None, None]
+
+    def whitened(self, roots: Array) -> Array:
+        """Of shape (..., S, r, p)."""
+        whitener = self.sensitivity.whitener
+        z = transformed(roots, whitener)
+        z = z.reshape(*z.shape[:-2], len(whitener), z.shape[-2] // len(whitener), z.shape[-1])
+        return z[..., self._active, :, :]
+
+    def residuals(self, z: Array) -> Array:
+        entries = products(z, z)
+        if (ridge := self.sensitivity.ridge) is not None:
+            entries = entries + products(ridge[self._active], ridge[self._active])
+        return self._vectors(entries, 2.0)
+
+    def slopes(self, z: Array, root_slopes: Array) -> Array:
+        """Of the residuals, from the slopes (n, f, S r, p) of the roots."""
+        dz, z = self.whitened(root_slopes), z[:, None]
+        return self._vectors(products(dz, z) + products(z, dz), 0.0)
+
+    def _vectors(self, entries: Array, target: float) -> Array:
+        """From the triangles (..., S, entries) of whitened information."""
+        kinks = None if self._kinks is None else np.einsum("...st,sjt->...sj", entries, self._kinks)
+        exponent, lead = self.sensitivity.exponent, entries.shape[:-2]
+        if abs(self._stiffness - 1) < 1e-9 and (exponent == 0 or len(self._shares) == 1):
+            entries[..., self._diagonal] -= target  # what the lines below then come to
+        else:
+            # The curvature acts on G - g I. What g adds fits into the direction that this frees.
+            emphasis = self.sensitivity.appraisal.emphasis[self._active]
+            own = np.einsum("...sp,sp->...s", entries[..., self._diagonal], emphasis)
+            mean = (own @ self._shares)[..., None]
+            joined = mean - target + np.sqrt(exponent + 1) * (own - mean)
+            entries[..., self._diagonal] += (joined / self._stiffness - own)[..., None]
+        entries *= self._metric
+        vectors = entries if kinks is None else np.concatenate([entries, kinks], axis=-1)
+        return vectors.reshape(*lead, vectors.shape[-2] * vectors.shape[-1])

@@ -1,0 +1,59 @@
+"""The way from a smoothed criterion to the criterion itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.algorithms.steps.newton.start import approach
+from forlion.algorithms.steps.newton.step import polish
+from forlion.algorithms.steps.newton.support import Support
+from forlion.errors import SingularError
+
+FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
+_STRIDE = 8.0  # Newton's method follows the optimum in a few steps across this factor
+_SHARPEST = 1e8
+_LAST_RIDGE = 1e-12  # leaves about this share of a target outside a singular design's sight
+_FAR_OFF = 0.3  # a new case that costs this much needs new settings, and not just a few moves
+_DUST = 1e4  # a weight below this multiple of the ridge is the ridge's doing
+
+
+def blur(support: Support) -> float:
+    """About what smoothing adds to the gap between a design and its bound."""
+    return max(support.sensitivity.tangent - support.sensitivity.exact, 0) + support.objective.ridge
+
+
+def hardened(support: Support, tolerance: float) -> Support:
+    """One stride nearer to the criterion itself, unless that is within the tolerance."""
+    objective, sensitivity = support.objective, support.sensitivity
+    sharpness, ridge = objective.sharpness, objective.ridge
+    if sensitivity.tangent - sensitivity.exact > tolerance / 4:
+        sharpness = min(sharpness * _STRIDE, _SHARPEST)
+    if ridge > tolerance / 50:
+        ridge = max(ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / 100)
+    return support.under(objective.smoothed(sharpness, ridge))
+
+
+def softened(support: Support, missed: float) -> Support:
+    """Smooth enough to take in a new case, in which the design was worse by `missed`."""
+    objective = support.objective
+    sharpness = min(objective.sharpness, max(FIRST_SHARPNESS, 2 / missed))
+    ridge = max(objective.ridge, min(FIRST_RIDGE, missed / 100))
+    support = support.under(objective.smoothed(sharpness, ridge))
+    if missed > _FAR_OFF:
+        *_, support = approach(support, 30)
+    return support.reweighed(support.weights)
+
+
+def without_ridge(support: Support, precision: float, twins: float) -> Support:
+    """Follow a singular optimum until its settings see each target but for rounding."""
+    weights = np.where(support.weights > min(_DUST * support.objective.ridge, 1e-5), 1.0, 0.0)
+    try:
+        best = support if weights.all() else support.reweighed(support.weights * weights)
+        while best.nearly_singular and best.objective.ridge > _LAST_RIDGE:
+            thinner = replace(best.objective, ridge=best.objective.ridge / _STRIDE**2)
+            best = polish(best.under(thinner), precision, steps=3, twins=twins)
+    except SingularError:
+        return support
+    exact = support.objective.log_value
+    keeps = exact(best.x, best.weights) > support.sensitivity.exact - 10 * precision
+    return best if keeps else support

@@ -1,0 +1,65 @@
+"""From nothing to a design near the optimum, on the nodes of the scan alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from forlion.algorithms.steps.newton.step import newton_step
+from forlion.algorithms.steps.newton.support import Support
+from forlion.errors import SingularError
+from forlion.model.interface import Array
+from forlion.optimality.design import Design
+from forlion.optimality.objective.objective import Objective
+from forlion.optimality.objective.spanning import spanning_settings
+from forlion.optimality.peaks.cells import hills_of, scans_of
+
+_NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move
+_FAR = 30.0  # past this multiple of p, Newton's method would only double a weight at each step
+_SPENT = 1e-5  # a step that gains less has got what the scan's nodes can give
+
+
+def first_support(objective: Objective, start: Design | None = None) -> Support:
+    if start is not None:
+        try:
+            return Support.of(objective, start.settings, start.allocation)
+        except SingularError:
+            pass
+    reference = objective.goal.reference
+    x = reference.settings if reference else spanning_settings(objective.problem)
+    if objective.problem.quotas:
+        inside = [scan.settings(slice(0, 1)) for scan in scans_of(objective.problem)]
+        x = np.concatenate([x, *inside])
+    return _evenly(objective, x)
+
+
+def _evenly(objective: Objective, x: Array) -> Support:
+    quotas = objective.problem.quotas
+    return Support.of(objective, x, quotas.evenly(x) if quotas else np.ones(len(x)))
+
+
+def approach(support: Support, rounds: int) -> Iterator[Support]:
+    """Each design on the way. The last one has the remaining hills as candidates."""
+    p, gain = support.problem.p, np.inf
+    for _ in range(rounds):
+        yield support
+        # F has about p^2 / 2 entries, so few more candidates than that can enter.
+        hills, top = hills_of(support.problem, support.sensitivity, max(p * p, 50))
+        support = support.with_candidates(hills)
+        if top <= p * (1 + _NEAR) or gain < _SPENT:
+            break
+        if top > _FAR * p and len(support.sensitivity.shares) > 1 and not support.problem.quotas:
+            d = support.sensitivity(support.roots)
+            support = support.reweighed(support.weights + (d == d.max()) / (p + 1))
+        else:
+            support, gain = newton_step(support, move=False)
+    yield support
+
+
+def carried_over(support: Support, objective: Objective) -> Support:
+    """The same design under another objective, with more settings if it is singular there."""
+    try:
+        return support.under(objective)
+    except SingularError:
+        fresh = first_support(objective)
+        x = np.concatenate([support.x, fresh.x])
+        return Support.of(objective, x, np.concatenate([support.weights, fresh.weights]))

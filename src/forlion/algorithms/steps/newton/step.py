@@ -1,0 +1,156 @@
+"""Newton steps on a design's allocations, and on its settings at the same time.
+
+Under the quadratic model, the best weights give the point of least norm in the hull of the
+settings' residuals: one non-negative least-squares problem, whose solutions are sparse.
+
+Moving setting i by v_i adds w_i v_i . slopes_i to the sum and costs w_i |v_i|^2 / 2 in curvature.
+That is a ridge regression, which is solved in closed form and leaves the same problem in w under
+another metric.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from forlion.algorithms.steps.newton.hull import least_norm_weights
+from forlion.algorithms.steps.newton.quadratic import Quadratic, shortened
+from forlion.algorithms.steps.newton.support import Support
+from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
+from forlion.errors import SingularError
+from forlion.model.interface import Array
+from forlion.optimality.information import shortest_root
+from forlion.optimality.peaks.cells import greatest_mean
+from forlion.optimality.peaks.climb import local_shape
+from forlion.tolerances import TINY
+
+_LENGTHS = [0.4**i for i in range(16)]
+_REFITS = 3
+_NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
+_ROUNDING = 1e-9  # the loss that such a step may show
+_SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
+
+
+def _limits(support: Support) -> Array | None:
+    quotas = support.problem.quotas
+    return quotas and quotas.excess(quotas.membership(support.x))  # type: ignore[return-value]
+
+
+def _weights_and_moves(
+    residuals: Array, slopes: Array, inertia: Array, limits: Array | None
+) -> tuple[Array, Array, Array]:
+    """Minimise |sum_i w_i residual_i + inertia_i v_i . slopes_i|^2 + sum_i inertia_i |v_i|^2.
+
+    Returns w, a vector whose squared norm is the minimum, and v.
+    """
+    size = residuals.shape[1]
+    ridge = (slopes * np.sqrt(inertia)[:, None, None]).reshape(-1, size)
+    gram = ridge.T @ ridge
+    gram.flat[:: size + 1] += 1
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    if failed or gram.trace() > 1e9:  # the squares have lost the 1, so factorise without them
+        factor = shortest_root(np.concatenate([ridge, np.eye(size)])).T
+    residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
+    weights = least_norm_weights(residuals, limits)
+    left = weights @ residuals
+    return weights, left, -slopes @ lapack.dtrtrs(factor, left, lower=True, trans=True)[0]
+
+
+def newton_step(support: Support, move: bool) -> tuple[Support, float]:
+    """One damped Newton step, and its predicted gain in the criterion's log value.
+
+    The step drops settings whose weight falls to 0. If no step helps, the gain is 0.
+    """
+    if move and support.problem.region.n_continuous:
+        result, gain = _moving_step(support, True, reweigh=True)
+        if gain and (gain < _NOISE or result.value - support.value > 0.1 * gain):
+            return result, gain
+        # The model of the moves was poor, but that of the weights alone never is.
+        return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
+    quadratic = Quadratic(support.sensitivity)
+    residuals = shortened(quadratic.residuals(quadratic.whitened(support.roots)))
+    goal = least_norm_weights(residuals, _limits(support))
+    before, after = support.weights @ residuals, goal @ residuals
+    return _line_search(support, goal, (before - after) @ (before + after))
+
+
+def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
+    """A Newton step on the `movable` continuous factors alone, for weights that must stay."""
+    return _moving_step(support, movable, reweigh=False)
+
+
+def _moving_step(
+    support: Support, movable: np.ndarray | bool, reweigh: bool
+) -> tuple[Support, float]:
+    model, region, n = support.problem.model, support.problem.region, len(support.x)
+    quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
+    z, values = quadratic.whitened(support.roots), support.x[:, region.continuous]
+    full = quadratic.residuals(z)
+    for _ in range(_REFITS):
+        shape = local_shape(model, region, support.sensitivity, support.x, movable)
+        slopes = quadratic.slopes(z, shape.slopes)
+        both = shortened(np.concatenate([full, slopes.reshape(-1, full.shape[1])]))
+        residuals, slopes = both[:n], both[n:].reshape(n, slopes.shape[1], both.shape[1])
+        before, goal = support.weights @ residuals, support.weights
+        # A move costs in proportion to the new weight, so solve again if that changed much.
+        for _ in range(_REFITS):
+            inertia = goal
+            found, after, v = _weights_and_moves(
+                residuals if reweigh else before[None], slopes, inertia, limits
+            )
+            goal = found if reweigh else goal
+            if np.abs(goal - inertia).sum() < _SETTLED:
+                break
+        shift = (shape.basis @ v[:, :, None])[:, :, 0]
+        # A factor at its bound may gain by moving in alone, yet be pushed out with the others.
+        blocked = ((shift > 0) & (values >= region.high)) | ((shift < 0) & (values <= region.low))
+        if not blocked.any():
+            break
+        movable = movable & ~blocked
+    return _line_search(support, goal, before @ before - after @ after, shift, inertia)
+
+
+def _line_search(
+    support: Support,
+    goal: Array,
+    fall: float,
+    shift: Array | None = None,
+    inertia: Array | float = 0.0,
+) -> tuple[Support, float]:
+    """Step towards the weights `goal`, over which the model's squared norm falls by `fall`."""
+    problem, weights, gain = support.problem, support.weights, fall / (2 * support.problem.p)
+    for length in _LENGTHS:
+        trial = weights + length * (goal - weights)
+        try:
+            if shift is None:
+                result = support.reweighed(trial)
+            else:
+                # A setting that gains weight need move less to the same effect.
+                share = length * inertia / (np.maximum(trial, inertia) + TINY)
+                x = problem.region.moved(support.x, shift * share[:, None])
+                result = Support.of(support.objective, x, trial)
+        except SingularError:
+            continue
+        if result.value - support.value > (0.05 * length * gain if gain > _NOISE else -_ROUNDING):
+            return result, max(gain, 0.0)
+    return support.reweighed(weights), 0.0
+
+
+def polish(
+    support: Support, precision: float, steps: int = 30, move: bool = True, twins: float = TWINS
+) -> Support:
+    """Newton steps until d is within about `precision` of p at each setting. It adds none."""
+    gain, problem = np.inf, support.problem
+    for _ in range(steps):
+        # Once the settings have settled, what is left of d's excess lies in the weights.
+        enough = precision * support.softness
+        moving = move and gain > enough
+        support, gain = newton_step(support, moving)
+        size = len(support.x)
+        if moving:
+            support = merge_twins(support, twins)
+        if len(support.x) < size:
+            gain = np.inf
+        elif gain <= enough:
+            top = greatest_mean(problem, support.x, support.sensitivity(support.roots))
+            if top / problem.p - 1 < precision / 2 or gain < precision * enough / 100:
+                break
+    return support

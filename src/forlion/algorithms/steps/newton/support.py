@@ -1,0 +1,71 @@
+"""A design in progress."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.optimality.design import Design
+from forlion.optimality.objective.objective import Objective
+from forlion.optimality.sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class Support:
+    """Settings and weights, with what is known about them. Weights of 0 mark candidates."""
+
+    objective: Objective
+    x: Array
+    weights: Array
+    roots: Array
+    sensitivity: Sensitivity
+
+    @classmethod
+    def of(
+        cls, objective: Objective, x: Array, weights: Array, roots: Array | None = None
+    ) -> "Support":
+        """The settings with positive weight. Raises `SingularError`."""
+        used = weights > 0
+        x, weights = x[used], weights[used] / weights.sum()
+        roots = objective.problem.model.roots(x) if roots is None else roots[used]
+        return cls(objective, x, weights, roots, objective.sensitivity(roots, weights))
+
+    @property
+    def problem(self) -> Problem:
+        return self.objective.problem
+
+    @property
+    def value(self) -> float:
+        return self.sensitivity.log_value
+
+    @property
+    def softness(self) -> float:
+        """How much smaller than usual a Newton step's gain is, for the same error in d."""
+        objective = self.objective
+        return min(1 / objective.sharpness, objective.ridge if self.nearly_singular else 1.0)
+
+    @property
+    def nearly_singular(self) -> bool:
+        """Whether the ridge carries much of the information in some direction."""
+        ridge = self.sensitivity.ridge
+        return ridge is not None and (ridge**2).sum(axis=1).max() > 0.05
+
+    def design(self) -> Design:
+        return Design(self.problem.region, self.x, self.weights)
+
+    def reweighed(self, weights: Array) -> "Support":
+        return Support.of(self.objective, self.x, weights, self.roots)
+
+    def under(self, objective: Objective) -> "Support":
+        roots = self.roots if objective.problem is self.problem else None
+        return Support.of(objective, self.x, self.weights, roots)
+
+    def with_candidates(self, x: Array, roots: Array | None = None) -> "Support":
+        roots = self.problem.model.roots(x) if roots is None else roots
+        return replace(
+            self,
+            x=np.concatenate([self.x, x]),
+            weights=np.concatenate([self.weights, np.zeros(len(x))]),
+            roots=np.concatenate([self.roots, roots]),
+        )

@@ -1,0 +1,50 @@
+"""The predicted mean, whose variance criteria I and G make small.
+
+Its derivatives by the parameters have the form of a model's roots. So the variance is a
+sensitivity function, and the search for max d also finds where it is greatest.
+"""
+
+import numpy as np
+from scipy.linalg import helmert
+
+from forlion.model.expressions.predictors import Predictors
+from forlion.model.families.base import Family
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.region.region import Region
+
+_DIFFERENCE = 1e-5  # of eta, for the slopes that only steer a search
+
+
+class MeanSlopes:
+    """Stands in for a family, with d mean / d eta as the root.
+
+    A multinomial's J probabilities sum to 1, so J - 1 contrasts keep their summed variance.
+    """
+
+    def __init__(self, family: Family) -> None:
+        self.inner, self.log_weights, self.margin = family, family.log_weights, family.margin
+        self.constant = family.link == "identity"
+
+    def root(self, eta: Array) -> Array:
+        slopes = self.inner.mean_slope(eta)
+        return slopes if len(slopes) == 1 else np.tensordot(helmert(len(slopes)), slopes, 1)
+
+    def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
+        steps = _DIFFERENCE * np.eye(len(eta))[:, :, None]
+        change = np.array([self.root(eta + step) - self.root(eta - step) for step in steps])
+        return self.root(eta), np.einsum("ustn,ukn->stkn", change, direction) / (2 * _DIFFERENCE)
+
+
+class Prediction:
+    """Where the mean is to be predicted."""
+
+    def __init__(self, model: ParametricModel, region: Region) -> None:
+        terms, self.region = model.terms, region
+        if region.factors != terms.region.factors:
+            terms = Predictors(region, terms.texts, terms.names, terms.constants)
+        self._terms, self._family = terms, MeanSlopes(model.family)
+
+    def at(self, theta: Array) -> ParametricModel:
+        """A model whose roots are the mean's derivatives by the parameters."""
+        return ParametricModel(self._terms, self._family, theta)  # type: ignore[arg-type]

@@ -1,0 +1,146 @@
+"""A prior, and the table of parameter vectors that stands for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.model.interface import Array
+from forlion.model.priors.marginals import Marginal, require_valid, transform
+from forlion.model.region.region import cross
+
+BLOCKS = 8  # independent scramblings; their spread measures the integration error
+GAUSS_DIMENSIONS = 4  # with more uncertain parameters, quasi-Monte Carlo is the cheaper
+_NEGLIGIBLE = 1e-13  # the share of a Gauss node so far out that it could only do harm
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """`vectors` (N, p) stand for the prior, with equal `shares` unless those are given.
+
+    `distribution` holds it exactly, unless it is a table. `order` is that of a Gauss rule.
+    """
+
+    vectors: Array
+    distribution: "Distribution | None" = None
+    shares: Array | None = None
+    order: int | None = None
+
+    @property
+    def marginals(self) -> Mapping[str, Marginal] | None:
+        return self.distribution.marginals if self.distribution else None
+
+    @property
+    def weights(self) -> Array:
+        equal = np.full(len(self.vectors), 1 / len(self.vectors))
+        return equal if self.shares is None else self.shares
+
+    def only(self, kept: np.ndarray) -> "Prior":
+        shares = self.weights[kept]
+        return Prior(self.vectors[kept], self.distribution, shares / shares.sum(), self.order)
+
+    def with_zero_for_missing(self) -> "Prior":
+        exact = self.distribution
+        exact = exact and replace(exact, theta=np.nan_to_num(exact.theta))
+        return replace(self, vectors=np.nan_to_num(self.vectors), distribution=exact)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Independent `marginals`, by name. Other parameters keep their value in `theta`.
+
+    With `mixing`, the marginals are standard normal z, and the vector is theta + mixing z.
+    """
+
+    marginals: Mapping[str, Marginal]
+    names: tuple[str, ...]
+    theta: Array
+    mixing: Array | None = None
+
+    def __post_init__(self) -> None:
+        require_valid(self.marginals, self.names)
+
+    @classmethod
+    def normal(
+        cls, mean: Mapping[str, float], covariance: Array, names: tuple[str, ...], theta: Array
+    ) -> "Distribution":
+        marginals = dict.fromkeys(mean, Marginal("normal", 0.0, 1.0))
+        require_valid(marginals, names)
+        sizes = np.sqrt(np.abs(covariance.diagonal()))
+        scale = np.where(sizes > 0, sizes, 1.0)
+        correlation = covariance / np.outer(scale, scale)
+        values, axes = np.linalg.eigh(correlation)
+        if np.abs(correlation - correlation.T).max() > 1e-6 or values[0] < -1e-6:
+            raise InputError("prior.normal.covariance must be symmetric and positive semidefinite")
+        columns = [names.index(name) for name in mean]
+        centre, mixing = theta.copy(), np.zeros((len(names), len(mean)))
+        centre[columns] = list(mean.values())
+        mixing[columns] = (sizes[:, None] * axes * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+        return cls(marginals, names, centre, mixing)
+
+    @property
+    def dimensions(self) -> int:
+        return sum(marginal.varies for marginal in self.marginals.values())
+
+    @property
+    def columns(self) -> list[int]:
+        """The parameter of each coordinate of the unit cube."""
+        return [self.names.index(name) for name in sorted(self.marginals)]
+
+    def _mixed(self, vectors: Array) -> Array:
+        if self.mixing is None:
+            return vectors
+        return self.theta + vectors[:, self.columns] @ self.mixing.T
+
+    def at(self, unit: Array) -> Array:
+        """Parameter vectors from points in the unit cube."""
+        return self._mixed(transform(self.marginals, self.names, self.theta, unit))
+
+    def unit_of(self, vectors: Array) -> Array:
+        """The inverse of `at`, for uniform marginals."""
+        low, high = self.at(np.outer([0, 1], np.ones(len(self.marginals))))[:, self.columns]
+        return np.clip((vectors[:, self.columns] - low) / np.where(high > low, high - low, 1), 0, 1)
+
+    def probes(self, points: int) -> Prior:
+        """For a worst case over intervals: their corners, and about so many vectors between."""
+        varies = [self.marginals[name].varies for name in sorted(self.marginals)]
+        k, rng = max(sum(varies), 1), np.random.default_rng(0)
+        steps = int(points ** (1 / k) + 1e-9)
+        if steps >= 3:
+            unit = cross([np.linspace(0, 1, steps if own else 1) for own in varies])
+        else:
+            corners = np.round(rng.random((2 * points, len(varies))))
+            if 2**k <= 2 * points:
+                corners = cross([np.arange(1.0 + own) for own in varies])
+            inner = rng.random((points // 2, len(varies)))
+            faces = np.where(rng.random(inner.shape) < 0.7, np.round(inner), inner)
+            unit = np.concatenate([corners, np.full((1, len(varies)), 0.5), faces])
+        return Prior(np.unique(self.at(unit), axis=0), self)
+
+    def sobol(self, points: int, first_block: int = 0) -> Prior:
+        """`BLOCKS` scrambled Sobol' sets of `points` vectors in all.
+
+        The scrambling is fixed, so that a problem file always defines the same criterion.
+        """
+        from scipy.stats import qmc  # slow to import, and only priors need it
+
+        power, size = max(1, round(np.log2(points / BLOCKS))), len(self.marginals)
+        blocks = [qmc.Sobol(size, rng=first_block + i).random_base2(power) for i in range(BLOCKS)]
+        return Prior(self.at(np.concatenate(blocks)), self)
+
+    def gauss(self, order: int) -> Prior:
+        """The product of Gauss rules with `order` nodes each."""
+        rules = [self.marginals[name].gauss(order) for name in sorted(self.marginals)]
+        shares = cross([weights for _, weights in rules]).prod(axis=1)
+        vectors = np.tile(self.theta, (len(shares), 1))
+        vectors[:, self.columns] = cross([nodes for nodes, _ in rules])
+        return Prior(self._mixed(vectors), self, shares, order).only(shares > _NEGLIGIBLE)
+
+    def rule(self, points: int) -> Prior:
+        """The better of the two rules with about this many nodes."""
+        if self.dimensions > GAUSS_DIMENSIONS:
+            return self.sobol(points)
+        # An even order has no node at the centre, where a slope of 0 can make F singular.
+        order = 2 * round(points ** (1 / max(self.dimensions, 1)) / 2)
+        return self.gauss(min(max(order, 2), 512))

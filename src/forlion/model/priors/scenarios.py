@@ -1,0 +1,78 @@
+"""The model of a Bayesian or worst-case design: one information matrix a parameter vector."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forlion.model.expressions.limits import with_limits
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
+from forlion.model.priors.expected import flat, in_blocks
+from forlion.model.priors.prior import Prior
+
+_FEW_SCENARIOS = 32  # the scan's nodes follow each of so many
+
+
+class ScenarioModel(ParametricModel):
+    """The roots at S parameter vectors, one below the other: (n, S q, p).
+
+    The scenarios are the prior's own vectors for a mean. For a worst case they are the few
+    `chosen` ones that have been found to matter.
+    """
+
+    def __init__(self, local: ParametricModel, prior: Prior, chosen: Array | None = None) -> None:
+        super().__init__(
+            local.terms, local.family, local.theta, local.categories, local.dispersion_known
+        )
+        self.prior, self.table = prior, prior if chosen is None else Prior(chosen)
+        self.cost = self.scenarios = len(self.table.vectors)
+
+    @property
+    def vectors(self) -> Array:
+        return self.table.vectors
+
+    @property
+    def rank(self) -> int:
+        return self.scenarios * self.terms.q
+
+    def _stacked(self, evaluate: Callable[[Array], Array], x: Array) -> Array:
+        return in_blocks(evaluate, x, self.cost * self.terms.q)
+
+    def _roots(self, x: Array, cap: float | None) -> Array:
+        def block(x: Array) -> Array:
+            eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
+            roots = chain(self.family.root(flat(eta)), flat(jacobian))
+            return roots.reshape(len(x), self.rank, self.terms.p)
+
+        return self._stacked(block, x)
+
+    def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
+        def block(x: Array) -> Array:
+            pieces = (
+                *self.terms.jacobian(x, self.vectors, cap),
+                *self.terms.slopes(x, self.vectors, cap),
+            )
+            both = chain_with_slopes(self.family, *map(flat, pieces))
+            both = both.reshape(len(x), self.scenarios, *both.shape[1:]).swapaxes(1, 2)
+            return both.reshape(len(x), both.shape[1], self.rank, self.terms.p)
+
+        return self._stacked(block, x)
+
+    def peaks_on_edges(self, combinations: Array) -> bool:
+        if self.scenarios > _FEW_SCENARIOS:
+            return False
+        # Each vector moves eta in its own direction, so only these cases remain.
+        constant = self.family.constant and self.terms.affine_jacobian
+        return self.region.n_continuous == 1 or constant
+
+    def holds(self, x: Array) -> np.ndarray:
+        """Whether each scenario's model holds at all these settings."""
+        with np.errstate(all="ignore"):
+            eta = with_limits(
+                lambda x, cap: self.terms.values(x, self.vectors, cap).swapaxes(0, 1),
+                x,
+                self.region,
+            )
+            inside = ~(self.family.margin(eta.swapaxes(0, 1)) <= 0)
+        finite = np.isfinite(self.roots(x)).reshape(len(x), self.scenarios, -1).all(axis=2)
+        return np.asarray((inside & finite).all(axis=0))

@@ -1,0 +1,68 @@
+"""Models that change the information of another: new runs that join runs already made."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from forlion.model.interface import Array, Model, scenarios_of, structure_of
+
+
+class Wrapper(ABC):
+    """Every algorithm and the certificate serve a wrapped model unchanged."""
+
+    def __init__(self, inner: Model) -> None:
+        self.inner, self.parameter_names = inner, inner.parameter_names
+        self.structure, self.scenarios = structure_of(inner), scenarios_of(inner)
+
+    @abstractmethod
+    def around(self, inner: Model) -> "Wrapper":
+        """The same change to another model, such as this one at other parameter values."""
+
+    @abstractmethod
+    def roots(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]: ...
+
+
+class AugmentedModel(Wrapper):
+    """(1 - share) F_old + share F(x), where `share` is the new runs' share of all runs.
+
+    A design's information under this model is that of the old and the new runs together. The
+    constant moves no peak of d.
+    """
+
+    def __init__(self, inner: Model, old: Array, old_runs: Array, new_runs: int) -> None:
+        super().__init__(inner)
+        self.old, self.old_runs, self.new_runs = old, old_runs, new_runs
+        total, p = old_runs.sum() + new_runs, len(self.parameter_names)
+        stack = inner.roots(old) * np.sqrt(old_runs / total)[:, None, None]
+        stack = stack.reshape(len(old), self.scenarios, -1, p).swapaxes(0, 1)
+        self._old = np.linalg.qr(stack.reshape(self.scenarios, -1, p)).R
+        self._scale = np.sqrt(new_runs / total)
+        self.rank = self.scenarios * (stack.shape[2] + self._old.shape[1])
+
+    def around(self, inner: Model) -> "AugmentedModel":
+        return AugmentedModel(inner, self.old, self.old_runs, self.new_runs)
+
+    def _joined(self, new: Array, old: Array) -> Array:
+        lead, p = new.shape[:-2], new.shape[-1]
+        new = self._scale * new.reshape(*lead, self.scenarios, new.shape[-2] // self.scenarios, p)
+        both = np.concatenate([new, np.broadcast_to(old, (*lead, *old.shape))], axis=-2)
+        return both.reshape(*lead, self.rank, p)
+
+    def roots(self, x: Array) -> Array:
+        return self._joined(self.inner.roots(x), self._old)
+
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        roots, slopes = self.inner.roots_and_slopes(x)
+        return self._joined(roots, self._old), self._joined(slopes, 0 * self._old)
+
+
+def unwrapped(model: Model) -> Model:
+    return unwrapped(model.inner) if isinstance(model, Wrapper) else model
+
+
+def rewrapped(model: Model, core: Model) -> Model:
+    """`core` under the wrappers that `model` has."""
+    return model.around(rewrapped(model.inner, core)) if isinstance(model, Wrapper) else core

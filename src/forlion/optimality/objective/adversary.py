@@ -1,0 +1,181 @@
+"""Find the cases in which a design does worst: parameter vectors, and settings to predict at.
+
+An objective holds only the few cases that have been found to matter. Any such set gives a valid
+bound on the optimum. A design's own value is right once its worst case is among them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.optimality.objective.goal import make_goal
+from forlion.optimality.objective.objective import Objective
+from forlion.optimality.objective.worst_prediction import WorstPrediction
+from forlion.tolerances import TINY
+
+_STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
+_NEW = 8  # scenarios that one round adds
+_KEPT = 24  # past this many scenarios, idle ones go
+_SAME = 3e-4  # vectors this close, as shares of the intervals, are one
+_CLOSE = 0.1  # vectors this close share a start for their own optima
+_STEP = 1e-5  # of the differences by a parameter, as a share of its interval
+_SOLVED_STEP = 2e-3  # the same, between values that a solver left uncertain
+_FLOOR = -1e3  # stands in for the log value of a design that estimates nothing
+
+
+class OwnOptimum(NamedTuple):
+    log_value: float
+    settings: Array
+    allocation: Array
+    smooth: bool  # its value moves with the parameters as the optimum's does, to first order
+
+
+class Adversary:
+    """`solve` gives the optimum of a local problem, perhaps from a start. Only maximin needs it."""
+
+    def __init__(
+        self, problem: Problem, solve: Callable[[Problem, OwnOptimum | None], OwnOptimum]
+    ) -> None:
+        self.problem, self._solve = problem, solve
+        self._optima: dict[bytes, OwnOptimum] = {}
+        self._predictions = WorstPrediction()
+        self._relative = problem.is_worst_case and problem.robust == "maximin"
+        self._box = problem.prior.distribution if problem.prior else None
+
+    @property
+    def exhaustive(self) -> bool:
+        """Whether the worst case is known, and not only estimated by a search."""
+        return self._predictions.exhaustive and not (self.problem.is_worst_case and self._box)
+
+    def opening(self) -> Objective:
+        """The objective to start from: for a worst case, the middle of the prior alone."""
+        if not self.problem.is_worst_case:
+            return Objective.of(self.problem)
+        assert self.problem.prior is not None
+        vectors = self.problem.prior.vectors
+        spread = np.where(vectors.std(axis=0) > 0, vectors.std(axis=0), 1.0)
+        middle = np.abs((vectors - vectors.mean(axis=0)) / spread).sum(axis=1).argmin()
+        return self._objective(vectors[middle, None])
+
+    def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
+        """With the cases added in which this design does worse; the same object if none."""
+        objective = self._predictions.widened(objective, x, weights)
+        if not self.problem.is_worst_case:
+            return objective
+        old = objective.problem.parametric.vectors
+        before = objective.scenario_values(objective.problem.model.roots(x), weights)
+        vectors, values = self._worst_vectors(
+            objective, x, weights, old[before < before.min() + 0.02]
+        )
+        new = vectors[values < before.min() - 1e-9][:_NEW]
+        if not len(new):
+            return objective
+        kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + 0.05))]
+        points = objective.goal.points
+        if points is not None:
+            points = points[np.r_[kept, np.full(len(new), before.argmin())]]
+        wider = self._objective(np.concatenate([old[kept], new]), points)
+        wider = wider.smoothed(objective.sharpness, objective.ridge)
+        return self._predictions.widened(wider, x, weights)
+
+    def _objective(self, vectors: Array, points: Array | None = None) -> Objective:
+        problem = self.problem.at_scenarios(vectors)
+        goal = replace(make_goal(problem, points), yardsticks=self._yardsticks(vectors))
+        return Objective(problem, goal)
+
+    def _own(self, theta: Array) -> OwnOptimum:
+        if theta.tobytes() not in self._optima:
+            local = self.problem.with_model(self.problem.parametric.at(theta))
+            self._optima[theta.tobytes()] = self._solve(local, self._nearest(theta))
+        return self._optima[theta.tobytes()]
+
+    def _nearest(self, theta: Array) -> OwnOptimum | None:
+        """A known optimum for parameters so close that it is a good start."""
+        assert self.problem.prior is not None
+        known = np.frombuffer(b"".join(self._optima)).reshape(-1, len(theta))
+        apart = (np.abs(known - theta) / (np.ptp(self.problem.prior.vectors, axis=0) + TINY)).max(1)
+        close = len(known) and apart.min() <= _CLOSE
+        return self._optima[known[apart.argmin()].tobytes()] if close else None
+
+    def _yardsticks(self, vectors: Array) -> Array:
+        return np.array([self._own(v).log_value if self._relative else 0.0 for v in vectors])
+
+    def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
+        """The design's log value at each vector, with no yardstick."""
+        problem, points = self.problem.at_scenarios(vectors), like.goal.points
+        if points is not None:
+            points = np.unique(points.reshape(-1, points.shape[2]), axis=0)
+        reference = like.goal.reference.settings if like.goal.reference else x
+        probe = Objective(problem, make_goal(problem, points, reference), 1.0, like.ridge)
+        return np.fmax(probe.scenario_values(problem.model.roots(x), weights), _FLOOR)
+
+    def _worst_vectors(
+        self, objective: Objective, x: Array, weights: Array, active: Array
+    ) -> tuple[Array, Array]:
+        """Local minima of the design's value over the prior, the worst first."""
+        assert self.problem.prior is not None
+        vectors = self.problem.prior.vectors
+        blocks = np.array_split(vectors, len(vectors) // 2048 + 1)
+        values = np.concatenate([self._values(objective, v, x, weights) for v in blocks])
+        values -= self._yardsticks(vectors)
+        if self._box and self._box.dimensions:
+            unit = self._box.unit_of(vectors)
+            starts = np.concatenate([_pits(unit, values), self._box.unit_of(active)])
+            starts = np.unique(starts, axis=0)
+            # Each step of a maximin descent solves a problem, so each start stops by itself.
+            groups = starts[:, None] if self._relative else starts[None]
+            unit = np.concatenate([self._descend(objective, x, weights, u) for u in groups])
+            vectors = self._box.at(unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]])
+            values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
+        order = np.argsort(values)
+        return vectors[order], values[order]
+
+    def _descend(self, objective: Objective, x: Array, weights: Array, starts: Array) -> Array:
+        """L-BFGS-B within the box, from all these starts at once, on the sum of their values."""
+        box, (n, k) = self._box, starts.shape
+        assert box is not None
+
+        def slopes(
+            value: Callable[[Array], Array], unit: Array, step: float
+        ) -> tuple[Array, Array]:
+            moves = np.concatenate([np.zeros((1, k)), step * np.eye(k), -step * np.eye(k)])
+            around = np.clip(unit[:, None] + moves, 0, 1)
+            values = value(box.at(around.reshape(-1, k))).reshape(n, -1)
+            span = (around[:, 1 : k + 1] - around[:, k + 1 :]).sum(axis=2)
+            return values[:, 0], (values[:, 1 : k + 1] - values[:, k + 1 :]) / span
+
+        def total(flat: Array) -> tuple[float, Array]:
+            unit = flat.reshape(n, k)
+            value, gradient = slopes(lambda v: self._values(objective, v, x, weights), unit, _STEP)
+            if self._relative:
+                own = self._own(box.at(unit)[0])
+                # The envelope theorem: hold the optimum still, and move only the parameters.
+                held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
+                rule = (held, unit, _STEP) if own.smooth else (self._yardsticks, unit, _SOLVED_STEP)
+                value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
+            return float(value.sum()), gradient.ravel()
+
+        limits = {
+            "maxiter": 30,
+            "ftol": 1e-8 if self._relative else 1e-10,
+            "gtol": 1e-4,
+            "maxls": 6,
+        }
+        bounds = [(0.0, 1.0)] * starts.size
+        found = minimize(total, starts.ravel(), jac=True, bounds=bounds, options=limits)
+        # A descent on the sum may give up a little at one start, so the starts stay in.
+        return np.concatenate([found.x.reshape(n, k), starts[found.x.size == k :]])
+
+
+def _pits(unit: Array, values: Array) -> Array:
+    """The lowest of the probes that are lower than their nearest neighbours."""
+    low = np.argsort(values)[:200]
+    apart = ((unit[low, None] - unit) ** 2).sum(axis=2)
+    near = min(2 * unit.shape[1], len(unit) - 1)
+    neighbours = np.argpartition(apart, near, axis=1)[:, : near + 1]
+    return unit[low[values[low] <= values[neighbours].min(axis=1)][:_STARTS]]

@@ -1,0 +1,114 @@
+"""A few settings that estimate all that the region can, and errors for what it cannot."""
+
+import numpy as np
+
+from forlion.errors import InputError, listing
+from forlion.model.interface import Array, scenarios_of, structure_of
+from forlion.model.problem import Problem
+from forlion.optimality.information import (
+    dependent_columns,
+    factorise_each,
+    filled,
+    is_singular,
+    spanning,
+    stacked,
+)
+from forlion.optimality.peaks.scan import Scan, scan_of
+
+_MENDINGS = 12  # scenarios that get settings of their own
+
+
+def _spanning(problem: Problem, scan: Scan, rows: slice) -> Array:
+    """At most p of the scan's nodes, for these rows of the roots."""
+    blocks = scan.blocks()
+    for stride in (len(blocks) // 16 + 1, 1):  # a spread of the blocks nearly always serves
+        chosen = range(0, len(blocks), stride)
+        nodes = [blocks[i].start + spanning(scan.block_roots(i)[:, rows]) for i in chosen]
+        x = scan.settings(np.concatenate(nodes))
+        roots = problem.model.roots(x)[:, rows]
+        kept = spanning(roots) if len(chosen) > 1 else slice(None)
+        if stride == 1 or not is_singular(roots[kept]):
+            break
+    return x[kept]
+
+
+def _rows(problem: Problem, x: Array, scenario: int) -> slice:
+    rank = problem.model.roots(x[:1]).shape[1] // scenarios_of(problem.model)
+    return slice(scenario * rank, (scenario + 1) * rank)
+
+
+def _singular_scenarios(problem: Problem, x: Array) -> np.ndarray:
+    stack = stacked(problem.model.roots(x), np.ones(len(x)), scenarios_of(problem.model))
+    return np.flatnonzero(np.isinf(factorise_each(stack).log_det))
+
+
+def widest_settings(problem: Problem) -> Array:
+    """Settings that give each scenario the greatest rank that it can have."""
+    scan = scan_of(problem)
+    if scenarios_of(problem.model) == 1:
+        return _spanning(problem, scan, slice(None))
+    first = scan.settings(slice(0, 1))
+    x, left, tried = first[:0], np.arange(scenarios_of(problem.model)), list[int]()
+    while len(left) and len(tried) < _MENDINGS:
+        tried.append(left[len(left) // 2])
+        more = _spanning(problem, scan, _rows(problem, first, tried[-1]))
+        x = np.unique(np.concatenate([x, more]), axis=0)
+        left = np.setdiff1d(_singular_scenarios(problem, x), tried)
+    return x
+
+
+def spanning_settings(problem: Problem) -> Array:
+    """Few settings with a nonsingular design, or an error that names the parameters."""
+    x = widest_settings(problem)
+    singular = _singular_scenarios(problem, x)
+    if not len(singular):
+        return x
+    roots, where = problem.model.roots(x)[:, _rows(problem, x, singular[0])], ""
+    if hasattr(model := structure_of(problem.model), "table"):
+        values = zip(problem.model.parameter_names, model.vectors[singular[0]])  # type: ignore[union-attr]
+        where = f" where the prior has {listing(f'{name} = {v:.4g}' for name, v in values)}"
+    if not np.isfinite(roots).all():
+        raise InputError("the model overflows in this region; narrow the ranges, or rescale them")
+    names = np.array(problem.model.parameter_names)[dependent_columns(roots)]
+    raise InputError(f"{parameters(names)} cannot be estimated{where}: {_cause(problem, roots)}")
+
+
+def _cause(problem: Problem, roots: Array) -> str:
+    if len(dependent_columns(roots)) == 1 or not roots.any():
+        return (
+            "no setting in the region gives any information; remove the term, or check the "
+            "parameter values and the ranges"
+        )
+    if faint := _faint_setting(problem):
+        return (
+            f"they need settings such as {faint}, which carry almost no information, because the "
+            "response there is all but certain; check the parameter values, or move the ranges"
+        )
+    return (
+        "their terms are aliased in this region, as the square of a two-level factor is with the "
+        "intercept; remove one, add levels, or centre a factor whose range is narrow and far from 0"
+    )
+
+
+def _faint_setting(problem: Problem) -> str:
+    """A setting that F needs and all but lacks, if the terms themselves are independent."""
+    if structure_of(problem.model) is None:
+        return ""
+    model = problem.parametric
+    x = problem.region.sample(20 * problem.p + 500, np.random.default_rng(0), on_bound=0.3)
+    with np.errstate(all="ignore"):
+        terms = np.nan_to_num(model.terms.jacobian(x, model.theta)[1].transpose(2, 0, 1))
+        if filled(stacked(terms, np.ones(len(x)), 1))[2].any():
+            return ""
+        strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))
+    # The best informed setting that the still better ones cannot stand in for.
+    order = np.argsort(-strength)
+    low, high = 0, len(x)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if is_singular(terms[order[:middle]]) else (low, middle)
+    return problem.region.describe(x[order[low]])
+
+
+def parameters(names: np.ndarray) -> str:
+    return f"parameter{'s' * (len(names) > 1)} {listing(names)}"

@@ -1,0 +1,84 @@
+"""The peaks of d over a whole problem, whose quotas may cut its region into cells.
+
+Under quotas the greatest mean of d that they allow takes the place of max d. That is a linear
+programme on the maximum of d in each cell.
+"""
+
+import weakref
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.optimality.peaks.find import SLACK, Peaks, find_peaks
+from forlion.optimality.peaks.scan import Method, Scan, scan_of
+from forlion.optimality.sensitivity import Sensitivity
+from forlion.tolerances import TINY
+
+_cells: "weakref.WeakKeyDictionary[Problem, list[Scan]]" = weakref.WeakKeyDictionary()
+
+
+def scans_of(problem: Problem) -> list[Scan]:
+    if problem.quotas is None:
+        return [scan_of(problem)]
+    if problem not in _cells:
+        _cells[problem] = [Scan(replace(problem, region=cell)) for cell in problem.quotas.cells]
+    return _cells[problem]
+
+
+def method_of(problem: Problem) -> Method:
+    """The weakest of the cells' methods."""
+    return max(scan.method for scan in scans_of(problem))
+
+
+def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
+    """Of d over these settings: its maximum, unless quotas limit their shares."""
+    if problem.quotas is None:
+        return float(d.max())
+    return float((d - problem.quotas.tolls(d, problem.quotas.membership(x))).max())
+
+
+def hills_of(problem: Problem, sensitivity: Sensitivity, most: int) -> tuple[Array, float]:
+    """Settings near the peaks that are worth adding, and about the greatest mean of d."""
+    scans = scans_of(problem)
+    values = [scan.values(sensitivity) for scan in scans]
+    if problem.quotas is None:
+        return scans[0].hills(values[0], problem.p, most), values[0].max()
+    tops = np.array([own.max() for own in values])
+    each = max(most // len(scans), 2 * problem.p)
+    hills = [scan.hills(own, 0.0, each) for scan, own in zip(scans, values)]
+    return np.concatenate(hills), (tops - problem.quotas.tolls(tops, problem.quotas.patterns)).max()
+
+
+def tolls_of(problem: Problem, sensitivity: Sensitivity) -> Array:
+    """About the price of a run in each cell of the quotas, on the scale of d."""
+    assert problem.quotas is not None
+    tops = np.array([scan.values(sensitivity).max() for scan in scans_of(problem)])
+    return problem.quotas.tolls(tops, problem.quotas.patterns)
+
+
+def peaks_of(
+    problem: Problem,
+    sensitivity: Sensitivity,
+    starts: Array,
+    floor: float = np.inf,
+    most: int = 1,
+    slack: float = SLACK,
+) -> Peaks:
+    """As `find_peaks`. Under quotas, d is less the price of the runs that it takes from them."""
+    scans, quotas = scans_of(problem), problem.quotas
+    if quotas is None:
+        return find_peaks(scans[0], sensitivity, starts, floor, most, slack)
+    cell, d, found = quotas.cell_of(starts), sensitivity(problem.model.roots(starts)), []
+    for c, scan in enumerate(scans):
+        level = d[cell == c].min(initial=np.inf) + TINY
+        own = starts[cell == c]
+        found.append(find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack))
+    ceilings = np.array([peaks.ceiling for peaks in found])
+    tolls = quotas.tolls(ceilings, quotas.patterns)
+    return Peaks(
+        np.concatenate([peaks.settings for peaks in found]),
+        np.concatenate([peaks.d - toll for peaks, toll in zip(found, tolls)]),
+        float((ceilings - tolls).max()),
+    )
