@@ -80,6 +80,7 @@ class Problem:
         present = {
             "targets": self.targets is not None,
             self.robust: self.robust != "ew" and self.prior is not None,
+            "constraints": self.region.constraints is not None,
             "quotas": self.quotas is not None,
         }
         return tuple(name for name, has in present.items() if has)

@@ -41,7 +41,7 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
     """Files that the document names are looked for in `folder`. Errors begin with `source`."""
     try:
         spec = validate(ProblemSchema, dict(document))
-        region = build_region(spec, folder)
+        region = build_region(spec, folder, spec.constants or {})
         model = build_model(spec, region, spec.marginal_names)
         problem = with_aims(Problem(region, model, name=spec.name or ""), spec, spec)
         problem = with_resources(with_quotas(problem, spec), spec)

@@ -1,15 +1,19 @@
 """The keys that say where settings may lie."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from forlion.errors import InputError, listing
 from forlion.io.documents import Schema
 from forlion.io.problems.values import LevelValue, Number, Rows, table_under
 from forlion.model.interface import Array
+from forlion.model.region.constraints import MAX_CONSTRAINTS
 from forlion.model.region.factors import Continuous, Discrete, Factor
+from forlion.model.region.narrowing import constrained
 from forlion.model.region.region import Region, cross, require_listable
 
 
@@ -27,10 +31,17 @@ class FactorSchema(Schema):
         return self
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 class RegionKeys(Schema):
     factors: dict[str, FactorSchema]
     allowed: Rows = None
     candidates: Rows = None
+    constraints: Annotated[list[str], BeforeValidator(_as_list)] | None = Field(
+        None, max_length=MAX_CONSTRAINTS
+    )
 
 
 def build_factor(name: str, spec: FactorSchema) -> Factor:
@@ -49,7 +60,12 @@ def level_codes(factor: Factor, chosen: Factor) -> Array:
     return factor.codes[(factor.codes >= chosen.low) & (factor.codes <= chosen.high)]
 
 
-def build_region(spec: RegionKeys, folder: Path) -> Region:
+def build_region(spec: RegionKeys, folder: Path, constants: Mapping[str, float]) -> Region:
+    region = _listed_region(spec, folder)
+    return constrained(region, spec.constraints, constants) if spec.constraints else region
+
+
+def _listed_region(spec: RegionKeys, folder: Path) -> Region:
     region = Region([build_factor(name, factor) for name, factor in spec.factors.items()])
     if spec.allowed is not None and spec.candidates is not None:
         raise InputError("give either `allowed` or `candidates`, not both")

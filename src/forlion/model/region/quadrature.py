@@ -3,11 +3,14 @@
 import numpy as np
 from scipy import special
 
+from forlion.errors import InputError
 from forlion.model.interface import Array, Index
+from forlion.model.region.polytope import Polytope
 from forlion.model.region.region import Region, cross
 
 _PANEL = 4  # Gauss nodes between two nodes of a scan
 _LEAST_ORDER = 5  # with fewer Gauss nodes a factor, quasi-Monte Carlo is the more accurate
+_MOST_DIMENSIONS = 12  # of a polytope that is cut into simplices
 _EXACT_NODES = 600_000  # worth spending on a rule that is exact
 
 
@@ -24,6 +27,8 @@ def gauss_panels(line: Index, position: Array) -> tuple[Index, Array, Array]:
 def even_nodes(region: Region, budget: int, degree: int | None = None) -> tuple[Array, Array]:
     """About `budget` settings, or just enough for polynomials of a given `degree`."""
     k, combinations = region.n_continuous, region.n_combinations
+    if region.constraints:
+        return _cut_nodes(region, budget, degree)
     order = min(int((budget / combinations) ** (1 / max(k, 1))), 256)
     if degree is not None and combinations * (degree // 2 + 1) ** k <= _EXACT_NODES:
         order = degree // 2 + 1
@@ -35,11 +40,59 @@ def even_nodes(region: Region, budget: int, degree: int | None = None) -> tuple[
     return x, weights / weights.sum()
 
 
-def _sobol_nodes(region: Region, budget: int) -> tuple[Array, Array]:
+def _cut_nodes(region: Region, budget: int, degree: int | None) -> tuple[Array, Array]:
+    """Under constraints, a combination of levels counts by the volume that they leave it."""
+    constraints, found = region.constraints, []
+    assert constraints is not None
+    thin = constraints.equal.any()
+    if region.n_combinations <= 200 and (thin or (constraints.linear and region.n_continuous < 6)):
+        each, degree = budget // region.n_combinations, degree if constraints.linear else None
+        polytopes = (Polytope(constraints, levels) for levels in region.combinations())
+        found = [_in_simplices(own, each, degree, constraints.linear) for own in polytopes]
+    x, weights = map(np.concatenate, zip(*found)) if found else _sobol_nodes(region, 4 * budget)
+    kept = region.permits(x) & (weights > 0)
+    if not kept.any():
+        raise InputError("criterion I needs a mean over the region, which is too thin to integrate")
+    return x[kept], weights[kept] / weights[kept].sum()
+
+
+def _in_simplices(
+    polytope: Polytope, budget: int, degree: int | None, smooth: bool
+) -> tuple[Array, Array]:
+    """Triangulate, and collapse a cube onto each simplex (Stroud's conical product rule)."""
+    from scipy.spatial import Delaunay
+
+    d, edges = polytope.dimension, polytope.edges()
+    if edges is None or d > _MOST_DIMENSIONS:
+        raise InputError("criterion I needs a mean over the region, which has too many faces")
+    vertices = np.unique(np.round(np.concatenate(edges), 12) + 0.0, axis=0)
+    if len(vertices) <= max(d, 1):
+        return polytope.settings(vertices), np.full(len(vertices), float(d == 0))
+    simplices = vertices[None] if len(vertices) == d + 1 else vertices[Delaunay(vertices).simplices]
+    volumes = np.abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1]))
+    order = min(int((budget / len(simplices)) ** (1 / d)), 256)
+    exact = degree is not None and len(simplices) * (degree // 2 + 1) ** d <= _EXACT_NODES
+    if exact or (smooth and order >= _LEAST_ORDER):
+        order = degree // 2 + 1 if exact and degree is not None else order
+        rules = [special.roots_sh_jacobi(order, d - j, 1) for j in range(d)]
+        cuts, shares = cross([r[0] for r in rules]), cross([r[1] for r in rules]).prod(axis=1)
+    else:
+        cuts = 1 - _sobol(d, max(budget // len(simplices), 8)) ** (1 / np.arange(d, 0, -1))
+        shares = np.ones(len(cuts))
+    left = np.cumprod(np.c_[np.ones(len(cuts)), 1 - cuts], axis=1)
+    y = (left * np.c_[cuts, np.ones(len(cuts))]) @ simplices
+    return polytope.settings(y.reshape(-1, d)), np.outer(volumes, shares / shares.sum()).ravel()
+
+
+def _sobol(dimensions: int, points: int) -> Array:
     from scipy.stats import qmc  # slow to import
 
-    unit = qmc.Sobol(len(region.factors), rng=0).random_base2(round(np.log2(budget)))
-    if region.allowed is not None:
+    return qmc.Sobol(dimensions, rng=0).random_base2(round(np.log2(points)))
+
+
+def _sobol_nodes(region: Region, budget: int) -> tuple[Array, Array]:
+    unit = _sobol(len(region.factors), budget)
+    if region.allowed is not None and len(region.discrete):
         levels = region.allowed[(unit[:, region.discrete[0]] * len(region.allowed)).astype(int)]
     else:
         levels = unit[:, region.discrete]

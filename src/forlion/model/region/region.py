@@ -1,16 +1,25 @@
-"""The design region: a box of continuous factors at each allowed combination of levels."""
+"""The design region: a box of continuous factors at each allowed combination of levels.
+
+Constraints may cut the box.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from forlion.errors import InputError, unknown
 from forlion.model.interface import Array
 from forlion.model.region.factors import Continuous, Discrete, Factor, Level
+from forlion.model.region.projection import project
+
+if TYPE_CHECKING:
+    from forlion.model.region.constraints import Constraints
 
 RESERVED = ("allocation", "runs")
 MAX_FACTORS = 100
+_DRAWS = 6  # rounds of random settings, before those found so far are repeated
 MAX_GRID = 2_000_000
 MAX_GRID_CELLS = 30_000_000
 
@@ -36,10 +45,19 @@ class Region:
     """Where settings may lie.
 
     `allowed` lists the permitted combinations of discrete levels, as rows of level codes with
-    one column a discrete factor. Without it, all are permitted.
+    one column a discrete factor. Without it, all are permitted. `narrowing.constrained` supplies
+    the rest: `rules` are all the constraints as they were given, `constraints` those that
+    `allowed` does not already express, and `seeds` are settings that meet them.
     """
 
-    def __init__(self, factors: Sequence[Factor], allowed: Array | None = None) -> None:
+    def __init__(
+        self,
+        factors: Sequence[Factor],
+        allowed: Array | None = None,
+        rules: "Constraints | None" = None,
+        constraints: "Constraints | None" = None,
+        seeds: Array | None = None,
+    ) -> None:
         self.factors = tuple(factors)
         self.names = tuple(factor.name for factor in factors)
         if not 1 <= len(factors) <= MAX_FACTORS:
@@ -59,15 +77,15 @@ class Region:
         self.low = np.array([f.low for f in self.continuous_factors], dtype=float)
         self.high = np.array([f.high for f in self.continuous_factors], dtype=float)
         self.width = self.high - self.low
-        self.constraints = None
+        self.rules, self.constraints, self._seeds = rules, constraints, seeds
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
 
     def only(self, combinations: Array) -> "Region":
         """The part of the region at these combinations of levels."""
-        return Region(self.factors, combinations)
+        return Region(self.factors, combinations, self.rules, self.constraints, self._seeds)
 
     def over(self, factors: Sequence[Factor], settings: Array | None = None) -> "Region":
-        """With other ranges or levels. `settings` give the allowed levels of those that stay."""
+        """With other ranges or levels, and no constraints. `settings` give the allowed levels."""
         wider = Region(factors)
         if settings is None:
             return wider
@@ -126,7 +144,26 @@ class Region:
         return np.where(unit >= 1, self.high, self.low + self.width * np.maximum(unit, 0))
 
     def sample(self, n: int, rng: np.random.Generator, on_bound: float = 0.0) -> Array:
-        """Random settings. Each continuous value lies at an end with probability `on_bound`."""
+        """Random settings. Each continuous value lies at an end with probability `on_bound`.
+
+        Under constraints they are not uniform: one that falls outside may move to the boundary.
+        """
+        if self.constraints is None or not n:
+            return self._in_the_box(n, rng, on_bound)
+        found = []
+        if not (on_bound or self.constraints.equal.any()):
+            x = self._in_the_box(8 * n, rng, on_bound)
+            found.append(x[self.constraints.met(x)])
+        for _ in range(_DRAWS):
+            if (lacking := n - sum(map(len, found))) > 0:
+                x, met = self.projected(self._in_the_box(lacking, rng, on_bound))
+                found.append(x[met])
+        x = np.concatenate(found)
+        if not len(x) and self._seeds is not None:
+            x = self._seeds[self.permits(self._seeds)]
+        return np.resize(x, (n, len(self.factors)))
+
+    def _in_the_box(self, n: int, rng: np.random.Generator, on_bound: float) -> Array:
         if self.allowed is not None:
             levels = self.allowed[rng.integers(len(self.allowed), size=n)]
         else:
@@ -137,16 +174,39 @@ class Region:
         unit = np.where(rng.random(unit.shape) < on_bound, np.round(unit), unit)
         return self.join(levels, self.from_unit(unit))
 
-    def moved(self, x: Array, shift: Array) -> Array:
-        """Settings with their continuous factors shifted, and kept within the region."""
+    def projected(self, x: Array, movable: np.ndarray | bool = True) -> tuple[Array, np.ndarray]:
+        """The nearest settings in the region, by the `movable` factors, and if each was found."""
+        if self.constraints is None:
+            return self.moved(x, np.zeros(self.n_continuous)), np.ones(len(x), dtype=bool)
+        return project(self.constraints, x, movable, None)
+
+    def moved(
+        self,
+        x: Array,
+        shift: Array,
+        held: np.ndarray | None = None,
+        movable: np.ndarray | bool = True,
+    ) -> Array:
+        """Settings with their continuous factors shifted, and kept within the region.
+
+        They stay on the constraints that are `held`. One that cannot be brought back stays put.
+        """
         out = x.copy()
         values = x[:, self.continuous] + shift
+        if self.constraints is not None:
+            out[:, self.continuous] = np.clip(values, self.low - self.width, self.high + self.width)
+            out, met = project(self.constraints, out, movable, held)
+            return np.where(met[:, None], out, x)
         out[:, self.continuous] = np.minimum(np.maximum(values, self.low), self.high)
         return out
 
     def permits(self, x: Array) -> np.ndarray:
-        """Whether the discrete levels of each setting are an allowed combination."""
-        if self.allowed is None:
+        """Whether each setting has an allowed combination of levels, and meets the constraints."""
+        listed = self._listed(x)
+        return listed if self.constraints is None else listed & self.constraints.met(x)
+
+    def _listed(self, x: Array) -> np.ndarray:
+        if self.allowed is None or not len(self.discrete):
             return np.ones(len(x), dtype=bool)
         whole_row = f"V{8 * len(self.discrete)}"
         rows = np.ascontiguousarray(x[:, self.discrete] + 0.0).view(whole_row).ravel()
@@ -175,9 +235,13 @@ class Region:
                 )
         permitted = self.permits(x)
         if not permitted.all():
+            setting = x[~permitted][:1]
+            cause = "that combination of levels is not allowed, or the model fails there"
+            if self.rules and not self.rules.met(setting)[0]:
+                broken = self.rules.sources[self.rules.excess(setting).argmax()]
+                cause = f"it breaks the constraint {self.rules.texts[broken]}"
             raise InputError(
-                f"the setting {self.describe(x[~permitted][0])} is outside the region: "
-                "that combination of levels is not allowed, or the model fails there"
+                f"the setting {self.describe(setting[0])} is outside the region: {cause}"
             )
 
     def labels(self, setting: Array) -> dict[str, Level]:

@@ -5,10 +5,10 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array, scenarios_of, structure_of
 from forlion.model.problem import Problem
+from forlion.model.region.region import Region
 from forlion.optimality.information import (
     dependent_columns,
     factorise_each,
-    filled,
     is_singular,
     spanning,
     stacked,
@@ -79,6 +79,12 @@ def _cause(problem: Problem, roots: Array) -> str:
             "no setting in the region gives any information; remove the term, or check the "
             "parameter values and the ranges"
         )
+    if (rules := problem.region.rules) and rules.equal.any() and _independent(problem, rules.box):
+        equality = rules.texts[rules.sources[rules.equal.argmax()]]
+        return (
+            f"the constraint {equality} makes one of their terms redundant, as a mixture's parts "
+            "do an intercept, or a square; remove that term"
+        )
     if faint := _faint_setting(problem):
         return (
             f"they need settings such as {faint}, which carry almost no information, because the "
@@ -90,17 +96,25 @@ def _cause(problem: Problem, roots: Array) -> str:
     )
 
 
+def _terms(problem: Problem, region: Region) -> tuple[Array, Array]:
+    """Random settings, and the terms of the model there, without the response's weights."""
+    model = problem.parametric
+    x = region.sample(20 * problem.p + 500, np.random.default_rng(0), on_bound=0.3)
+    with np.errstate(all="ignore"):
+        terms = model.terms.jacobian(x, model.theta)[1].transpose(2, 0, 1)
+    return x, np.nan_to_num(terms, posinf=0, neginf=0)
+
+
+def _independent(problem: Problem, region: Region) -> bool:
+    return structure_of(problem.model) is not None and not is_singular(_terms(problem, region)[1])
+
+
 def _faint_setting(problem: Problem) -> str:
     """A setting that F needs and all but lacks, if the terms themselves are independent."""
-    if structure_of(problem.model) is None:
+    if not _independent(problem, problem.region):
         return ""
-    model = problem.parametric
-    x = problem.region.sample(20 * problem.p + 500, np.random.default_rng(0), on_bound=0.3)
-    with np.errstate(all="ignore"):
-        terms = np.nan_to_num(model.terms.jacobian(x, model.theta)[1].transpose(2, 0, 1))
-        if filled(stacked(terms, np.ones(len(x)), 1))[2].any():
-            return ""
-        strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))
+    model, (x, terms) = problem.parametric, _terms(problem, problem.region)
+    strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))
     # The best informed setting that the still better ones cannot stand in for.
     order = np.argsort(-strength)
     low, high = 0, len(x)

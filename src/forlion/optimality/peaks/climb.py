@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.model.interface import Array, Model
+from forlion.model.interface import Array, Index, Model
+from forlion.model.region.projection import free_directions
 from forlion.model.region.region import Region
 from forlion.optimality.information import transformed
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
 _DIFFERENCE = 1e-4  # for second derivatives, in units of a factor's natural scale
+_DIGITS = 1e-13  # a smaller share of a value is lost when added to it
+_SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
 _RADIUS = 0.7  # the longest step, in the same units
 
 
@@ -24,6 +27,7 @@ class LocalShape(NamedTuple):
     basis: Array  # (n, k, f)
     gradient: Array  # (n, f)
     slopes: Array  # (n, f, r, p): of the roots, along the basis
+    held: np.ndarray | None  # (n, constraints): those that a setting is to stay on
 
 
 def gradient_of(model: Model, sensitivity: Sensitivity, x: Array) -> tuple[Array, Array, Array]:
@@ -41,6 +45,28 @@ def natural_scale(region: Region, sensitivity: Sensitivity, d: Array, slopes: Ar
     return 1 / np.sqrt(speed / np.maximum(d, 1e-200)[:, None] + 4 / region.width**2)
 
 
+def _free_frame(
+    region: Region,
+    sensitivity: Sensitivity,
+    x: Array,
+    d: Array,
+    gradient: Array,
+    slopes: Array,
+    movable: np.ndarray | bool,
+) -> tuple[Array, Array | None]:
+    """The directions (n, k, f) in which each setting may move, and any constraints' prices."""
+    if region.constraints:
+        scale = natural_scale(region, sensitivity, d, slopes) * movable
+        frame, prices = free_directions(region.constraints, x, gradient, scale)
+        return frame[:, :, : frame.any(axis=1).sum(axis=1).max()], prices
+    values = x[:, region.continuous]
+    # A factor is held where d would push it out of its range.
+    free = np.where(gradient > 0, values < region.high, values > region.low) & movable
+    axes = np.argsort(~free, axis=1, kind="stable")[:, : free.sum(axis=1).max()]
+    scale = free * natural_scale(region, sensitivity, d, slopes)
+    return (np.arange(free.shape[1])[:, None] == axes[:, None, :]) * scale[:, :, None], None
+
+
 def local_shape(
     model: Model,
     region: Region,
@@ -49,26 +75,29 @@ def local_shape(
     movable: np.ndarray | bool = True,
 ) -> LocalShape:
     d, gradient, dz = gradient_of(model, sensitivity, x)
-    values = x[:, region.continuous]
-    # A factor is held where d would push it out of its range.
-    free = np.where(gradient > 0, values < region.high, values > region.low) & movable
-    n, k = free.shape
-    f = int(free.sum(axis=1).max())
+    frame, prices = _free_frame(region, sensitivity, x, d, gradient, dz, movable)
+    n, k, f = frame.shape
+    held = None if prices is None else prices != 0
     if f == 0:
-        return LocalShape(d, np.zeros((n, k, 0)), np.zeros((n, 0)), dz[:, :0])
-    scale = free * natural_scale(region, sensitivity, d, dz)
-    axes = np.argsort(~free, axis=1, kind="stable")[:, :f]
-    frame = (np.arange(k)[:, None] == axes[:, None, :]) * scale[:, :, None]  # (n, k, f)
+        return LocalShape(d, frame, np.zeros((n, 0)), dz[:, :0], held)
 
-    row, slot = np.nonzero(np.arange(f) < free.sum(axis=1)[:, None])
-    axis = axes[row, slot]
-    step = np.maximum(_DIFFERENCE * scale[row, axis], 1e-13 * np.abs(values[row, axis]))
-    step = np.where(values[row, axis] + step > region.high[axis], -step, step)
-    shifted = x[row]
-    shifted[np.arange(len(row)), region.continuous[axis]] += step
-    change = gradient_of(model, sensitivity, shifted)[1] - gradient[row]
+    def lagrangian(x: Array, gradient: Array, rows: Index | slice) -> Array:
+        """Along a curved constraint, d bends by the constraint's own curvature too."""
+        if prices is None or region.constraints is None:
+            return gradient
+        return gradient - np.einsum("nc,nck->nk", prices[rows], region.constraints.gradients(x))
+
+    row, slot = np.nonzero(frame.any(axis=1))
+    shifted, along = x[row], frame[row, :, slot]
+    values, reach = shifted[:, region.continuous], np.abs(along).max(axis=1)
+    step = np.maximum(_DIFFERENCE, _DIGITS * np.abs(values * (along != 0)).max(axis=1) / reach)
+    ahead = values + step[:, None] * along
+    step = np.where(((ahead > region.high) | (ahead < region.low)).any(axis=1), -step, step)
+    values = values + step[:, None] * along
+    shifted[:, region.continuous] = np.minimum(np.maximum(values, region.low), region.high)
+    there = lagrangian(shifted, gradient_of(model, sensitivity, shifted)[1], row)
     hessian = np.zeros((n, f, k))
-    hessian[row, slot] = change * (scale[row, axis] / step)[:, None]
+    hessian[row, slot] = (there - lagrangian(x, gradient, slice(None))[row]) / step[:, None]
     hessian = hessian @ frame
 
     if f == 1:
@@ -81,7 +110,7 @@ def local_shape(
     bends = np.fmax(np.abs(bends), np.abs(gradient) / _RADIUS + 1e-7 * d[:, None] + TINY)
     basis = frame / np.sqrt(bends)[:, None]
     slopes = np.einsum("nkf,nkrp->nfrp", basis, dz)
-    return LocalShape(d, basis, gradient / np.sqrt(bends), slopes)
+    return LocalShape(d, basis, gradient / np.sqrt(bends), slopes, held)
 
 
 def climb(
@@ -95,14 +124,15 @@ def climb(
         if not len(active):
             break
         shape = local_shape(model, region, sensitivity, x[active])
-        rising = (shape.gradient**2).sum(axis=1) > 1e-11 * shape.d
+        rising = (shape.gradient**2).sum(axis=1) > _SUMMIT * shape.d
         active, shift = active[rising], np.einsum("nkf,nf->nk", shape.basis, shape.gradient)[rising]
         failed = np.ones(len(active), dtype=bool)
         for length in (1, 0.3, 0.05, 1e-2, 1e-3):
             if not failed.any():
                 break
             rows = active[failed]
-            trial = region.moved(x[rows], length * shift[failed])
+            held = None if shape.held is None else shape.held[rising][failed]
+            trial = region.moved(x[rows], length * shift[failed], held)
             value = sensitivity(model.roots(trial))
             better = value > d[rows]
             x[rows[better]], d[rows[better]] = trial[better], value[better]

@@ -13,7 +13,6 @@ from forlion.optimality.peaks.scan import Scan, distinct, highest
 from forlion.optimality.sensitivity import Sensitivity
 
 _SWEEPS = 12
-_PROBES = 50_000
 _BLOCK = 8192
 
 
@@ -27,7 +26,7 @@ def search_peaks(
     if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
         x = np.concatenate([x, _around(scan, sensitivity, starts)])
     if not scan.covers_edges:
-        probes = region.sample(_PROBES // min(scan.cost, 100), fixed_rng(), on_bound=0.8)
+        probes = scan.probes
         heights = sensitivity(model.roots(probes))
         x = np.concatenate(
             [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
@@ -51,7 +50,7 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
 
     The design's settings mark where the information is, however small a part of the region.
     """
-    region, tries = scan.region, 24 if scan.cost == 1 else 4
+    region, tries = scan.region, 24 if scan.cost == 1 and not scan.region.constraints else 4
     starts = starts[:: len(starts) // 100 + 1]
     d, _, slopes = gradient_of(scan.model, sensitivity, starts)
     scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
@@ -76,7 +75,7 @@ def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
             flat = trials.reshape(-1, x.shape[1])
             allowed = scan.region.permits(flat)
             value: Array = np.zeros(len(flat))
-            value[allowed] = sensitivity(scan.model.roots(flat[allowed]))
+            value[allowed] = sensitivity(scan.model.roots(flat[allowed])) if allowed.any() else 0
             value = value.reshape(len(rows), -1)
             better = value.max(axis=1) > d[rows] * (1 + 1e-9)
             best = value.argmax(axis=1)[better]
@@ -101,7 +100,7 @@ def _jumps(scan: Scan, x: Array) -> Array:
     targets.append(np.tile(np.concatenate([region.low, region.high]), (len(x), 1)))
     jumps = np.repeat(x[:, None], len(columns), axis=1)
     jumps[:, np.arange(len(columns)), columns] = np.concatenate(targets, axis=1)
-    if model is None or not region.n_continuous:
+    if model is None or not region.n_continuous or region.constraints:
         return jumps
     # A jump moves eta, often away from all information. So also try each jump with one
     # continuous factor shifted to bring eta back, as far as a straight line predicts.

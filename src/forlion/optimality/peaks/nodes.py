@@ -34,25 +34,37 @@ class Nodes(NamedTuple):
 
 @dataclass(frozen=True)
 class Lines:
-    """Line i runs through `anchors[i]` over the whole range of continuous factor `axes[i]`."""
+    """Line i runs through `anchors[i]` over the whole range of continuous factor `axes[i]`.
+
+    Or, under constraints, from `anchors[i]` at position 0 to `ends[i]` at position 1.
+    """
 
     region: Region
     anchors: Array
     axes: Index
+    ends: Array | None = None
 
     def __len__(self) -> int:
         return len(self.anchors)
 
     def __getitem__(self, which: slice | Index) -> "Lines":
-        return Lines(self.region, self.anchors[which], self.axes[which])
+        ends = None if self.ends is None else self.ends[which]
+        return Lines(self.region, self.anchors[which], self.axes[which], ends)
 
     @staticmethod
     def joined(parts: list["Lines"]) -> "Lines":
         anchors = np.concatenate([part.anchors for part in parts])
-        return Lines(parts[0].region, anchors, np.concatenate([part.axes for part in parts]))
+        axes, ends = (
+            np.concatenate([p.axes for p in parts]),
+            [p.ends for p in parts if p.ends is not None],
+        )
+        return Lines(parts[0].region, anchors, axes, np.concatenate(ends) if ends else None)
 
     def settings(self, line: Index, position: Array) -> Array:
         x = self.anchors.take(line, axis=0)
+        if self.ends is not None:
+            far = self.ends.take(line, axis=0)
+            return np.where(position[:, None] < 1, x + position[:, None] * (far - x), far)
         if self.region.n_continuous:
             x[np.arange(len(x)), self.region.continuous[self.axes[line]]] = position
         return x
@@ -63,12 +75,17 @@ class Lines:
         if not region.n_continuous:
             return Nodes(np.arange(len(self)), np.zeros(len(self)), np.zeros(len(self)), True)
         line = np.repeat(np.arange(len(self)), start)
-        position = region.from_unit(np.arange(start)[:, None] / (start - 1)).T[self.axes].ravel()
+        unit, length = np.arange(start) / (start - 1), region.width[self.axes]
+        position = region.from_unit(unit[:, None]).T[self.axes].ravel()
+        if self.ends is not None:  # a line of no length has one node
+            position, length = np.tile(unit, len(self)), np.ones(len(self))
+            kept = (position == 0) | (self.ends != self.anchors).any(axis=1)[line]
+            line, position = line[kept], position[kept]
         for done in itertools.count():
             marks = _warp(_landmarks(model, self.settings(line, position)), line)
             change = np.abs(marks[:, 1:] - marks[:, :-1]).max(axis=0, initial=0.0)
             gap = position[1:] - position[:-1]
-            finest = 1e-14 * np.abs(position[1:]) + 1e-40 * region.width[self.axes[line[1:]]]
+            finest = 1e-14 * np.abs(position[1:]) + 1e-40 * length[line[1:]]
             coarse = (change > _STEP) & (line[1:] == line[:-1]) & (gap > finest)
             growth = _PIECES * len(marks) * coarse.sum()
             if not growth or marks.size + growth > _MAX_NODES or done == _PASSES:

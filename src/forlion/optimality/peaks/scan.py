@@ -1,6 +1,7 @@
 """A fixed set of nodes that covers a problem's region, with the roots at each."""
 
 import weakref
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
+from forlion.optimality.peaks.chords import polytope_edges, random_chords
 from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
@@ -16,6 +18,7 @@ Method = Literal["exhaustive", "edges", "search"]
 
 _MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
 _KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are computed again
+_PROBES = 50_000
 _FREE_NODES = 800
 _BLOCK = 120_000  # numbers in one block of roots: small enough to stay in cache
 
@@ -56,7 +59,15 @@ class Scan:
             self.method = "search"
         self.line = np.concatenate([part.line + first for part, first in zip(parts, firsts)])
         self.position = np.concatenate([part.position for part in parts])
-        self.bend = np.concatenate([part.bend for part in parts])[:-1]
+        self.bend = np.concatenate([part.bend for part in parts])
+        if region.constraints and not region.constraints.linear:  # a chord may cross a thin gap
+            kept = region.permits(self.settings(slice(None)))
+            self.line, self.position, self.bend = (
+                self.line[kept],
+                self.position[kept],
+                self.bend[kept],
+            )
+        self.bend = self.bend[:-1]
         self.joined = self.line[1:] == self.line[:-1]  # whether nodes i and i + 1 share a line
         self.inner = np.zeros(len(self.line), dtype=bool)
         self.inner[1:-1] = self.joined[1:] & self.joined[:-1]
@@ -67,6 +78,8 @@ class Scan:
 
     def _choose_lines(self, entries: int) -> tuple[Lines, Method, bool]:
         structure, region, k = structure_of(self.model), self.region, self.region.n_continuous
+        if region.constraints and k:
+            return self._cut_lines(entries)
         if k == 0:
             if region.is_listable(self.cost):
                 x = region.combinations()
@@ -93,6 +106,26 @@ class Scan:
             parts += [random_lines(region, n, rng, on_bound) for on_bound in (0.6, 0.0)]
             parts += focused_lines(self.model, Lines.joined(parts[-2:]), rng)
         return Lines.joined(parts), "search", edges is not None
+
+    def _cut_lines(self, entries: int) -> tuple[Lines, Method, bool]:
+        """The edge argument holds on any polytope, but not under a curved constraint."""
+        structure, region = structure_of(self.model), self.region
+        edges = polytope_edges(region, _MAX_EDGE_WORK // entries)
+        flat = edges is not None and region.constraints is not None and region.constraints.linear
+        if edges and flat and structure and structure.peaks_on_edges(region.combinations()):
+            return edges, "edges", True
+        n = min(40 * region.n_combinations * region.n_continuous, 600 if self.cost == 1 else 100)
+        parts = [random_chords(region, n, fixed_rng())]
+        few = edges is not None and len(edges) <= 10 * n
+        if edges:
+            parts.append(edges[:: len(edges) // (10 * n) + 1])
+        return Lines.joined(parts), "search", few
+
+    @cached_property
+    def probes(self) -> Array:
+        """Random settings, for a region whose edges are too many to scan."""
+        n = _PROBES // max(min(self.cost, 100), 20 if self.region.constraints else 1)
+        return self.region.sample(n, fixed_rng(), on_bound=0.8)
 
     def __len__(self) -> int:
         return len(self.line)
@@ -137,7 +170,8 @@ class Scan:
         fall_left, fall_right = 1 - values[i - 1] / values[i], 1 - values[i + 1] / values[i]
         spread = np.maximum(2 * (left * fall_right + right * fall_left), TINY)
         position[inner] += (right**2 * fall_left - left**2 * fall_right) / spread
-        return distinct(self.lines.settings(self.line[top], position), self.region)
+        x = self.lines.settings(self.line[top], position)
+        return distinct(x[self.region.permits(x)] if self.region.constraints else x, self.region)
 
 
 def highest(index: Index, values: Array, most: int) -> Index:

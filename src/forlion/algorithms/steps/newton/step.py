@@ -8,6 +8,8 @@ That is a ridge regression, which is solved in closed form and leaves the same p
 another metric.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -105,28 +107,30 @@ def _moving_step(
         if not blocked.any():
             break
         movable = movable & ~blocked
-    return _line_search(support, goal, before @ before - after @ after, shift, inertia)
+
+    def settings(length: float, weights: Array) -> Array:
+        # A setting that gains weight need move less to the same effect.
+        share = length * inertia / (np.maximum(weights, inertia) + TINY)
+        return region.moved(support.x, shift * share[:, None], shape.held, movable)
+
+    return _line_search(support, goal, before @ before - after @ after, settings)
 
 
 def _line_search(
     support: Support,
     goal: Array,
     fall: float,
-    shift: Array | None = None,
-    inertia: Array | float = 0.0,
+    settings: Callable[[float, Array], Array] | None = None,
 ) -> tuple[Support, float]:
     """Step towards the weights `goal`, over which the model's squared norm falls by `fall`."""
-    problem, weights, gain = support.problem, support.weights, fall / (2 * support.problem.p)
+    weights, gain = support.weights, fall / (2 * support.problem.p)
     for length in _LENGTHS:
         trial = weights + length * (goal - weights)
         try:
-            if shift is None:
+            if settings is None:
                 result = support.reweighed(trial)
             else:
-                # A setting that gains weight need move less to the same effect.
-                share = length * inertia / (np.maximum(trial, inertia) + TINY)
-                x = problem.region.moved(support.x, shift * share[:, None])
-                result = Support.of(support.objective, x, trial)
+                result = Support.of(support.objective, settings(length, trial), trial)
         except SingularError:
             continue
         if result.value - support.value > (0.05 * length * gain if gain > _NOISE else -_ROUNDING):

@@ -1,0 +1,81 @@
+"""Lines through a region with constraints: its edges, and chords across it."""
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.region.polytope import Polytope
+from forlion.model.region.region import Region
+from forlion.optimality.peaks.nodes import Lines
+
+_MARCH = 33  # points along a chord at which the curved constraints are tested
+_HALVINGS = 48
+
+
+def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
+    """The polytope of each choice of the levels that matter, and the rows that share it."""
+    assert region.constraints is not None
+    case = np.unique(levels[:, region.constraints.levels_used], return_inverse=True, axis=0)[1]
+    rows = [np.flatnonzero(case.ravel() == c) for c in range(case.max() + 1)]
+    return [(Polytope(region.constraints, levels[own[0]]), own) for own in rows]
+
+
+def _lines(region: Region, first: Array, last: Array) -> Lines:
+    return Lines(region, first, np.zeros(len(first), dtype=np.intp), last)
+
+
+def polytope_edges(region: Region, most: int) -> Lines | None:
+    """Every edge that the linear constraints leave, cut by the others. None if there are more."""
+    if region.n_combinations > most:
+        return None
+    levels, parts = region.combinations(), []
+    for polytope, rows in _by_case(region, levels):
+        edges = polytope.edges()
+        if edges is None or (most := most - len(rows) * len(edges[0])) < 0:
+            return None
+        ends = (polytope.settings(y)[:, region.continuous] for y in edges)
+        parts.append(_lines(region, *(region.product(levels[rows], values) for values in ends)))
+    return _feasible_parts(Lines.joined(parts))
+
+
+def random_chords(region: Region, n: int, rng: np.random.Generator) -> Lines:
+    """Through pairs of random settings, on faces and inside, and single boundary settings."""
+    assert region.constraints is not None
+    x = np.concatenate([region.sample(n // 2, rng, on_bound) for on_bound in (0.0, 0.7)])
+    outline = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
+    parts = []
+    for polytope, rows in _by_case(region, x[:, region.discrete])[:200]:
+        through = polytope.coordinates(x[rows])
+        along = through - rng.permutation(through)
+        along[~along.any(axis=1)] = rng.standard_normal(polytope.dimension)
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        first, last = map(polytope.settings, polytope.chords(through, along))
+        levels = x[rng.choice(rows, len(first))][:, region.discrete]
+        first[:, region.discrete] = last[:, region.discrete] = levels
+        parts.append(_lines(region, first, last))
+    return Lines.joined([_feasible_parts(Lines.joined(parts)), _lines(region, outline, outline)])
+
+
+def _feasible_parts(lines: Lines) -> Lines:
+    """The stretches of the lines that meet the curved constraints."""
+    region = lines.region
+    if region.constraints is None or region.constraints.linear:
+        return lines
+    met, grid = region.constraints.excess, np.linspace(0, 1, _MARCH)
+    curved = ~region.constraints.affine
+
+    def feasible(line: np.ndarray, position: Array) -> np.ndarray:
+        return np.all(met(lines.settings(line, position))[:, curved] <= 0, axis=1)
+
+    inside = feasible(np.repeat(np.arange(len(lines)), _MARCH), np.tile(grid, len(lines)))
+    change = np.diff(np.pad(inside.reshape(-1, _MARCH), ((0, 0), (1, 1))).astype(int), axis=1)
+    ends = []
+    for sign in (1, -1):
+        line, step = np.nonzero(change == sign)
+        within = step - (sign < 0)
+        good, bad = grid[within], grid[np.clip(within - sign, 0, _MARCH - 1)]
+        for _ in range(_HALVINGS):
+            middle = (good + bad) / 2
+            holds = feasible(line, middle)
+            good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
+        ends.append(lines.settings(line, good))
+    return _lines(region, *ends)
