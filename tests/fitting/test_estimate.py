@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,11 @@ import statsmodels.formula.api as smf
 from scipy.optimize import curve_fit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from support import EXAMPLES, example, problem
+from typer.testing import CliRunner
 
 import forlion
+from forlion.cli import app
+from forlion.io.documents import read_document
 
 LINKS = sm.families.links
 RNG = np.random.default_rng(0)
@@ -174,8 +179,8 @@ def test_binary_data_in_each_layout(columns):
     [
         ({"dose": [0, 1], "y": [0, 1]}, "'x' is missing"),
         ({"x": [0, 1]}, "response is missing"),
-        ({"x": [0, 1], "dead": [1, 3], "flies": [4, 4]}, "may be a count or the number of trials"),
-        ({"x": [0, 1], "y": ["dead", "alive"]}, "model.categories"),
+        ({"x": [0, 1], "dead": [1, 3], "k": [4, 4]}, "may be a count or the number of trials"),
+        ({"x": [0, 1], "y": ["good", "bad"]}, "--event bad or --event good.*model.categories"),
         ({"x": [0, 1], "dead": [1, 5], "n": [4, 4]}, "does not agree"),
         ({"x": [0, 1], "dead": [0.5, 1], "alive": [3, 1]}, "is not a count"),
         ({"x": [1, 1], "dead": [1, 3], "alive": [3, 1]}, "a, b cannot be estimated"),
@@ -184,3 +189,115 @@ def test_binary_data_in_each_layout(columns):
 def test_unclear_data_are_refused(columns, cause):
     with pytest.raises(forlion.InputError, match=cause):
         forlion.fit(problem({"x": (0, 1)}, "a + b*x", None, "binomial"), pd.DataFrame(columns))
+
+
+CONTROL = pd.DataFrame({"d": [0, 1, 2, 4, 8], "dead": [0, 2, 7, 13, 18], "n": 20})
+
+
+def with_mean(mean, family="binomial", parameters=None, high=8):
+    model = {"family": family, "mean": mean}
+    return forlion.make_problem(
+        factors={"d": {"range": [0, high]}}, model=model, parameters=parameters
+    )
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog", "cauchit"])
+def test_a_control_under_a_log_fits_by_its_limit(link):
+    case = problem({"d": (0, 8)}, "a + b*log(d)", None, "binomial", {"link": link})
+    found, without = forlion.fit(case, CONTROL), forlion.fit(case, CONTROL[1:])
+    assert found.parameters == pytest.approx(without.parameters)
+    np.testing.assert_allclose(found.covariance, without.covariance, rtol=1e-5)
+    with pytest.raises(forlion.InputError, match=r"line 1 \(d = 0\) contradicts"):
+        forlion.fit(case, CONTROL.assign(dead=[1, 2, 7, 13, 18]))
+
+
+def test_a_mean_is_the_same_model_as_its_link_and_predictor():
+    linked = problem({"d": (0, 8)}, "h*(log(d) - log(e))", None, "binomial")
+    first, second = (forlion.fit(case, CONTROL) for case in (with_mean("1/(1 + (e/d)^h)"), linked))
+    pd.testing.assert_frame_equal(first.to_frame(), second.to_frame().loc[["e", "h"]], rtol=1e-6)
+    assert forlion.solve(first.problem).log_det == pytest.approx(
+        forlion.solve(second.problem).log_det
+    )
+    with pytest.raises(forlion.InputError, match=r"line 1 \(d = 0\) contradicts"):
+        forlion.fit(with_mean("1/(1 + (e/d)^h)"), CONTROL.assign(dead=[1, 2, 7, 13, 18]))
+
+
+def test_a_mean_may_round_to_its_bounds_but_not_reach_them():
+    steep = with_mean("1/(1 + exp(-b*(d - a)))", parameters={"a": 900, "b": 1}, high=2000)
+    np.testing.assert_allclose(
+        forlion.solve(steep).design.settings.ravel() - 900, [-1.5434, 1.5434], atol=1e-3
+    )
+    with pytest.raises(forlion.InputError, match=r"boundary at d = 0.*reaches 0 or 1"):
+        forlion.solve(with_mean("a + b*d", parameters={"a": 0, "b": 0.1}))
+
+
+def test_a_probability_given_as_a_predictor_earns_a_warning():
+    for values in None, {"a": 2, "b": 1}:
+        case = problem({"d": (0, 8)}, "1/(1 + exp(-b*(d - a)))", values, "binomial")
+        assert "`mean:`" in case.parametric.terms.notes[0]
+    assert not problem({"d": (0, 8)}, "b*(d - a)", None, "binomial").parametric.terms.notes
+
+
+@pytest.mark.parametrize(
+    ("mean", "truth"),
+    [
+        ("c + (t - c)/(1 + (d/e)^h)", {"c": 5, "t": 900, "e": 0.02, "h": 1.5}),
+        ("c + (t - c)*exp(-exp(h*(log(d) - log(e))))", {"c": 50, "t": 800, "e": 0.05, "h": 0.8}),
+        ("a*d*exp(-k*d)", {"a": 3e4, "k": 12}),
+    ],
+)
+def test_a_curve_is_found_without_guesses(mean, truth):
+    dose = np.repeat([0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3], 5)
+    known = with_mean(mean, "normal", truth)
+    y = known.parametric.predictors(dose[:, None])[:, 0] + np.random.default_rng(0).normal(0, 5, 35)
+    data = pd.DataFrame({"d": dose, "y": y})
+    found = forlion.fit(with_mean(mean, "normal"), data)
+    assert found.goodness.deviance == pytest.approx(forlion.fit(known, data).goodness.deviance)
+    assert found.dispersion["sigma"] < 7
+
+
+def test_only_aliased_terms_are_called_so():
+    data = pd.DataFrame({"d": [1, 2, 3, 4, 5, 6], "y": [1.0, 1.9, 3.0, 4.0, 5.2, 6.3]})
+    with pytest.raises(forlion.InputError, match=r"a, b cannot be estimated.*aliased"):
+        forlion.fit(with_mean("a*b*d + c", "normal"), data)
+    with pytest.raises(forlion.InputError, match=r"converge|almost no information"):
+        forlion.fit(with_mean("m*d/(exp(k) + d)", "normal"), data)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("name", "link", "family", "y"),
+    [
+        ("binomial", "log", sm.families.Binomial(LINKS.Log()), BINARY),
+        ("binomial", "identity", sm.families.Binomial(LINKS.Identity()), BINARY),
+        ("poisson", "sqrt", sm.families.Poisson(LINKS.Sqrt()), GLMS[5][2]),
+        ("poisson", "identity", sm.families.Poisson(LINKS.Identity()), GLMS[5][2]),
+        ("normal", "reciprocal", sm.families.Gaussian(LINKS.InversePower()), GLMS[10][2]),
+        ("inverse_gaussian", "log", sm.families.InverseGaussian(LINKS.Log()), GLMS[9][2]),
+    ],
+)
+def test_further_links_and_their_deviance(name, link, family, y):
+    theirs = smf.glm("y ~ x", DATA.assign(y=y), family=family).fit(tol=1e-13)
+    ours = forlion.fit(
+        problem({"x": (0, 2)}, "a + b*x", None, name, {"link": link}), DATA.assign(y=y)
+    )
+    np.testing.assert_allclose(ours.to_frame(), np.c_[theirs.params, theirs.bse], rtol=1e-5)
+    assert ours.goodness.deviance == pytest.approx(theirs.deviance)
+
+
+@pytest.mark.parametrize("name", ["fitted.yaml", "fitted.json"])
+def test_a_fit_leads_straight_to_a_bayesian_design_and_keeps_other_keys(tmp_path, name):
+    (tmp_path / "p.yaml").write_text(
+        "factors: {d: {range: [0.5, 9]}}\nmodel: {family: binomial, formula: ~ log(d)}\n"
+        "criterion: A # kept\ntargets: {LD: {mean: 0.5, solve_for: d}}\nrobust: bayesian\n"
+        "constraints: [d <= 8]\nbudget: {total: 90, per_setting: 1, per_run: 2}\n"
+    )
+    CONTROL.to_csv(tmp_path / "data.csv", index=False)
+    words = ["fit", tmp_path / "p.yaml", tmp_path / "data.csv", "-o", tmp_path / name, "--bayesian"]
+    printed = json.loads(CliRunner().invoke(app, [*map(str, words), "--json"]).stdout)
+    written = read_document(tmp_path / name)
+    assert written.items() >= read_document(tmp_path / "p.yaml").items()
+    assert written["prior"]["normal"]["mean"] == printed["parameters"]
+    prior = forlion.load_problem(tmp_path / name).prior
+    spread = np.cov(prior.vectors.T, aweights=prior.weights, ddof=0)
+    np.testing.assert_allclose(spread, printed["covariance"], rtol=0.01)

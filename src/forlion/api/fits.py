@@ -4,20 +4,42 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from forlion.fitting import estimate
-from forlion.fitting.from_statsmodels import problem_from_glm
+from forlion.fitting.borrowed.problem import problem_from_glm
+from forlion.fitting.scoring import NoEstimateError
 from forlion.io.documents import validate
 from forlion.io.problems.region import FactorSchema, build_factor
 from forlion.io.tables.observations import read_observations
+from forlion.io.tables.pilot.request import Request
 from forlion.model.problem import Problem
 
 
-def fit(problem: Problem, data: Any, *, response: str | Sequence[str] = ()) -> estimate.Fit:
+def fit(
+    problem: Problem,
+    data: Any,
+    *,
+    response: str | Sequence[str] = (),
+    trials: str = "",
+    frequency: str = "",
+    event: Any = "",
+    ignore: str | Sequence[str] = (),
+) -> estimate.Fit:
     """Estimate the parameters from pilot data (a DataFrame or a path) by maximum likelihood.
 
-    `response` names the response's column, or the columns of counts in the categories' order.
+    `response` names the response's column, or the columns of counts in the categories' order, or
+    is written as a formula's left side, such as "dead/total". `trials` names the total of the
+    counts, `frequency` the number of units that a row stands for, `event` the label that counts
+    as the event, and `ignore` columns that are none of these.
     """
-    columns = [response] if isinstance(response, str) else response
-    return estimate.fit(problem, read_observations(data, problem, columns))
+    request = Request(_listed(response), str(trials), frequency, str(event), _listed(ignore))
+    observations = read_observations(data, problem, request)
+    try:
+        return estimate.fit(problem, observations)
+    except NoEstimateError as error:  # a misreading is a likely cause
+        raise NoEstimateError(f"{error}. {' '.join(observations.notes)}") from None
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] * bool(names) if isinstance(names, str) else [str(name) for name in names]
 
 
 def from_statsmodels(results: Any, factors: Mapping[str, Any] | None = None) -> Problem:

@@ -1,5 +1,6 @@
 """The command fit."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -8,36 +9,112 @@ from typer import Argument, Option
 from forlion.api import fits
 from forlion.cli.arguments import Json, ProblemFile, require_outputs
 from forlion.cli.terminal import print_json, print_table, say
-from forlion.io.problems.load import load_problem
-from forlion.io.problems.rewrite import write_fitted
+from forlion.display.model_text import model_text
+from forlion.errors import InputError
+from forlion.fitting.estimate import Fit
+from forlion.io.files import atomic
+from forlion.io.problems.rewrite import load_unfitted, write_fitted
+from forlion.model.expressions.formulas.terms import split_outside
 
 
 def fit(
     problem: ProblemFile,
-    data: Annotated[Path, Argument(metavar="DATA", help="Counts by category, or one row a unit.")],
+    data: Annotated[
+        Path | None, Argument(metavar="DATA", help="Counts by category, or one row a unit.")
+    ] = None,
     response: Annotated[
-        str, Option(metavar="A,B,...", help="The response's column, or the counts' in order.")
+        str,
+        Option(
+            metavar="A,B,...",
+            help="The response's column, the counts' in order, or a left side such as dead/total.",
+        ),
     ] = "",
+    trials: Annotated[
+        str, Option(metavar="COLUMN", help="The total of the events or proportion.")
+    ] = "",
+    frequency: Annotated[
+        str,
+        Option(
+            "--frequency", "--weights", metavar="COLUMN", help="How many units each row stands for."
+        ),
+    ] = "",
+    event: Annotated[
+        str, Option(metavar="LABEL", help="The response's label that is the event.")
+    ] = "",
+    ignore: Annotated[str, Option(metavar="A,B,...", help="Columns that are none of these.")] = "",
+    show_model: Annotated[
+        bool, Option("--show-model", help="Print the model written out. It needs no DATA.")
+    ] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the data and the fit: .png, .pdf or .svg.")
+    ] = None,
     json: Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="PROBLEM", help="Write the fitted problem.")
     ] = None,
+    bayesian: Annotated[
+        bool,
+        Option(
+            "--bayesian",
+            help="With -o: write the fit's uncertainty too, as the prior of a Bayesian design.",
+        ),
+    ] = False,
 ) -> None:
     """Estimate a problem's parameters from pilot data, by maximum likelihood.
 
     Example: forlion fit house_flies.yaml house_flies_counts.csv -o fitted.yaml
     """
-    require_outputs([data], output, None)
-    columns = [name.strip() for name in response.split(",") if name.strip()]
-    found = fits.fit(load_problem(problem), data, response=columns)
-    if output:
-        write_fitted(problem, output, found)
-    if json:
-        print_json(found.to_dict())
+    if bayesian and not output:
+        raise InputError("--bayesian goes with -o, which names the problem file to write")
+    if data is None and (output or plot or not show_model):
+        raise InputError("DATA is missing; name the table of pilot data")
+    require_outputs([data], output, plot)
+    loaded = load_unfitted(problem)
+    written = model_text(loaded.parametric)
+    if data is None:
+        notes = loaded.parametric.terms.notes
+        print_json({"model": written, "notes": notes}) if json else say(
+            "\n".join([written, *notes])
+        )
         return
+    found = fits.fit(
+        loaded,
+        data,
+        response=_names(response),
+        trials=trials,
+        frequency=frequency,
+        event=event,
+        ignore=_names(ignore),
+    )
+    with ExitStack() as files:  # a failure leaves both files as they were
+        if plot:
+            _draw(found, files.enter_context(atomic(plot)))
+        more = write_fitted(problem, output, found, bayesian) if output else []
+    if json:
+        print_json(
+            found.to_dict()
+            | {"notes": [*found.notes, *more]}
+            | ({"model": written} if show_model else {})
+        )
+        for warning in found.warnings:
+            say(warning, err=True)
+        return
+    before, after = found.around_table()
+    say("\n".join([*before, *["", written] * show_model, ""]))
     errors = found.standard_errors
     rows = [
         [name, f"{value:.6g}", f"{errors[name]:.4g}"] for name, value in found.parameters.items()
     ]
     print_table(["parameter", "estimate", "standard error"], rows, left=1)
-    say("\n" + "\n".join(found.notes))
+    say("\n".join(["", *after, *more]))
+
+
+def _names(text: str) -> list[str]:
+    return [name for name in split_outside(text, ",") if name]
+
+
+def _draw(found: Fit, path: Path) -> None:
+    import matplotlib  # slow to import
+
+    matplotlib.use("agg")
+    found.plot()[0].get_figure().savefig(path, dpi=150)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from forlion.fitting.estimate import NoEstimateError, fit
+from forlion.fitting.estimate import estimate, fit
 from forlion.fitting.likelihood import Observations
+from forlion.fitting.scoring import NoEstimateError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 
@@ -16,28 +17,30 @@ def resample(problem: Problem, data: Observations, rng: np.random.Generator) -> 
     """Units drawn with replacement: within each setting if all have enough, else over all."""
     if not problem.parametric.family.categorical:
         rows = rng.integers(len(data.x), size=len(data.x))
-        return replace(data, x=data.x[rows], y=data.y[:, rows])
-    x, group = np.unique(data.x, axis=0, return_inverse=True)
-    counts = np.array([np.bincount(group.ravel(), row, len(x)) for row in data.y]).T
+        return data.rows(rows)
+    pooled = data.pooled()
+    counts = pooled.y.T
     sizes = counts.sum(axis=1)
     if sizes.min() >= _LEAST_GROUP:
-        drawn = rng.multinomial(sizes.astype(int), counts / sizes[:, None])
+        drawn = rng.multinomial(sizes.round().astype(int), counts / sizes[:, None])
     else:
-        drawn = rng.multinomial(int(sizes.sum()), counts.ravel() / sizes.sum()).reshape(
+        drawn = rng.multinomial(round(sizes.sum()), counts.ravel() / sizes.sum()).reshape(
             counts.shape
         )
     used = drawn.any(axis=1)
-    return replace(data, x=x[used], y=1.0 * drawn[used].T)
+    return replace(pooled, x=pooled.x[used], y=1.0 * drawn[used].T)
 
 
 def refit(problem: Problem, data: Observations, rng: np.random.Generator) -> Array:
     """The estimate from one bootstrap sample. Raises `NoEstimateError` if it has none."""
-    return fit(problem, resample(problem, data, rng)).problem.parametric.theta
+    model = problem.parametric.at(problem.parametric.theta)
+    return estimate(model, resample(problem, data, rng), thorough=False).model.theta
 
 
 def bootstrap_problem(problem: Problem, data: Observations, draws: int, seed: int) -> Problem:
     """The EW problem whose prior is `draws` bootstrap refits, less those with no estimate."""
-    fitted, rng, vectors = fit(problem, data).problem, np.random.default_rng(seed), []
+    found, rng, vectors = fit(problem, data), np.random.default_rng(seed), []
+    fitted = found.problem
     for _ in range(draws):
         try:
             vectors.append(refit(fitted, data, rng))
@@ -49,6 +52,5 @@ def bootstrap_problem(problem: Problem, data: Observations, draws: int, seed: in
             f"prior.bootstrap: {lost} of {draws} samples have no finite estimate; collect more data"
         )
     note = f"{lost} of {draws} bootstrap samples had no finite estimate, and are left out."
-    return replace(
-        fitted.with_sample(np.array(vectors)), notes=problem.notes + (note,) * (lost > 0)
-    )
+    notes = (*problem.notes, *data.notes, *found.warnings, *[note] * (lost > 0))
+    return replace(fitted.with_sample(np.array(vectors)), notes=tuple(dict.fromkeys(notes)))

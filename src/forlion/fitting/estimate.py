@@ -1,40 +1,41 @@
-"""Maximum likelihood by Fisher scoring, for every family and for nonlinear predictors."""
+"""A fit: the estimates, their covariance, and what to make of them."""
 
 import html
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError, SingularError, listing
+from forlion.fitting.dispersion import estimate_dispersion
+from forlion.fitting.goodness import Goodness, goodness
 from forlion.fitting.likelihood import Likelihood, Observations
-from forlion.model.families.catalogue import DISPERSION, make_family
-from forlion.model.families.glm import NegativeBinomial, PowerVariance
+from forlion.fitting.scoring import NoEstimateError, climb, maximise
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
-from forlion.optimality.information import dependent_columns, factorise, is_singular
+from forlion.optimality.information import dependent_columns, factorise
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ITERATIONS = 400
-
-
-class NoEstimateError(InputError):
-    """The data admit no finite maximum-likelihood estimate."""
+_IMPOSSIBLE = 1e-8  # a chance or a mean below this, at a row where it is pinned, stands for 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`problem` is local, at the estimates. `dispersion` holds an estimated sigma or shape."""
+    """`problem` is local, at the estimates. `dispersion` holds an estimated sigma or shape.
+
+    `notes` begin with how the data were read.
+    """
 
     problem: Problem
     covariance: Array
     dispersion: dict[str, float]
     notes: tuple[str, ...] = ()
+    data: Observations | None = None
+    goodness: Goodness | None = None
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -43,6 +44,16 @@ class Fit:
     @property
     def standard_errors(self) -> dict[str, float]:
         return dict(zip(self.parameters, np.sqrt(self.covariance.diagonal()).tolist()))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [note for note in self.notes if note.startswith("Warning")]
+
+    @property
+    def prior(self) -> dict[str, Any]:
+        """The estimates' normal approximation, as the key `prior` of a problem takes it."""
+        symmetric = (self.covariance + self.covariance.T) / 2
+        return {"normal": {"mean": self.parameters, "covariance": symmetric.tolist()}}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -55,135 +66,148 @@ class Fit:
             "format_version": FORMAT_VERSION,
             "parameters": self.parameters,
             "standard_errors": self.standard_errors,
+            "covariance": self.covariance.tolist(),
             **self.dispersion,
+            "data": self.data.summary if self.data else None,
+            "goodness_of_fit": self.goodness._asdict() if self.goodness else None,
             "status": "converged",
             "notes": list(self.notes),
+            "warnings": self.warnings,
         }
 
+    def plot(self) -> Any:
+        """The data against the fitted curve, as matplotlib axes."""
+        from forlion.display.fit_plot import plot_fit
+
+        if self.data is None:
+            raise InputError("this fit holds no data to draw")
+        return plot_fit(self.problem, self.data)
+
+    def around_table(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The notes that come before the estimates, and those that come after."""
+        split = len(self.data.notes) if self.data else 0
+        return self.notes[:split], self.notes[split:]
+
     def __repr__(self) -> str:
-        return "\n".join([self.to_frame().to_string(), *self.notes])
+        before, after = self.around_table()
+        return "\n".join([*before, self.to_frame().to_string(), *after])
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html() + "".join(f"<p>{html.escape(n)}</p>" for n in self.notes)
+        before, after = (
+            "".join(f"<p>{html.escape(n)}</p>" for n in notes) for notes in self.around_table()
+        )
+        return before + self.to_frame().to_html() + after
+
+
+class Estimate(NamedTuple):
+    model: ParametricModel
+    covariance: Array
+    dispersion: dict[str, float]
+    notes: list[str]
 
 
 def fit(problem: Problem, data: Observations) -> Fit:
-    model = problem.parametric.at(problem.parametric.theta)
+    local = problem.parametric.at(problem.parametric.theta)
+    found = estimate(local, data)
+    family, pooled = found.model.family, data.pooled() if local.family.categorical else data
+    with np.errstate(all="ignore"):
+        mean = family.mean(Likelihood(found.model, pooled).predictors(found.model.theta)[0])
+        agreement = goodness(family, pooled, mean, local.terms.p, not local.dispersion_known)
+    notes = (*data.notes, *local.terms.notes, *found.notes, *agreement.sentences())
+    return Fit(
+        problem.with_model(found.model),
+        found.covariance,
+        found.dispersion,
+        notes,
+        data,
+        agreement,
+    )
+
+
+def estimate(model: ParametricModel, data: Observations, thorough: bool = True) -> Estimate:
+    """Unless `thorough`, a nonlinear model's maximum near its `theta` is taken for the highest."""
     if model.family.categorical and not data.y.sum(axis=1).all():
-        empty = data.categories[int(data.y.sum(axis=1).argmin())]
+        empty = (data.categories or range(len(data.y)))[int(data.y.sum(axis=1).argmin())]
         raise NoEstimateError(
             f"separation: category {empty} never occurs, so no finite estimate exists; "
             "collect more data, or pool categories"
         )
-    model = model.at(_maximise(Likelihood(model, data)))
+    likelihood = Likelihood(model, data)
+    theta, notes = _with_pinned_rows(likelihood, thorough)
+    model = model.at(theta)
     dispersion: dict[str, float] = {}
     if not model.dispersion_known:
-        model, dispersion = _with_dispersion(model, data)
-    whitener = factorise(model.roots(data.x), Likelihood(model, data).units).whitener
-    notes = tuple(f"Estimated {key}: {value:.6g}." for key, value in dispersion.items())
-    return Fit(replace(problem, model=model), whitener @ whitener.T, dispersion, data.notes + notes)
-
-
-def _maximise(likelihood: Likelihood) -> Array:
-    """A linear model has one maximum. For a nonlinear one with no guess, try many starts."""
-    found: list[Array] = []
-    failure = NoEstimateError(
-        "no start makes the model hold at every row of the data; give guesses under `parameters`"
-    )
-    for number, start in enumerate(likelihood.starts()):
-        try:
-            found.append(_score(likelihood, start))
-        except NoEstimateError as error:
-            failure = error if number == 0 or likelihood.model.terms.linear else failure
-            continue
-        if likelihood.model.terms.linear or (number == 0 and likelihood.has_guess):
-            break
-    if not found:
-        raise failure
-    return max(found, key=likelihood.value)
-
-
-def _score(likelihood: Likelihood, theta: Array) -> Array:
-    model, value = likelihood.model, likelihood.value(theta)
-    names, step = np.array(model.parameter_names), np.ones(len(theta))
-    eta, jacobian = likelihood.predictors(theta)
-    if is_singular(jacobian):
+        model, dispersion, more = estimate_dispersion(likelihood, theta)
+        likelihood, notes = Likelihood(model, data), notes + more
+    roots = likelihood.roots(*likelihood.predictors(model.theta))
+    try:
+        whitener = factorise(roots, likelihood.units).whitener
+    except SingularError:
+        names = listing(np.array(model.parameter_names)[dependent_columns(np.nan_to_num(roots))])
         raise NoEstimateError(
-            f"{listing(names[dependent_columns(jacobian)])} cannot be estimated from these data: "
-            "the terms are aliased at their settings; add settings, or remove a term"
-        )
-    unit = 1.0 * (model.family.categorical or model.family.link == "log")
-    for _ in range(_ITERATIONS):
-        try:
-            whitener = factorise(
-                model.at(theta).roots(likelihood.data.x), likelihood.units
-            ).whitener
-        except SingularError:
-            break
-        score = np.einsum("qn,nqp->p", model.family.score(eta, likelihood.data.y), jacobian)
-        step = whitener @ (whitener.T @ score)
-        reach = np.abs(jacobian @ step).max()
-        # Under separation the likelihood levels off while eta keeps moving, so test eta.
-        if reach <= 1e-9 * (unit + np.abs(eta).max()):
-            return theta + step
-        slack = 1e-12 * (abs(value) + likelihood.units.sum() * unit)
-        length = min(1.0, 10 / reach) if unit and reach < 1e4 else 1.0
-        while length > 1e-12 and not likelihood.value(theta + length * step) >= value - slack:
-            length /= 2
-        if length <= 1e-12:
-            break
-        theta = theta + length * step
-        value, (eta, jacobian) = likelihood.value(theta), likelihood.predictors(theta)
-    drift = np.abs(step) * np.abs(jacobian).max(axis=(0, 1))
-    running = listing(names[drift > 1e-3 * drift.max()])
-    if unit and (model.family.log_weights(eta).min() < -15 or np.abs(eta).max() > 100):
+            f"at the best fit the data carry almost no information on {names}; add settings"
+        ) from None
+    return Estimate(model, whitener @ whitener.T, dispersion, notes)
+
+
+def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, list[str]]:
+    """Rows such as a control under log(dose) join once the others have set the curve."""
+    model, data, pinned = likelihood.model, likelihood.data, likelihood.pinned
+    if pinned.all():
+        raise NoEstimateError("the parameters have no effect at the data's settings; add others")
+    free = Likelihood(model, data.rows(~pinned)) if pinned.any() else likelihood
+    _require_finite(free)
+    theta, notes = maximise(free, thorough)
+    if not pinned.any():
+        return theta, notes
+    with np.errstate(all="ignore"):
+        eta = likelihood.predictors(theta)[0]
+        mean = model.family.mean(eta)
+    if model.family.name == "normal":
+        contradicts = ~(np.abs(mean[0]) < np.abs(data.y).max() / _IMPOSSIBLE**0.5)
+    else:
+        chances = np.vstack([mean, 1 - mean]) if model.family.name == "binomial" else mean
+        contradicts = ((data.y > 0) & ~(chances > _IMPOSSIBLE)).any(axis=0)
+        contradicts |= ~(mean[0] < data.y.max() / _IMPOSSIBLE**0.5)
+    for i in np.flatnonzero(pinned & (contradicts | (likelihood.by_row(eta) == -np.inf)))[:1]:
         raise NoEstimateError(
-            f"separation: some responses are predicted perfectly, so {running} can grow without "
-            "bound and no finite estimate exists; add data where outcomes mix, or remove a term"
+            f"{_row(likelihood, i)} contradicts the model, which rules out its response there "
+            "whatever the parameters; leave the row out, or give the model a baseline, as in "
+            + (
+                "mean: c + (1 - c)*expit(a + b*log(dose))"
+                if model.family.name == "binomial"
+                else "log(dose + c)"
+            )
         )
-    raise NoEstimateError(
-        f"the fit did not converge in {running}; give better guesses under `parameters`, "
-        "or simplify the model"
-    )
+    polished = climb(likelihood, theta)
+    where = model.region.describe(data.x[pinned][0])
+    notes.append(f"At {where} the model is taken at its limit, with which the data agree.")
+    return polished.theta if polished.converged else theta, notes
 
 
-def _with_dispersion(
-    model: ParametricModel, data: Observations
-) -> tuple[ParametricModel, dict[str, float]]:
-    """Pearson's estimate of sigma or shape; for a negative binomial, the likelihood's."""
-    family = model.family
-    eta = Likelihood(model, data).predictors(model.theta)[0]
-
-    def with_value(value: float) -> ParametricModel:
-        changed = make_family(family.name, family.link, **{DISPERSION[family.name]: value})
-        return ParametricModel(model.terms, changed, model.theta, model.categories)
-
-    if isinstance(family, PowerVariance):
-        mean, spare = family.mean(eta), len(data.x) - len(model.theta)
-        pearson = float(((data.y - mean) ** 2 / family.variance(mean)).sum())
-        if spare < 1 or pearson < 1e-90:
-            return model, {}
-        value = (pearson / spare) ** (0.5 if family.name == "normal" else -1)
-        return with_value(value), {DISPERSION[family.name]: value}
-    value = 1.0
-    for _ in range(50):
-        previous, value = (
-            value,
-            float(
-                np.exp(
-                    minimize_scalar(
-                        lambda log_shape, eta=eta: (
-                            -NegativeBinomial(np.exp(log_shape)).log_likelihood(eta, data.y).sum()
-                        ),
-                        bounds=(-10, 14),
-                        options={"xatol": 1e-9},
-                    ).x
+def _require_finite(likelihood: Likelihood) -> None:
+    """Name a row at which the arithmetic fails for any parameters, such as log of a negative."""
+    terms = likelihood.model.terms
+    if terms.degree == np.inf:
+        probes = (
+            np.random.default_rng(0).standard_normal((64, terms.p))
+            if not terms.linear
+            else np.ones((1, terms.p))
+        )
+        probes = np.vstack(
+            [probes, probes * 1e6, probes * 1e-6, np.abs(probes) * 1e6, likelihood.model.theta]
+        )
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(terms.values(likelihood.near, probes).sum(axis=0)).any(axis=1)
+        for i in np.flatnonzero(~finite)[:1]:
+            if not any(np.isfinite(likelihood.predictors(t)[0][:, i]).all() for t in probes[:1]):
+                raise NoEstimateError(
+                    f"the model has no value at {_row(likelihood, i)}: it divides by 0, or takes "
+                    "the log or root of a negative number; correct the row, or the model"
                 )
-            ),
-        )
-        likelihood = Likelihood(with_value(value), data)
-        model = likelihood.model.at(_score(likelihood, model.theta))
-        eta = likelihood.predictors(model.theta)[0]
-        if abs(value / previous - 1) < 1e-6:
-            break
-    return model, {"shape": value}
+
+
+def _row(likelihood: Likelihood, i: int) -> str:
+    data = likelihood.data
+    setting = likelihood.model.region.describe(data.x[i])
+    return f"line {data.lines[i]} ({setting})" if len(data.lines) else f"the row with {setting}"

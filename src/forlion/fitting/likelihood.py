@@ -1,15 +1,21 @@
-"""Data, the likelihood of a model for them, and where to start maximising it."""
+"""Data, and the likelihood of a model for them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from forlion.model.expressions.limits import with_limits
-from forlion.model.families.glm import EXPONENTS, PowerVariance
+from forlion.model.expressions.limits import nudged, with_limits
+from forlion.model.expressions.tape import SAFE_EXPONENT
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
-from forlion.tolerances import TINY
+
+_APPROACH = (1e-50, 1e-100)  # shares of a range, by which a row such as dose 0 is moved inward
+_SETTLED = 1e-6  # a predictor that changes less than this between the two has a finite limit
+_FAR = 1e8  # one that does not is carried on this many times as far
+_ROUNDING = 1e-15  # by which a mean on the model's boundary may seem to lie past it
+_ON_BOUNDARY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +24,52 @@ class Observations:
 
     x: Array
     y: Array
-    categories: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # how the columns were understood
+    categories: tuple[str, ...] = ()  # or the name of the measurement
+    notes: tuple[str, ...] = ()  # how the table was read
+    lines: Sequence[int] = ()  # where each row stands in its table
+    summary: dict[str, Any] = field(default_factory=dict)  # the reading, for programs
+
+    def rows(self, which: np.ndarray) -> "Observations":
+        lines = np.asarray(self.lines)[which].tolist() if len(self.lines) else ()
+        return replace(self, x=self.x[which], y=self.y[:, which], lines=lines)
+
+    def pooled(self) -> "Observations":
+        """Counts summed within each setting."""
+        x, group = np.unique(self.x, axis=0, return_inverse=True)
+        y = np.array([np.bincount(group.ravel(), row, len(x)) for row in self.y])
+        return replace(self, x=x, y=y, lines=())
 
 
 class Likelihood:
+    """`at_limit` marks the rows where the arithmetic fails, such as dose 0 under log(dose).
+
+    `pinned` marks those whose mean is at an extreme whatever the parameters are.
+    """
+
     def __init__(self, model: ParametricModel, data: Observations) -> None:
         self.model, self.data = model, data
         self.units = data.y.sum(axis=0) if model.family.categorical else np.ones(len(data.x))
-        self.has_guess = bool(np.isfinite(self.value(model.theta)))
+        self.at_limit = self.pinned = np.zeros(len(data.x), dtype=bool)
+        self.near = self._beyond = data.x
+        if model.terms.degree < np.inf and not model.family.boundary:
+            return
+        with np.errstate(all="ignore"):
+            self._find_limits(np.random.default_rng(0).uniform(0.5, 1.5, (4, model.terms.p)))
+
+    def _find_limits(self, probes: Array) -> None:
+        terms, family, x = self.model.terms, self.model.family, self.data.x
+        first, second = (nudged(x, self.model.region, share) for share in _APPROACH)
+        here, there = terms.jacobian(x, probes), terms.jacobian(second, probes)
+        self.at_limit = (~_finite(*here) & _finite(*there)).any(axis=1)
+        self.pinned = self.at_limit & _diverges(terms.values(first, probes), there[0]).any(
+            axis=(0, 2)
+        )
+        if family.boundary:  # a factor at 0 may hold the mean on its bound, as in Vm*x/(K + x)
+            moving = np.abs(terms.jacobian(np.where(x == 0, 1.0, x), probes)[1]).max(axis=(0, 1))
+            still = np.abs(there[1]).max(axis=(0, 1)) < _ON_BOUNDARY * moving
+            self.pinned |= (still & (np.abs(family.margin(there[0])) < _ON_BOUNDARY)).all(axis=1)
+        self.near = np.where(self.at_limit[:, None], second, x)
+        self._beyond = np.vstack([self.near, first[self.at_limit]])
 
     def predictors(self, theta: Array) -> tuple[Array, Array]:
         """eta (q, n), and X (n, q, p)."""
@@ -35,50 +78,56 @@ class Likelihood:
             eta, jacobian = self.model.terms.jacobian(x, theta, cap)
             return np.concatenate([eta[:, None], jacobian], axis=1).transpose(2, 0, 1)
 
-        values = with_limits(both, self.data.x, self.model.region)
+        n = len(self.near)
+        if not self.at_limit.any():
+            values = with_limits(both, self.near, self.model.region)
+            return values[:, :, 0].T, values[:, :, 1:]
+        with np.errstate(all="ignore"):
+            stacked = both(self._beyond, SAFE_EXPONENT)
+            values, before = stacked[:n], stacked[n:]
+            after = values[self.at_limit]
+            runs_off = (
+                _diverges(before[:, :, :1], after[:, :, :1])
+                & self.pinned[self.at_limit, None, None]
+            )
+            values[self.at_limit] = np.where(runs_off, after + _FAR * (after - before), after)
         return values[:, :, 0].T, values[:, :, 1:]
 
-    def value(self, theta: Array) -> float:
-        """The log likelihood; -inf where the model does not hold."""
-        if np.isnan(theta).any():
-            return -np.inf
-        (eta, jacobian), family = self.predictors(theta), self.model.family
+    def by_row(self, eta: Array) -> Array:
+        """Each row's log likelihood; -inf where the model does not hold."""
+        family = self.model.family
         with np.errstate(all="ignore"):
-            value = family.log_likelihood(eta, self.data.y).sum()
-            holds = np.isfinite(value + jacobian.sum()) and (family.margin(eta) > 0).all()
-        return float(value) if holds else -np.inf
+            y = self.data.y.reshape(*self.data.y.shape, *[1] * (eta.ndim - 2))
+            values = family.log_likelihood(eta, y)
+            holds = np.isfinite(values) & (family.margin(eta) >= -_ROUNDING)
+        return np.where(holds, values, -np.inf)
 
-    def _level(self) -> Array:
-        """A constant eta that is feasible, and near the data's overall level."""
-        family, y = self.model.family, self.data.y
-        if family.link == "cumulative":
-            share = np.cumsum(y.sum(axis=1))[:-1] / y.sum()
-            return np.log(share / (1 - share))
-        if family.categorical:
-            return np.zeros(len(y) - 1)
-        if isinstance(family, PowerVariance) and family.link != "log":
-            return np.array([y.mean() ** (1 / EXPONENTS[family.link])])
-        return np.log([max(y.mean(), TINY)])
+    def evaluate(self, theta: Array) -> tuple[float, Array, Array]:
+        """The log likelihood, with eta and X."""
+        eta, jacobian = self.predictors(theta)
+        with np.errstate(all="ignore"):
+            value = self.by_row(eta).sum() if np.isfinite(jacobian.sum()) else -np.inf
+        return float(value), eta, jacobian
 
-    def starts(self) -> Iterator[Array]:
-        """Starts at which the model holds, the most promising first."""
-        model, p = self.model, len(self.model.theta)
-        tries = [model.theta]
-        if model.terms.linear:
-            offset, jacobian = self.predictors(np.zeros(p))
-            rows = np.nan_to_num(jacobian.reshape(-1, p))
-            scale = np.maximum(np.abs(rows).max(axis=0), TINY)
-            goal = np.nan_to_num(self._level() - offset.T).ravel()
-            tries.insert(0, np.linalg.lstsq(rows / scale, goal, rcond=None)[0] / scale)
-        else:
-            # Without a usable guess, try sizes that suggest themselves, in random combinations.
-            rng = np.random.default_rng(0)
-            span = np.maximum(np.abs(self.data.x).max(axis=0), 1e-9)
-            sizes = np.array(
-                [1.0, *(span / 4), *(4 / span), *self._level(), np.abs(self.data.y).max()]
-            )
-            draws = rng.choice(sizes, (300, p)) * np.exp(0.7 * rng.standard_normal((300, p)))
-            draws[150:] *= rng.choice([-1, 1], (150, p))
-            yield from filter(lambda theta: self.value(theta) > -np.inf, tries)
-            tries = sorted(draws, key=self.value, reverse=True)[:12]
-        yield from filter(lambda theta: self.value(theta) > -np.inf, tries)
+    def value(self, theta: Array) -> float:
+        return -np.inf if np.isnan(theta).any() else self.evaluate(theta)[0]
+
+    def roots(self, eta: Array, jacobian: Array) -> Array:
+        """(n, q, p), for one unit of each row."""
+        with np.errstate(all="ignore"):
+            roots = np.einsum("stn,ntp->nsp", self.model.family.root(eta), jacobian)
+        return np.where(self.pinned[:, None, None] & ~np.isfinite(roots), 0.0, roots)
+
+    def score(self, eta: Array, jacobian: Array) -> Array:
+        with np.errstate(all="ignore"):
+            by_eta = self.model.family.score(eta, self.data.y)
+            by_eta = np.where(self.pinned & ~np.isfinite(by_eta), 0.0, by_eta)
+            return np.einsum("qn,nqp->p", by_eta, jacobian)
+
+
+def _finite(eta: Array, jacobian: Array) -> np.ndarray:
+    return np.isfinite(eta.sum(axis=0) + jacobian.sum(axis=(0, 1)))
+
+
+def _diverges(before: Array, after: Array) -> np.ndarray:
+    return np.abs(after - before) > _SETTLED * (1 + np.abs(before))

@@ -1,10 +1,12 @@
 """YAML and JSON as plain data, without YAML's surprises.
 
 A bare scalar is a number if it looks like one, so `1e-8` is. Everything else is text, so `no`,
-`on` and `None` are. A repeated key is an error, and size, depth and aliases are limited.
+`on` and `None` are. Levels keep their spelling. A repeated key is an error, and size, depth and
+aliases are limited.
 """
 
 import json
+import math
 import re
 import reprlib
 from pathlib import Path
@@ -15,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from forlion.errors import InputError, unknown
 from forlion.io.files import decode, read_bytes
+from forlion.model.region.factors import Spelled
 
 MAX_BYTES = 500_000
 MAX_DEPTH = 20
@@ -24,6 +27,7 @@ _WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _REAL = re.compile(
     r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|nan)", re.I
 )
+_LABEL_LISTS = ("levels", "categories")
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -66,14 +70,47 @@ def _mapping(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
     for key, value in pairs:
         if not isinstance(key, str):
             raise InputError("a key must be a plain name, not a list or a mapping")
-        if key in out:
+        if (key := str(key)) in out:
             raise InputError(f"the key {key[:80]!r} is repeated; keep one")
-        out[key] = value
+        out[key] = _resolved(value, key in _LABEL_LISTS)
     return out
 
 
+class _Bare(str):
+    """A scalar that may be a number or a label: where it stands decides."""
+
+
+def _resolved(value: Any, labels: bool = False) -> Any:
+    if not isinstance(value, list):
+        return scalar(str(value)) if isinstance(value, _Bare) else value
+    plain = [_resolved(item) for item in value]
+    if not labels:
+        return plain
+    typed = [str(a) if isinstance(a, _Bare) else b for a, b in zip(value, plain)]
+    if not all(isinstance(item, int | float) for item in plain) or len(set(plain)) < len(
+        set(typed)
+    ):
+        return typed  # labels, such as 3E1 beside 3F1, or 1.1 beside 1.10
+    return [_as_typed(number, text) for number, text in zip(plain, typed)]
+
+
+def _as_typed(number: float, text: Any) -> float:
+    usual = isinstance(number, int) or not isinstance(text, str) or not math.isfinite(number)
+    return number if usual or text == repr(number) else Spelled(text.replace("\u2212", "-"))
+
+
+def _represent_spelled(dumper: Any, number: Spelled) -> yaml.ScalarNode:
+    tag = dumper.resolve(yaml.ScalarNode, number.text, (True, False))
+    return dumper.represent_scalar(tag, number.text)
+
+
+yaml.SafeDumper.add_representer(Spelled, _represent_spelled)
+
+
 def _from_json(text: str) -> Any:
-    return json.loads(text, object_pairs_hook=_mapping)
+    document = json.loads(text, object_pairs_hook=_mapping, parse_float=_Bare)
+    json.dumps(document, ensure_ascii=False).encode()  # half a surrogate pair is no text
+    return document
 
 
 def _from_yaml(text: str) -> Any:
@@ -103,7 +140,7 @@ def _from_yaml(text: str) -> Any:
             )
         if isinstance(event, yaml.ScalarEvent):
             bare = not (event.style or event.tag or is_key)
-            value = (scalar(event.value) if event.value else None) if bare else event.value
+            value: Any = (_Bare(event.value) if event.value else None) if bare else event.value
         else:
             items: list[Any] = []
             is_mapping = isinstance(event, yaml.MappingStartEvent)

@@ -5,12 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from forlion.errors import InputError
+from forlion.model.expressions.limits import nudged
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region, cross
 from forlion.tolerances import HUGE
 
 _PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
+_STILL = 1e-6  # a mean's derivatives below this share of their usual size count as 0
+_ROUNDING = 1e-15  # by which a mean on its bound may seem to lie past it
 
 
 def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str]:
@@ -63,12 +66,22 @@ def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Arr
 
 def _margin(model: ParametricModel, x: Array) -> Array:
     """The family's margin, at the worst parameter vector."""
-    size = max(1, 200_000 // model.cost)
+    size = max(1, 200_000 // (model.cost * model.terms.p))
+    return np.concatenate([_margins(model, x[i : i + size]) for i in range(0, len(x), size)])
+
+
+def _margins(model: ParametricModel, x: Array) -> Array:
+    """A mean may touch its bound where no parameter moves it, as an Emax curve does at dose 0."""
     with np.errstate(all="ignore"):
-        blocks = (
-            model.terms.values(x[i : i + size], model.vectors) for i in range(0, len(x), size)
-        )
-        return np.concatenate([model.family.margin(eta).min(axis=1) for eta in blocks])
+        margin = model.family.margin(model.terms.values(x, model.vectors))
+        if model.family.link == "identity" and model.family.boundary:
+            typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
+            both = nudged(np.vstack([x, typical]), model.region, 1e-100)
+            size = np.abs(model.terms.jacobian(both, model.vectors)[1][0])
+            scale = np.fmax.reduce(size[:, len(x) :], axis=1, keepdims=True)
+            still = (size[:, : len(x)] <= _STILL * scale).all(axis=0)
+            margin = np.where(still & (margin >= -_ROUNDING), np.inf, margin)
+        return margin.min(axis=1)
 
 
 def _holds(model: ParametricModel, x: Array) -> np.ndarray:
@@ -108,7 +121,7 @@ def _require_no_contact(model: ParametricModel, region: Region, x: Array) -> Non
     if not model.affine or region.n_continuous > 10:
         lowest = _descend(lambda x: _margin(model, x), region, lowest)
     least = _margin(model, lowest)
-    if np.nanmin(least) <= 1e-13 * np.max(margins[np.isfinite(margins)]):
+    if np.nanmin(least) <= 1e-13 * np.max(margins[np.isfinite(margins)], initial=0):
         place = lowest[np.nanargmin(least)]
         raise _boundary_error(model, region, place, None)
 

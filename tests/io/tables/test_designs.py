@@ -114,3 +114,37 @@ def test_a_level_is_not_taken_for_a_comment_a_total_or_a_note(tmp_path, text, ru
     region = forlion.Region([forlion.Discrete("g", ["Lot A", "# 1", "Total"])])
     (tmp_path / "design.csv").write_text(text)
     assert read_design(tmp_path / "design.csv", region)[0].runs.tolist() == runs
+
+
+@pytest.mark.parametrize(
+    "levels", [["3E1", "3F1"], ["1.1", "1.10"], ["1.10", "2.50"], ["3E1", "4E1"]]
+)
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+def test_levels_come_out_as_typed(tmp_path, levels, name):
+    (tmp_path / "p.yaml").write_text(
+        f"factors: {{g: {{levels: [{', '.join(levels)}]}}}}\n"
+        f"model: {{family: normal, predictor: a + b*(g == {levels[0]})}}\n"
+        "parameters: {a: 1, b: 1}"
+    )
+    design = forlion.solve(forlion.load_problem(tmp_path / "p.yaml")).design
+    write_rows(tmp_path / name, design_rows(design))
+    if name == "out.csv":
+        assert [line.split(",")[0] for line in (tmp_path / name).read_text().split()[1:]] == levels
+    assert read_design(tmp_path / name, design.region)[0].points == design.points
+
+
+def test_a_level_that_was_once_written_as_a_number_is_still_read():
+    region = forlion.Region([forlion.Discrete("g", ["3E1", "3F1"])])
+    assert read_design([{"g": "30.0"}], region)[0].points == [{"g": "3E1"}]
+
+
+def test_a_control_character_is_refused_for_xlsx(tmp_path):
+    with pytest.raises(forlion.InputError, match="control character"):
+        write_rows(tmp_path / "out.xlsx", [["g"], ["a\x07"]])
+
+
+def test_axial_points_are_read_and_other_units_earn_a_warning():
+    case = problem({"x": [-1, 0, 1]}, "a + b*x", {"a": 1, "b": 1})
+    design, notes = read_design([{"x": -1.68}, {"x": 1.68}], case.region, case.model)
+    assert (design.settings.ravel().tolist(), notes) == ([-1.68, 1.68], ())
+    assert "far outside" in read_design([{"x": 80}, {"x": 90}], case.region, case.model)[1][0]

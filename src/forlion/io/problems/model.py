@@ -1,17 +1,25 @@
 """The keys that give the model and its parameters."""
 
 import math
+from collections.abc import Collection
 
 from pydantic import model_validator
 
 from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema
 from forlion.io.problems.values import Number
-from forlion.model.expressions.formula import as_predictor, formula_columns
+from forlion.model.expressions.formulas.columns import (
+    Formula,
+    as_predictor,
+    match_parameters,
+    read_formula,
+)
+from forlion.model.expressions.formulas.terms import sides
 from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.catalogue import DISPERSION, make_family
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region
+from forlion.model.slips import linked_twice
 
 
 class ModelSchema(Schema):
@@ -55,48 +63,107 @@ class ModelKeys(Schema):
     constants: dict[str, Number] | None = None
 
 
-def _texts(spec: ModelSchema, region: Region) -> list[str]:
-    if spec.formula is None:
-        return spec.predictors or [spec.predictor or spec.mean or ""] * (spec.predictors is None)
+def _from_formula(spec: ModelSchema, region: Region, constants: dict[str, float]) -> Predictors:
+    own, shared = (
+        _formula(key, text, region)
+        for key, text in [("formula", spec.formula), ("shared", spec.shared)]
+    )
+    common = {name: column for name, column in shared.columns.items() if name != "Intercept"}
+    logits = [own.columns]
+    if spec.family == "multinomial":
+        logits = [
+            {f"{name}_{s}": column for name, column in own.columns.items()} | common
+            for s in range(1, len(spec.categories or ()))
+        ]
+    if not logits[0]:
+        raise InputError("model.formula: it leaves no term to estimate; add one")
+    texts = [
+        " + ".join(
+            [
+                as_predictor({k: c.arithmetic for k, c in logit.items()}),
+                *own.offsets,
+                *shared.offsets,
+            ]
+        )
+        for logit in logits
+    ]
+    columns = {name: column for logit in logits for name, column in logit.items()}
+    terms = Predictors(region, texts, None, _with_pi(constants, region.names), "model.formula")
+    if strays := [name for name in terms.names if name not in columns]:
+        raise InputError(
+            f"model.formula: {unknown('factor', strays[0], region.names)}. List it under "
+            "`factors` or `constants`"
+        )
+    by_term: dict[str, list[str]] = {}
+    for name, column in columns.items():
+        by_term.setdefault(column.term, []).append(name)
+    terms.response, terms.by_term = own.response or shared.response, by_term
+    terms.notes = (*own.notes, *shared.notes)
+    return terms
+
+
+def _formula(key: str, text: str | None, region: Region) -> Formula:
     try:
-        own = formula_columns(spec.formula, region)
-        shared = formula_columns(spec.shared, region) if spec.shared else {}
+        return Formula("", {}, [], []) if text is None else read_formula(text, region)
     except InputError as error:
-        raise InputError(f"model.formula: {error}") from None
-    if spec.family != "multinomial":
-        return [as_predictor(own)]
-    shared = {name: column for name, column in shared.items() if name != "Intercept"}
-    logits = range(1, len(spec.categories or ()))
-    return [as_predictor({f"{k}_{s}": v for k, v in own.items()} | shared) for s in logits]
+        raise InputError(f"model.{key}: {error}") from None
+
+
+def _with_pi(constants: dict[str, float], taken: Collection[str]) -> dict[str, float]:
+    return constants if "pi" in taken else {"pi": math.pi} | constants
+
+
+def _from_arithmetic(
+    spec: ModelSchema, region: Region, constants: dict[str, float], names: list[str] | None
+) -> Predictors:
+    if spec.predictors is not None:
+        key, response, texts = "predictors", "", spec.predictors
+    else:
+        key = "predictor" if spec.mean is None else "mean"
+        try:
+            response, text = sides(getattr(spec, key))  # as in R's nls: rate ~ Vm*x/(K + x)
+        except InputError as error:
+            raise InputError(f"model.{key}: {error}") from None
+        texts = [text]
+    if names:
+        constants = _with_pi(constants, [*names, *region.names])
+    terms = Predictors(region, texts, names, constants, f"model.{key}")
+    terms.response = response
+    if not names and "pi" in terms.names:
+        terms.notes = (
+            "Warning: pi is a parameter here. For the number, give it under `constants`.",
+        )
+    return terms
+
+
+def _constants(spec: ModelKeys, region: Region, parameters: list[str]) -> dict[str, float]:
+    for name, value in (spec.constants or {}).items():
+        if name in region.names or name in parameters:
+            kind = "factor" if name in region.names else "parameter"
+            raise InputError(f"constants.{name} is also a {kind}; remove one, or rename it")
+        if not math.isfinite(value):
+            raise InputError(f"constants.{name} is {value}: give a finite number")
+    return spec.constants or {}
 
 
 def build_model(spec: ModelKeys, region: Region, marginal: list[str]) -> ParametricModel:
     """`marginal` names the parameters that the prior gives a distribution."""
     model, values = spec.model, spec.parameters or {}
-    constants = {k: v for k in ("df", "shape", "sigma") if (v := getattr(model, k)) is not None}
-    family = make_family(
-        model.family, model.link if model.mean is None else "identity", **constants
-    )
-    known_values = spec.constants or {}
-    for name, value in known_values.items():
-        if name in region.names or name in values or name in marginal:
-            kind = "factor" if name in region.names else "parameter"
-            raise InputError(f"constants.{name} is also a {kind}; remove one, or rename it")
-        if not math.isfinite(value):
-            raise InputError(f"constants.{name} is {value}: give a finite number")
-    names = None
-    if values:
-        names = list(dict.fromkeys([*values, *marginal]))
+    given = {k: v for k in ("df", "shape", "sigma") if (v := getattr(model, k)) is not None}
+    family = make_family(model.family, model.link if model.mean is None else "identity", **given)
+    names = list(dict.fromkeys([*values, *marginal]))
+    constants = _constants(spec, region, names)
     if model.formula is None:
-        terms = Predictors(region, _texts(model, region), names, known_values)
+        terms = _from_arithmetic(model, region, constants, names if values else None)
     else:
-        terms = Predictors(region, _texts(model, region), None, known_values)
-        if strays := [name for name in terms.names if f"`@{name}`" not in "".join(terms.texts)]:
-            raise InputError("model.formula: " + unknown("factor", strays[0], region.names))
+        terms = _from_formula(model, region, constants)
+        values = match_parameters(values, terms.names)
     if model.categories is not None:
         if not family.categorical:
             raise InputError(f"model.categories does not apply to {family.name}; remove it")
         if len(set(model.categories)) != terms.q + 1 or len(model.categories) != terms.q + 1:
             raise InputError(f"model.categories must list {terms.q + 1} different names")
-    known = family.name not in DISPERSION or DISPERSION[family.name] in constants
-    return ParametricModel(terms, family, terms.vector(values), model.categories, known)
+    known = family.name not in DISPERSION or DISPERSION[family.name] in given
+    built = ParametricModel(terms, family, terms.vector(values), model.categories, known)
+    terms.notes += tuple(linked_twice(built))
+    return built

@@ -10,6 +10,8 @@ import yaml
 from forlion.fitting.estimate import Fit
 from forlion.io.documents import read_document, read_text, scalar
 from forlion.io.files import write_text
+from forlion.io.problems.load import build_problem
+from forlion.model.problem import Problem
 
 
 class _Dumper(yaml.SafeDumper):
@@ -37,7 +39,16 @@ def _dump(document: dict[str, Any], flow: bool | None = None) -> str:
     )
 
 
-def write_fitted(source: Path, target: Path, fit: Fit) -> None:
+def load_unfitted(path: Path) -> Problem:
+    """A problem may say how to meet a prior that only its fit will give."""
+    document = read_document(path)
+    if not document.get("prior"):
+        document.pop("robust", None)
+    return build_problem(document, path.parent, f"{path}: ")
+
+
+def write_fitted(source: Path, target: Path, fit: Fit, bayesian: bool = False) -> list[str]:
+    """With `bayesian`, the fit's normal approximation becomes the prior. Gives notes."""
     old = read_document(source)
     new = {**old, "parameters": fit.parameters}
     if fit.dispersion:
@@ -53,14 +64,23 @@ def write_fitted(source: Path, target: Path, fit: Fit) -> None:
         }
 
     new = rebased(new, ("allowed", "candidates"))
-    if old.get("prior"):
+    notes = []
+    if bayesian:
+        new |= {"prior": fit.prior, "robust": "bayesian"}
+        if old.get("prior") or old.get("robust", "bayesian") != "bayesian":
+            notes.append(
+                f"In {target}, the fit's own prior and `robust: bayesian` replace the old."
+            )
+    elif old.get("prior"):
         new["prior"] = rebased(old["prior"], ("sample", "bootstrap"))
+        notes.append(f"{target} keeps the old prior, which designs go by. --bayesian replaces it.")
     if target.suffix.lower() == ".json":
         write_text(target, json.dumps(new, indent=2, ensure_ascii=False) + "\n")
     else:
         changed = {key: value for key, value in new.items() if value != old.get(key)}
         spliced = _splice(read_text(source), changed) if source.suffix.lower() != ".json" else None
         write_text(target, spliced or _dump(new))
+    return notes
 
 
 def _splice(text: str, changed: dict[str, Any]) -> str | None:
@@ -83,5 +103,7 @@ def _splice(text: str, changed: dict[str, Any]) -> str | None:
         start, end = starts.get(key, last), ends.get(key, last)
         while end > start and lines[end - 1].lstrip()[:1] in ("", "#"):
             end -= 1  # comments after an entry belong to the next
-        lines[start:end] = _dump({key: changed[key]}, flow=False).splitlines()
+        lines[start:end] = _dump(
+            {key: changed[key]}, flow=None if key == "prior" else False
+        ).splitlines()
     return "\n".join(lines).rstrip("\n") + "\n"

@@ -11,31 +11,45 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.io.documents import read_document
 from forlion.io.tables.layout import fold
+from forlion.io.tables.settings import far_outside, free_factors
 from forlion.io.tables.table import Table, read_table
 from forlion.model.interface import Array
+from forlion.model.region.factors import Spelled
 from forlion.model.region.region import RESERVED, Region
 from forlion.optimality.design import Design
 
 MAX_ROWS = 1_000_000  # a worksheet holds little more
+_LONGEST_CELL = 32_767
+_NOT_IN_XLSX = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WEIGHT_LIKE = (
     "allocation", "runs", "weight", "w", "p", "n", "count", "share", "proportion", "probability",
     "prob", "percent", "frequency", "freq", "replicates", "reps", "fraction", "units", "alloc",
 )  # fmt: skip
 
 
-def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
-    """A design from a path, a DataFrame or a list of rows, and notes on how it was read."""
+def read_design(source: Any, region: Region, model: Any = None) -> tuple[Design, tuple[str, ...]]:
+    """A design from a path, a DataFrame or a list of rows, and notes on how it was read.
+
+    With a `model`, numbers between or beyond the levels of a factor are read too, such as axial
+    points, unless the model compares that factor with its levels.
+    """
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
         source = _rows_of_result(Path(source))
     table = read_table(source, [*region.names, *RESERVED])
-    x = table.settings(region.factors)
+    x = table.settings(region.factors, free_factors(model))
+    design = _weighted(table, region, x).checked()
+    return design, (*table.notes, *far_outside(region, design.settings))
+
+
+def _weighted(table: Table, region: Region, x: Array) -> Design:
     has_allocation, has_runs = (table.find(name) is not None for name in RESERVED)
-    if not has_runs and has_allocation:
-        return Design(region, x, _allocation(table)).checked(), ()
+    if not has_runs and not has_allocation:
+        table.notes += _one_a_row(table, region)
+        return Design.exact(region, x, np.ones(len(x), dtype=np.intp))
+    if unused := table.other_columns([*region.names, *RESERVED], numeric=True):
+        table.notes.append(f"Columns of {table.source} left out: {listing(unused)}.")
     if not has_runs:
-        return Design.exact(region, x, np.ones(len(x), dtype=np.intp)).checked(), _one_a_row(
-            table, region
-        )
+        return Design(region, x, _allocation(table))
     runs = table.counts("runs").astype(np.intp)
     if not runs.any():
         raise InputError(f"{table.source}: every count of runs is 0")
@@ -45,7 +59,7 @@ def read_design(source: Any, region: Region) -> tuple[Design, tuple[str, ...]]:
             raise table.error(
                 i, "allocation", "is not this row's share of the runs; keep one column"
             )
-    return Design.exact(region, x, runs).checked(), ()
+    return Design.exact(region, x, runs)
 
 
 def _rows_of_result(path: Path) -> list[dict[str, Any]]:
@@ -113,6 +127,8 @@ def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> l
 
 def as_text(cell: Any) -> str:
     """A cell for CSV: numbers in full, and text that no spreadsheet will run as a formula."""
+    if isinstance(cell, Spelled):
+        return cell.text
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     text = str(cell)
@@ -138,7 +154,20 @@ def write_rows(path: Path, rows: list[list[Any]]) -> None:
     sheet.title, sheet.freeze_panes = "design", "A2"
     for i, row in enumerate(rows, 1):
         for j, value in enumerate(row, 1):
+            decimals = None
+            if isinstance(value, Spelled):  # 1.10 stays a number, and 3E1 becomes text
+                decimals = re.fullmatch(r"-?\d+\.(\d+)", value.text)
+                value = float(value) if decimals else value.text
+            if isinstance(value, str) and (
+                _NOT_IN_XLSX.search(value) or len(value) > _LONGEST_CELL
+            ):
+                raise InputError(
+                    f"xlsx cannot hold the label {value[:40]!r}, which has a control character or "
+                    "is too long; rename it, or write CSV"
+                )
             cell = sheet.cell(i, j, value)
+            if decimals:
+                cell.number_format = "0." + "0" * len(decimals[1])
             if isinstance(value, str):
                 cell.data_type = "s"  # openpyxl takes a leading = for a formula
     book.save(path)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from forlion.errors import InputError, listing
-from forlion.io.tables.cells import MAX_CELLS, Sheet, clean, sheets
+from forlion.io.tables.cells import MAX_CELLS, Sheet, Uncomputed, clean, sheets
 
 Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
 
@@ -21,6 +21,13 @@ def fold(name: Any) -> str:
     return re.sub(r"[\s_]+", " ", name.removeprefix("'").lstrip("#")).strip().casefold()
 
 
+class Found(NamedTuple):
+    header: list[Any]
+    rows: list[Row]
+    delimiter: str
+    notes: list[str]  # what was set aside, or guessed
+
+
 class _Reading(NamedTuple):
     matches: int
     sheet: Sheet
@@ -28,8 +35,8 @@ class _Reading(NamedTuple):
     rest: Iterable[Row]
 
 
-def find_table(path: Path, expected: Sequence[str]) -> tuple[list[Any], list[Row], str]:
-    """The header, the rows and the delimiter, read so as to find the most expected names."""
+def find_table(path: Path, expected: Sequence[str]) -> Found:
+    """The table, read so as to find the most expected names."""
     wanted, readings, failures = {fold(name) for name in expected}, [], []
     for sheet in sheets(path):
         try:
@@ -50,7 +57,16 @@ def find_table(path: Path, expected: Sequence[str]) -> tuple[list[Any], list[Row
     best = tied[0]
     if _width(best.header) == 1:  # with one column, 0,5 is a number
         best = next((reading for reading in tied if reading.sheet.delimiter == "\t"), best)
-    return best.header, _body(path, best.header, best.rest), best.sheet.delimiter
+    rows, aside = _body(path, best.header, best.rest)
+    header, notes = _aligned(path, best.header, rows, best.sheet)
+    if aside:
+        shown = listing((f"{line} ({_start(row)})" for line, row in sorted(aside)), 4)
+        notes.append(f"Set aside as a total or a note: line{'s' * (len(aside) > 1)} {shown}.")
+    return Found(header, rows, best.sheet.delimiter, notes)
+
+
+def _start(row: list[Any]) -> str:
+    return next(str(cell)[:24] for cell in row if cell != "")
 
 
 def _read_head(sheet: Sheet, wanted: set[str]) -> list[_Reading]:
@@ -69,19 +85,45 @@ def _width(row: list[Any]) -> int:
     return max(j for j, cell in enumerate(row) if cell != "") + 1
 
 
-def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> list[Row]:
-    """The rows of data, without comments, repeats of the header, or totals and notes at the end."""
+def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and those set aside: comments, and totals and notes at the end."""
+    aside: list[Row] = []
     body: list[Row] = []
     for line, row in rows:
         if len(body) * len(header) > MAX_CELLS:
             raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
         is_comment = str(row[0]).startswith("# ") and not any(map(_is_number, row))
-        if row != header and not is_comment:
-            body.append((line, row))
+        if row != header:
+            (aside if is_comment else body).append((line, row))
     for _ in range(_FOOTER_ROWS):
         if len(body) < 2 or not _is_footer([row for _, row in body]):
             break
-        body.pop()
+        aside.append(body.pop())
+    return body, aside
+
+
+def _aligned(
+    path: Path, header: list[Any], body: list[Row], sheet: Sheet
+) -> tuple[list[Any], list[str]]:
+    """The header, with a cell put in front if the rows begin with names, as R writes them."""
+    rows, width = [row for _, row in body], len(header)
+    one_more = all(len(row) == width + 1 for row in rows) and any(row[-1] != "" for row in rows)
+    firsts = [str(row[0]) for row in rows]
+    if sheet.delimiter and one_more and len(set(firsts)) == len(rows):
+        counting = firsts == [str(i + 1) for i in range(len(rows))]
+        numeric_end = all(_is_number(row[-1]) or row[-1] == "NA" for row in rows)
+        # One decimal comma a row would also make each a cell longer.
+        split = sheet.delimiter == "," and all(_is_number(cell) for cell in firsts)
+        split = split and not any(re.fullmatch(r"-?\d*\.\d+", str(c)) for row in rows for c in row)
+        plain = sheet.delimiter == " " or (counting and sheet.delimiter == "\t")
+        if sheet.quotes_first or plain or (numeric_end and not split):
+            note = "The header is one cell short, so the first column is taken for row names."
+            return ["", *header], [note if sheet.quotes_first or counting else f"Warning: {note}"]
+        if not any(_is_number(row[-1]) for row in rows):
+            return header, [
+                "Warning: the header is one cell short, and the last column is left out. If the "
+                "first holds row names, give it a header."
+            ]
     for line, row in body:
         beyond = [cell for cell in row[len(header) :] if cell != ""]
         if any(isinstance(cell, str) and re.fullmatch(r"[\d.%]+", cell) for cell in beyond):
@@ -89,7 +131,7 @@ def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> list[Row]:
                 f"{path}: line {line} has more values than the header has names; with decimal "
                 "commas, separate the columns by semicolons"
             )
-    return body
+    return header, []
 
 
 def _is_number(cell: Any) -> bool:
@@ -100,7 +142,7 @@ def _is_footer(rows: list[list[Any]]) -> bool:
     """Whether the last row is a total or a note. One shaped like the data may be a level's."""
     filled = [[j for j, cell in enumerate(row) if cell != ""] for row in rows]
     first = rows[-1][column := filled[-1][0]]
-    if not isinstance(first, str) or first[0].isdigit():
+    if not isinstance(first, str) or first[0].isdigit() or isinstance(first, Uncomputed):
         return False
     usual = [len(cells) for cells in filled[:-1] if len(cells) > 1 or len(filled[0]) == 1]
     under_numbers = column < len(rows[0]) and _is_number(rows[0][column])

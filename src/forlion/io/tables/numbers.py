@@ -30,7 +30,7 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell can only mean as a decimal mark."""
     marks: set[str] = set()
     for cell in cells:
-        if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in marks)):
+        if type(cell) is str and ("," in cell or ("." in cell and "." not in marks)):
             readable = [mark for mark in ".," if _read(_tidy(cell), mark) is not None]
             marks.update(readable if len(readable) == 1 else ())
     return marks

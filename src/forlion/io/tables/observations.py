@@ -1,140 +1,167 @@
-"""Pilot data: counts by category, or one row a unit."""
+"""Read pilot data, and say how. Each part is used, set aside in plain sight, or refused."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from forlion.errors import InputError, listing
 from forlion.fitting.likelihood import Observations
-from forlion.io.tables.layout import fold
-from forlion.io.tables.table import Table, read_table
-from forlion.model.interface import Array
+from forlion.io.tables.pilot.columns import label_of
+from forlion.io.tables.pilot.infer import complete
+from forlion.io.tables.pilot.request import Quantity, Request, names_in, spelled_out
+from forlion.io.tables.pilot.responses import Responses, read_responses
+from forlion.io.tables.settings import far_outside, free_factors
+from forlion.io.tables.table import IN_MEMORY, Table, is_missing, read_table
+from forlion.model.expressions.formulas.variables import bare_name
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Discrete
 
-_TOTALS = ("trials", "n", "total", "size", "runs", "tested", "exposed", "units")
-_BOOKKEEPING = re.compile(
-    r"(run|order|id|no|row|index|unit|rep|replicate|allocation|notes?|comments?|remarks?|date|unnamed.*)"
-)
-_RESPONSES = ("y", "response", "outcome", "result")
-_FAILURES = ("failures", "failure")
-_BINARY = (("1", "0"), ("yes", "no"), ("true", "false"), ("success", "failure"), ("y", "n"))
+MAX_MEASUREMENTS = 2_000_000  # with each row repeated as often as its frequency says
 
 
-def read_observations(source: Any, problem: Problem, response: Sequence[str] = ()) -> Observations:
-    """`response` names the response's column, or the count columns in the categories' order.
+def read_observations(
+    source: Any, problem: Problem, response: Sequence[str] | Request = ()
+) -> Observations:
+    """`response` names the response, or the counts in the categories' order, or says more.
 
     Pilot settings may lie outside the region.
     """
     model, region = problem.parametric, problem.region
-    table = read_table(source, [*region.names, *response, *(model.categories or ())])
-    x = table.settings(region.factors, any_number=True)
-    columns = list(response) or _response_columns(table, model)
-    if not model.family.categorical:
-        if len(columns) != 1:
-            raise _unclear(table, columns, "one response column")
-        return Observations(
-            x, _measurements(table, model, columns[0]), (), (f"Response: {columns[0]}.",)
-        )
-    if len(columns) == 1:
-        y, categories = _units(table, model, columns[0])
-        if table.find("runs") is not None:
-            raise InputError(
-                f"{table.source}: with one response a row, `runs` is unclear; remove it, or "
-                "give counts by category"
-            )
+    request = response if isinstance(response, Request) else Request(tuple(response))
+    texts = [*(request.response or [model.terms.response]), request.trials, request.frequency]
+    expected = [*region.names, *(name for text in texts if text for name in names_in(text))]
+    whole = read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
+    for name in [*region.names, *request.ignore]:
+        whole.cells(name)
+    request = spelled_out(_with_left_side(request, whole, model), whole, model.family.categorical)
+    for text in request.response:
+        Quantity(text, whole, model.terms.constants)  # a wrong name is the first thing to say
+    request = complete(whole, model, request)
+    parts = [Quantity(text, whole, model.terms.constants) for text in request.response]
+    trials, frequency = (
+        Quantity(text, whole, model.terms.constants) if text else None
+        for text in (request.trials, request.frequency)
+    )
+    used = [
+        name for quantity in (*parts, trials, frequency) if quantity for name in quantity.columns
+    ]
+    table = _complete_rows(whole, model, used)
+    x = table.settings(region.factors, free_factors(model))
+    responses = read_responses(table, model, request, parts, trials)
+    data = Observations(x, responses.y, responses.names, lines=table.lines)
+    times = frequency.counts(table) if frequency else np.ones(len(x))
+    if model.family.categorical:
+        data = replace(data, y=data.y * times)
+        data = data.rows(data.y.sum(axis=0) > 0)
+    elif times.sum() > MAX_MEASUREMENTS:
+        raise InputError(f"{table.source}: the frequencies pass the limit of {MAX_MEASUREMENTS:,}")
     else:
-        y, categories = _counts(table, model, columns, named=bool(response))
-    order = "the event, then its absence" if model.family.name == "binomial" else "in order"
-    used = y.any(axis=0)
-    return Observations(
-        x[used], y[:, used], categories, (f"Categories, {order}: {listing(categories)}.",)
-    )
+        data = data.rows(np.repeat(np.arange(len(x)), times.astype(int)))
+    if not len(data.x):
+        raise InputError(f"{table.source}: every count is 0")
+    summary = _summary(whole, table, model, request, data, used)
+    notes = [*_sentences(table, model, responses, summary), *table.notes]
+    notes += far_outside(region, data.x, pilot=True)
+    return replace(data, notes=tuple(dict.fromkeys(notes)), summary=summary)
 
 
-def _unclear(table: Table, columns: Sequence[str], need: str) -> InputError:
-    if not columns:
-        return InputError(f"{table.source}: the response is missing: the model needs {need}")
-    return InputError(
-        f"{table.source}: the model needs {need}, but found {listing(columns)}; add the missing "
-        "column, or name the right ones with --response"
-    )
-
-
-def _response_columns(table: Table, model: ParametricModel) -> list[str]:
-    factors = model.region.names
-    if model.categories and any(table.find(name) is not None for name in model.categories):
-        total = [name for name in table.other_columns(factors) if fold(name) in _TOTALS]
-        only_event = len(model.categories) == 2 and table.find(model.categories[1]) is None
-        return [model.categories[0], total[0]] if only_event and total else list(model.categories)
-    others = [
-        name for name in table.other_columns(factors) if not _BOOKKEEPING.fullmatch(fold(name))
-    ]
-    numeric = [name for name in table.other_columns(factors, numeric=True) if name in others]
-    named = [name for name in others if fold(name) in _RESPONSES]
-    if len(named) == 1 and not (model.family.categorical and len(numeric) > 1):
-        return named
-    return numeric or others
-
-
-def _measurements(table: Table, model: ParametricModel, name: str) -> Array:
-    family = model.family.name
-    y = table.counts(name) if family in ("poisson", "negative_binomial") else table.numbers(name)
-    for i in np.flatnonzero((y <= 0) & (family in ("gamma", "inverse_gaussian")))[:1]:
-        raise table.error(i, name, f"must be above 0 for the {family} family")
-    return y[None]
-
-
-def _counts(
-    table: Table, model: ParametricModel, columns: list[str], named: bool
-) -> tuple[Array, tuple[str, ...]]:
-    size = model.terms.q + 1
-    totals = [
-        name for name in columns if fold(name) in _TOTALS and name not in (model.categories or ())
-    ]
-    parts = [name for name in columns if name not in totals]
-    if len(totals) > 1 or len(parts) not in (size, size - len(totals)):
-        raise _unclear(table, columns, f"{size} columns of counts, one a category")
-    if size == len(parts) == 2 and fold(parts[0]) in _FAILURES and not (named or model.categories):
-        parts.reverse()
-    y = np.array([table.counts(name) for name in parts])
-    if totals:
-        rest = table.counts(totals[0]) - y.sum(axis=0)
-        for i in np.flatnonzero(rest < 0 if len(parts) < size else rest != 0)[:1]:
-            raise table.error(
-                i, totals[0], f"does not agree with {listing(parts)}; correct the row"
-            )
-        if len(parts) < size:
-            return np.vstack([y, rest]), (*parts, f"the rest of {totals[0]}")
-    elif size == 2 and not (named or model.categories) and fold(parts[1]) not in _FAILURES:
-        for whole, part in ((0, 1), (1, 0)):
-            if np.ptp(y[whole]) == 0 and (y[whole] >= y[part]).all():
-                raise InputError(
-                    f"{table.source}: {parts[whole]} may be a count or the number of trials; call "
-                    "it `trials` if it is that, or else name both counts with --response"
-                )
-    return y, tuple(parts)
-
-
-def _units(table: Table, model: ParametricModel, name: str) -> tuple[Array, tuple[str, ...]]:
-    size, categories = model.terms.q + 1, model.categories
-    labels = {fold(cell).removesuffix(".0") for cell in table.cells(name)} - {""}
-    if categories is None and model.family.name == "binomial":
-        categories = next((pair for pair in _BINARY if labels <= set(pair)), None)
-    if categories is not None:
-        numeric = all(re.fullmatch(r"-?\d+", label) for label in categories)
-        codes = table.codes(
-            factor := Discrete(name, [int(c) for c in categories] if numeric else categories)
+def _with_left_side(request: Request, table: Table, model: ParametricModel) -> Request:
+    left = model.terms.response
+    if not left:
+        return request
+    if request.response:
+        if list(request.response) != [left]:
+            table.notes.append(f"The response that was named replaces the model's {left}.")
+        return request
+    if (name := bare_name(left)) is not None and table.find(name) is None:
+        table.notes.append(
+            f"Warning: the model's response, {name}, is no column, so the response was chosen from "
+            "the others. Name it with --response."
         )
-        return 1.0 * (codes == factor.codes[:, None]), tuple(f"{name} = {c}" for c in categories)
-    if model.family.name == "multinomial" and name in table.other_columns([], numeric=True):
-        values = table.numbers(name)
-        if len(levels := np.unique(values)) == size:
-            return 1.0 * (values == levels[:, None]), tuple(f"{name} = {v:g}" for v in levels)
-    raise InputError(
-        f"{table.source}: {name} holds {listing(sorted(labels), 6)}, but the model has {size} "
-        "categories; list them in order under model.categories, or add the missing counts"
+        return request
+    return replace(request, response=[left])
+
+
+def _complete_rows(table: Table, model: ParametricModel, response: list[str]) -> Table:
+    """A blank setting in a file stays an error: it may be a merged cell, and stand for the last."""
+
+    def gaps(name: str, labels: Sequence[Any], blank: bool) -> np.ndarray:
+        kept = set(map(label_of, labels))
+        return np.array(
+            [
+                is_missing(c) and label_of(c) not in kept and (blank or c != "")
+                for c in table.cells(name)
+            ]
+        )
+
+    keep = np.ones(len(table), dtype=bool)
+    causes = [("response", gaps(name, model.categories or (), True)) for name in response]
+    for factor in model.region.factors:
+        levels = factor.levels if isinstance(factor, Discrete) else ()
+        causes.append((factor.name, gaps(factor.name, levels, table.source == IN_MEMORY)))
+    for cause in dict.fromkeys(cause for cause, _ in causes):
+        lost = keep & np.any([missing for name, missing in causes if name == cause], axis=0)
+        if count := int(lost.sum()):
+            lines = listing(np.array(table.lines)[lost], 12).replace(", ...", " and more")
+            many = "s" * (count > 1)
+            table.notes.append(
+                f"Left out {count} row{many} with a missing {cause}: line{many} {lines}."
+            )
+        keep &= ~lost
+    if not keep.any():
+        raise InputError(f"{table.source}: every row lacks its response or a setting")
+    return table.only(keep)
+
+
+def _summary(
+    whole: Table,
+    table: Table,
+    model: ParametricModel,
+    request: Request,
+    data: Observations,
+    used: list[str],
+) -> dict[str, Any]:
+    taken = {table.find(name) for name in (*model.region.names, *used)}
+    width = max(len(table.header), table.width)
+    left_out = [
+        (table.header[j] if j < len(table.header) else "") or f"column {j + 1} (no name)"
+        for j in range(width)
+        if j not in taken and any(cell != "" for cell in whole.column(j))
+    ]
+    summary: dict[str, Any] = {
+        "rows": len(table),
+        "rows_left_out": len(whole) - len(table),
+        "units": round(data.y.sum()) if model.family.categorical else len(data.x),
+        "response": list(request.response),
+        "trials": request.trials or None,
+        "frequency": request.frequency or None,
+        "columns_left_out": left_out,
+    }
+    if model.family.categorical:
+        counts = [round(n, 6) if n % 1 else int(n) for n in data.y.sum(axis=1).tolist()]
+        summary["counts"] = dict(zip(data.categories, counts))
+        summary |= {"events": counts[0]} if model.family.name == "binomial" else {}
+    return summary
+
+
+def _sentences(
+    table: Table, model: ParametricModel, responses: Responses, summary: dict[str, Any]
+) -> list[str]:
+    rows, names = summary["rows"], responses.names
+    first = f"Read {rows:,} row{'s' * (rows != 1)} of {table.source}: {summary['units']:,} units"
+    first += f", counted by {summary['frequency']}" if summary["frequency"] else ""
+    first += (
+        f", {summary['events']:,} event{'s' * (summary['events'] != 1)}."
+        if "events" in summary
+        else "."
     )
+    second = f"Response: {names[0]}."
+    if model.family.categorical:
+        order = "the event, then its absence" if model.family.name == "binomial" else "in order"
+        counts = listing((f"{name} ({n:,})" for name, n in summary["counts"].items()), 31)
+        second = f"Categories, {order}: {counts}."
+    left_out = summary["columns_left_out"]
+    return [first, second, *[f"Columns left out: {listing(left_out, 200)}."] * bool(left_out)]

@@ -1,9 +1,10 @@
 """A table with named columns, found in a file however it was laid out."""
 
+import copy
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,31 @@ from typing import Any
 import numpy as np
 
 from forlion.errors import InputError, unknown
-from forlion.io.tables.cells import clean
+from forlion.io.tables.cells import Percent, Uncomputed, clean
 from forlion.io.tables.layout import Row, find_table, fold
 from forlion.io.tables.numbers import decimal_marks, to_number
 from forlion.model.interface import Array
-from forlion.model.region.factors import Discrete, Factor
+from forlion.model.region.factors import Continuous, Discrete, Factor
+from forlion.tolerances import TYPED_ROUNDING
+
+IN_MEMORY = "the table"  # the source of one that came from no file
+# How R, pandas, Minitab, SAS, JMP, Stata and Excel mark a value that is missing.
+_MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "*", ".", "?", "\u2022")
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def extent(factor: Factor) -> tuple[float, float]:
+    if isinstance(factor, Continuous):
+        return factor.low, factor.high
+    return float(factor.codes.min()), float(factor.codes.max())
 
 
 class Table:
+    """`notes` gathers what was set aside or guessed while the table was read."""
+
     def __init__(
         self,
         source: str,
@@ -26,9 +44,11 @@ class Table:
         header: list[Any],
         rows: list[Row],
         delimiter: str = "",
+        notes: Sequence[str] = (),
     ) -> None:
         self.source, self.header, self.delimiter = source, [str(name) for name in header], delimiter
         self.lines = [line for line, _ in rows]
+        self.notes = list(notes)
         self._rows = [row for _, row in rows]
         self._wanted = wanted  # a column with one of these exact names is no other's loose match
         if not rows:
@@ -36,6 +56,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self._rows))
 
     def find(self, name: str) -> int | None:
         """The column with this name, or failing that, with this name written loosely."""
@@ -52,7 +76,23 @@ class Table:
             hint = unknown("column", name, filter(None, self.header)).partition(";")[2]
             hint = hint.replace("Valid:", "The table has:")
             raise InputError(f"{self.source}: the column {name!r} is missing;{hint}")
+        cells = self.column(j)
+        for line, cell in zip(self.lines, cells):
+            if isinstance(cell, Uncomputed):
+                raise InputError(
+                    f"{self.source}: line {line}: {name} is the formula {cell[:40]}, with no "
+                    "stored value; open the file in a spreadsheet program and save it again"
+                )
+        return cells
+
+    def column(self, j: int) -> list[Any]:
         return [row[j] if j < len(row) else "" for row in self._rows]
+
+    def only(self, keep: Sequence[bool] | np.ndarray) -> "Table":
+        part = copy.copy(self)
+        part._rows = list(itertools.compress(self._rows, keep))
+        part.lines = list(itertools.compress(self.lines, keep))
+        return part
 
     def other_columns(self, names: Sequence[str], numeric: bool = False) -> list[str]:
         """The named columns besides these; with `numeric`, only those that are mostly numbers."""
@@ -61,11 +101,12 @@ class Table:
         return [name for name in dict.fromkeys(others) if not numeric or self._is_numeric(name)]
 
     def _is_numeric(self, name: str) -> bool:
-        j = self.header.index(name)
-        cells = [row[j] if j < len(row) else "" for row in self._rows]
-        return 2 * sum(
-            bool(re.fullmatch(r"[-+\u2212\d.,\s'eE%]*\d[.\s%]*", str(c))) for c in cells
-        ) > len(cells)
+        cells = [cell for cell in self.column(self.header.index(name)) if not is_missing(cell)]
+        number = re.compile(r"[-+\u2212\d.,\s'eE%]*\d[.\s%]*")
+        numbers = sum(
+            isinstance(c, Uncomputed) or bool(number.fullmatch(str(c)[:100])) for c in cells
+        )
+        return 2 * numbers > len(cells)
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -81,6 +122,11 @@ class Table:
         """Finite numbers. With `percent`, a cell that ends in % is divided by 100."""
         values = np.empty(len(self))
         for i, cell in enumerate(self.cells(name)):
+            if isinstance(cell, Percent):
+                values[i] = cell.value
+                note = f"Warning: {name} is shown in percent, and read as a fraction: 5% is 0.05."
+                self.notes += [note] * (not percent and note not in self.notes)
+                continue
             try:
                 values[i] = to_number(cell, self._marks, self.delimiter)
                 if not math.isfinite(values[i]):
@@ -101,38 +147,70 @@ class Table:
 
     def codes(self, factor: Discrete, name: str | None = None) -> Array:
         name = name or factor.name
-        levels = self.cells(name) if factor.is_text else self.numbers(name).tolist()
+        levels = self.cells(name) if factor.is_text else self._values(factor, name).tolist()
         known: dict[Any, float] = {}
         for i, level in enumerate(levels):
             if level not in known:
                 # Our own CSV files put a quote before text that a spreadsheet would run.
                 escaped = isinstance(level, str) and level not in factor.levels
                 try:
-                    known[level] = factor.code(level.removeprefix("'") if escaped else level)
+                    label = level.removeprefix("'") if escaped else level
+                    stored = isinstance(level, Percent) and level not in factor.levels
+                    known[level] = factor.code(level.value if stored else label)
                 except InputError as error:
                     raise InputError(f"{self.source}: line {self.lines[i]}: {error}") from None
         return np.array([known[level] for level in levels])
 
-    def settings(self, factors: Sequence[Factor], any_number: bool = False) -> Array:
-        """With `any_number`, a factor with numeric levels may take other values too."""
-        return np.column_stack(
-            [
-                self.codes(f)
-                if isinstance(f, Discrete) and (f.is_text or not any_number)
-                else self.numbers(f.name)
-                for f in factors
-            ]
+    def _values(self, factor: Factor, name: str) -> Array:
+        """Is 5% the number 5 or 0.05? The factor's range settles it, and a note says how."""
+        stored = self.numbers(name, percent=True)
+        marked = np.array(
+            [isinstance(cell, str) and cell.endswith("%") for cell in self.cells(name)]
         )
+        if not marked.any():
+            return stored
+        shown = np.where(marked, [float(f"{100 * value:.13g}") for value in stored], stored)
+        low, high = extent(factor)
+        misses = [np.abs(v - np.clip(v, low, high)).max() for v in (shown, stored)]
+        fits = [miss <= (high - low) / 2 for miss in misses]
+        as_shown = max(-low, high) > 1 if fits[0] == fits[1] else fits[0]
+        self.notes.append(
+            f"Warning: {name} is in percent. By its range, from {low:g} to {high:g}, 5% is read as "
+            f"{5 if as_shown else 0.05}; write plain numbers to settle it."
+        )
+        return shown if as_shown else stored
+
+    def settings(self, factors: Sequence[Factor], free: Collection[str] = ()) -> Array:
+        """A factor with numeric levels that is named in `free` may take other values too."""
+        columns = []
+        for factor in factors:
+            if isinstance(factor, Continuous):
+                columns.append(self._values(factor, factor.name))
+            elif factor.is_text or factor.name not in free:
+                columns.append(self.codes(factor))
+            else:
+                values, back = np.unique(self._values(factor, factor.name), return_inverse=True)
+                columns.append(np.array([_level_or(factor, value) for value in values])[back])
+        return np.column_stack(columns)
+
+
+def _level_or(factor: Discrete, value: float) -> float:
+    nearest = factor.codes[np.abs(factor.codes - value).argmin()]
+    return nearest if math.isclose(nearest, value, rel_tol=TYPED_ROUNDING) else value
 
 
 def read_table(source: Any, expected: Sequence[str]) -> Table:
     """From a path, a DataFrame, or a list of {column: value}. `expected` locates the header."""
     if isinstance(source, str | Path):
         return Table(str(source), expected, *find_table(Path(source), expected))
-    if hasattr(source, "to_dict"):
-        source = source.to_dict("records")
-    if not isinstance(source, list) or not all(isinstance(row, Mapping) for row in source):
+    if hasattr(source, "itertuples"):
+        named = [name for name in source.index.names if name and name not in source.columns]
+        source = source.reset_index(named) if named else source
+        header, cells = list(source.columns), source.itertuples(index=False, name=None)
+    elif isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
+        header = list(dict.fromkeys(key for row in source for key in row))
+        cells = ([row.get(key) for key in header] for row in source)
+    else:
         raise InputError("expected the name of a table's file, or a list of {column: value}")
-    header = list(dict.fromkeys(key for row in source for key in row))
-    rows = [(i, [clean(row.get(key)) for key in header]) for i, row in enumerate(source, 1)]
-    return Table("the table", expected, header, rows)
+    rows = [(i, [clean(cell) for cell in row]) for i, row in enumerate(cells, 1)]
+    return Table(IN_MEMORY, expected, header, rows)

@@ -33,7 +33,7 @@ def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = Tru
         for share, cap in _LADDER:
             if not len(rows):
                 break
-            current = evaluate(_nudged(x[rows], region, share), cap)
+            current = evaluate(nudged(x[rows], region, share), cap)
             done = _finite_rows(current)
             if settle:
                 change = np.abs(current - previous).reshape(len(rows), -1).max(axis=1)
@@ -46,7 +46,7 @@ def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = Tru
         return values
 
 
-def _nudged(x: Array, region: Region, share: float) -> Array:
+def nudged(x: Array, region: Region, share: float) -> Array:
     """Continuous factors moved inward, and discrete ones moved off 0."""
     moved = x.copy()
     values = x[:, region.continuous]

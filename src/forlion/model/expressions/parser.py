@@ -4,7 +4,7 @@ comparison = sum [("==" | "!=") (level | number)]
 sum        = product {("+" | "-") product}
 product    = signed {("*" | "/") signed}
 signed     = ("+" | "-") signed | atom [("^" | "**") signed]
-atom       = number | name | function "(" comparison ")" | "(" comparison ")"
+atom       = number | name | function "(" comparison ["," sum] ")" | "(" comparison ")"
 """
 
 import math
@@ -24,16 +24,26 @@ MAX_EXPONENT = 1000
 MAX_PRODUCT = 50
 PARAMETER_MARK = "@"  # `@dose` is the parameter named dose: formulas name slopes after factors
 
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"
 _TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<name>[^\W\d]\w*|`[^`]+`)|(?P<text>"[^"]*"|'[^']*')|(?P<sign>\*\*|==|!=|[-+*/^()])|(?P<bad>\S))""",
+    rf"""\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<text>"[^"]*"|'[^']*')
+    |(?P<sign>\*\*|==|!=|[-+*/^(),=])|(?P<bad>\S))""",
     re.VERBOSE,
 )
+_OTHER_NAMES = {
+    "plogis": "expit",
+    "qlogis": "logit",
+    "arctan": "atan",
+    "absolute": "abs",
+    "power": "pow",
+}
 
 # Each takes the argument and the opaque operations exp and abs.
 _FUNCTIONS: dict[
     str, Callable[[Expression, Callable[[str, Expression], Expression]], Expression]
 ] = {
+    "I": lambda u, op: u,
     "exp": lambda u, op: op("exp", u),
     "abs": lambda u, op: op("abs", u),
     "log": lambda u, op: se.log(u),
@@ -43,6 +53,7 @@ _FUNCTIONS: dict[
     "log1p": lambda u, op: se.log(1 + u),
     "expm1": lambda u, op: op("exp", u) - 1,
     "expit": lambda u, op: 1 / (1 + op("exp", -u)),
+    "logit": lambda u, op: se.log(u) - se.log(1 - u),
     "sqrt": lambda u, op: op("exp", se.log(u) / 2),
     "sin": lambda u, op: se.sin(u),
     "cos": lambda u, op: se.cos(u),
@@ -60,6 +71,10 @@ def _number(value: float) -> Expression:
     return se.Integer(int(value)) if value == int(value) and abs(value) < 1e6 else se.Float(value)
 
 
+def _log(value: Expression, base: Expression) -> Expression:
+    return se.log(value) / se.log(base)
+
+
 class Parser:
     """Turns predictors into expressions. A name that is no factor or constant is a parameter.
 
@@ -71,6 +86,7 @@ class Parser:
         self.algebra = Algebra()
         self.factors = [se.Symbol(f"x{i}") for i in range(len(region.names))]
         self.parameters: dict[str, Expression] = {}
+        self.compared: set[str] = set()  # factors whose values must be among their levels
         self._tokens: list[tuple[str, str]] = []
 
     def parse(self, text: str) -> Expression:
@@ -105,7 +121,9 @@ class Parser:
         kind, text = self._tokens.pop()
         if kind not in ("text", "number"):
             raise InputError(f"== must be followed by a number or a quoted level, not {text!r}")
-        code = factor.code(text[1:-1] if kind == "text" else sign * float(text))
+        typed = "-" * (sign < 0) + text
+        code = factor.code(text[1:-1] if kind == "text" else typed)
+        self.compared.add(factor.name)
         symbol = self.factors[self.region.names.index(factor.name)]
         indicator = self.algebra.opaque("zero", symbol - _number(code))
         return indicator if equal else 1 - indicator
@@ -167,12 +185,40 @@ class Parser:
         if kind == "number":
             return _number(float(text))
         if self._tokens[-1] == ("sign", "("):
-            if text not in _FUNCTIONS:
-                raise InputError("not plain arithmetic: " + unknown("function", text, _FUNCTIONS))
-            return _FUNCTIONS[text](self._atom(depth), self.algebra.opaque)
-        return self._name(text.strip("`"))
+            return self._call(re.sub(r"^(np|numpy|math)\.", "", text), depth + 1)
+        name = text.strip("`")
+        known = (*self.region.names, *self.constants)
+        if name == text and name not in known and name.partition(".")[0] in self.region.names:
+            raise self._unexpected(text)  # as in x.real
+        return self._name(name)
+
+    def _call(self, name: str, depth: int) -> Expression:
+        name = _OTHER_NAMES.get(name, name)
+        self._take("(")
+        if name == "Q" and self._tokens[-1][0] == "text":  # patsy's way to quote a name
+            value = self._name(self._tokens.pop()[1][1:-1])
+        elif name not in (*_FUNCTIONS, "pow", "square"):
+            raise InputError("not plain arithmetic: " + unknown("function", name, _FUNCTIONS))
+        else:
+            value = self._comparison(depth)
+            if name in ("log", "pow") and self._take(","):
+                if self._tokens[-2:] == [("sign", "="), ("name", "base")]:
+                    del self._tokens[-2:]
+                second = self._sum(depth)
+                value = self._power(value, second) if name == "pow" else _log(value, second)
+            elif name == "pow":
+                raise InputError("pow needs a base and an exponent, as in pow(x, 2)")
+            elif name == "square":
+                value = self._power(value, se.Integer(2))
+            else:
+                value = _FUNCTIONS[name](value, self.algebra.opaque)
+        if not self._take(")"):
+            raise self._unexpected(self._tokens[-1][1])
+        return value
 
     def _name(self, name: str) -> Expression:
+        if name in ("np.pi", "math.pi", "numpy.pi"):
+            return _number(math.pi)
         if name in self.constants:
             return _number(self.constants[name])
         if name not in self.region.names:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 import symengine as se
@@ -22,8 +23,14 @@ class Predictors:
 
     `names` fixes the parameters and their order. Without it they are read off the text.
     `constants` are names with known values. `eta` and `jacobian_entries` (X, row by row) are
-    expressions of `algebra` in `inputs`: the factors' symbols, then the parameters'.
+    expressions of `algebra` in `inputs`: the factors' symbols, then the parameters'. Errors
+    name `key`.
     """
+
+    # What a formula or a problem file adds to the arithmetic.
+    response = ""  # the left side, which says what to read from data
+    by_term: Mapping[str, Sequence[str]] = MappingProxyType({})  # each term's parameters
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -31,11 +38,12 @@ class Predictors:
         texts: Sequence[str],
         names: Sequence[str] | None = None,
         constants: Mapping[str, float] | None = None,
+        key: str = "",
     ) -> None:
         self.region, self.texts = region, tuple(texts)
         self.constants = dict(constants or {})
         parser = Parser(region, self.constants)
-        key = "model.predictor" if len(texts) == 1 else "model.predictors"
+        key = key or ("model.predictor" if len(texts) == 1 else "model.predictors")
         if not 1 <= len(texts) <= MAX_PREDICTORS:
             raise InputError(f"{key}: give from 1 to {MAX_PREDICTORS} predictors")
         try:
@@ -44,7 +52,7 @@ class Predictors:
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         self.q, self.p = len(texts), len(self.names)
-        self.algebra = parser.algebra
+        self.algebra, self.compared = parser.algebra, parser.compared
         theta = [parser.parameters[name] for name in self.names]
         self.inputs = [*parser.factors, *theta]
         self._continuous = [parser.factors[i] for i in region.continuous]

@@ -16,6 +16,29 @@ from forlion.tolerances import TYPED_ROUNDING
 Level: TypeAlias = float | str
 
 
+class Spelled(float):
+    """A numeric level that is shown as it was typed, such as 1.10 or 3E1."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Spelled, (self.text,)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __format__(self, spec: str) -> str:
+        return self.text if spec[-1:] in ("", "g") else super().__format__(spec)
+
+
+def _as_number(level: Level) -> float:
+    try:
+        return float(level)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
 @dataclass(frozen=True)
 class Continuous:
     """A factor that takes any value in [low, high]. Run sheets keep to its `step`, if any."""
@@ -66,7 +89,7 @@ class Discrete:
         levels = [v.item() if isinstance(v, np.generic) else v for v in self.levels]
         if any(isinstance(level, str | bool) for level in levels):
             levels = [str(level) for level in levels]
-        elif not all(math.isfinite(float(level)) for level in levels):
+        elif not all(math.isfinite(_as_number(level)) for level in levels):
             raise InputError(f"{key}: a level is NaN or infinite; quote it if it is a label")
         if not levels:
             raise InputError(f"{key} is empty: list the levels")
@@ -92,19 +115,26 @@ class Discrete:
     def label(self, code: float) -> Level:
         return self._levels_by_code.get(code, float(code))
 
+    @cached_property
+    def _numbers(self) -> Array:
+        return np.array([_as_number(level) for level in self.levels])
+
     def code(self, level: Level) -> float:
-        """The code of a level. Text matches in any letter case where that is unambiguous."""
-        if self.is_text:
-            text = level if isinstance(level, str) else f"{level:.15g}"
-            if text in self.levels:
-                return float(self.levels.index(text))
+        """The code of a level, in any letter case or spelling of a number that is unambiguous."""
+        if self.is_text and isinstance(level, str):
+            if level in self.levels:
+                return float(self.levels.index(level))
             folded = [str(known).strip().casefold() for known in self.levels]
-            if folded.count(text.strip().casefold()) == 1:
-                return float(folded.index(text.strip().casefold()))
-        elif not isinstance(level, str):
-            nearest = float(self.codes[np.argmin(np.abs(self.codes - level))])
-            if math.isclose(nearest, level, rel_tol=TYPED_ROUNDING):
-                return nearest
+            if folded.count(level.strip().casefold()) == 1:
+                return float(folded.index(level.strip().casefold()))
+        with np.errstate(all="ignore"):
+            distance = np.fmin(np.abs(self._numbers - _as_number(level)), np.inf)
+        nearest = np.flatnonzero(distance == distance.min())
+        if distance.min() <= TYPED_ROUNDING * abs(self._numbers[nearest[0]]) < math.inf:
+            if len(nearest) > 1 and self.is_text:
+                twins = " or ".join(str(self.levels[i]) for i in nearest.tolist())
+                raise InputError(f"{self.name} = {level} may be the level {twins}; give it as text")
+            return float(self.codes[nearest[0]])
         raise InputError(unknown(f"level of {self.name}", level, map(str, self.levels)))
 
 

@@ -1,0 +1,132 @@
+"""Pilot data against the fitted curve, which shows a misreading at a glance."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from forlion.display.plots import literal
+from forlion.fitting.goodness import quantile_groups
+from forlion.fitting.likelihood import Likelihood, Observations
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.problem import Problem
+from forlion.model.region.factors import Discrete
+from forlion.model.region.region import describe
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "os^Dv<>P"
+_FEW_UNITS = 4  # a setting's share says little below this, so neighbours are pooled
+_BINS = 10
+_LOG_SPAN = 30  # positive values that span this ratio get a log axis
+
+
+def plot_fit(problem: Problem, data: Observations) -> Any:
+    """Curves along the factor that varies most, where few will do; and observed against fitted."""
+    model, region = problem.parametric, problem.region
+    data = data.pooled() if model.family.categorical else data
+    numeric = [
+        j for j, f in enumerate(region.factors) if not (isinstance(f, Discrete) and f.is_text)
+    ]
+    along = max(numeric, key=lambda j: len(set(data.x[:, j])), default=0)
+    others, group = np.unique(np.delete(data.x, along, axis=1), axis=0, return_inverse=True)
+    shown = len(data.y) if model.family.name == "multinomial" else 1
+    curves = (
+        bool(numeric) and len(set(data.x[:, along])) > 1 and len(others) <= (8 if shown == 1 else 3)
+    )
+    panels = 1 + curves * (len(others) if shown > 1 else 1)
+    figure, grid = plt.subplots(
+        1, panels, figsize=(4.6 * panels, 4.2), layout="constrained", squeeze=False
+    )
+    axes = grid[0]
+    for g, levels in enumerate(others if curves else ()):
+        setting = region.labels(np.insert(levels, along, 0.0))
+        label = literal(describe({k: v for k, v in setting.items() if k != region.names[along]}))
+        ax = axes[g if shown > 1 else 0]
+        styles = (
+            [(j, literal(data.categories[j])) for j in range(shown)] if shown > 1 else [(g, label)]
+        )
+        _draw_curves(ax, model, data.rows(group.ravel() == g), along, data.x[:, along], styles)
+        ax.set(
+            xlabel=literal(region.names[along]),
+            ylabel=_measure(model, data),
+            title=label * (shown > 1),
+        )
+    fitted = _means(model, data.x)
+    for j in range(shown):
+        name = literal(data.categories[j]) if shown > 1 else ""
+        _draw_points(axes[-1], model, data, fitted[j], j, j, name)
+    axes[-1].axline((float(fitted[0, 0]),) * 2, slope=1, color="0.4", lw=1, ls="--")
+    axes[-1].set(xlabel="Fitted", ylabel=f"Observed: {_measure(model, data)}")
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(frameon=False, fontsize=9)
+    figure.suptitle(literal(problem.name or "The data and the fitted model"), fontweight="bold")
+    return axes
+
+
+def _measure(model: ParametricModel, data: Observations) -> str:
+    name = literal(data.categories[0]) if data.categories else "response"
+    return {"binomial": f"Share with {name}", "multinomial": "Share"}.get(model.family.name, name)
+
+
+def _means(model: ParametricModel, x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        eta = Likelihood(model, Observations(x, np.ones((1, len(x))))).predictors(model.theta)[0]
+        return np.where(model.family.margin(eta) >= 0, model.family.mean(eta), np.nan)
+
+
+def _draw_curves(
+    ax: Axes,
+    model: ParametricModel,
+    data: Observations,
+    along: int,
+    span: Array,
+    styles: list[tuple[int, str]],
+) -> None:
+    low, high = span.min(), span.max()
+    least = span[span > 0].min(initial=high)
+    logged = low >= 0 and high >= _LOG_SPAN * least and np.median(np.unique(span)) < high / 5
+    positions = np.linspace(low, high, 200)
+    if logged:
+        positions = np.concatenate([np.linspace(low, least, 40), np.geomspace(least, high, 200)])
+        ax.set_xscale("log") if low > 0 else ax.set_xscale("symlog", linthresh=least)
+    x = np.tile(data.x[0], (len(positions), 1))
+    x[:, along] = positions
+    if model.region.names[along] in model.terms.compared:  # it has no meaning between its levels
+        x = np.unique(data.x, axis=0)
+    for j, (curve, (style, label)) in enumerate(zip(_means(model, x), styles)):
+        ax.plot(x[:, along], curve, color=_COLOURS[style % 8], lw=1.5)
+        _draw_points(ax, model, data, data.x[:, along], j, style, label)
+
+
+def _draw_points(
+    ax: Axes,
+    model: ParametricModel,
+    data: Observations,
+    at: Array,
+    row: int,
+    style: int,
+    label: str,
+) -> None:
+    """A share's marker grows with its units."""
+    y, size = data.y[row], np.full(len(at), 20.0 if len(at) < 300 else 5.0)
+    if model.family.categorical:
+        units = data.y.sum(axis=0)
+        if np.median(units) < _FEW_UNITS:
+            bins = quantile_groups(at, units, _BINS)
+            at, y, units = (np.bincount(bins, values) for values in (at * units, y, units))
+            at = at / units
+        y, size = y / units, 12 + 36 * units / units.max()
+    ax.scatter(
+        at,
+        y,
+        size,
+        _COLOURS[style % 8],
+        marker=_MARKERS[style % 8],
+        alpha=0.8,
+        lw=0,
+        label=label or None,
+    )

@@ -1,0 +1,1 @@
+"""Pilot data: which columns hold the response, and in what layout."""

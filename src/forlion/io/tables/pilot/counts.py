@@ -1,0 +1,134 @@
+"""Tell counts from their total, and the event from its absence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.io.tables.pilot import words
+from forlion.io.tables.pilot.columns import Columns, flag, out_of
+from forlion.io.tables.pilot.request import Request
+
+_TWO = "2 columns of counts, one a category"
+
+
+def one_total(columns: Columns, totals: list[str]) -> str:
+    best = [name for name in totals if words.is_total(name, surely=True)] or totals
+    if len(best) > 1:
+        raise columns.unclear(best, "one total", "name it with --trials")
+    return best[0]
+
+
+def _sums(columns: Columns, counts: list[str]) -> list[str]:
+    """The counts that are the sum of the others."""
+    values = np.array([columns.values(name) for name in counts])
+    differs = np.abs(2 * values - values.sum(axis=0)) > 0
+    return [name for name, row in zip(counts, differs) if not row.any()]
+
+
+def _borne_out(columns: Columns, totals: list[str], found: list[str]) -> list[str]:
+    """A loose name for a total, such as `treated`, counts only if the values agree."""
+    return [n for n in totals if words.is_total(n, surely=True) or columns.covers(n, found)]
+
+
+def _is_constant(values: np.ndarray) -> bool:
+    return len(set(values[np.isfinite(values)].tolist())) == 1
+
+
+def many_counts(columns: Columns, request: Request, totals: list[str]) -> Request:
+    size, found, trials = columns.model.terms.q + 1, columns.numeric, request.trials
+    if not trials:
+        totals = (
+            (_sums(columns, found) or totals)
+            if len(found) > size
+            else _borne_out(columns, totals, found)
+        )
+        trials = one_total(columns, totals) if totals else ""
+    for name in found if not trials else ():
+        if columns.covers(name, found):
+            other = flag("trials", name)
+            columns.warn(f"{name} is read as a category. If it is the total, say {other}")
+    return replace(request, response=[name for name in found if name != trials], trials=trials)
+
+
+def two_counts(columns: Columns, request: Request, totals: list[str]) -> Request:
+    """A binomial response: events with their total, a share with its total, or two counts."""
+    found, needed = columns.numeric, 2 - bool(request.trials)
+    counts = [name for name in found if columns.is_count(name) and not words.is_share(name)]
+    if len(found) > len(counts) >= needed:  # a share or a log beside the counts adds nothing
+        found = counts
+    trials = request.trials or _total(columns, found, totals)
+    parts = [name for name in found if name != trials]
+    if len(parts) > 2 or (trials and len(parts) == 2 and not _sums(columns, [*parts, trials])):
+        events = [
+            n for n in parts if words.is_event(n) and not any(words.denies(n, o) for o in parts)
+        ]
+        against = [n for n in parts if events and words.are_complements(events[0], n)]
+        if len(events) != 1 or not (trials or len(against) == 1):
+            raise columns.unclear(found, _TWO)
+        parts = [name for name in parts if name in events + against]
+    if len(parts) == 1 and trials:
+        if not request.trials and columns.is_label(parts[0]) and columns.is_tally(parts[0], trials):
+            columns.warn(
+                f"{parts[0]} is read as events out of {trials}. If {trials} counts the units with "
+                f"that outcome, say {flag('frequency', trials)}"
+            )
+        return replace(request, response=parts, trials=trials)
+    if len(parts) != 2:
+        raise columns.unclear(found, _TWO)
+    return replace(request, response=_in_order(columns, parts, bool(trials)), trials=trials)
+
+
+def _total(columns: Columns, found: list[str], totals: list[str]) -> str:
+    if len(found) == 3:
+        totals = _sums(columns, found) or totals
+    elif len(found) == 2:
+        totals = _borne_out(columns, totals, found)
+        for tally, other in found, found[::-1]:  # R's glm calls the total of a share its weights
+            is_part = words.is_share(other) or words.is_event(other) or not columns.is_count(other)
+            if (
+                not totals
+                and words.is_frequency(tally)
+                and is_part
+                and columns.covers(tally, found)
+            ):
+                totals = [tally]
+    return one_total(columns, totals) if totals else ""
+
+
+def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
+    """Of two counts the first is the event, unless its name denies the second."""
+    first, second = parts
+    if words.denies(first, second):
+        return [second, first]
+    if words.denies(second, first) or (words.is_event(first) and words.is_opposite(second)):
+        return parts
+    sums = columns.values(first) + columns.values(second)
+    if not (has_total or _is_constant(sums) or any(map(words.is_opposite, parts))):
+        for whole, part in parts, parts[::-1]:
+            if columns.is_count(whole) and columns.covers(whole, parts):
+                _doubt(columns, parts, whole, part)
+                return parts
+    columns.warn(
+        f"{first} is read as the event, and {second} as its absence, by their order alone. "
+        f"For the reverse, say {flag('response', second, first)}"
+    )
+    return parts
+
+
+def _doubt(columns: Columns, parts: list[str], whole: str, part: str) -> None:
+    """One count is never below the other, so it may be the total."""
+    other = out_of(part, whole)
+    if not columns.is_count(part):
+        raise columns.unclear(parts, _TWO, f"if {part} is a share of {whole}, say {other}")
+    if _is_constant(columns.values(whole)):
+        raise InputError(
+            f"{columns.table.source}: {whole} may be a count or the number of trials; say "
+            f"{flag('response', *parts)} for the one, or {other} for the other"
+        )
+    if columns.is_label(part):
+        other += f"; if it counts units, {flag('frequency', whole)}; else {flag('response', part)}"
+    columns.warn(
+        f"{parts[0]} and {parts[1]} are read as events and non-events, but {whole} is never below "
+        f"{part}. If it is the total, say {other}"
+    )

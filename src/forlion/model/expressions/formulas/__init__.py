@@ -1,0 +1,1 @@
+"""Wilkinson formulas: from their text to terms, and from terms to columns."""
