@@ -1,0 +1,84 @@
+"""A model's expressions, evaluated in any kind of enclosure."""
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import symengine as se
+
+from forlion.model.expressions.algebra import Algebra, Expression
+from forlion.optimality.proof.argument import Unprovable
+from forlion.optimality.proof.arithmetic import functions
+from forlion.optimality.proof.arithmetic.interval import Function, Interval, outward
+
+_FUNCTIONS: dict[str, Function] = {
+    "exp": functions.exp,
+    "log": functions.log,
+    "sin": functions.sin,
+    "cos": functions.cos,
+    "atan": functions.atan,
+    "tanh": functions.tanh,
+    "abs": functions.absolute,
+    "sign": functions.sign,
+    "zero": functions.zero,
+}
+
+
+class Values:
+    """Each expression's enclosure, given those of its inputs. A shared part is computed once.
+
+    `refine` may replace an expression's enclosure by one that knows more.
+    """
+
+    def __init__(
+        self,
+        algebra: Algebra,
+        inputs: dict[Expression, Any],
+        refine: Callable[[Expression, Any], Any] = lambda expression, value: value,
+    ) -> None:
+        self._algebra, self._inputs, self._refine = algebra, inputs, refine
+        self._known: dict[Expression, Any] = {}
+
+    def __getitem__(self, expression: Expression) -> Any:
+        if expression not in self._known:
+            self._known[expression] = self._refine(expression, self._compute(expression))
+        return self._known[expression]
+
+    def _compute(self, expression: Expression) -> Any:
+        if expression in self._inputs:
+            return self._inputs[expression]
+        name, arguments = type(expression).__name__, expression.args
+        if opaque := self._algebra.definitions.get(expression):
+            name, arguments = opaque.operation, (opaque.argument,)
+        if isinstance(expression, se.RealDouble):
+            return Interval(float(expression))
+        if isinstance(expression, se.Rational):
+            return _fraction(Fraction(int(expression.p), int(expression.q)))
+        if expression in (se.pi, se.E):
+            nearest = np.float64(np.pi if expression == se.pi else np.e)
+            return outward(nearest, nearest)
+        if name == "Mul" and arguments[0] == -1:  # exactly, so that 1 - x can be exactly 0
+            return -self._combine(operator.mul, arguments[1:])
+        if name in ("Add", "Mul"):
+            return self._combine(operator.add if name == "Add" else operator.mul, arguments)
+        if name == "Pow" and isinstance(arguments[1], se.Integer):
+            return self[arguments[0]] ** int(arguments[1])
+        if name == "Pow":
+            exponent = self[arguments[0]].apply(functions.log) * self[arguments[1]]
+            return exponent.apply(functions.exp)
+        if name not in _FUNCTIONS:
+            raise Unprovable(f"there is no proof, because the function {name} cannot be enclosed")
+        return self[arguments[0]].apply(_FUNCTIONS[name])
+
+    def _combine(self, operation: Callable[[Any, Any], Any], parts: tuple[Expression, ...]) -> Any:
+        # Intervals first, since they are cheapest; and in an order that is the same in every run.
+        values = [self[part] for part in sorted(parts, key=str)]
+        return reduce(operation, sorted(values, key=lambda value: not isinstance(value, Interval)))
+
+
+def _fraction(value: Fraction) -> Interval:
+    nearest = np.float64(value)
+    return Interval(nearest) if Fraction(nearest) == value else outward(nearest, nearest)

@@ -1,0 +1,156 @@
+"""Each family's information about eta, as a sum of squares with positive weights.
+
+U = sum over terms of exp(log_weight) c c', where c is a contrast: whole numbers, one a predictor.
+"""
+
+from functools import reduce
+from itertools import accumulate, combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forlion.model.families.base import Family
+from forlion.model.families.glm import Binomial, NegativeBinomial, PowerVariance
+from forlion.model.families.multinomial import Adjacent, Baseline, Continuation, Cumulative
+from forlion.optimality.proof.argument import Unprovable
+from forlion.optimality.proof.arithmetic import links
+from forlion.optimality.proof.arithmetic.functions import log, log1mexp, softplus
+from forlion.optimality.proof.arithmetic.interval import Interval
+
+_POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}  # of mu, in the variance
+EXPONENTS = {"identity": 1, "sqrt": 2, "reciprocal": -1, "inverse_squared": -0.5}  # mu = eta^this
+
+
+class Term(NamedTuple):
+    log_weight: Any
+    contrast: dict[int, Any]
+
+
+def terms_of(family: Family, eta: list[Any]) -> list[Term]:
+    kinds: dict[type, Any] = {
+        Binomial: _binomial,
+        PowerVariance: _power_variance,
+        NegativeBinomial: _negative_binomial,
+    }
+    if type(family) in kinds:
+        return [Term(kinds[type(family)](family, eta[0]), {0: 1})]
+    kinds = {
+        Continuation: _continuation,
+        Cumulative: _cumulative,
+        Baseline: _baseline,
+        Adjacent: _adjacent,
+    }
+    if type(family) in kinds:
+        return kinds[type(family)](eta)
+    raise unknown_family(family)
+
+
+def _binomial(family: Binomial, eta: Any) -> Any:
+    plain = {"logit": links.LOGIT, "probit": links.PROBIT, "cloglog": links.CLOGLOG}
+    if family.link in plain:
+        return eta.apply(plain[family.link])
+    if family.link == "loglog":
+        return (-eta).apply(links.CLOGLOG)
+    if family.link == "identity":
+        return -eta.apply(log) - (1 - eta).apply(log)
+    if family.link == "log":
+        return eta - (-eta).apply(log1mexp)
+    least, most = links.DEGREES_OF_FREEDOM
+    if family.link in ("cauchit", "t") and least <= family.df <= most:
+        return eta.apply(links.student(family.df))
+    if family.link == "t":
+        raise Unprovable(f"there is no proof for a t link unless df is from {least} to {most:g}")
+    raise unknown_family(family)
+
+
+def _power_variance(family: PowerVariance, eta: Any) -> Any:
+    """nu = precision (d mu / d eta)^2 / mu^power."""
+    power, scale = _POWERS[family.name], Interval(family.precision)
+    if family.link == "log":
+        rate, variable = 2.0 - power, eta
+    elif family.link in EXPONENTS:
+        exponent = EXPONENTS[family.link]
+        rate, scale = (2.0 - power) * exponent - 2, scale * exponent**2
+        variable = eta.apply(log) if rate else eta
+    else:
+        raise unknown_family(family)
+    return variable * rate + scale.apply(log) if rate else scale.apply(log)
+
+
+def _negative_binomial(family: NegativeBinomial, eta: Any) -> Any:
+    """nu = (d mu / d eta)^2 / (mu + mu^2 / shape)."""
+    shape = Interval(family.shape)
+    log_shape = shape.apply(log)
+    if family.link == "log":
+        return log_shape - (log_shape - eta).apply(softplus)
+    if family.link == "identity":
+        return log_shape - eta.apply(log) - (shape + eta).apply(log)
+    if family.link == "sqrt":
+        return (4 * shape).apply(log) - (shape + eta**2).apply(log)
+    raise unknown_family(family)
+
+
+def _continuation(eta: list[Any]) -> list[Term]:
+    """A logistic response at each stage, times the chance of reaching it."""
+    reach = accumulate((-e.apply(softplus) for e in eta[:-1]), initial=Interval(0.0))
+    return [Term(r + e.apply(links.LOGIT), {s: 1}) for s, (r, e) in enumerate(zip(reach, eta))]
+
+
+def _cumulative(eta: list[Any]) -> list[Term]:
+    """U is tridiagonal. With g = expit(eta), its row s sums to g_s (1 - g_s) (g_s+1 - g_s-1),
+    and the entry between s and s + 1 is -g_s (1 - g_s+1) / (1 - exp(eta_s - eta_s+1))."""
+    last = len(eta) - 1
+    above = [-e.apply(softplus) for e in eta]  # log(1 - g)
+    below = [-(-e).apply(softplus) for e in eta]  # log g
+    terms = []
+    for s, e in enumerate(eta):
+        weight = e.apply(links.LOGIT)
+        if s > 0:
+            weight = weight + above[s - 1]
+        if s < last:
+            weight = weight + below[s + 1]
+            between = below[s] + above[s + 1] - (eta[s + 1] - e).apply(log1mexp)
+            terms.append(Term(between, {s: 1, s + 1: -1}))
+        if 0 < s < last:
+            weight = weight + (eta[s + 1] - eta[s - 1]).apply(log1mexp)
+        terms.append(Term(weight, {s: 1}))
+    return terms
+
+
+def _baseline(eta: list[Any]) -> list[Term]:
+    """U is the variance of the category's indicator: a term pi_s pi_t for each pair."""
+    q = len(eta)
+    chances = log_chances([*eta, Interval(0.0)])
+    return [
+        Term(chances[s] + chances[t], {s: 1} if t == q else {s: 1, t: -1})
+        for s, t in combinations(range(q + 1), 2)
+    ]
+
+
+def _adjacent(eta: list[Any]) -> list[Term]:
+    """The baseline model whose predictor s is the sum of these from s on."""
+    chances = log_chances([*reversed(list(accumulate(reversed(eta)))), Interval(0.0)])
+    return [
+        Term(chances[s] + chances[t], dict.fromkeys(range(s, t), 1))
+        for s, t in combinations(range(len(chances)), 2)
+    ]
+
+
+def log_chances(log_odds: list[Any]) -> list[Any]:
+    def against(s: int) -> Any:
+        return reduce(_log_sum, [e - log_odds[s] for t, e in enumerate(log_odds) if t != s])
+
+    return [-against(s).apply(softplus) for s in range(len(log_odds))]
+
+
+def _log_sum(a: Any, b: Any) -> Any:
+    """log(e^a + e^b), which is within log 2 of the larger."""
+    larger = Interval(np.maximum(a.range.lo, b.range.lo), np.maximum(a.range.hi, b.range.hi))
+    return (a + (b - a).apply(softplus)).within(larger + Interval(0.0, 0.7))
+
+
+def unknown_family(family: Family) -> Unprovable:
+    return Unprovable(
+        f"there is no proof, because the {family.name} family with the {family.link} link "
+        "cannot be enclosed"
+    )

@@ -1,0 +1,116 @@
+"""The elementary functions. Each yields enclosures of f, f', f'' and f''' over an interval.
+
+Where f is not smooth throughout the interval, the enclosure of f''' is the whole line.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.optimality.proof.arithmetic.interval import LIBRARY, POSITIVE, Interval, outward
+
+_ZERO = Interval(0.0)
+_UNIT = Interval(0.0, 1.0)
+
+
+def rising(function: Callable[[Array], Array], t: Interval, error: float = LIBRARY) -> Interval:
+    """The range of an increasing function that the library computes to this relative error."""
+    lo = function(t.lo)
+    return outward(lo, lo if t.lo is t.hi else function(t.hi), error)
+
+
+def exp(t: Interval) -> Iterator[Interval]:
+    yield from [rising(np.exp, t).within(POSITIVE)] * 4
+
+
+def log(t: Interval) -> Iterator[Interval]:
+    """Over the part of t above 0: a setting outside a model's domain is no part of the region."""
+    yield rising(np.log, t)  # an end below 0 gives NaN, and so minus infinity
+    inverse = t**-1
+    yield inverse
+    yield -(inverse**2)
+    yield _unless(t.lo <= 0, 2 * inverse**3)
+
+
+def reciprocal(t: Interval) -> Iterator[Interval]:
+    inverse = t**-1
+    yield inverse
+    yield -(inverse**2)
+    yield 2 * inverse**3
+    yield _unless(t.least == 0, -6 * inverse**4)
+
+
+def softplus(t: Interval) -> Iterator[Interval]:
+    """log(1 + e^t), whose slope is the logistic function."""
+    yield rising(lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))), t, 3 * LIBRARY)
+    chance = expit(t)
+    yield chance
+    variance = (chance * expit(-t)).within(Interval(0.0, 0.25))
+    yield variance
+    yield (variance * (1 - 2 * chance)).within(Interval(-0.1, 0.1))  # its peak is 1 / sqrt(108)
+
+
+def expit(t: Interval) -> Interval:
+    return rising(lambda t: 1 / (1 + np.exp(-t)), t, 2 * LIBRARY).within(_UNIT)
+
+
+def log1mexp(t: Interval) -> Iterator[Interval]:
+    """log(1 - e^-t), for t above 0."""
+    yield (-rising(np.expm1, -t)).apply(log)
+    odds = rising(np.expm1, t) ** -1
+    yield odds
+    yield -odds * (1 + odds)
+    yield _unless(t.lo <= 0, odds * (1 + odds) * (1 + 2 * odds))
+
+
+def sin(t: Interval) -> Iterator[Interval]:
+    sine, cosine = _waves(t)
+    yield from (sine, cosine, -sine, -cosine)
+
+
+def cos(t: Interval) -> Iterator[Interval]:
+    sine, cosine = _waves(t)
+    yield from (cosine, -sine, -cosine, sine)
+
+
+def _waves(t: Interval) -> list[Interval]:
+    """Neither has a slope above 1, so neither moves further than t does from its centre."""
+    centre, radius = t.ball()
+    move = outward(-radius, radius)
+    waves = (rising(wave, Interval(centre)) + move for wave in (np.sin, np.cos))
+    return [wave.within(Interval(-1.0, 1.0)) for wave in waves]
+
+
+def atan(t: Interval) -> Iterator[Interval]:
+    yield rising(np.arctan, t)
+    slope = (1 + t**2) ** -1
+    yield slope
+    yield -2 * t * slope**2
+    yield slope**2 * (6 - 8 * slope)
+
+
+def tanh(t: Interval) -> Iterator[Interval]:
+    value = rising(np.tanh, t)
+    yield value
+    slope = (4 * expit(2 * t) * expit(-2 * t)).within(_UNIT)
+    yield slope
+    yield -2 * value * slope
+    yield slope * (4 - 6 * slope)
+
+
+def absolute(t: Interval) -> Iterator[Interval]:
+    yield from (abs(t), t.apply(sign), _ZERO, _unless(t.least == 0, _ZERO))
+
+
+def sign(t: Interval) -> Iterator[Interval]:
+    yield from (Interval(np.sign(t.lo), np.sign(t.hi)), _ZERO, _ZERO, _unless(t.least == 0, _ZERO))
+
+
+def zero(t: Interval) -> Iterator[Interval]:
+    """1 where t is 0, and 0 elsewhere."""
+    yield from (Interval(t.size == 0, t.least == 0), _ZERO, _ZERO, _unless(t.least == 0, _ZERO))
+
+
+def _unless(rough: np.ndarray, value: Interval) -> Interval:
+    return Interval(np.where(rough, -np.inf, value.lo), np.where(rough, np.inf, value.hi))
