@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 import forlion
 
 DOSES = np.repeat([0, 1, 3, 10, 30, 100, 300.0], 5)
-CURVES = {
+CURVES: dict[str, tuple[str, dict[str, float]]] = {
     "Emax": ("c + m*x/(e + x)", {"c": 2, "m": 10, "e": 20}),
     "log-logistic": ("c + (d - c)/(1 + (x/e)^b)", {"c": 5, "d": 90, "e": 15, "b": 1.5}),
     "Weibull": ("c + (d - c)*exp(-exp(b*(log(x) - log(e))))", {"c": 1, "d": 8, "e": 30, "b": 0.9}),

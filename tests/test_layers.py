@@ -35,10 +35,10 @@ def test_a_layer_imports_only_those_before_it_and_never_snakemake():
 
 def test_the_promised_names():
     promised = (
-        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Problem "
+        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Power Problem "
         "Region Result SearchError check check_criteria "
         "efficiency_by_settings fit from_statsmodels load_problem "
-        "make_problem solve"
+        "make_problem power solve"
     )
     assert forlion.__all__ == promised.split()
     assert all(callable(getattr(forlion, name)) for name in forlion.__all__)

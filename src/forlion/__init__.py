@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         solve,
     )
     from forlion.api.fits import fit, from_statsmodels
+    from forlion.api.power import power
     from forlion.errors import InputError, SearchError
     from forlion.fitting.estimate import Fit
     from forlion.io.problems.load import load_problem
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from forlion.model.region.region import Region
     from forlion.optimality.certificate import Certificate
     from forlion.optimality.design import Design
+    from forlion.planning.power.result import Power
     from forlion.planning.result import Result
 
 __version__ = "0.1.0"
@@ -36,6 +38,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "Power",
     "Problem",
     "Region",
     "Result",
@@ -47,6 +50,7 @@ __all__ = [
     "from_statsmodels",
     "load_problem",
     "make_problem",
+    "power",
     "solve",
 ]
 
@@ -55,6 +59,7 @@ _HOMES = {
     "algorithms.harness.base": ["AlgorithmOptions"],
     "api.designs": ["check", "check_criteria", "efficiency_by_settings", "make_problem", "solve"],
     "api.fits": ["fit", "from_statsmodels"],
+    "api.power": ["power"],
     "errors": ["InputError", "SearchError"],
     "io.problems.load": ["load_problem"],
     "model.region.factors": ["Continuous", "Discrete"],
@@ -64,6 +69,7 @@ _HOMES = {
     "optimality.certificate": ["Certificate"],
     "optimality.design": ["Design"],
     "fitting.estimate": ["Fit"],
+    "planning.power.result": ["Power"],
     "planning.result": ["Result"],
 }
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import typer
 
 from forlion import __version__
-from forlion.cli import algorithms, audit, design, fit, workflow
+from forlion.cli import algorithms, audit, design, fit, power, workflow
 from forlion.cli.terminal import guarded
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ COMMANDS: list[Callable[..., None]] = [
     design.design,
     design.check,
     fit.fit,
+    power.power,
     workflow.example,
     algorithms.algorithms,
     audit.audit,

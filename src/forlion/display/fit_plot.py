@@ -58,7 +58,7 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
         name = literal(data.categories[j]) if shown > 1 else ""
         _draw_points(axes[-1], model, data, fitted[j], j, j, name)
     axes[-1].axline((float(fitted[0, 0]),) * 2, slope=1, color="0.4", lw=1, ls="--")
-    axes[-1].set(xlabel="Fitted", ylabel=f"Observed: {_measure(model, data)}")
+    axes[-1].set(xlabel="Fitted", ylabel="Observed")
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
         if ax.get_legend_handles_labels()[0]:
@@ -69,7 +69,7 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
 
 def _measure(model: ParametricModel, data: Observations) -> str:
     name = literal(data.categories[0]) if data.categories else "response"
-    return {"binomial": f"Share with {name}", "multinomial": "Share"}.get(model.family.name, name)
+    return {"binomial": f"Share: {name}", "multinomial": "Share"}.get(model.family.name, name)
 
 
 def _means(model: ParametricModel, x: Array) -> Array:

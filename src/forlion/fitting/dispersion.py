@@ -33,7 +33,7 @@ def estimate_dispersion(
     family, key = model.family, DISPERSION[model.family.name]
     if isinstance(family, PowerVariance):
         mean, spare = family.mean(likelihood.predictors(theta)[0]), len(data.x) - len(theta)
-        pearson = float(((data.y - mean) ** 2 / family.variance(mean)).sum())
+        pearson = float(((data.y - mean) ** 2 / family.variance(mean)).sum()) / family.precision
         if spare < 1 or not pearson > _EXACT_FIT:
             cause = "there are no more rows than parameters" if spare < 1 else "the fit is exact"
             warning = f"Warning: {cause}, so the standard errors take {key} as 1."

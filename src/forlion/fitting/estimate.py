@@ -101,7 +101,7 @@ class Fit:
 
 class Estimate(NamedTuple):
     model: ParametricModel
-    covariance: Array
+    whitener: Array  # W, with the covariance W W'
     dispersion: dict[str, float]
     notes: list[str]
 
@@ -116,7 +116,7 @@ def fit(problem: Problem, data: Observations) -> Fit:
     notes = (*data.notes, *local.terms.notes, *found.notes, *agreement.sentences())
     return Fit(
         problem.with_model(found.model),
-        found.covariance,
+        found.whitener @ found.whitener.T,
         found.dispersion,
         notes,
         data,
@@ -147,7 +147,7 @@ def estimate(model: ParametricModel, data: Observations, thorough: bool = True) 
         raise NoEstimateError(
             f"at the best fit the data carry almost no information on {names}; add settings"
         ) from None
-    return Estimate(model, whitener @ whitener.T, dispersion, notes)
+    return Estimate(model, whitener, dispersion, notes)
 
 
 def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, list[str]]:

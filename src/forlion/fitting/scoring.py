@@ -16,6 +16,7 @@ _TRIAL_ITERATIONS = 15  # for each of many starts, before the most promising are
 _STARTS, _FINISHED = 20, 4
 _SETTLED = 1e-9  # a step that moves eta by less than this share ends the search
 _NEARLY_SETTLED = 1e-6  # enough once rounding hides any further gain
+_RUNNING_OFF = 1e-3  # steps this long that gain nothing lead to no estimate
 _NOISE = 1e-12  # the share of a log likelihood that rounding may hide
 _RANK = 1e-12  # singular values below this share of the largest carry no information
 _LONGEST_STEP = 10.0  # on a log or logit scale, so that no row is thrown far into a tail
@@ -66,6 +67,8 @@ def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -
             complete = len(curvature) == len(theta)
             settled = complete and likelihood.value(theta + full) > -np.inf
             return Climb(theta + full if settled else theta, value, complete, full)
+        if idle > (4 if reach > _RUNNING_OFF * size else 60):
+            break
         noise = _NOISE * (abs(value) + likelihood.units.sum() * unit)
         while damping < 1e12:
             with np.errstate(all="ignore"):
@@ -84,10 +87,8 @@ def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -
                 break
         else:
             break
-        idle += gain <= noise
+        idle = idle + 1 if gain <= noise else 0
         theta, (value, eta, jacobian) = trial, reached
-        if idle > 60:
-            break
     return Climb(theta, value, False, full)
 
 

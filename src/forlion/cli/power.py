@@ -1,0 +1,93 @@
+"""The command power."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from forlion.api.power import joint_tests, power_monitored
+from forlion.cli.arguments import Json, ProblemFile
+from forlion.cli.terminal import monitored, print_json, print_table, say
+from forlion.errors import InputError
+from forlion.io.documents import scalar
+from forlion.io.problems.load import load_problem
+from forlion.planning.power.analysis import Question
+from forlion.planning.power.result import Power
+from forlion.planning.power.simulation import Share
+
+Names = list[str] | None
+
+
+def power(
+    problem: ProblemFile,
+    design: Annotated[Path, Argument(metavar="DESIGN", help="A design table, CSV or xlsx.")],
+    runs: Annotated[int | None, Option(metavar="N", help="Scale the design to so many.")] = None,
+    alpha: Annotated[float, Option(metavar="LEVEL", help="Of the two-sided tests.")] = 0.05,
+    target: Annotated[float, Option(metavar="POWER", help="The power to find runs for.")] = 0.8,
+    test: Annotated[Names, Option(metavar="NAME,NAME", help="Test these jointly too.")] = None,
+    null: Annotated[Names, Option(metavar="NAME=VALUE", help="Test against this, not 0.")] = None,
+    margin: Annotated[
+        Names,
+        Option(metavar="NAME=VALUE", help="Find the runs for an interval of this half-width."),
+    ] = None,
+    simulate: Annotated[int, Option(metavar="N", help="Draw and refit so many experiments.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="For the simulation.")] = 0,
+    jobs: Annotated[int | None, Option(metavar="N", help="Processes for the simulation.")] = None,
+    json: Json = False,
+) -> None:
+    """Give a design's standard errors and power, and the runs that it needs.
+
+    Example: forlion power esd.yaml sheet.xlsx --target 0.9 --simulate 1000
+    """
+    joint = [joint_tests(names)[0] for names in test or ()]
+    nulls, margins = _values("--null", null), _values("--margin", margin)
+    question = Question(runs, alpha, target, joint, nulls, margins, simulate, seed, jobs)
+    loaded = load_problem(problem)
+    with monitored(None) as monitor:
+        found = power_monitored(loaded, design, question, monitor)
+    if json:
+        print_json(printed := found.to_dict())
+        for warning in printed["warnings"]:
+            say(warning, err=True)
+        return
+    _print(found)
+    say("\n" + "\n".join(found.notes))
+
+
+def _values(option: str, pairs: Names) -> dict[str, float]:
+    values = {}
+    for pair in pairs or ():
+        name, _, value = (part.strip() for part in pair.rpartition("="))
+        if not name or name in values:
+            raise InputError(f"{option} {pair}: write NAME=VALUE, once for each name")
+        values[name] = scalar(value)
+    return values
+
+
+def _print(found: Power) -> None:
+    def column(key: str, spec: str) -> list[str]:
+        values = (getattr(row, key) for row in found.rows)
+        return ["-" if value is None else format(value, spec) for value in values]
+
+    def shares(by_name: Mapping[str, Share | None]) -> list[str]:
+        each = (by_name.get(row.name) for row in found.rows)
+        return [f"{share.value:.3f} +/- {share.error:.3f}" if share else "-" for share in each]
+
+    columns = {
+        "name": column("name", ""),
+        "kind": column("kind", ""),
+        "value": column("value", ".6g"),
+    }
+    if any((row.df or 0) > 1 for row in found.rows):
+        columns["df"] = column("df", "")
+    if found.runs:
+        columns["standard error"] = column("standard_error", ".4g")
+        if any(row.error_df is not None for row in found.rows):
+            columns["error df"] = column("error_df", ".4g")
+        columns["power"] = column("power", ".4f")
+    columns["runs needed"] = column("runs_needed", ",")
+    if found.simulation:
+        columns["simulated power"] = shares(found.simulation.power)
+        columns["coverage"] = shares(found.simulation.coverage)
+    print_table(list(columns), list(zip(*columns.values())), left=2)

@@ -1,0 +1,182 @@
+"""Standard errors, power and the runs needed, for one design."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+from scipy.linalg import qr
+
+from forlion.algorithms.harness.runner import Monitor
+from forlion.errors import InputError
+from forlion.model.interface import Index
+from forlion.model.problem import Problem
+from forlion.optimality.design import Design
+from forlion.planning.power import wald
+from forlion.planning.power.experiments import IndependentRuns
+from forlion.planning.power.hypotheses import Hypothesis, Quantities, hypotheses
+from forlion.planning.power.precision import precision_of
+from forlion.planning.power.result import Row
+from forlion.planning.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
+from forlion.planning.sheets.search import apportion
+from forlion.tolerances import TINY
+
+
+@dataclass(frozen=True)
+class Question:
+    runs: int | None = None
+    alpha: float = 0.05
+    target: float = 0.8
+    joint: Sequence[Sequence[str]] = ()
+    null: Mapping[str, float] = field(default_factory=dict)
+    margin: Mapping[str, float] = field(default_factory=dict)
+    simulate: int = 0
+    seed: int = 0
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 1e-15 <= self.alpha < 1:
+            raise InputError("--alpha must lie between 0 and 1, as in 0.05")
+        if not self.alpha < self.target < 1:
+            raise InputError("--target is a power: above alpha and below 1, as in 0.8")
+        limits = {
+            "runs": (1, wald.MAX_RUNS),
+            "simulate": (0, MAX_EXPERIMENTS),
+            "seed": (0, 2**63),
+            "jobs": (1, 1024),
+        }
+        for key, (least, most) in limits.items():
+            value = getattr(self, key)
+            if value is not None and not (
+                isinstance(value, Integral) and least <= int(value) <= most
+            ):
+                raise InputError(f"--{key} must be a whole number from {least} to {most:,}")
+
+
+class Analysis:
+    """A design's tests, at the problem's `parameters`."""
+
+    def __init__(self, problem: Problem, design: Design, question: Question) -> None:
+        given = problem.with_parameters({})
+        self.problem, self.design, self.question = given.feasible(), design, question
+        self.has_prior, self.model = problem.prior is not None, self.problem.parametric
+        self.runs = question.runs or (None if design.runs is None else int(design.runs.sum()))
+        self.quantities = Quantities(self.problem)
+        self.hypotheses = hypotheses(self.problem, self.quantities, question.joint)
+        self.null = self.quantities.by_name(question.null, "--null", 0.0)
+        if self.problem.targets:
+            self.problem.targets.derivatives(self.model.theta[None])  # names one that has none
+        values, slopes = (part[0] for part in self.quantities.evaluate(self.model.theta[None]))
+        # The design may not depend on a parameter, but its power does.
+        self.truth = np.where(slopes[np.isnan(given.parametric.theta)].any(axis=0), np.nan, values)
+        self.precision = precision_of(self.problem, design, slopes)
+        if not self.precision.estimable.any():
+            raise InputError("the design is singular, and estimates no parameter or target")
+        self.least = -(-self.precision.rank // self.model.terms.q) + self.precision.uses_t
+        if self.runs is not None and self.runs < self.least - self.precision.uses_t:
+            raise InputError(f"{self.runs} runs are too few to estimate the model; give more")
+
+    def row(self, test: Hypothesis) -> Row:
+        precision, runs, columns = self.precision, self.runs, test.columns
+        value = self.truth[columns[0]] if len(columns) == 1 else math.nan
+        row = Row(test.name, test.kind, bool(precision.estimable[columns].all()), _or_none(value))
+        if not row.estimable:
+            return row
+        gaps, spread = (self.truth - self.null)[columns], precision.spread[:, columns]
+        shift, df = wald.statistic(np.nan_to_num(gaps), spread)
+        row = row._replace(df=df)
+
+        def power(runs: int) -> float:
+            error_df = precision.error_df(runs, columns)
+            return wald.power_of(runs * float(shift), self.question.alpha, df, error_df)
+
+        if runs is not None:
+            error = math.hypot(*spread[:, 0]) / math.sqrt(runs) if len(columns) == 1 else None
+            row = row._replace(
+                error_df=_or_none(precision.error_df(runs, columns)), standard_error=error
+            )
+        if np.isnan(gaps).any():
+            return row
+        needed = self._least_runs(lambda runs: power(runs) >= self.question.target)
+        testable = runs is not None and row.error_df != 0
+        return row._replace(power=power(runs) if runs and testable else None, runs_needed=needed)
+
+    def _least_runs(self, suffices: Callable[[int], bool]) -> int | None:
+        return wald.least_runs(suffices, self.least, self.precision.least_step)
+
+    def runs_for_margins(self) -> dict[str, int | None]:
+        margins = self.quantities.by_name(self.question.margin, "--margin", math.inf)
+        if (margins <= 0).any():
+            raise InputError("--margin: the half-width of an interval must be above 0")
+
+        def needed(j: int) -> int | None:
+            size = math.hypot(*self.precision.spread[:, j])
+
+            def suffices(runs: int) -> bool:
+                error_df = self.precision.error_df(runs, [j])
+                return (
+                    error_df > 0
+                    and size * math.sqrt(wald.critical(self.question.alpha, 1, error_df) / runs)
+                    <= margins[j]
+                )
+
+            return self._least_runs(suffices) if self.precision.estimable[j] else None
+
+        return {name: needed(self.quantities.names.index(name)) for name in self.question.margin}
+
+    def whole_runs(self) -> Index:
+        design = self.design
+        if self.runs is None:
+            raise InputError("--simulate needs whole runs: give --runs N, or a run sheet")
+        if design.runs is not None and self.runs % design.runs.sum() == 0:
+            return design.runs * (self.runs // design.runs.sum())
+        if self.runs < len(design):
+            raise InputError(f"--simulate needs a run at each of the {len(design)} settings")
+        return apportion(design.allocation, self.runs)
+
+    def simulation(self, rows: list[Row], monitor: Monitor) -> Simulation:
+        question, runs = self.question, self.whole_runs()
+        if np.isnan(self.truth).any():
+            raise InputError("--simulate needs a value for every parameter, under `parameters`")
+        if (
+            not self.model.family.categorical
+            and self.model.family.name != "poisson"
+            and runs.sum() <= self.precision.rank
+        ):
+            raise InputError("--simulate needs more runs than parameters, to estimate the error")
+        kept = [
+            (test, row)
+            for test, row in zip(self.hypotheses, rows)
+            if row.estimable and row.error_df != 0
+        ]
+        limits = [
+            wald.critical(question.alpha, row.df or 1, row.error_df or math.inf) for _, row in kept
+        ]
+        experiment = IndependentRuns(self.model, self.design.settings, runs, self._free())
+        trial = Trial(
+            experiment, self.quantities, [test for test, _ in kept], limits, self.truth, self.null
+        )
+        return simulate(trial, question.simulate, question.seed, question.jobs, monitor)
+
+    @property
+    def only_locally_estimable(self) -> bool:
+        """A singular design sees a curved target at the guessed parameters, and at no others."""
+        straight = (
+            self.model.terms.linear and self.quantities.linear[self.precision.estimable].all()
+        )
+        return self.precision.rank < self.problem.p and not straight
+
+    def _free(self) -> np.ndarray:
+        if self.only_locally_estimable:
+            raise InputError(
+                "--simulate: this design is singular and its target is nonlinear, so no experiment "
+                "could be fitted; add a few runs at other settings"
+            )
+        rows = self.model.roots(self.design.settings).reshape(-1, self.problem.p)
+        order = qr(rows / np.maximum(np.abs(rows).max(axis=0), TINY), mode="r", pivoting=True)[1]
+        return np.isin(np.arange(self.problem.p), order[: self.precision.rank])
+
+
+def _or_none(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
