@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
-from forlion.algorithms.steps.particles import Particles
+from forlion.algorithms.steps.particles import Particles, keep_better
 from forlion.compiled import kernel
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 
 _CONTRACTION = (1.4, 0.4)
+_AGREED = 1e-14  # a gap so small that no random draw could move the particle
 
 
 class Options(AlgorithmOptions):
@@ -32,19 +33,17 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     position[space.smooth :] = (np.floor(position[space.smooth :] * counts) + 0.5) / counts
     best, best_fitness = position.copy(), space.fitness(position)
 
-    def champion() -> Array:
-        return best.reshape(space.coordinates, -1, space.settings)[:, best_fitness.argmax()]
-
+    flat = (space.coordinates, -1, space.settings)
+    everyone = best.reshape(flat), best_fitness.ravel()  # views
+    first, last = _CONTRACTION
     for iteration in range(options.max_iterations):
-        contraction = np.interp(iteration, (0, options.max_iterations), _CONTRACTION)
-        _move(position, best, best_fitness.argmax(axis=1), space.levels, float(contraction), rng)
-        fitness = space.fitness(position)
-        better = fitness > best_fitness
-        best[:, better], best_fitness[better] = position[:, better], fitness[better]
+        contraction = first + (last - first) / options.max_iterations * iteration
+        _move(position, best, best_fitness.argmax(axis=1), space.levels, contraction, rng)
+        keep_better(position.reshape(flat), space.fitness(position).ravel(), *everyone)
         _breed(space, best, best_fitness, rng)
         if iteration % 20 == 0:
-            yield space.design(champion())
-    yield space.cleaned(champion())
+            yield space.design(everyone[0][:, best_fitness.argmax()])
+    yield space.cleaned(everyone[0][:, best_fitness.argmax()])
     return "iteration_limit"
 
 
@@ -59,18 +58,19 @@ def _move(
 ) -> None:
     """In place. A discrete coordinate sits mid-level, so that equal levels are 0 apart."""
     coordinates, swarms, particles, settings = position.shape
+    means = np.empty(settings)
     for c in range(coordinates):
         count = levels[c - coordinates] if c >= coordinates - len(levels) else 0
         for s in range(swarms):
+            means.fill(0.0)
+            for i in range(particles):
+                for j in range(settings):
+                    means[j] += best[c, s, i, j] / particles
             for j in range(settings):
-                mean, leader = 0.0, best[c, s, leaders[s], j]
-                for i in range(particles):
-                    mean += best[c, s, i, j] / particles
+                mean, leader = means[j], best[c, s, leaders[s], j]
                 for i in range(particles):
                     own, gap = best[c, s, i, j], contraction * abs(mean - position[c, s, i, j])
-                    if (
-                        own == leader and gap < 1e-14
-                    ):  # the swarm agrees, so the draws cannot matter
+                    if own == leader and gap < _AGREED:
                         position[c, s, i, j] = own
                         continue
                     # log(1 / u) for a uniform u is a standard exponential.
@@ -89,24 +89,39 @@ def _breed(space: Particles, best: Array, best_fitness: Array, rng: np.random.Ge
     A child takes one whole setting, or one coordinate, from any setting of any best particle.
     """
     swarms, particles = best_fitness.shape
-    swarm, shape = np.arange(swarms), (swarms, max(2, particles // 3))
-    leader = best_fitness.argmax(axis=1)
-    children = np.repeat(best[:, swarm, leader, None], shape[1], axis=2)
-    donors = best.reshape(space.coordinates, -1)
-    gift = donors[:, rng.integers(donors.shape[1], size=shape)]
-    single = np.arange(space.coordinates)[:, None, None] == rng.integers(
-        space.coordinates, size=shape
-    )
-    taken = single | (rng.random(shape) < 0.5)
-    place = (
-        slice(None),
-        swarm[:, None],
-        np.arange(shape[1]),
-        rng.integers(space.settings, size=shape),
-    )
-    children[place] = np.where(taken, gift, children[place])
-    fitness = space.fitness(children)
-    child = fitness.argmax(axis=1)
-    won = fitness[swarm, child] > best_fitness[swarm, leader]
-    best[:, swarm[won], leader[won]] = children[:, swarm[won], child[won]]
-    best_fitness[swarm[won], leader[won]] = fitness[swarm[won], child[won]]
+    shape, leaders = (swarms, max(2, particles // 3)), best_fitness.argmax(axis=1)
+    donors = rng.integers(swarms * particles * space.settings, size=shape)
+    single = rng.integers(space.coordinates, size=shape)
+    coins, places = rng.random(shape), rng.integers(space.settings, size=shape)
+    children = _children(best, leaders, donors, single, coins, places)
+    _succeed(children, space.fitness(children), leaders, best, best_fitness)
+
+
+@kernel
+def _children(
+    best: Array, leaders: Index, donors: Index, single: Index, coins: Array, places: Index
+) -> Array:
+    coordinates, swarms, _, settings = best.shape
+    out = np.empty((coordinates, swarms, coins.shape[1], settings))
+    gifts = best.reshape(coordinates, -1)
+    for c in range(coordinates):
+        for s in range(swarms):
+            for i in range(coins.shape[1]):
+                for j in range(settings):
+                    out[c, s, i, j] = best[c, s, leaders[s], j]
+                if c == single[s, i] or coins[s, i] < 0.5:
+                    out[c, s, i, places[s, i]] = gifts[c, donors[s, i]]
+    return out
+
+
+@kernel
+def _succeed(
+    children: Array, fitness: Array, leaders: Index, best: Array, best_fitness: Array
+) -> None:
+    for s in range(len(leaders)):
+        for i in range(fitness.shape[1]):
+            if fitness[s, i] > best_fitness[s, leaders[s]]:
+                best_fitness[s, leaders[s]] = fitness[s, i]
+                for c in range(len(best)):
+                    for j in range(best.shape[3]):
+                        best[c, s, leaders[s], j] = children[c, s, i, j]

@@ -1,14 +1,15 @@
-"""Algorithm 1 of Huang, Li, Mandal and Yang (2024), as published.
+"""Algorithm 1 of Huang, Li, Mandal and Yang (2024).
 
 The numbered comments are the paper's steps. Where one setting's information has rank 1, as in a
 GLM, the steps of Section 4 apply: a minimal start, lift-one in closed form, and Theorem 5.
+The paper's stopping rule is tolerance=epsilon. The default is looser, since that one often stalls.
 """
 
 import math
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search, Status
 from forlion.algorithms.steps.lift_one import lift_one
@@ -26,8 +27,10 @@ _PATIENCE = 15  # rounds without a gain of epsilon before a run is stalled
 
 class LoopOptions(AlgorithmOptions):
     epsilon: float = Field(1e-9, gt=0, description="lift-one stops at a smaller gain in log det")
-    tolerance: float | None = Field(
-        None, gt=0, description="stop when d <= p (1 + tolerance); default sqrt(epsilon)"
+    tolerance: PositiveFloat | Literal["epsilon", "sqrt"] | None = Field(
+        None,
+        description="stop when d <= p (1 + tolerance); a number, epsilon as in the paper, "
+        "or by default sqrt, its square root",
     )
     steps: Literal["auto", "glm", "general"] = Field("auto", description="Section 4's, or not")
     allocation: Literal["equal", "random"] = Field("equal", description="of the general start")
@@ -47,7 +50,8 @@ class Options(LoopOptions):
 
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
-    tolerance = options.tolerance or math.sqrt(options.epsilon)
+    rule, named = options.tolerance or "sqrt", {"epsilon": options.epsilon}
+    tolerance = rule if isinstance(rule, float) else named.get(rule, math.sqrt(options.epsilon))
     finished: list[tuple[float, Design, Status]] = []
     for _ in range(1 + options.restarts):
         search = _one_run(problem, rng, options, tolerance)

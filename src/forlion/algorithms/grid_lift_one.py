@@ -9,6 +9,8 @@ from forlion.algorithms.steps.lift_one import lift_one
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
 
+FEATURES = ("constraints",)
+
 
 class Options(GridOptions):
     epsilon: float = Field(1e-10, gt=0, description="stop at a smaller gain in log det a sweep")

@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
-from forlion.algorithms.steps.particles import Particles
+from forlion.algorithms.steps.particles import Particles, keep_better
+from forlion.compiled import kernel
+from forlion.model.interface import Array
 from forlion.model.problem import Problem
 
 _INERTIA = (0.9, 0.4)
@@ -27,21 +29,37 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     position = space.random((options.particles,), rng)
     velocity = np.zeros_like(position)
     best, best_fitness = position.copy(), space.fitness(position)
+    first, last = _INERTIA
     for iteration in range(options.max_iterations):
-        inertia = np.interp(iteration, (0, options.max_iterations), _INERTIA)
-        leader = best[:, [best_fitness.argmax()]]
-        own, social = _PULL * rng.random((2, *position.shape))
-        velocity = inertia * velocity + own * (best - position) + social * (leader - position)
-        velocity = np.clip(velocity, -options.speed, options.speed)
-        position = position + velocity
-        # A damped bounce. Without one, weights stick at 0 and the design loses settings for good.
-        outside = (position < 0) | (position > 1)
-        velocity[outside] *= -rng.random(np.count_nonzero(outside))
-        position = np.clip(position, 0, 1)
-        fitness = space.fitness(position)
-        better = fitness > best_fitness
-        best[:, better], best_fitness[better] = position[:, better], fitness[better]
+        inertia = first + (last - first) / options.max_iterations * iteration
+        pulls, leader = rng.random((2, *position.shape)), best_fitness.argmax()
+        _move(position, velocity, best, leader, pulls, inertia, options.speed, rng)
+        keep_better(position, space.fitness(position), best, best_fitness)
         if iteration % 20 == 0:
             yield space.design(best[:, best_fitness.argmax()])
     yield space.cleaned(best[:, best_fitness.argmax()])
     return "iteration_limit"
+
+
+@kernel
+def _move(
+    position: Array,
+    velocity: Array,
+    best: Array,
+    leader: int,
+    pulls: Array,
+    inertia: float,
+    speed: float,
+    rng: np.random.Generator,
+) -> None:
+    coordinates, particles, settings = position.shape
+    for c in range(coordinates):
+        for i in range(particles):
+            for j in range(settings):
+                here = position[c, i, j]
+                own = _PULL * pulls[0, c, i, j] * (best[c, i, j] - here)
+                social = _PULL * pulls[1, c, i, j] * (best[c, leader, j] - here)
+                step = min(max(inertia * velocity[c, i, j] + own + social, -speed), speed)
+                position[c, i, j] = min(max(here + step, 0.0), 1.0)
+                # A damped bounce. Without one, weights stick at 0 and settings are lost for good.
+                velocity[c, i, j] = step if 0 <= here + step <= 1 else step * -rng.random()

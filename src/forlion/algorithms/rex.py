@@ -20,6 +20,8 @@ from forlion.optimality.information import spanning
 from forlion.optimality.peaks.scan import highest
 from forlion.tolerances import TINY
 
+FEATURES = ("constraints",)
+
 
 class Options(GridOptions):
     tolerance: float = Field(1e-6, gt=0, description="stop when d <= p (1 + tolerance) on the grid")

@@ -24,7 +24,7 @@ class GridOptions(AlgorithmOptions):
 
 
 def grid(region: Region, options: GridOptions) -> Array:
-    """Every combination of the grid's values with the allowed discrete levels."""
+    """Every combination of the grid's values with the allowed levels, within the constraints."""
     if options.step and options.points:
         raise InputError("options step and points both set the grid; give only one")
     k, step = region.n_continuous, options.step
@@ -42,7 +42,10 @@ def grid(region: Region, options: GridOptions) -> Array:
         stepped = Continuous(factor.name, factor.low, factor.high, step)
         values = np.linspace(factor.low, factor.high, count)
         axes.append(stepped.snap(factor.low, np.arange(count)) if step else values)
-    return region.product(region.combinations(), cross(axes))
+    x = region.product(region.combinations(), cross(axes))
+    if region.constraints and not len(x := x[region.permits(x)]):
+        raise InputError("no setting of this grid meets the constraints; take a finer grid")
+    return x
 
 
 def require_estimable(roots: Array) -> None:

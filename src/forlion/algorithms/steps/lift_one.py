@@ -8,9 +8,15 @@ import math
 
 import numpy as np
 
+from forlion.algorithms.steps.crawl import crawl, shuffle
 from forlion.compiled import kernel
 from forlion.model.interface import Array
 from forlion.optimality.information import factorise
+
+_CRAWLING = 1e-6  # a sweep that gains less moves F so little that `crawl` can take over
+_WORTH_IT = 20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
+_MOST_ENTRIES = 20_000_000  # of all the settings' information, which a crawl holds in memory
+_WHOLE = 1 - 1e-12  # an allocation above this leaves the others too few digits to be scaled
 
 
 def lift_one(
@@ -20,34 +26,50 @@ def lift_one(
     rng: np.random.Generator,
     analytic: bool = True,
     max_sweeps: int = 500_000,
+    crawling: float = _CRAWLING,
 ) -> tuple[Array, bool]:
     """New allocations, and whether a sweep gained less than `epsilon` within `max_sweeps`.
 
     `roots` has shape (m, r, p). With `analytic`, a move at r = 1 is taken in closed form.
     Near-twins can need 100,000 sweeps; a lower limit would leave Fedorov-Wynn twice as many.
+    With `crawling` 0, every sweep is computed in full.
     """
     z = roots @ factorise(roots, weights).whitener
     if z.shape[1] > z.shape[2]:
         z = np.linalg.qr(z).R
     weights = weights / weights.sum()
-    done = _sweeps(np.ascontiguousarray(z), weights, epsilon, max_sweeps, analytic, rng)
+    if len(z) * z.shape[2] ** 2 > _MOST_ENTRIES:
+        crawling = 0.0
+    done = _sweeps(np.ascontiguousarray(z), weights, epsilon, max_sweeps, analytic, crawling, rng)
     return weights / weights.sum(), done
 
 
 @kernel
 def _sweeps(
-    z: Array, w: Array, epsilon: float, max_sweeps: int, analytic: bool, rng: np.random.Generator
+    z: Array,
+    w: Array,
+    epsilon: float,
+    max_sweeps: int,
+    analytic: bool,
+    crawling: float,
+    rng: np.random.Generator,
 ) -> bool:
     m, r, p = z.shape
     if m == 1:
         return True
     inverse, b, a = np.empty((p, p)), np.empty((r, p)), np.empty((r, r))
     order = np.arange(m)
-    for sweep in range(1, max_sweeps + 1):
+    sweep, next_crawl, slow = np.intp(0), _WORTH_IT, False
+    while sweep < max_sweeps:
         _invert(z, w, inverse)  # afresh, so that rounding does not build up
-        for i in range(m - 1, 0, -1):
-            j = int(rng.random() * (i + 1))
-            order[i], order[j] = order[j], order[i]
+        if slow and sweep >= next_crawl:
+            last, done = crawl(z, w, inverse, order, sweep, max_sweeps, epsilon, rng)
+            if done:
+                return True
+            sweep, next_crawl = last, sweep + _WORTH_IT
+            continue
+        sweep += 1
+        shuffle(order, rng)
         # Every tenth sweep takes only the best single move, which guarantees convergence.
         only, best = -1, 0.0
         for i in range(m if sweep % 10 == 0 else 0):
@@ -59,7 +81,7 @@ def _sweeps(
             i = order[turn]
             if only >= 0 and i != only:
                 continue
-            if w[i] * scale > 1 - 1e-12:
+            if w[i] * scale > _WHOLE:
                 # Remark 1: the others share 1 - z equally. Step onto that line, then lift.
                 _share_out(w, i, 1.0)
                 total -= _invert(z, w, inverse)
@@ -88,8 +110,10 @@ def _sweeps(
                     inverse[s, t] /= 1 - u
         for i in range(m):
             w[i] *= scale
-        if total < epsilon and only < 0:
-            return True
+        if only < 0:
+            if total < epsilon:
+                return True
+            slow = total < crawling and w.max() < 0.9  # Remark 1 needs the full sweep
     return False
 
 

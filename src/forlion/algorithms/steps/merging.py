@@ -41,6 +41,8 @@ def merge(
     The merged setting keeps the heavier one's discrete levels, so that they exist. A merge that
     would make F singular is skipped.
     """
+    if delta == 0:
+        return x, weights
     region = problem.region
     apart = distances(region, x, kind)
     while apart.min() < delta:

@@ -5,11 +5,14 @@ from scipy.optimize import Bounds, minimize
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.model.region.region import Region
 from forlion.optimality.peaks.climb import gradient_of, natural_scale
 from forlion.optimality.peaks.scan import highest, scan_of
 from forlion.optimality.sensitivity import Sensitivity
 
 _MOST_STARTS = 400
+_CROWDED = 32  # current settings, beyond which near-twins share one start
+_TWINS = 1e-3  # as a share of each range
 
 
 def best_new_point(
@@ -29,11 +32,22 @@ def best_new_point(
     levels = x[order][:, region.discrete]
     leading = np.ones(len(x), dtype=bool)
     leading[starts:] = (levels[starts:] != levels[: max(len(x) - starts, 0)]).any(axis=1)
-    x = np.concatenate([current, x[highest(order[leading], d, _MOST_STARTS)]])
+    x = np.concatenate(
+        [_without_twins(region, current), x[highest(order[leading], d, _MOST_STARTS)]]
+    )
     if region.n_continuous:
         x = np.concatenate([x, _ascend(problem, sensitivity, x)])
     d = sensitivity(model.roots(x))
     return x[d.argmax()], float(d.max())
+
+
+def _without_twins(region: Region, x: Array) -> Array:
+    """Without merging, hundreds of settings can gather on one hill."""
+    if len(x) <= _CROWDED:
+        return x
+    cells = x.copy()
+    cells[:, region.continuous] = np.round(x[:, region.continuous] / (_TWINS * region.width))
+    return x[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
 
 
 def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:

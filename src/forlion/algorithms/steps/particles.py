@@ -7,7 +7,7 @@ import numpy as np
 from forlion.algorithms.steps.merging import merge
 from forlion.compiled import kernel
 from forlion.errors import InputError
-from forlion.model.interface import Array
+from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
@@ -15,6 +15,8 @@ from forlion.optimality.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
 _RIDGE = 1e-12  # ranks singular particles too, by how singular they are
+_SPARE = 1e-6  # an allocation, or a loss in log det, too small to keep a setting for
+_COINCIDENT = 1e-3  # as a share of the ranges
 
 
 class Particles:
@@ -29,78 +31,126 @@ class Particles:
         self.problem, self.region, self.settings = problem, problem.region, settings
         region = problem.region
         if region.allowed is None:
-            self._codes = [factor.codes for factor in region.discrete_factors]
-            self.levels = np.array([len(codes) for codes in self._codes], dtype=np.intp)
+            codes = [factor.codes for factor in region.discrete_factors]
+            self.levels = np.array([len(each) for each in codes], dtype=np.intp)
         else:
-            self._codes = list(np.ascontiguousarray(region.allowed.T))
+            codes = list(region.allowed.T)
             self.levels = np.array([len(region.allowed)])
         self.smooth = region.n_continuous + 1
         self.coordinates = self.smooth + len(self.levels)
+        values = np.zeros((len(region.names), self.levels.max(initial=2)))
+        for row, given in zip(values, [*zip(region.low, region.high), *codes]):
+            row[: len(given)] = given
+        own = [self.smooth + j * (region.allowed is None) for j in range(len(codes))]
+        self._layout = (
+            np.array([*region.continuous, *region.discrete], dtype=np.intp),
+            np.array([*range(region.n_continuous), *own], dtype=np.intp),
+            np.array([0] * region.n_continuous + [len(each) for each in codes], dtype=np.intp),
+            values,
+        )
         roots = problem.model.roots(spanning_settings(problem))
         if settings * roots.shape[1] < problem.p:
             raise InputError(f"option settings is too small for {problem.p} parameters; raise it")
         # Used only to condition the arithmetic: it shifts every fitness by the same amount.
-        self._whitener = factorise(roots, np.ones(len(roots))).whitener
+        self._whitener = factorise(roots, np.ones(len(roots))).whitener.T.copy()
 
     def random(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.random((self.coordinates, *shape, self.settings))
 
     def _decode(self, population: Array) -> tuple[Array, Array]:
-        region, flat = self.region, np.ascontiguousarray(population).reshape(self.coordinates, -1)
-        x = np.empty((len(region.names), flat.shape[1]))
-        for column, unit, low, high in zip(region.continuous, flat, region.low, region.high):
-            np.clip(low * (1 - unit) + high * unit, low, high, out=x[column])
-        for j, (column, codes) in enumerate(zip(region.discrete, self._codes)):
-            _look_up(codes, flat[self.smooth + j * (region.allowed is None)], x[column])
-        weights = flat[self.smooth - 1].reshape(-1, self.settings) + TINY
-        return x.T, weights / weights.sum(axis=1, keepdims=True)
+        """Settings and weights, both by setting and then by particle, so that loops vectorise."""
+        flat = np.ascontiguousarray(population).reshape(self.coordinates, -1, self.settings)
+        x, weights = _decode(flat, *self._layout)
+        return x.reshape(len(x), -1).T, weights
 
     def fitness(self, population: Array) -> Array:
         """log det of each particle, up to a constant."""
         x, weights = self._decode(population)
-        z = self.problem.model.roots(x).transpose(1, 2, 0)
-        z = np.ascontiguousarray(self._whitener.T @ z)
+        z = self._whitener @ self.problem.model.roots(x).transpose(1, 2, 0)
+        z = np.ascontiguousarray(z).reshape(*z.shape[:2], *weights.shape)
         return _log_dets(z, weights).reshape(population.shape[1:-1])
 
     def design(self, particle: Array) -> Design:
         x, weights = self._decode(particle)
-        return Design(self.region, x, weights[0])
+        return Design(self.region, x, weights[:, 0])
 
     def cleaned(self, particle: Array) -> Design:
         """The design without the spare settings that a particle's fixed length forces on it."""
         design = self.design(particle)
-        used = design.allocation > 1e-6
+        used = design.allocation > _SPARE
         x, w = design.settings[used], design.allocation[used]
-        merged = merge(self.problem, x, w, 1e-3, "scaled", "weighted")
+        merged = merge(self.problem, x, w, _COINCIDENT, "scaled", "weighted")
         before, after = (factorise(self.problem.model.roots(x), w) for x, w in ((x, w), merged))
-        return Design(self.region, *(merged if after.log_det > before.log_det - 1e-6 else (x, w)))
+        return Design(self.region, *(merged if after.log_det > before.log_det - _SPARE else (x, w)))
 
 
 @kernel
-def _look_up(codes: Array, unit: Array, out: Array) -> None:
-    for i in range(len(unit)):
-        out[i] = codes[min(int(unit[i] * len(codes)), len(codes) - 1)]
+def keep_better(position: Array, fitness: Array, best: Array, best_fitness: Array) -> None:
+    """In place, for populations of shape (coordinates, particles, settings)."""
+    for n in range(len(fitness)):
+        if fitness[n] > best_fitness[n]:
+            best_fitness[n] = fitness[n]
+            for c in range(len(best)):
+                for j in range(best.shape[2]):
+                    best[c, n, j] = position[c, n, j]
+
+
+@kernel
+def _decode(
+    flat: Array, columns: Index, sources: Index, counts: Index, values: Array
+) -> tuple[Array, Array]:
+    """Column `columns[f]` is read from coordinate `sources[f]`.
+
+    `values[f]` holds its `counts[f]` levels, or the ends of its range if that count is 0.
+    """
+    _, particles, settings = flat.shape
+    x, weights = np.empty((len(columns), settings, particles)), np.empty((settings, particles))
+    weight = 0
+    for f in range(len(columns)):
+        column, source, count = columns[f], sources[f], counts[f]
+        low, high = values[f, 0], values[f, 1]
+        weight += count == 0
+        for j in range(settings):
+            if count:
+                for n in range(particles):
+                    x[column, j, n] = values[f, min(int(flat[source, n, j] * count), count - 1)]
+            else:
+                for n in range(particles):
+                    unit = flat[source, n, j]
+                    x[column, j, n] = min(max(low * (1 - unit) + high * unit, low), high)
+    for n in range(particles):
+        total = 0.0
+        for j in range(settings):
+            total += flat[weight, n, j] + TINY
+        for j in range(settings):
+            weights[j, n] = (flat[weight, n, j] + TINY) / total
+    return x, weights
 
 
 @kernel
 def _log_dets(z: Array, weights: Array) -> Array:
-    """For roots z of shape (r, p, particles * settings), by elimination on each particle's F."""
-    (r, p, _), (particles, settings) = z.shape, weights.shape
-    out, f = np.zeros(particles), np.empty((p, p))
-    for n in range(particles):
-        first = n * settings
-        for s in range(p):
-            for t in range(s + 1):
-                total = _RIDGE if s == t else 0.0
-                for k in range(r):
-                    for i in range(settings):
-                        total += weights[n, i] * z[k, s, first + i] * z[k, t, first + i]
-                f[s, t] = total
-        for s in range(p):
-            pivot = max(f[s, s], _RIDGE)
-            out[n] += math.log(pivot)
-            for row in range(s + 1, p):
-                factor = f[row, s] / pivot
-                for t in range(s + 1, row + 1):
-                    f[row, t] -= factor * f[t, s]
+    """For roots z of shape (r, p, settings, particles), by elimination on each particle's F."""
+    r, p, settings, particles = z.shape
+    out, f = np.zeros(particles), np.zeros((p, p, particles))
+    factor = np.empty(particles)
+    for s in range(p):
+        for n in range(particles):
+            f[s, s, n] = _RIDGE
+        for k in range(r):
+            for j in range(settings):
+                for n in range(particles):
+                    factor[n] = weights[j, n] * z[k, s, j, n]
+                for t in range(s + 1):
+                    for n in range(particles):
+                        f[s, t, n] += factor[n] * z[k, t, j, n]
+    for s in range(p):
+        for n in range(particles):
+            f[s, s, n] = max(f[s, s, n], _RIDGE)
+            out[n] += math.log(f[s, s, n])
+        for row in range(s + 1, p):
+            for n in range(particles):
+                factor[n] = f[row, s, n] / f[s, s, n]
+            for t in range(s + 1, row + 1):
+                for n in range(particles):
+                    f[row, t, n] -= factor[n] * f[t, s, n]
     return out
