@@ -36,4 +36,4 @@ benchmark: setup
 # The full run with the default config, copied to where git keeps it.
 reference: setup
 	$(BIN)/snakemake -j8
-	$(BIN)/python -m forlion.study.auditing.reference
+	$(BIN)/python -m forlion.study.paper.reference

@@ -1,19 +1,24 @@
 # Reproduces the ForLion paper: `snakemake -j8`, then read results/report.html.
+# The settings are config/config.yaml, with what --configfile and --config lay over it.
 
+from snakemake.exceptions import WorkflowError
 from snakemake.utils import min_version
+
+from forlion.study.entry import closing_words, read_plan, start
 
 min_version("9.0")
 
+plan = read_plan(workflow, WorkflowError)
 
-configfile: f"{workflow.basedir}/config/config.yaml"
+# For rules of your own.
+ROOT, STUDIES, EXAMPLES = str(plan.root), plan.study_files(), plan.example_files()
 
 
 report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/common.smk"
 include: "workflow/rules/studies.smk"
-include: "workflow/rules/outputs.smk"
+include: "workflow/rules/paper.smk"
 
 
 rule all:
@@ -25,9 +30,8 @@ rule all:
 
 
 onstart:
-    lock_folder()
-    compile_kernels()
+    start(WorkflowError)
 
 
 onsuccess:
-    tell_agreement()
+    logger.info(closing_words())

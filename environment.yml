@@ -1,5 +1,5 @@
-# conda env create -f environment.yml && conda activate forlion
-# The same pinned versions as `make setup`.
+# In a clone: conda env create -f environment.yml && conda activate forlion
+# The same pinned versions as `make setup`. It holds the whole workflow, so --use-conda is not needed.
 name: forlion
 channels:
   - conda-forge

@@ -36,14 +36,14 @@ study:
     note: >-
       Each replicate resamples the 500 pupae of each dose, refits the model by maximum likelihood,
       and takes that fit as the truth. The dose range [0, 200], delta, epsilon and the three random
-      starts are those of the authors' R package. Fedorov-Wynn gets as many starts.
+      starts are those of the authors' R package.
     draw: {bootstrap: examples/house_flies_counts.csv}
     algorithms:
       fedorov-wynn:
         label: Fedorov-Wynn
         origin: paper
-        options: {epsilon: 1.0e-8, tolerance: epsilon, restarts: 2}
-        assumed: [epsilon, restarts]
+        options: {epsilon: 1.0e-8, tolerance: epsilon}
+        assumed: [epsilon]
       grid-lift-one:
         {label: Grid 1, origin: paper, options: {step: 1, epsilon: 1.0e-10}, assumed: [epsilon]}
       forlion:
@@ -64,7 +64,9 @@ study:
         merge:
           weighted: {forlion: {merge: weighted}}
         restarts:
-          0: {forlion: {restarts: 0}, fedorov-wynn: {restarts: 0}}
+          0: {forlion: {restarts: 0}}
+        rounds: # the package's default, in place of its vignette's 1,000
+          100: {forlion: {max_iterations: 100}, fedorov-wynn: {max_iterations: 100}}
         range:
           80-200: {problem: examples/house_flies.yaml}
       cross: [[delta, stopping], [delta, merge], [delta, restarts], [delta, range]]
@@ -140,11 +142,11 @@ study:
         origin: reimplementation
         options: {particles: 30, settings: 20, max_iterations: 1000}
         assumed: [particles, settings, max_iterations, speed]
-      forlion: # delta and epsilon as in the package's vignette
+      forlion: # delta and epsilon as in the package's vignette, and its default of 100 rounds
         label: ForLion
         origin: paper
-        options: {delta: 5.0e-4, epsilon: 1.0e-10, tolerance: epsilon}
-        assumed: [delta, epsilon, merge, restarts]
+        options: {delta: 5.0e-4, epsilon: 1.0e-10, tolerance: epsilon, max_iterations: 100}
+        assumed: [delta, epsilon, merge, restarts, max_iterations]
       forlion-newton: {label: ForLion-Newton, origin: ours}
     assumptions:
       replicates: 8
@@ -157,6 +159,8 @@ study:
           weighted: {forlion: {merge: weighted}}
         restarts:
           2: {forlion: {restarts: 2}}
+        rounds:
+          300: {forlion: {max_iterations: 300}}
         iterations:
           100: {pso: {max_iterations: 100}}
           4000: {pso: {max_iterations: 4000}}
@@ -185,7 +189,7 @@ study:
 example:
   table_1:
     forlion: {delta: 0.15, epsilon: 1.0e-8, tolerance: epsilon, restarts: 2}
-    fedorov_wynn: {epsilon: 1.0e-8, tolerance: epsilon, restarts: 2}
+    fedorov_wynn: {epsilon: 1.0e-8, tolerance: epsilon}
     grid: {epsilon: 1.0e-12}
     seeds: 20 # single runs, to show how often one finds the table's three settings
     assumptions:
@@ -215,6 +219,7 @@ example:
   table_s2:
     forlion: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon}
     d_qpso: {}
+    seeds: 6
     assumptions:
       vary:
         delta:

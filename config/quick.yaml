@@ -1,7 +1,8 @@
-# Every rule, on a few replicates with shortened swarms: a check of the pipeline, not a result.
+# Every rule, on a few replicates with shortened searches: a check of the pipeline, not a result.
 #     snakemake -j8 --configfile config/quick.yaml
 
 replicates: 3
+variants: [table_2]
 
 study:
   esd:
@@ -12,7 +13,8 @@ study:
       pso: {options: {max_iterations: 300}}
 
 example:
+  table_1: {seeds: 2}
   table_2: {seeds: 2}
-  table_s2: {d_qpso: {max_iterations: 300}}
+  table_s2: {d_qpso: {max_iterations: 300}, seeds: 1}
   thresholds: {delta: [0.01, 0.03], epsilon: [1.0e-8, 1.0e-6], seeds: 1}
   settings: {problems: [examples/house_flies.yaml, examples/esd.yaml]}

@@ -1,11 +1,18 @@
+# Any study, and its variants. Each `job` is a function, or its braces would be read as wildcards.
+
+
+wildcard_constraints:
+    study="|".join(plan.folders) or "none",
+    algorithm=r"[\w-]+",
+    span=r"\d+-\d+",
+
+
 rule draw:
     """Draw the true parameters of a batch of replicates."""
     output:
         "results/batches/{study}/draws/{span}.json",
     log:
         "logs/{study}/draw/{span}.log",
-    conda:
-        ENVIRONMENT
     params:
         job=lambda wildcards: plan.draw_job(wildcards.study),
     script:
@@ -20,9 +27,19 @@ rule search:
         "results/batches/{study}/searches/{algorithm}/{span}.json",
     log:
         "logs/{study}/search/{algorithm}/{span}.log",
-    conda:
-        ENVIRONMENT
     threads: plan.config.threads
+    params:
+        job=lambda wildcards: plan.search_job(wildcards.study, wildcards.algorithm),
+    script:
+        "../scripts/job.py"
+
+
+rule search_once:
+    """Make a design that does not depend on the draws."""
+    output:
+        "results/batches/{study}/once/{algorithm}.json",
+    log:
+        "logs/{study}/once/{algorithm}.log",
     params:
         job=lambda wildcards: plan.search_job(wildcards.study, wildcards.algorithm),
     script:
@@ -33,13 +50,11 @@ rule score:
     """Score and certify every design of a batch."""
     input:
         rules.draw.output,
-        searches,
+        lambda wildcards: plan.search_files(wildcards.study, wildcards.span),
     output:
         "results/batches/{study}/scores/{span}.json",
     log:
         "logs/{study}/score/{span}.log",
-    conda:
-        ENVIRONMENT
     params:
         job=lambda wildcards: plan.score_job(wildcards.study),
     script:
@@ -49,28 +64,12 @@ rule score:
 rule aggregate:
     """Write a study's tables of results."""
     input:
-        scores,
+        lambda wildcards: plan.score_files(wildcards.study),
     output:
-        expand("results/{{study}}/{file}", file=FILES),
+        plan.study_files("{study}"),
     log:
         "logs/{study}/aggregate.log",
-    conda:
-        ENVIRONMENT
     params:
         job=lambda wildcards: plan.aggregate_job(wildcards.study),
-    script:
-        "../scripts/job.py"
-
-
-rule example:
-    """Compute the designs of one worked example."""
-    output:
-        "results/examples/{example}.json",
-    log:
-        "logs/examples/{example}.log",
-    conda:
-        ENVIRONMENT
-    params:
-        job=lambda wildcards: plan.example_job(wildcards.example),
     script:
         "../scripts/job.py"

@@ -6,8 +6,8 @@ from support import ROOT
 import forlion
 from forlion.algorithms.harness.registry import source_file
 from forlion.io.documents import read_document
+from forlion.study.paper.plan import PaperPlan as Plan
 from forlion.study.workflow.fingerprint import with_imports
-from forlion.study.workflow.plan import Plan
 
 CONFIG = read_document(ROOT / "config/config.yaml")
 
@@ -18,6 +18,9 @@ CONFIG = read_document(ROOT / "config/config.yaml")
         ({"replicate": 3}, "did you mean 'replicates'"),
         ({"replicates": 0}, "replicates"),
         ({"studies": ["eds"]}, "did you mean 'esd'"),
+        ({"examples": ["table_3"]}, "unknown example 'table_3'"),
+        ({"variants": ["eds"]}, "did you mean 'esd'"),
+        ({"example": {"table_1": {"forlon": {}}}}, "example.table_1: unknown key"),
         ({"algorithms": ["forlon"]}, "did you mean 'forlion'"),
         ({"competitors": {"../x": {}}}, "becomes a file name"),
         ({"competitors": {"a;rm": {}}}, "becomes a file name"),

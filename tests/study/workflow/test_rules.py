@@ -13,7 +13,7 @@ from support import EXAMPLES, snakemake, snakemake_command
 
 from forlion.study.auditing.audit import audit
 
-TRICK = "<script>document.title='ran'</script> $\\x{ 100%"
+TRICK = "<script>document.title='ran'</script> $\\x{ 100% D_{opt}"
 SMALL = {
     "replicates": 4,
     "batch_size": 2,
@@ -29,7 +29,7 @@ RUNS = "results/house_flies/runs.csv"
 
 
 def untimed(folder):
-    return pd.read_csv(folder / RUNS).drop(columns=["seconds", "seconds_to_target"])
+    return pd.read_csv(folder / RUNS).filter(regex="^(?!seconds)")
 
 
 def prepare(folder):

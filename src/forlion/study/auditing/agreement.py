@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forlion.study.paper.examples import read_cases
+from forlion.study.storage.cases import read_cases
 from forlion.study.storage.results import Results
 
 TOLERANCE = 1e-4  # of relative efficiency between a design and its reference

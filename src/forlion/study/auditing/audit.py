@@ -12,13 +12,14 @@ from forlion.errors import InputError, SingularError
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify, log_det
 from forlion.optimality.design import Design
-from forlion.study.paper.examples import read_cases
 from forlion.study.running.scoring import score_designs
-from forlion.study.running.seeds import derive_seed
+from forlion.study.running.seeds import run_seed
 from forlion.study.statistics import summarise
-from forlion.study.storage.results import Results, read_studies
+from forlion.study.storage.cases import read_cases
+from forlion.study.storage.results import VARIANTS, Results, read_studies
 
 _SCORES = ("settings", "log_det", "relative_efficiency", "efficiency", "efficiency_bound")
+SUITE = "suite"  # the folder of the test suite's results, which have an audit of their own
 _OPTIMAL = 0.9999  # the least bound that a stored optimum must have
 
 
@@ -28,7 +29,9 @@ class Audit(NamedTuple):
 
 
 def audit(results: Path) -> Audit:
-    examples = sorted(results.glob("examples/*.json"))
+    examples = sorted(
+        [*results.glob("examples/*.json"), *results.glob(f"{VARIANTS}/examples/*.json")]
+    )
     if not examples and not [*results.glob("*/runs.csv"), *results.glob("runs.csv")]:
         raise InputError(f"{results}: holds no results; give a folder such as results/reference")
     checked, findings = 0, []
@@ -42,7 +45,9 @@ def audit(results: Path) -> Audit:
                 bound = certify(case.built, case.design).efficiency_bound
                 found = {"log_det": log_det(case.built, case.design), "efficiency_bound": bound}
                 findings += _differences(
-                    f"examples/{path.name}: case {i}, {case.name}", dict(case), found
+                    f"{path.relative_to(results).as_posix()}: case {i}, {case.name}",
+                    dict(case),
+                    found,
                 )
     except (InputError, SingularError) as error:
         findings.append(str(error))
@@ -98,9 +103,9 @@ def _audit_study(stored: Results) -> Iterator[str]:
         if (row["status"] in get_args(Status)) != ((replicate, name) in designs):
             yield f"{where}: the status {row['status']} does not fit designs.csv"
         found = scores.get(replicate, {}).get(name, dict.fromkeys(_SCORES, np.nan))
-        yield from _differences(
-            where, row, found | {"seed": derive_seed(study.seed, replicate, name)}
-        )
+        if name in study.algorithms:
+            found = found | {"seed": run_seed(study.seed, replicate, name, study.algorithms[name])}
+        yield from _differences(where, row, found)
 
     summary = summarise(stored.runs).set_index("algorithm")
     written = stored.summary(["algorithm", *summary.columns]).set_index("algorithm")

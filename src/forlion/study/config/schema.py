@@ -6,8 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from forlion.errors import InputError
+from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, scalar
+
+_FLAGS = {"true": True, "True": True, "TRUE": True, "false": False, "False": False, "FALSE": False}
 
 
 def _name(name: str) -> str:
@@ -19,17 +21,19 @@ def _name(name: str) -> str:
     return name
 
 
-def _numbers(value: Any) -> Any:
-    """Snakemake hands over 1e-8, and every nested --config value, as text."""
+def _typed(value: Any) -> Any:
+    """A competitor's options may have no schema that could turn text into numbers and flags."""
     if isinstance(value, dict):
-        return {key: _numbers(inner) for key, inner in value.items()}
-    return scalar(value) if isinstance(value, str) else value
+        return {key: _typed(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_FLAGS.get(v, v) if isinstance(v, str) else _typed(v) for v in value]
+    return _FLAGS.get(value, scalar(value)) if isinstance(value, str) else value
 
 
 Name = Annotated[str, AfterValidator(_name)]
-Options = Annotated[dict[str, Any], BeforeValidator(_numbers), Field(default_factory=dict)]
+Changes = Annotated[dict[str, Any], BeforeValidator(_typed)]
+Options = Annotated[Changes, Field(default_factory=dict)]
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
-Example = Literal["table_1", "table_2", "table_s2", "thresholds", "settings"]
 
 
 class Arm(Schema):
@@ -39,6 +43,8 @@ class Arm(Schema):
     command: list[str] | None = Field(None, min_length=1)
     factorial: int | None = Field(None, ge=2)  # equal allocations on so many values a range
     designed_for: str | None = None  # a problem file to solve in place of each replicate's
+    once: bool = False  # make the design one time, for all replicates
+    varies: str | None = None  # the entry that this is a variant of, and whose seeds it shares
     options: Options
     assumed: list[str] = Field(default_factory=list)  # options that are our guess at the paper's
     label: str | None = None
@@ -50,11 +56,27 @@ class Arm(Schema):
     def _one_kind(self) -> "Arm":
         if sum(kind is not None for kind in (self.algorithm, self.command, self.factorial)) > 1:
             raise InputError("give only one of algorithm, command and factorial")
+        if self.once and not (self.designed_for or self.factorial):
+            raise InputError("once needs designed_for or factorial, which ignore the draws")
         return self
 
 
 class Competitor(Arm):
     studies: list[Name] | None = None  # by default, each study whose baseline is forlion
+
+
+class Assumptions(Schema):
+    """Other plausible values of what had to be assumed. Each runs alone, and as `cross` says."""
+
+    replicates: int | None = Field(None, ge=1)  # the first so many draws; by default all
+    vary: dict[Name, dict[str, Changes]] = Field(default_factory=dict)  # to values, to changes
+    cross: list[list[Name]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _crosses_are_varied(self) -> "Assumptions":
+        for name in (name for names in self.cross for name in names if name not in self.vary):
+            raise InputError("cross: " + unknown("assumption", name, self.vary))
+        return self
 
 
 class StudyConfig(Schema):
@@ -66,48 +88,7 @@ class StudyConfig(Schema):
     algorithms: dict[Name, Arm] = Field(min_length=1)
     baseline: Name | None = None  # by default forlion, or else the first algorithm
     figure: Name | None = None
-
-
-class Table1(Schema):
-    forlion: Options
-    fedorov_wynn: Options
-    grid: Options
-
-
-class Table2(Schema):
-    forlion: Options
-    seeds: int = Field(ge=1)
-
-
-class TableS2(Schema):
-    forlion: Options
-    d_qpso: Options
-
-
-class Thresholds(Schema):
-    parameters: dict[str, float]
-    delta: list[float]
-    epsilon: list[float]
-    baseline: tuple[float, float]
-    seeds: int = Field(ge=1)
-
-    @model_validator(mode="after")
-    def _baseline_is_run(self) -> "Thresholds":
-        if self.baseline[0] not in self.delta or self.baseline[1] not in self.epsilon:
-            raise InputError("baseline must be one delta and one epsilon of the lists")
-        return self
-
-
-class Settings(Schema):
-    problems: list[str] = Field(min_length=1)
-
-
-class Examples(Schema):
-    table_1: Table1
-    table_2: Table2
-    table_s2: TableS2
-    thresholds: Thresholds
-    settings: Settings
+    assumptions: Assumptions = Assumptions()
 
 
 class Config(Schema):
@@ -118,11 +99,12 @@ class Config(Schema):
     time_limit: Seconds
     studies: list[Name] | None = None
     algorithms: list[Name] | None = None
-    examples: list[Example] | None = None
+    examples: list[Name] | None = None
+    variants: list[Name] | None = None  # the studies and examples whose assumptions are varied
     reference: str
     competitors: dict[Name, Competitor] = Field(default_factory=dict)
     study: dict[Name, StudyConfig]
-    example: Examples
+    example: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # each has its own schema
 
 
 def locate(name: str, root: Path) -> Path:

@@ -4,6 +4,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.registry import built_in, load_algorithm, source_file
 from forlion.errors import InputError, unknown
@@ -15,8 +17,15 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Arm, Config, Name, StudyConfig, locate
 
-_RESERVED = ("reference", "tables", "batches", "examples")
+_RESERVED = ("reference", "tables", "batches", "examples", "suite", "variants")
 _MARKS = {"reimplementation": " (our reimplementation)", "ours": " (ours)"}
+
+
+class Variant(Schema):
+    """A study under other assumptions."""
+
+    values: dict[str, str]  # of each assumption that is not as configured
+    entries: dict[str, str]  # for each algorithm that runs again, the name of those runs
 
 
 class Study(Schema):
@@ -31,6 +40,8 @@ class Study(Schema):
     problem: dict[str, Any]  # a problem file's keys, with its tables written in
     draw: dict[str, Any]  # {"marginals": ...}, {"sample": rows} or {"bootstrap": {"x", "y", ...}}
     algorithms: dict[Name, Arm]
+    varies: str | None = None  # the study whose `variants` these runs are
+    variants: list[Variant] = Field(default_factory=list)
 
     @cached_property
     def nominal(self) -> Problem:
@@ -94,7 +105,7 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
                 )
             arms[key] = Arm(**competitor.model_dump(exclude={"studies"}))
     arms = {
-        key: _completed(key, arm, config.time_limit, root)
+        key: completed(key, arm, config.time_limit, root)
         for key, arm in arms.items()
         if arm.enabled and (config.algorithms is None or key in config.algorithms)
     }
@@ -135,7 +146,7 @@ def algorithm_path(algorithm: str, root: Path) -> str:
     return str(own) if own.is_file() and algorithm not in built_in() else algorithm
 
 
-def _completed(name: str, arm: Arm, time_limit: float, root: Path) -> Arm:
+def completed(name: str, arm: Arm, time_limit: float, root: Path) -> Arm:
     """With its defaults written out, so that the results say what was run."""
     update: dict[str, Any] = {"time_limit": arm.time_limit or time_limit}
     if arm.command is None and arm.factorial is None:

@@ -1,60 +1,37 @@
-"""The figures, as PDF and PNG at a journal's full width."""
+"""The figures of any study."""
 
-import itertools
 import textwrap
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
-import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from forlion.display.plots import BLUE, literal, plot_efficiency_by_settings
-from forlion.io.files import atomic
+from forlion.display.plots import literal
 from forlion.study.config.study import Study
-from forlion.study.paper.evidence import Evidence
-from forlion.study.paper.tables import size_curves, threshold_runs
+from forlion.study.reporting.style import Look, captioned
 from forlion.study.running.scoring import TARGET
 from forlion.study.statistics import by_algorithm
 from forlion.study.storage.results import Results
 
-_WIDTH = 7.0  # inches
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-}
-# Okabe and Ito's colours, which stay apart under colour blindness.
-_FIXED = {"forlion": BLUE, "forlion-newton": "#009E73", "fedorov-wynn": "#E69F00"}
-_OTHERS = ("#D55E00", "#CC79A7", "#56B4E9", "#666666", "#8C6D31", "#7B3294")
-
-
-def _colours(study: Study) -> dict[str, str]:
-    spare = itertools.cycle(_OTHERS)
-    return {name: _FIXED.get(name) or next(spare) for name in study.algorithms}
+_RESOLVED = 1e-7  # a smaller shortfall is within the optimum's own tolerance
+_LEVEL = 1e-6  # relative efficiencies this near to 100% are on a linear scale
 
 
 def _label(study: Study, name: str) -> str:
     return literal(textwrap.fill(study.label(name), 34).replace(" (our re", "\n(our re"))
 
 
-def _boxes(ax: Axes, results: Results, values: Any) -> None:
-    for row, (name, colour) in enumerate(_colours(results.study).items()):
+def _boxes(ax: Axes, values: pd.DataFrame, looks: dict[str, Look], missing: dict[str, str]) -> None:
+    """One row an algorithm. `missing` says why a row may be empty."""
+    for row, (name, look) in enumerate(looks.items()):
         data = values[name].dropna().to_numpy()
         if not len(data):
-            ax.text(
-                0.5, row, "no result", transform=ax.get_yaxis_transform(), ha="center", va="center"
-            )
+            place, why = ax.get_yaxis_transform(), missing.get(name, "no result")
+            ax.text(0.5, row, why, transform=place, ha="center", va="center", color="0.4")
             continue
-        line = {"color": colour, "linewidth": 1}
+        line = {"color": look.colour, "linewidth": 1}
         ax.boxplot(
             data,
             positions=[row],
@@ -62,148 +39,130 @@ def _boxes(ax: Axes, results: Results, values: Any) -> None:
             widths=0.6,
             manage_ticks=False,
             patch_artist=True,
-            boxprops={"facecolor": (colour, 0.25), "edgecolor": colour},
+            boxprops={"facecolor": (look.colour, 0.25), "edgecolor": look.colour},
             whiskerprops=line,
             capprops=line,
-            medianprops=line | {"linewidth": 2},
-            flierprops={"markersize": 2.5, "markeredgecolor": colour, "markeredgewidth": 0.6},
+            medianprops=line | {"linewidth": 1.5},
+            flierprops={"markersize": 2.5, "markeredgecolor": look.colour, "markeredgewidth": 0.6},
         )
+        ax.plot(np.median(data), row, look.marker, color=look.colour, ms=5, mec="white", mew=0.4)
     ax.grid(axis="x", color="0.92")
-    ax.set_axisbelow(True)
     ax.tick_params(left=False)
 
 
-def boxplots(results: Results) -> Figure:
-    """The paper's two panels, and a third for the distance from the true optimum."""
-    study, runs, count = results.study, results.runs, len(results.study.algorithms)
-    figure = Figure((_WIDTH, 1.0 + 0.38 * count), layout="constrained")
-    size, relative, true = figure.subplots(1, 3, sharey=True)
-    _boxes(size, results, by_algorithm(runs, "settings"))
-    _boxes(relative, results, by_algorithm(runs, "relative_efficiency"))
-    size.set(title="(a) Size", xlabel="Number of settings")
-    size.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    size.set_yticks(range(count), [_label(study, name) for name in study.algorithms])
-    size.set_ylim(count - 0.5, -0.5)
-    base = study.algorithms.get(study.baseline)
-    against = literal(
-        textwrap.shorten((base and base.label) or study.baseline, 24, placeholder="...")
+def _logarithmic(ax: Axes, steps: tuple[float, ...] = (1,)) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter("{x:g}")
+
+
+def _in_percent(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.7g}")
+
+
+def _around_100(ax: Axes, gaps: pd.DataFrame) -> None:
+    """Stretched near 100%, so that a poor algorithm does not flatten the others' boxes."""
+    ax.set_xscale("symlog", linthresh=_LEVEL, linscale=0.8)
+    known = gaps.to_numpy()[gaps.notna()]
+    low, high = 1.5 * known.min(initial=-2e-4), 1.5 * known.max(initial=2e-5)
+    ticks = [tick for tick in (-1e-1, -1e-2, -1e-4, 0, 1e-4, 1e-2) if low <= tick <= high]
+    ax.set_xticks(ticks, [f"{100 + 100 * tick:.7g}" for tick in ticks])
+    ax.set_xlim(low, high)
+    ax.minorticks_off()
+    ax.axvline(0, color="0.5", lw=0.6, zorder=0)
+
+
+def boxplots(results: Results, looks: dict[str, Look]) -> Figure:
+    """Sizes, efficiencies against the baseline and against the optimum, and times."""
+    study, runs, searches = results.study, results.runs, results.study.compares_searches
+    looks, base = {name: looks[name] for name in study.algorithms}, study.baseline
+    against = (study.algorithms[base].label or base) if base in study.algorithms else base
+    caption = (
+        f"Boxes hold the middle half of the replicates, and a marker is the median. Efficiency in "
+        f"(b) is against {against} on the same draw, and in (c) against that draw's optimum."
     )
-    relative.set(title="(b) Relative efficiency", xlabel=f"Against {against} (%)")
-    percent_axes = [relative]
-    if study.compares_searches:
-        _boxes(true, results, (1 - by_algorithm(runs, "efficiency")).clip(lower=1e-7))
-        true.set(
-            title="(c) Short of the optimum",
-            xlabel="1 \N{MINUS SIGN} true efficiency",
-            xscale="log",
+    if searches:
+        caption += (
+            " The scale of (b) is logarithmic in the distance from 100%. Panel (d) holds the runs "
+            "that got there, and counts them if some did not."
         )
-        true.set_xlim(4e-8, 1.5)
-        true.set_xticks(
-            [1e-7, 1e-5, 1e-3, 1e-1], [r"$\leq\!10^{-7}$", "$10^{-5}$", "$10^{-3}$", "$10^{-1}$"]
-        )
-        true.minorticks_off()
-    else:
-        _boxes(true, results, by_algorithm(runs, "efficiency"))
+    title, tall = f"{study.title}: {study.replicates} replicates", 0.65 + 0.27 * len(looks)
+    figure = captioned(title, caption, tall * (1 + searches))
+    axes = figure.subplots(*((2, 2) if searches else (1, 3)), sharey=True).ravel()
+    size, relative, true = axes[:3]
+    size.set_yticks(range(len(looks)), [_label(study, name) for name in looks])
+    size.set_ylim(len(looks) - 0.5, -0.5)
+
+    _boxes(size, counts := by_algorithm(runs, "settings"), looks, {})
+    size.set(title="(a) Size", xlabel="Number of settings")
+    size.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    if counts.max().max() > 10 * counts.min().min():
+        _logarithmic(size, (1, 3))
+        size.set_xlim(left=max(0.9, size.get_xlim()[0]))
+
+    ratios = by_algorithm(runs, "relative_efficiency").assign(**{base: np.nan}) - searches
+    _boxes(relative, ratios, looks, {base: "the baseline"})
+    short = literal(textwrap.shorten(against, 24, placeholder="..."))
+    relative.set(title="(b) Relative efficiency", xlabel=f"Against {short} (%)")
+    if not searches:
+        _boxes(true, by_algorithm(runs, "efficiency"), looks, {})
         true.set(title="(c) True efficiency", xlabel="Against the optimum (%)")
-        percent_axes.append(true)
-    for ax in percent_axes:
-        ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-        ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.7g}")
+        _in_percent(relative)
+        _in_percent(true)
+        return figure
+    _around_100(relative, ratios)
+    _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=_RESOLVED), looks, {})
+    true.set(title="(c) Short of the optimum", xlabel="1 \N{MINUS SIGN} true efficiency")
+    true.set(xscale="log", xlim=(_RESOLVED / 2.5, 1.5))
+    powers = [r"$\leq\!10^{-7}$", "$10^{-5}$", "$10^{-3}$", "$10^{-1}$"]
+    true.set_xticks([_RESOLVED, 1e-5, 1e-3, 1e-1], powers)
+    true.minorticks_off()
+    _times(axes[3], by_algorithm(runs, "seconds_to_target"), looks)
     return figure
 
 
-def performance_profile(results: Results) -> Figure:
+def _times(ax: Axes, times: pd.DataFrame, looks: dict[str, Look]) -> None:
+    _boxes(ax, times.clip(lower=1e-6), looks, dict.fromkeys(looks, "never"))
+    ax.set(title=f"(d) Time to {TARGET:.1%} true efficiency", xlabel="CPU seconds")
+    known = times.clip(lower=1e-6).to_numpy()[times.notna()]
+    ax.set_xlim((known.min() / 3, known.max() * 6) if len(known) else (0.01, 1))
+    _logarithmic(ax)
+    for row, name in enumerate(looks):
+        if 0 < (count := times[name].count()) < len(times):
+            place = ax.get_yaxis_transform()
+            ax.text(1, row, str(count), transform=place, ha="right", va="center", color="0.4")
+
+
+def performance_profile(results: Results, looks: dict[str, Look]) -> Figure:
     """Dolan and More (2002), for the time to reach the target's true efficiency."""
     times = by_algorithm(results.runs, "seconds_to_target").clip(lower=1e-6)
     ratios = times.div(times.min(axis=1), axis=0)
     widest = 2 * max(np.nan_to_num(ratios.to_numpy(), nan=1).max(), 5)
-    figure = Figure((_WIDTH, 2.5), layout="constrained")
+    caption = (
+        f"The share of replicates in which an algorithm held a design {TARGET:.1%} efficient "
+        "against the optimum, within a multiple of the fastest one's CPU time on that replicate."
+    )
+    figure = captioned(f"{results.study.title}: performance profile", caption, 2.4)
     ax = figure.subplots()
-    dashes = itertools.cycle(["-", "--", "-.", ":"])
-    for name, colour in _colours(results.study).items():
-        reached = np.sort(ratios[name].dropna())
+    for name in results.study.algorithms:
+        reached, look = np.sort(ratios[name].dropna()), looks[name]
         share = np.arange(len(reached) + 1) / len(ratios)
-        label = _label(results.study, name) + (": never" if not len(reached) else "")
         ax.step(
             [1, *reached, widest],
             [*share, share[-1]],
             where="post",
-            color=colour,
-            ls=next(dashes),
-            label=label,
+            color=look.colour,
+            ls=look.dashes,
+            marker=look.marker,
+            markevery=0.2,
+            ms=4.5,
+            label=_label(results.study, name) + (": never" if not len(reached) else ""),
         )
-    ax.set(xscale="log", xlim=(0.9, widest), ylim=(-0.03, 1.03), ylabel="Share of replicates")
+    ax.set(xlim=(0.9, widest), ylim=(-0.03, 1.03), ylabel="Share of replicates")
     ax.set_xlabel(f"Time to {TARGET:.1%} true efficiency, as a multiple of the fastest algorithm's")
+    _logarithmic(ax)
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
-    figure.legend(handles=list(ax.lines), loc="outside right center")
+    ax.legend(handles=list(ax.lines), loc="center left", bbox_to_anchor=(1, 0.5), handlelength=3.5)
     return figure
-
-
-def threshold_figure(evidence: Evidence, varied: str) -> Figure:
-    """Figures S2 and S3: one threshold varied, with the other at its baseline."""
-    runs, baseline = threshold_runs(evidence), evidence.settings["thresholds"]["baseline"]
-    fixed, value = ("epsilon", baseline[1]) if varied == "delta" else ("delta", baseline[0])
-    runs = runs[runs[fixed] == value]
-    figure = Figure((_WIDTH, 4.0), layout="constrained")
-    panels = {
-        "settings": "Number of settings",
-        "distance": "Least distance",
-        "efficiency": "Relative efficiency",
-        "seconds": "CPU seconds",
-    }
-    for ax, letter, (column, label) in zip(figure.subplots(2, 2).flat, "abcd", panels.items()):
-        ax.plot(runs[varied], runs[column], "o", color="0.7", ms=2.5, label="One seed")
-        ax.plot(runs.groupby(varied)[column].median(), "o-", color=BLUE, ms=4, label="Median")
-        ax.set(title=f"({letter})", ylabel=label, xscale="log" if varied == "epsilon" else "linear")
-        ax.set_xticks(sorted(set(runs[varied])))
-        ax.set_xlabel(
-            r"Merging threshold $\delta$"
-            if varied == "delta"
-            else r"Converging threshold $\epsilon$"
-        )
-        if varied == "delta":
-            ax.xaxis.set_major_formatter("{x:g}")
-            ax.tick_params(axis="x", labelrotation=45)
-        ax.tick_params(axis="x", which="minor", bottom=False)
-        if column == "distance":
-            ax.set_yscale("log")
-        if column == "settings":
-            ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    title = rf"$\{fixed}$ = {value:g}"
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, title=title)
-    return figure
-
-
-def size_figure(evidence: Evidence) -> Figure:
-    curves = size_curves(evidence).groupby("Experiment", sort=False)
-    figure = Figure((_WIDTH, 2.3), layout="constrained")
-    axes = figure.subplots(1, curves.ngroups, sharey=True, squeeze=False)[0]
-    for ax, (name, curve) in zip(axes, curves):
-        plot_efficiency_by_settings(ax, dict(zip(curve["Most settings"], curve["Efficiency"])))
-        ax.set_xlim(curve["Most settings"].min() - 0.7, curve["Most settings"].max() + 0.7)
-        ax.set_title(literal(name))
-        if len(curve) == 1:
-            note = "The optimum already has\nthe fewest settings possible"
-            ax.text(0.5, 0.7, note, transform=ax.transAxes, ha="center", color="0.35")
-        ax.label_outer()
-    return figure
-
-
-def _all(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
-    for name, results in evidence.studies.items():
-        yield results.study.figure, boxplots(results)
-        if results.study.compares_searches:
-            yield f"{name}_profile", performance_profile(results)
-    if "thresholds" in evidence.examples:
-        yield "figure_s2", threshold_figure(evidence, "delta")
-        yield "figure_s3", threshold_figure(evidence, "epsilon")
-    if "settings" in evidence.examples:
-        yield "efficiency_by_settings", size_figure(evidence)
-
-
-def draw_all(evidence: Evidence, folder: Path) -> None:
-    with mpl.rc_context(_STYLE):
-        for name, figure in _all(evidence):
-            with atomic(folder / f"{name}.pdf") as pdf, atomic(folder / f"{name}.png") as png:
-                figure.savefig(pdf, metadata={"CreationDate": None})
-                figure.savefig(png, dpi=220)

@@ -65,7 +65,11 @@ class Table:
     def to_markdown(self) -> str:
         lines = ["| " + " | ".join(map(markdown, row)) + " |" for row in [self.header, *self.rows]]
         lines.insert(1, "|" + "".join("--:|" if right else "---|" for right in self.numeric))
-        parts = [f"**{markdown(self.title)}**", "\n".join(lines), markdown(self.note)]
+        parts = [
+            self.title and f"**{markdown(self.title)}**",
+            "\n".join(lines),
+            markdown(self.note),
+        ]
         return "\n\n".join(filter(None, parts)) + "\n"
 
     def to_latex(self) -> str:

@@ -1,17 +1,24 @@
 """Score every algorithm's design the same way, outside its clock."""
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
-from forlion.errors import InputError, SearchError
+from forlion.algorithms.harness.runner import Run
+from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify, log_det, log_value
 from forlion.optimality.design import Design
 from forlion.planning.optimum import optimum
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
+# The columns that say when a run first held a design of each true efficiency.
+MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99": 0.99}
+_BEATEN = 1e-6  # in log efficiency: more than the optimum's own tolerance can explain
+
+Trace = list[tuple[float, float]]  # seconds, and the log value of the criterion
 
 
 def score_designs(
@@ -29,6 +36,25 @@ def score_designs(
             "efficiency_bound": certify(problem, design).efficiency_bound,
         }
         for name, design in designs.items()
+    }
+
+
+def improvements(problem: Problem, run: Run) -> Trace:
+    """When each new best value of the criterion was reached."""
+    out: Trace = []
+    for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
+        with contextlib.suppress(SingularError, InputError, AttributeError):
+            value = log_value(problem, design.checked())
+            if not out or value > out[-1][1]:
+                out.append((seconds, value))
+    return out
+
+
+def milestones(trace: Trace, goal: float) -> dict[str, float]:
+    """NaN for an efficiency that was never reached. `goal` is the optimum's value."""
+    return {
+        column: next((t for t, value in trace if value >= goal + math.log(level)), math.nan)
+        for column, level in MILESTONES.items()
     }
 
 
@@ -64,10 +90,7 @@ def score_batch(
             scores, goal = score_designs(problem, designs, best, baseline), log_value(problem, best)
             out["optima"] += _rows(key, best)
             for name, design in designs.items():
-                reached = (
-                    t for t, value in mine[name]["trace"] if value >= goal + math.log(TARGET)
-                )
-                scores[name]["seconds_to_target"] = next(reached, math.nan)
+                scores[name] |= milestones(mine[name]["trace"], goal)
                 out["designs"] += _rows(key | {"algorithm": name}, design)
         for name, record in mine.items():
             kept = {k: record[k] for k in ("seed", "status", "seconds") if k in record}
@@ -85,7 +108,7 @@ def _yardstick(problem: Problem, designs: list[Design]) -> Design:
         best = optimum(problem).design
     except (InputError, SearchError):
         return leader
-    return leader if log_value(problem, leader) > log_value(problem, best) + 1e-6 else best
+    return leader if log_value(problem, leader) > log_value(problem, best) + _BEATEN else best
 
 
 def _rows(key: dict[str, Any], design: Design) -> list[dict[str, Any]]:

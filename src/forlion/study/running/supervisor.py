@@ -12,14 +12,23 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
+from forlion.errors import SearchError
 from forlion.study.config.schema import Arm
-from forlion.study.running.seeds import derive_seed
+from forlion.study.running.seeds import run_seed
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _START_UP = 120.0  # seconds to start and import, on a busy machine
 _COMPILING = 10.0  # further seconds for warming up
+
+
+def require_process_groups() -> None:
+    if os.name != "posix":
+        raise SearchError(
+            "running a study needs process groups and file locks, which this system lacks; "
+            "use Linux, macOS or WSL"
+        )
 
 
 class _Process:
@@ -76,6 +85,7 @@ def run_batch(
     threads: int = 1,
 ) -> list[dict[str, Any]]:
     """One record for each of `draws`, in their order."""
+    require_process_groups()
     job = {"problem": problem, "arm": arm.model_dump(), "root": str(root)}
     # An algorithm that yields stops itself at its limit; the grace lets it finish its round.
     deadline = 1.1 * (arm.time_limit or 600) + 1
@@ -87,7 +97,7 @@ def run_batch(
             for draw in share:
                 task = {
                     "parameters": draw["parameters"],
-                    "seed": derive_seed(seed, draw["replicate"], name),
+                    "seed": run_seed(seed, draw["replicate"], name, arm),
                 }
                 answer: dict[str, Any] = {k: draw[k] for k in ("status", "message") if k in draw}
                 while not answer and (process is None or not process.alive):

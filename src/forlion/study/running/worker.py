@@ -3,7 +3,6 @@
 It reads JSON lines: first the job, then one task a replicate. It answers each with one line.
 """
 
-import contextlib
 import inspect
 import itertools
 import json
@@ -32,6 +31,7 @@ from forlion.optimality.design import Design
 from forlion.study.config.schema import Arm, locate
 from forlion.study.config.study import algorithm_path
 from forlion.study.running.command import request, run_command
+from forlion.study.running.scoring import improvements
 
 
 class Worker:
@@ -60,7 +60,7 @@ class Worker:
             "seconds": run.seconds,
             "settings": run.design.settings.tolist(),
             "allocation": run.design.allocation.tolist(),
-            "trace": _scored(problem, run),
+            "trace": improvements(problem, run),
         }
 
     @property
@@ -102,17 +102,6 @@ class Worker:
         return run_algorithm(
             replace(problem), self.algorithm, options, rng, Monitor(arm.time_limit)
         )
-
-
-def _scored(problem: Problem, run: Run) -> list[tuple[float, float]]:
-    """When each new best value of the criterion was reached."""
-    out: list[tuple[float, float]] = []
-    for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
-        with contextlib.suppress(SingularError, InputError, AttributeError):
-            value = log_value(problem, design.checked())
-            if not out or value > out[-1][1]:
-                out.append((seconds, value))
-    return out
 
 
 def main() -> None:

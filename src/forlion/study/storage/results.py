@@ -24,7 +24,10 @@ from forlion.study.storage.json_files import read_json, write_json
 RUN_COLUMNS = (
     "replicate", "algorithm", "seed", "status", "settings", "log_det", "relative_efficiency",
     "efficiency", "efficiency_bound", "seconds", "message", "seconds_to_target",
+    "seconds_to_90", "seconds_to_99",
 )  # fmt: skip
+_OPTIONAL = ("seconds_to_90", "seconds_to_99")  # results of release 0.1.0 lack them
+VARIANTS = "variants"  # the folder of the runs under other assumptions
 FILES = ("study.json", "parameters.csv", "runs.csv", "designs.csv", "optima.csv", "summary.csv")
 
 
@@ -60,7 +63,8 @@ def _read_csv(path: Path, columns: Iterable[str], text: Iterable[str] = ()) -> p
     words = {"algorithm", "status", "message", *text}
     try:
         # By way of text, since not every version of pandas parses a float to its last digit.
-        frame = pd.read_csv(path, dtype=object, keep_default_na=False)[list(columns)]
+        frame = pd.read_csv(path, dtype=object, keep_default_na=False)
+        frame = frame.assign(**{name: "" for name in _OPTIONAL if name not in frame})[list(columns)]
         for name in set(frame) - words:
             frame[name] = np.array([float(cell or "nan") for cell in frame[name]])
         return frame.astype({"replicate": int}) if "replicate" in frame else frame
@@ -113,8 +117,9 @@ def _settings(frame: pd.DataFrame, region: Region) -> np.ndarray:
 
 
 def read_studies(results: Path) -> dict[str, Results]:
-    """Every study in a folder of results, or the one that the folder itself holds."""
-    folders = {
-        path.parent for name in FILES for path in [*results.glob(f"*/{name}"), *results.glob(name)]
-    }
-    return {folder.name: Results.read(folder) for folder in sorted(folders)}
+    """Every study and variant in a folder of results, or the one that the folder itself holds."""
+    patterns = [f"{place}{name}" for place in ("", "*/", f"{VARIANTS}/*/") for name in FILES]
+    folders = {path.parent for pattern in patterns for path in results.glob(pattern)}
+    folders = {folder for folder in folders if not (folder / "suite.json").exists()}
+    names = {f.relative_to(results).as_posix() if f != results else f.name: f for f in folders}
+    return {name: Results.read(names[name]) for name in sorted(names)}

@@ -1,4 +1,4 @@
-"""The work of each rule of the workflow. A function has its rule's name.
+"""The work of each rule that runs a study. A function has its rule's name.
 
 Each imports what it needs when it runs: a run starts hundreds of jobs, and most need little.
 """
@@ -7,11 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from forlion.io.files import write_text
-from forlion.study.config.schema import Arm, Examples, locate
+from forlion.study.config.schema import Arm
 from forlion.study.storage.json_files import read_json, write_json
-
-RESULTS, FIGURES = Path("results"), Path("figures")
 
 
 @dataclass(frozen=True)
@@ -45,16 +42,35 @@ def search(job: Job) -> None:
     write_json(job.outputs[0], records)
 
 
+def search_once(job: Job) -> None:
+    from forlion.study.running.supervisor import run_batch
+
+    given, name = job.settings, job.wildcards["algorithm"]
+    nominal = {"replicate": 0, "parameters": {}}
+    [record] = run_batch(
+        given["problem"], name, Arm(**given["arm"]), given["seed"], [nominal], job.root
+    )
+    write_json(job.outputs[0], record)
+
+
 def score(job: Job) -> None:
     from forlion.io.problems.load import build_problem
     from forlion.study.running.scoring import score_batch
 
     given, (draws, *records) = job.settings, map(read_json, job.inputs)
-    by_algorithm = dict(zip(given["algorithms"], records))
+    by_algorithm = {
+        name: own if isinstance(own, list) else [_at_draw(own, draw) for draw in draws]
+        for name, own in zip(given["algorithms"], records)
+    }
     write_json(
         job.outputs[0],
         score_batch(build_problem(given["problem"]), given["baseline"], draws, by_algorithm),
     )
+
+
+def _at_draw(record: dict[str, Any], draw: dict[str, Any]) -> dict[str, Any]:
+    """A design that was made once. Its trace belongs to the nominal parameters, so it is left."""
+    return draw | {"seed": record["seed"]} if "status" in draw else record | {"trace": []}
 
 
 def aggregate(job: Job) -> None:
@@ -64,56 +80,10 @@ def aggregate(job: Job) -> None:
     write_study(job.outputs[0].parent, Study(**job.settings["study"]), map(read_json, job.inputs))
 
 
-def example(job: Job) -> None:
-    from forlion.study.paper.examples import Cases, write_cases
-
-    name = job.wildcards["example"]
-    schema: Any = Examples.model_fields[name].annotation
-    config = schema(**job.settings["settings"])
-    write_cases(
-        job.outputs[0], config, list(getattr(Cases(job.settings["seed"], job.root), name)(config))
-    )
-
-
-def _evidence(job: Job) -> Any:
-    from forlion.study.paper.evidence import Evidence
-
-    return Evidence.read(RESULTS, job.settings["studies"], job.settings["examples"], job.root)
-
-
-def tables(job: Job) -> None:
-    from forlion.study.paper.catalogue import all_tables
-
-    for name, table in all_tables(_evidence(job)).items():
-        table.write(RESULTS / "tables" / name)
-
-
-def figures(job: Job) -> None:
-    from forlion.study.reporting.figures import draw_all
-
-    draw_all(_evidence(job), FIGURES)
-
-
-def compare(job: Job) -> None:
-    from forlion.study.auditing.agreement import agreement
-    from forlion.study.storage.provenance import provenance
-
-    given = job.settings
-    reference = locate(given["config"]["reference"], job.root)
-    write_text(job.outputs[0], agreement(RESULTS, given["studies"], given["examples"], reference))
-    write_json(job.outputs[1], provenance(given["commit"], given["config"]), indent=1)
-
-
-def page(job: Job) -> None:
-    from forlion.study.paper.report import render
-
-    write_text(job.outputs[0], render(_evidence(job), RESULTS, FIGURES))
-
-
 def compile_kernels() -> None:
     """Once before the jobs start, or each of the first eight would compile them for itself."""
     from forlion.api.designs import make_problem, solve
     from forlion.study.running.contract import PROBLEMS
 
-    for algorithm in ("grid-lift-one", "rex", "d-qpso"):
+    for algorithm in ("grid-lift-one", "rex", "d-qpso", "pso"):
         solve(make_problem(**PROBLEMS["one range"]), algorithm, max_iterations=2)

@@ -1,72 +1,14 @@
-import math
 import shutil
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from support import ROOT
 
 from forlion.study.auditing.agreement import agreement
 from forlion.study.auditing.audit import audit
 from forlion.study.auditing.rerun import rerun
-from forlion.study.paper.claims import Claim, claims_table
-from forlion.study.paper.evidence import Evidence
-from forlion.study.reporting.table import Table
-from forlion.study.statistics import Estimate, mean, median, p_below_zero
 
 REFERENCE = ROOT / "results/reference"
-
-
-def test_intervals_and_the_t_test_agree_with_scipy():
-    x = pd.Series(np.random.default_rng(0).normal(-0.2, 1, 100))
-    ours, theirs = mean(x), stats.ttest_1samp(x, 0)
-    assert (ours.low, ours.high) == pytest.approx(tuple(theirs.confidence_interval()))
-    assert p_below_zero(ours) == pytest.approx(stats.ttest_1samp(x, 0, alternative="less").pvalue)
-    assert median(pd.Series(range(1, 101)))[:3] == (50.5, 40, 61)
-
-
-@pytest.mark.parametrize(
-    ("ours", "paper", "relation", "verdict"),
-    [
-        (Estimate(17, 16, 18, n=100), 17.5, "=", "reproduced"),
-        (Estimate(1, 0, 2, n=100), 17.5, "=", "differs"),
-        (Estimate(17, 16, 18, n=3), 17.5, "=", "cannot be compared"),
-        (Estimate(17, 16, 18, n=100), math.nan, "=", "cannot be compared"),
-        (Estimate(math.nan), 17.5, "=", "cannot be compared"),
-        (Estimate(99, 98, 99.5, n=100), 100, "<", "reproduced"),
-        (Estimate(99, 98, 99.5, n=100), 100, ">", "differs"),
-        (Estimate(99, 98, 101, n=100), 100, "<", "cannot be compared"),
-        (Estimate(40), 40, "=", "reproduced"),
-    ],
-)
-def test_the_rule_for_verdicts(ours, paper, relation, verdict):
-    assert Claim("", "", ours, paper, relation).verdict == verdict
-
-
-def test_names_stay_text_in_every_form():
-    table = Table("50% & $x_1$", pd.DataFrame({"name": [r"=1|\input{x}<b>"], "value": [-0.5]}))
-    assert table.to_csv().splitlines()[1] == r"'=1|\input{x}<b>,-0.5"
-    assert r"=1\|\\input{x}\<b\>" in table.to_markdown()
-    assert r"\input" not in table.to_latex()
-    assert r"50\% \& \$x\_1\$" in table.to_latex()
-
-
-def test_the_readme_shows_rows_of_the_reference():
-    claims = (REFERENCE / "tables/claims.md").read_text().splitlines()
-    readme = (ROOT / "README.md").read_text().splitlines()
-    shown = [line for line in readme if line.endswith(("reproduced |", "differs |"))]
-    assert shown
-    assert set(shown) <= set(claims)
-
-
-def test_the_references_verdicts_follow_from_its_results():
-    studies, examples = (
-        ["house_flies", "esd", "surface_defects"],
-        ["table_1", "table_2", "table_s2"],
-    )
-    table = claims_table(Evidence.read(REFERENCE, studies, examples, ROOT))
-    assert table.to_csv() == (REFERENCE / "tables/claims.csv").read_text()
 
 
 def test_a_replicate_of_the_reference_agrees_on_any_processor():

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from forlion.model.region.factors import Continuous
 from forlion.study.reporting.table import Table, spelled
 from forlion.study.running.scoring import TARGET
-from forlion.study.statistics import Estimate, by_algorithm, mean, p_below_zero, summarise
+from forlion.study.statistics import by_algorithm, mean, summarise
 from forlion.study.storage.results import Results
 
 
@@ -24,11 +23,18 @@ def summary(results: Results) -> Table:
     frame = rows[list(names)].rename(columns=names)
     frame.insert(0, "Algorithm", rows["algorithm"].map(study.label))
     formats = {name: ".4%" for name in frame if "efficiency" in name}
+    if study.compares_searches:
+        times = by_algorithm(results.runs, "seconds_to_target")[rows["algorithm"]]
+        frame[f"Reached {TARGET:.1%}"] = times.count().to_numpy()
+        medians = times.fillna(np.inf).median().replace(np.inf, np.nan)
+        frame[column := f"Median seconds to {TARGET:.1%}"] = medians.to_numpy()
+        formats[column] = ".3g"
     formats |= {"Mean settings": ".2f", "Median seconds": ".3g"}
     note = (
         f"{study.replicates} replicates. Relative efficiency is against {_baseline(results)}, "
         "and true efficiency against each replicate's optimum. "
-        "Seconds are CPU time on one thread."
+        "Seconds are CPU time on one thread. A whole run's follow its budget or its stopping rule, "
+        "so compare the times to a given efficiency; a blank is one that most runs never reach."
     )
     return Table(f"{study.title}: sizes, efficiencies and times", frame, formats, note)
 
@@ -59,9 +65,10 @@ def paired(results: Results) -> Table:
                     label: difference.value,
                     f"SE of {column}": difference.error,
                 }
-            rows.append(row)
+            values = by_algorithm(results.runs, "log_det")
+            rows.append(row | {"More efficient in": (values[name] > values[study.baseline]).sum()})
     frame = pd.DataFrame(rows, columns=None if rows else ["Algorithm"])
-    formats = {name: ".2g" if name.startswith("SE") else "+.3g" for name in frame.columns[2:]}
+    formats = {name: ".2g" if name.startswith("SE") else "+.3g" for name in frame.columns[2:-1]}
     note = "Means of the differences within replicates, with their standard errors."
     return Table(f"{study.title}: each algorithm minus {_baseline(results)}", frame, formats, note)
 
@@ -98,7 +105,7 @@ def statuses(results: Results) -> Table:
     note = " ".join(
         f"{r.algorithm}, replicate {r.replicate}: {r.message}." for r in reasons.itertuples()
     )
-    return Table("How each run ended", counts, note=note or "No run failed.")
+    return Table(f"{study.title}: how each run ended", counts, note=note or "No run failed.")
 
 
 def algorithms(results: Results) -> Table:
@@ -118,11 +125,11 @@ def algorithms(results: Results) -> Table:
                 ),
             }
         )
-    note = "Our assumptions stand where the paper's value was not available to us."
+    note = "Our assumptions stand where the original's value was not available to us."
     return Table("Algorithms and their settings", pd.DataFrame(rows), note=note)
 
 
-def _distribution(results: Results, name: str) -> str:
+def distribution(results: Results, name: str) -> str:
     draw = results.study.draw
     if "marginals" not in draw:
         return "bootstrap refit" if "bootstrap" in draw else "from a table"
@@ -137,7 +144,7 @@ def parameters(results: Results) -> Table:
         {
             "Parameter": name,
             "Nominal": value,
-            "Drawn": _distribution(results, name),
+            "Drawn": distribution(results, name),
             "Mean": drawn[name].mean(),
             "SD": drawn[name].std(),
         }
@@ -145,53 +152,3 @@ def parameters(results: Results) -> Table:
     )
     note = f"Seed {results.study.seed}. Every algorithm gets the same draws."
     return Table("How the parameters were drawn", frame, {"Mean": ".4g", "SD": ".3g"}, note)
-
-
-def table_s1(results: Results) -> Table:
-    nominal = results.study.nominal
-    slopes = [name for name in nominal.parameters if name.startswith("b")]
-    factors = dict(zip(slopes, nominal.region.factors))
-    rows = []
-    for name in [*slopes, *(name for name in nominal.parameters if name not in slopes)]:
-        factor, extent = factors.get(name), ""
-        if isinstance(factor, Continuous):
-            extent = f"[{factor.low:g}, {factor.high:g}]"
-        elif factor is not None:
-            extent = ", ".join(map(str, factor.levels))
-        rows.append(
-            {
-                "Factor": factor.name if factor else "cut point",
-                "Levels or range": extent,
-                "Parameter": name,
-                "Nominal value": nominal.parameters[name],
-                "Distribution": _distribution(results, name),
-            }
-        )
-    note = "The nominal values are those of the R package's vignette, not of the paper's Table S1."
-    return Table(
-        "Table S1. Factors and parameters of the surface defects study",
-        pd.DataFrame(rows),
-        note=note,
-    )
-
-
-def log_ratio(results: Results, name: str) -> Estimate:
-    """The mean log ratio of an algorithm's determinant to ForLion's."""
-    wide = by_algorithm(results.runs, "log_det").reindex(columns=[name, "forlion"])
-    return mean(wide[name] - wide["forlion"])
-
-
-def t_test(results: Results) -> Table:
-    ratio = log_ratio(results, "pso")
-    row = {
-        "Pairs": ratio.n,
-        "Mean log ratio": ratio.value,
-        "95% low": ratio.low,
-        "95% high": ratio.high,
-        "Ratio of determinants": np.exp(ratio.value),
-        "t": ratio.value / ratio.error if ratio.error else np.nan,
-        "One-sided p": p_below_zero(ratio),
-    }
-    title = "Surface defects: determinants of PSO (our reimplementation) over ForLion's"
-    note = "Student's t-test of a mean log ratio of 0 against one below 0."
-    return Table(title, pd.DataFrame([row]), dict.fromkeys(list(row)[1:], ".4g"), note)

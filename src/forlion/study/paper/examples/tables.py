@@ -1,5 +1,6 @@
 """The tables of the paper's worked examples, ours beside the published figures."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,16 @@ import pandas as pd
 
 from forlion.algorithms.steps.merging import distances
 from forlion.study.paper.evidence import Evidence
-from forlion.study.paper.examples import Case, by_name
 from forlion.study.reporting.table import Table, spelled
+from forlion.study.storage.cases import Case, by_name
 
 NEWTON, SWARM = "ForLion-Newton (ours)", "d-QPSO (our reimplementation)"
+_MOST_LISTED = 12
 
 
 def _pairs(doses: Any, shares: Any) -> str:
+    if len(doses) > _MOST_LISTED:
+        return f"{len(doses)} doses, most of them near-twins"
     return " ".join(f"({round(dose, 2):g}, {share:.3f})" for dose, share in zip(doses, shares))
 
 
@@ -43,16 +47,44 @@ def table_1(evidence: Evidence) -> dict[str, Table]:
                     case.design.settings[:, 0], case.design.allocation
                 ),
                 "Efficiency (%)": 100 * case.against(base),
+                "Status": case.status or "",
                 "Paper: (dose, allocation)": _pairs(paper["dose"], paper["allocation"]),
                 "Paper's efficiency (%)": paper["efficiency_percent"].max(),
             }
         )
     note = (
-        "Efficiency is relative to ForLion on the same range. ForLion's settings are our "
-        f"assumption: {spelled(cases['forlion'].options or {})}."
+        "Efficiency is relative to ForLion on the same range. ForLion's settings: "
+        f"{spelled(cases['forlion'].options or {})}."
     )
     title = "Table 1. Designs for the emergence of house flies"
-    return {"table_1": Table(title, pd.DataFrame(rows), {"Efficiency (%)": ".3f"}, note)}
+    return {
+        "table_1": Table(title, pd.DataFrame(rows), {"Efficiency (%)": ".4f"}, note),
+        "table_1_single_runs": _single_runs(evidence.examples["table_1"]),
+    }
+
+
+def _single_runs(cases: list[Case]) -> Table:
+    first = by_name(cases)
+    runs = pd.DataFrame(
+        {
+            "Range (Gy)": span,
+            "Settings": len(case.design),
+            "converged": case.status == "converged",
+            "efficiency": case.against(first[f"newton{end}"]),
+        }
+        for end, span in (("", "80-200"), ("-wide", "0-200"))
+        for case in cases
+        if case.name == f"one-run{end}"
+    )
+    columns = {
+        "Runs": ("converged", "size"),
+        "Converged": ("converged", "sum"),
+        "Least true efficiency": ("efficiency", "min"),
+    }
+    frame = runs.groupby(["Range (Gy)", "Settings"]).agg(**columns).reset_index()
+    note = "The table's settings without restarts, from different seeds. The paper has 3 settings."
+    title = "Table 1. How many settings one run of ForLion ends with"
+    return Table(title, frame, {"Least true efficiency": ".4%"}, note)
 
 
 def _designs(cases: dict[str, Case], labels: dict[str, str]) -> pd.DataFrame:
@@ -69,12 +101,20 @@ def _overview(cases: list[Case], labels: dict[str, str], base: str) -> pd.DataFr
             "log det": first[name].log_det,
             "Relative efficiency": first[name].against(first[base]),
             "Efficiency bound": first[name].efficiency_bound,
-            "Seconds": pd.Series([c.seconds for c in cases if c.name == name], dtype=float)
-            .dropna()
-            .median(),
+            "Status": first[name].status or "",
+            "Seconds": _median(c.seconds for c in cases if c.name == name),
+            "Seconds to 99.9%": _median(
+                c.milestones.get("seconds_to_target", np.inf)
+                for c in cases
+                if c.name == name and c.milestones is not None
+            ),
         }
         for name, label in labels.items()
     )
+
+
+def _median(values: Iterable[float | None]) -> float:
+    return float(pd.Series(list(values), dtype=float).dropna().median())
 
 
 _OVERVIEW = {
@@ -82,6 +122,7 @@ _OVERVIEW = {
     "Relative efficiency": ".5%",
     "Efficiency bound": ".4%",
     "Seconds": ".3g",
+    "Seconds to 99.9%": ".3g",
 }
 
 
@@ -93,11 +134,11 @@ def table_2(evidence: Evidence) -> dict[str, Table]:
     labels = {name: (shown | more)[name] for name in ("analytic", "glm", *more, "newton")}
     note = (
         "x3 in [-10, 10] stands for the unbounded range. ForLion's settings are our assumption: "
-        f"{spelled(evidence.settings['table_2']['forlion'])}."
+        f"{spelled(evidence.settings['table_2'].forlion)}."
     )
     timing = (
         " Efficiency is relative to the analytic design. The times of the two kinds of steps are "
-        f"medians of {evidence.settings['table_2']['seeds']} seeds; the paper's are 17 s and "
+        f"medians of {evidence.settings['table_2'].seeds} seeds; the paper's are 17 s and "
         "124 s in R."
     )
     formats = dict.fromkeys(("x1", "x2", "x3", "allocation"), ".4f")
@@ -119,10 +160,13 @@ def table_2(evidence: Evidence) -> dict[str, Table]:
 
 def table_s2(evidence: Evidence) -> dict[str, Table]:
     cases = evidence.examples["table_s2"]
-    shown = {"forlion": "ForLion", "d-qpso": SWARM}
+    shown = {"forlion": "ForLion", "authors": "ForLion, the authors' own", "d-qpso": SWARM}
     labels = shown | {"trimmed": "ForLion without its smallest allocation", "newton": NEWTON}
-    note = f"ForLion: {spelled(evidence.settings['table_s2']['forlion'])}."
-    note += " The swarm's settings are our assumption."
+    note = f"ForLion: {spelled(evidence.settings['table_s2'].forlion)}."
+    note += (
+        " The swarm's settings are our assumption. The authors' design is from the script of their "
+        "R package. Ours are from the first seed, and times are medians of all seeds."
+    )
     formats = {"Voltage": ".2f", "allocation": ".4f"}
     return {
         "table_s2": Table(
@@ -132,7 +176,7 @@ def table_s2(evidence: Evidence) -> dict[str, Table]:
             note,
         ),
         "example_3": Table(
-            "Example 3. Efficiencies relative to d-QPSO",
+            f"Example 3. Efficiencies relative to {SWARM}",
             _overview(cases, labels, "d-qpso"),
             _OVERVIEW,
             note,
@@ -150,10 +194,11 @@ def threshold_runs(evidence: Evidence) -> pd.DataFrame:
             "settings": len(case.design),
             "distance": distances(case.built.region, case.design.settings).min(),
             "seconds": case.seconds,
+            "status": case.status,
         }
         for case in cases
     )
-    delta, epsilon = evidence.settings["thresholds"]["baseline"]
+    delta, epsilon = evidence.settings["thresholds"].baseline
     base = runs.loc[(runs["delta"] == delta) & (runs["epsilon"] == epsilon), "log_det"].median()
     return runs.assign(efficiency=np.exp((runs["log_det"] - base) / cases[0].built.p))
 
@@ -161,17 +206,18 @@ def threshold_runs(evidence: Evidence) -> pd.DataFrame:
 def thresholds(evidence: Evidence) -> dict[str, Table]:
     runs, published = threshold_runs(evidence), evidence.published("tables_s3_to_s5")
     config, out = evidence.settings["thresholds"], {}
-    against = "delta {:g} and epsilon {:g}".format(*config["baseline"])
+    against = "delta {:g} and epsilon {:g}".format(*config.baseline)
     for number, column, title, form in (
         (3, "efficiency", f"Efficiency relative to {against}", ".7f"),
         (4, "settings", "Number of settings", "g"),
         (5, "distance", "Least distance between settings", ".4f"),
-        (6, "seconds", "CPU seconds", ".2f"),
+        (6, "seconds", "CPU seconds of a whole run", ".3f"),
     ):
         frame = runs.pivot_table(column, "delta", "epsilon", "median").rename(
             columns="epsilon {:g}".format
         )
-        note = f"Medians of {config['seeds']} seeds."
+        ended = spelled(runs["status"].value_counts().to_dict())
+        note = f"Medians of {config.seeds} seeds. How the runs ended: {ended}."
         note += " The epsilons and the parameters are our assumption."
         if column in published:
             paper = published.pivot(index="delta", columns="column", values=column)

@@ -1,0 +1,1 @@
+"""The paper's claims, from their file to their verdicts."""

@@ -1,0 +1,97 @@
+"""A study or an example under each set of assumptions, in the one form that claims read."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from forlion.algorithms.steps.merging import distances
+from forlion.study.paper.evidence import Evidence
+from forlion.study.running.scoring import MILESTONES
+from forlion.study.storage.cases import Case, by_name
+from forlion.study.storage.results import Results
+
+
+class Entry(NamedTuple):
+    runs: pd.DataFrame  # one row a replicate
+    place: tuple[str, str]  # the same for the same runs; in a study, their folder and name
+
+
+class Scenario(NamedTuple):
+    values: dict[str, str]  # the assumptions that are not as configured
+    entries: dict[str, Entry]
+
+
+def scenarios(evidence: Evidence, source: str) -> list[Scenario]:
+    """As configured, and then each variant. A source that was not run has one, which is empty."""
+    if source in evidence.studies:
+        return list(_of_study(evidence, source))
+    return (
+        list(_of_example(evidence, source)) if source in evidence.examples else [Scenario({}, {})]
+    )
+
+
+def _entry(folder: str, results: Results, name: str) -> Entry:
+    runs = results.runs[results.runs["algorithm"] == name].set_index("replicate")
+    return Entry(runs.assign(p=results.study.nominal.p), (folder, name))
+
+
+def _of_study(evidence: Evidence, source: str) -> Iterator[Scenario]:
+    base = evidence.studies[source]
+    configured = {name: _entry(source, base, name) for name in base.study.algorithms}
+    yield Scenario({}, configured)
+    for folder, results in evidence.variants.items():
+        kept = configured if results.study.problem == base.study.problem else {}
+        for variant in results.study.variants if results.study.varies == source else ():
+            new = {name: _entry(folder, results, own) for name, own in variant.entries.items()}
+            yield Scenario(variant.values, kept | new)
+
+
+def _of_example(evidence: Evidence, source: str) -> Iterator[Scenario]:
+    configured = _entries(evidence, source, evidence.examples[source])
+    if source == "thresholds":
+        every = _frame(evidence, source, evidence.examples[source]).sort_values("log_det")
+        configured["worst"] = Entry(every.groupby(level=0).head(1), (source, "worst"))
+    yield Scenario({}, configured)
+    varied = evidence.varied_examples.get(source, [])
+    for values in {repr(case.variant): case.variant or {} for case in varied}.values():
+        new = _entries(evidence, source, [case for case in varied if case.variant == values])
+        kept = {name: entry for name, entry in configured.items() if name != "worst"}
+        yield Scenario(values, kept | new)
+
+
+def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, Entry]:
+    groups = {name: [case for case in cases if case.name == name] for name in by_name(cases)}
+    if source == "thresholds":
+        cells = [tuple((case.options or {})[key] for key in ("delta", "epsilon")) for case in cases]
+        groups = {
+            name: [case for case, cell in zip(cases, cells) if cell == landmark]
+            for name, landmark in evidence.settings[source].landmarks().items()
+        }
+    return {
+        name: Entry(
+            _frame(evidence, source, own), (source, repr([(c.seconds, c.rows) for c in own]))
+        )
+        for name, own in groups.items()
+        if own
+    }
+
+
+def _frame(evidence: Evidence, source: str, cases: list[Case]) -> pd.DataFrame:
+    best = {repr(c.problem): c for c in evidence.examples[source] if c.name.startswith("newton")}
+    return pd.DataFrame(
+        {
+            "replicate": case.repeat,
+            "design": case.design,
+            "settings": len(case.design),
+            "distance": distances(case.built.region, case.design.settings).min(),
+            "p": case.built.p,
+            "log_det": case.log_det,
+            "efficiency": case.against(top) if (top := best.get(repr(case.problem))) else math.nan,
+            "status": case.status,
+            "seconds": math.nan if case.seconds is None else case.seconds,
+            **dict.fromkeys(MILESTONES, math.nan) | (case.milestones or {}),
+        }
+        for case in cases
+    ).set_index("replicate")

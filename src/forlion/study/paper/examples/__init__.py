@@ -1,0 +1,1 @@
+"""The paper's worked examples: their settings, designs, tables and figures."""
