@@ -84,10 +84,11 @@ def search(
         if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
             dual, bound = Dual(support.objective, x, support.weights, adversary), own
         wider = adversary.widened(support.objective, x, support.weights)
+        cost = smoothing.RIDGE_COST * wider.ridge
         if wider is support.objective:
-            return peaks, None, sensitivity.exact - wider.ridge
+            return peaks, None, sensitivity.exact - cost
         values = wider.scenario_values(wider.problem.model.roots(x), support.weights)
-        return peaks, carried_over(support, wider), wider.join(values) - wider.ridge
+        return peaks, carried_over(support, wider), wider.join(values) - cost
 
     support = first_support(objective, start)
     for support in approach(support, options.max_iterations):  # noqa: B020
@@ -111,7 +112,7 @@ def search(
         if idle == _PATIENCE * (1 + smoothed):
             return "stalled"
         pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
-        missed = support.sensitivity.exact - value - support.objective.ridge
+        missed = support.sensitivity.exact - value - smoothing.RIDGE_COST * support.objective.ridge
         if wider and missed > smoothing.blur(support):
             support = smoothing.softened(wider, missed)
         elif smoothed:

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from forlion.model.region.constraints import Constraints
 
 _ROUNDS = 25
+_GUESSES = 3
 _MET = 1e-13  # a constraint passed by less than this share of its scale is met but for rounding
 _AT_AN_END = 1e-12  # a value this close to the end of its range is put on it
+_FREE = 1e-10  # the binding normals have less than this part in a free direction
 _ACTIVE = 1e-8  # a constraint with less room than this may hold a setting back
 
 
@@ -40,6 +42,42 @@ def _in_force(constraints: "Constraints", held: np.ndarray, k: int) -> np.ndarra
     )
 
 
+def _nonnegative_fits(columns: Array, goals: Array) -> Array:
+    """For each i, the u >= 0 that brings u @ columns[i] nearest to goals[i].
+
+    A few guesses at which entries are positive settle most cases, all at once. The rest go to
+    Lawson and Hanson's method one by one.
+    """
+    n, m, _ = columns.shape
+    pull = np.einsum("nmk,nk->nm", columns, goals)
+    u, used, open_ = np.zeros((n, m)), pull > 0, np.arange(n)
+    for _ in range(_GUESSES if m <= 30 else 0):
+        if len(open_) < 6:
+            break
+        own = columns[open_] * used[:, :, None]
+        gram = own @ own.swapaxes(1, 2) + np.eye(m) * np.where(used, _MET / 100, 1.0)[:, None]
+        u[open_] = found = np.linalg.solve(gram, (pull[open_] * used)[:, :, None])[:, :, 0]
+        left = goals[open_] - np.einsum("nm,nmk->nk", found, own)
+        wanting = np.einsum("nmk,nk->nm", columns[open_], left) > _AT_AN_END
+        wrong = (wanting | (found < 0) | (found > 1e4)).any(axis=1)
+        open_, used = open_[wrong], (wanting | (found > 0))[wrong]
+    for i in open_:
+        u[i] = nnls(columns[i].T, goals[i], maxiter=1000)[0]
+    return u
+
+
+def _least_moves(normals: Array, room: Array, counts: np.ndarray) -> tuple[Array, np.ndarray]:
+    """The shortest v with normals v <= room in the rows that count, and whether there is one."""
+    k = normals.shape[2]
+    need = np.maximum(-room.min(axis=1, initial=0.0, where=counts), _MET)[:, None]
+    columns = -np.concatenate([normals, ((room + _MET / 100) / need)[:, :, None]], axis=2)
+    columns *= (counts / (np.linalg.norm(columns, axis=2) + TINY))[:, :, None]
+    goals = np.tile(np.eye(k + 1)[k], (len(room), 1))
+    left = np.einsum("nm,nmk->nk", _nonnegative_fits(columns, goals), columns) - goals
+    solved = left[:, k] < -_AT_AN_END
+    return -left[solved, :k] / left[solved, k:] * need[solved], solved
+
+
 def project(
     constraints: "Constraints", x: Array, movable: np.ndarray | bool, held: np.ndarray | None
 ) -> tuple[Array, np.ndarray]:
@@ -50,67 +88,59 @@ def project(
     """
     box, x, k = constraints.box, x.copy(), constraints.box.n_continuous
     held = np.zeros((len(x), len(constraints.equal)), dtype=bool) if held is None else held
-    free, goal = np.broadcast_to(movable, (len(x), k)), np.eye(k + 1)[k]
-    todo = np.arange(len(x))
+    free, todo = np.broadcast_to(movable, (len(x), k)), np.arange(len(x))
     for _ in range(_ROUNDS):
         excess, values = constraints.excess(x[todo]), x[todo][:, box.continuous]
-        off = np.where(held[todo], np.abs(excess), excess).max(axis=1) > _MET
-        off |= ((values < box.low) | (values > box.high)).any(axis=1)
-        # Beyond the box a constraint may be undefined, so such a setting starts from its edge.
-        lost = np.isinf(excess).any(axis=1)
         inside = np.clip(values, box.low, box.high)
+        beyond, lost = (inside != values).any(axis=1), np.isinf(excess).any(axis=1)
+        off = np.where(held[todo], np.abs(excess), excess).max(axis=1) > _MET
+        # Beyond the box a constraint may be undefined, so such a setting starts from its edge.
         x[np.ix_(todo[lost], box.continuous)] = inside[lost]
-        again, todo = todo[lost & (inside != values).any(axis=1)], todo[off & ~lost]
-        normals, room = _rows(constraints, x[todo])
-        need = np.maximum(
-            -room.min(axis=1, initial=0.0, where=(force := _in_force(constraints, held[todo], k))),
-            _MET,
-        )
-        columns = -np.concatenate(
-            [normals * free[todo, None], (room + _MET / 100)[:, :, None] / need[:, None, None]], 2
-        )
-        columns *= (force / (np.linalg.norm(columns, axis=2) + TINY))[:, :, None]
-        left = (
-            np.array([nnls(own.T, goal, maxiter=1000)[0] @ own for own in columns]).reshape(
-                -1, k + 1
-            )
-            - goal
-        )
-        solved = left[:, k] < -1e-12
-        todo, step = todo[solved], -left[solved, :k] / left[solved, k:] * need[solved, None]
-        values = x[todo][:, box.continuous] + step * box.width
-        for end, past in (box.low, np.less), (box.high, np.greater):
-            values = np.where(
-                past(values, end) | (abs(values - end) < _AT_AN_END * box.width), end, values
-            )
-        x[np.ix_(todo, box.continuous)] = values
+        again, todo = todo[lost & beyond], todo[(off | beyond) & ~lost]
+        if len(todo):
+            normals, room = _rows(constraints, x[todo])
+            counts = _in_force(constraints, held[todo], k)
+            step, solved = _least_moves(normals * free[todo, None], room, counts)
+            todo = todo[solved]
+            values = x[todo][:, box.continuous] + step * box.width
+            values = np.where(values < box.low + _AT_AN_END * box.width, box.low, values)
+            values = np.where(values > box.high - _AT_AN_END * box.width, box.high, values)
+            x[np.ix_(todo, box.continuous)] = values
         if not len(todo := np.concatenate([todo, again])):
             break
     x[:, box.continuous] = np.clip(x[:, box.continuous], box.low, box.high)
     return x, constraints.met(x)
 
 
+def leaving(constraints: "Constraints", x: Array, shift: Array) -> np.ndarray:
+    """The inequalities (n, c) that each setting's shift would cross."""
+    normals, room = (part[:, : len(constraints.equal)] for part in _rows(constraints, x))
+    outward = np.einsum("nck,nk->nc", normals, shift / constraints.box.width)
+    return (outward > np.maximum(room, _AT_AN_END)) & ~constraints.equal
+
+
 def free_directions(
-    constraints: "Constraints", x: Array, gradient: Array, scale: Array
+    constraints: "Constraints", x: Array, gradient: Array, scale: Array, pinned: np.ndarray | bool
 ) -> tuple[Array, Array]:
     """Where each setting may move uphill, and the constraints' Lagrange multipliers (n, c).
 
     The directions (n, k, k) are orthonormal in units of `scale`, which is 0 for a factor that
-    must stay. Those that do not exist are 0, and come last.
+    must stay. Those that do not exist are 0, and come last. A setting stays on its `pinned` constraints.
     """
     box, (n, k), c = constraints.box, gradient.shape, len(constraints.equal)
     normals, room = _rows(constraints, x)
     normals = normals * (scale / box.width)[:, None]
     size = np.linalg.norm(normals, axis=2)
     active = _in_force(constraints, np.zeros((n, c), dtype=bool), k) & (room < _ACTIVE) & (size > 0)
+    active[:, :c] |= pinned & (size[:, :c] > 0)
     normals *= (active / (size + TINY))[:, :, None]
-    pull, prices = np.nan_to_num(gradient * scale), np.zeros(active.shape)
-    for i in np.flatnonzero(active.any(axis=1) & pull.any(axis=1)):
-        prices[i, active[i]] = nnls(normals[i, active[i]].T, pull[i], maxiter=1000)[0]
+    pull = np.nan_to_num(gradient * scale)
+    strength = np.linalg.norm(pull, axis=1, keepdims=True) + TINY
+    prices = _nonnegative_fits(normals, pull / strength) * strength
     binding = prices > 0
-    binding[:, :c] |= constraints.equal
+    binding[:, :c] |= constraints.equal | pinned
     fixed = np.concatenate([normals * binding[:, :, None], np.eye(k) * (scale == 0)[:, None]], 1)
     stiffness, axes = np.linalg.eigh(fixed.swapaxes(1, 2) @ fixed)
-    axes = np.where(np.abs(axes) < _AT_AN_END, 0.0, axes) * (stiffness < 1e-10)[:, None]
+    axes = np.where(np.abs(axes) < _AT_AN_END, 0.0, axes) * (stiffness < _FREE)[:, None]
     steepness = np.linalg.norm(constraints.gradients(x) * scale[:, None], axis=2)
     return axes * scale[:, :, None], (prices[:, :c] - prices[:, c : 2 * c]) / (steepness + TINY)

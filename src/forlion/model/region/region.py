@@ -195,6 +195,9 @@ class Region:
         values = x[:, self.continuous] + shift
         if self.constraints is not None:
             out[:, self.continuous] = np.clip(values, self.low - self.width, self.high + self.width)
+            if held is not None:  # and on the ends of the ranges that they did not leave
+                before = x[:, self.continuous]
+                movable = movable & ((shift != 0) | ((before > self.low) & (before < self.high)))
             out, met = project(self.constraints, out, movable, held)
             return np.where(met[:, None], out, x)
         out[:, self.continuous] = np.minimum(np.maximum(values, self.low), self.high)

@@ -14,6 +14,8 @@ from forlion.tolerances import TINY
 _DIFFERENCE = 1e-4  # for second derivatives, in units of a factor's natural scale
 _DIGITS = 1e-13  # a smaller share of a value is lost when added to it
 _SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
+_FLAT = 1e-7  # the least curvature, as a share of d
+_DAMPING = 0.7  # Levenberg and Marquardt's, as a multiple of the gradient's size
 _RADIUS = 0.7  # the longest step, in the same units
 
 
@@ -53,11 +55,12 @@ def _free_frame(
     gradient: Array,
     slopes: Array,
     movable: np.ndarray | bool,
+    pinned: np.ndarray | bool,
 ) -> tuple[Array, Array | None]:
     """The directions (n, k, f) in which each setting may move, and any constraints' prices."""
     if region.constraints:
         scale = natural_scale(region, sensitivity, d, slopes) * movable
-        frame, prices = free_directions(region.constraints, x, gradient, scale)
+        frame, prices = free_directions(region.constraints, x, gradient, scale, pinned)
         return frame[:, :, : frame.any(axis=1).sum(axis=1).max()], prices
     values = x[:, region.continuous]
     # A factor is held where d would push it out of its range.
@@ -73,11 +76,14 @@ def local_shape(
     sensitivity: Sensitivity,
     x: Array,
     movable: np.ndarray | bool = True,
+    pinned: np.ndarray | bool = False,
+    weights: Array | None = None,
 ) -> LocalShape:
+    """With `weights`, the settings are a design's, and will move together."""
     d, gradient, dz = gradient_of(model, sensitivity, x)
-    frame, prices = _free_frame(region, sensitivity, x, d, gradient, dz, movable)
+    frame, prices = _free_frame(region, sensitivity, x, d, gradient, dz, movable, pinned)
     n, k, f = frame.shape
-    held = None if prices is None else prices != 0
+    held = None if prices is None else (prices != 0) | pinned
     if f == 0:
         return LocalShape(d, frame, np.zeros((n, 0)), dz[:, :0], held)
 
@@ -107,7 +113,11 @@ def local_shape(
         frame = frame @ directions
     gradient = np.einsum("nk,nkf->nf", gradient, frame)
     # Treat every direction as concave, and as curved enough to keep the step within the radius.
-    bends = np.fmax(np.abs(bends), np.abs(gradient) / _RADIUS + 1e-7 * d[:, None] + TINY)
+    least = np.abs(gradient) / _RADIUS + _FLAT * d[:, None] + TINY
+    if weights is not None:
+        # Where d is flat, a long move would look like a free way to make up for the other moves.
+        least = np.maximum(least, _DAMPING * np.sqrt(weights @ (gradient**2).sum(axis=1)))
+    bends = np.fmax(np.abs(bends), least)
     basis = frame / np.sqrt(bends)[:, None]
     slopes = np.einsum("nkf,nkrp->nfrp", basis, dz)
     return LocalShape(d, basis, gradient / np.sqrt(bends), slopes, held)
@@ -120,13 +130,13 @@ def climb(
     x, d = x.copy(), sensitivity(model.roots(x))
     # Beyond 1e100 the products below overflow, and the bound is 0 for every purpose.
     active = np.flatnonzero((d > 0) & (d < 1e100) & (region.n_continuous > 0))
-    for _ in range(steps):
+    for step in range(steps):
         if not len(active):
             break
         shape = local_shape(model, region, sensitivity, x[active])
         rising = (shape.gradient**2).sum(axis=1) > _SUMMIT * shape.d
         active, shift = active[rising], np.einsum("nkf,nf->nk", shape.basis, shape.gradient)[rising]
-        failed = np.ones(len(active), dtype=bool)
+        failed, before = np.ones(len(active), dtype=bool), d[active]
         for length in (1, 0.3, 0.05, 1e-2, 1e-3):
             if not failed.any():
                 break
@@ -137,5 +147,7 @@ def climb(
             better = value > d[rows]
             x[rows[better]], d[rows[better]] = trial[better], value[better]
             failed[failed] = ~better
-        active = active[~failed]
+        # One that could not reach the highest at this pace, in all the steps left, has done.
+        hopeless = (step >= 3) & (d[active] + (steps - step) * (d[active] - before) < d.max())
+        active = active[~failed & ~hopeless]
     return x, d

@@ -4,7 +4,6 @@ import weakref
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from forlion.model.interface import Array
 from forlion.optimality.peaks.along_edges import peaks_on_lines
@@ -50,11 +49,11 @@ def _same(first: Sensitivity, second: Sensitivity) -> bool:
     """Whether they agree everywhere but for rounding, as a design's do in any order of its rows."""
     if not abs(first.log_value - second.log_value) <= _ROUNDING:
         return False
-    if np.array_equal(first.scaled, second.scaled):
-        return True
-    ratio, failed = lapack.dgesv(first.scaled[0], second.scaled[0])[2:]
-    alike = np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < _ROUNDING
-    return bool(alike and not failed and len(first.scaled) == 1)
+    if first.scaled.shape != second.scaled.shape:
+        return False
+    both = np.linalg.solve(first.whitener, np.concatenate([first.scaled, second.scaled], axis=2))
+    forms = [half @ half.swapaxes(1, 2) for half in np.split(both, 2, axis=2)]
+    return bool(np.abs(forms[0] - forms[1]).sum(axis=0).max() < _ROUNDING)
 
 
 def _find(

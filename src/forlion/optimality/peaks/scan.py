@@ -61,11 +61,11 @@ class Scan:
         self.position = np.concatenate([part.position for part in parts])
         self.bend = np.concatenate([part.bend for part in parts])
         if region.constraints and not region.constraints.linear:  # a chord may cross a thin gap
-            kept = region.permits(self.settings(slice(None)))
+            met = region.permits(self.settings(slice(None)))
             self.line, self.position, self.bend = (
-                self.line[kept],
-                self.position[kept],
-                self.bend[kept],
+                self.line[met],
+                self.position[met],
+                self.bend[met],
             )
         self.bend = self.bend[:-1]
         self.joined = self.line[1:] == self.line[:-1]  # whether nodes i and i + 1 share a line

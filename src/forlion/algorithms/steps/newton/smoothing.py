@@ -10,6 +10,7 @@ from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
+RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
 _STRIDE = 8.0  # Newton's method follows the optimum in a few steps across this factor
 _SHARPEST = 1e8
 _LAST_RIDGE = 1e-12  # leaves about this share of a target outside a singular design's sight
@@ -19,7 +20,7 @@ _DUST = 1e4  # a weight below this multiple of the ridge is the ridge's doing
 
 def blur(support: Support) -> float:
     """About what smoothing adds to the gap between a design and its bound."""
-    return max(support.sensitivity.tangent - support.sensitivity.exact, 0) + support.objective.ridge
+    return max(support.sensitivity.tangent - support.sensitivity.exact, 0) + RIDGE_COST * support.objective.ridge
 
 
 def hardened(support: Support, tolerance: float) -> Support:
@@ -28,8 +29,8 @@ def hardened(support: Support, tolerance: float) -> Support:
     sharpness, ridge = objective.sharpness, objective.ridge
     if sensitivity.tangent - sensitivity.exact > tolerance / 4:
         sharpness = min(sharpness * _STRIDE, _SHARPEST)
-    if ridge > tolerance / 50:
-        ridge = max(ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / 100)
+    if RIDGE_COST * ridge > tolerance / 3:
+        ridge = max(ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / RIDGE_COST / 5)
     return support.under(objective.smoothed(sharpness, ridge))
 
 

@@ -19,6 +19,7 @@ from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
 from forlion.errors import SingularError
 from forlion.model.interface import Array
+from forlion.model.region.projection import leaving
 from forlion.optimality.information import shortest_root
 from forlion.optimality.peaks.cells import greatest_mean
 from forlion.optimality.peaks.climb import local_shape
@@ -28,6 +29,7 @@ _LENGTHS = [0.4**i for i in range(16)]
 _REFITS = 3
 _NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
 _ROUNDING = 1e-9  # the loss that such a step may show
+_SOON = 0.2  # a bound that this share of a move would pass holds the setting
 _SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
 
 
@@ -85,9 +87,10 @@ def _moving_step(
     model, region, n = support.problem.model, support.problem.region, len(support.x)
     quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
     z, values = quadratic.whitened(support.roots), support.x[:, region.continuous]
-    full = quadratic.residuals(z)
+    full, pinned = quadratic.residuals(z), np.zeros((n, 1), dtype=bool)
+    snap = np.zeros_like(values)
     for _ in range(_REFITS):
-        shape = local_shape(model, region, support.sensitivity, support.x, movable)
+        shape = local_shape(model, region, support.sensitivity, support.x, movable, pinned, support.weights)
         slopes = quadratic.slopes(z, shape.slopes)
         both = shortened(np.concatenate([full, slopes.reshape(-1, full.shape[1])]))
         residuals, slopes = both[:n], both[n:].reshape(n, slopes.shape[1], both.shape[1])
@@ -102,16 +105,24 @@ def _moving_step(
             if np.abs(goal - inertia).sum() < _SETTLED:
                 break
         shift = (shape.basis @ v[:, :, None])[:, :, 0]
-        # A factor at its bound may gain by moving in alone, yet be pushed out with the others.
-        blocked = ((shift > 0) & (values >= region.high)) | ((shift < 0) & (values <= region.low))
-        if not blocked.any():
+        # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
+        ahead = values + _SOON * shift
+        blocked = (ahead > region.high) | (ahead < region.low)
+        snap = np.where(blocked, np.clip(ahead, region.low, region.high) - values, snap)
+        crossed = pinned & False
+        if region.constraints and shape.held is not None:
+            crossed = leaving(region.constraints, support.x, _SOON * shift) & ~shape.held
+        if not (blocked.any() or crossed.any()):
             break
-        movable = movable & ~blocked
+        movable, pinned = movable & ~blocked, pinned | crossed
 
     def settings(length: float, weights: Array) -> Array:
         # A setting that gains weight need move less to the same effect.
         share = length * inertia / (np.maximum(weights, inertia) + TINY)
-        return region.moved(support.x, shift * share[:, None], shape.held, movable)
+        # A little too far, so that a full step ends exactly on the bound.
+        start = support.x.copy()
+        start[:, region.continuous] = np.clip(values + 1.01 * length * snap, region.low, region.high)
+        return region.moved(start, shift * share[:, None], shape.held, movable)
 
     return _line_search(support, goal, before @ before - after @ after, settings)
 
