@@ -181,6 +181,10 @@ study:
         {label: Nominal design, algorithm: forlion-newton, designed_for: examples/esd.yaml, once: true}
       ew:
         {label: EW design, algorithm: forlion-newton, designed_for: examples/esd_robust.yaml, once: true}
+      bayesian:
+        {label: Bayesian design, algorithm: forlion-newton, designed_for: examples/esd_bayesian.yaml, once: true}
+      maximin:
+        {label: Maximin design, algorithm: forlion-newton, designed_for: examples/esd_maximin.yaml, once: true}
       factorial-2: {label: "Factorial, 2 voltages", factorial: 2, once: true}
       factorial-5: {label: "Factorial, 5 voltages", factorial: 5, once: true}
 

@@ -3,6 +3,7 @@
 
 replicates: 3
 variants: [table_2]
+prove: true
 
 study:
   esd:

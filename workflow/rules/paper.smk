@@ -72,10 +72,25 @@ rule compare:
         "../scripts/job.py"
 
 
+rule prove:
+    """Prove the optimum behind every true efficiency."""
+    input:
+        plan.result_files(),
+    output:
+        "results/proofs.json",
+    log:
+        "logs/prove.log",
+    params:
+        job=lambda wildcards: plan.prove_job(),
+    script:
+        "../scripts/job.py"
+
+
 rule page:
     """Put everything on one page."""
     input:
         plan.result_files(),
+        plan.proof_files(),
         rules.figures.output,
         rules.compare.output,
     output:

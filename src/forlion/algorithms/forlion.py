@@ -17,12 +17,14 @@ from forlion.algorithms.steps.merging import Distance, MergeRule, merge
 from forlion.algorithms.steps.new_point import best_new_point
 from forlion.algorithms.steps.starts import random_start
 from forlion.errors import InputError
+from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import log_det, sensitivity_of
 from forlion.optimality.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range
 _PATIENCE = 15  # rounds without a gain of epsilon before a run is stalled
+_SETTLED = 1e-4  # after a smaller change in log det, the peaks of d lie near the last round's
 
 
 class LoopOptions(AlgorithmOptions):
@@ -88,6 +90,7 @@ def _one_run(
     w = rng.exponential(size=len(x)) if random else np.ones(len(x))
 
     best, best_value, idle = Design(problem.region, x, w / w.sum()), -np.inf, 0
+    value, peaks = -np.inf, dict[bytes, Array]()
     for _ in range(options.max_iterations):
         # 2. Merge.
         x, w = merge(problem, x, w, delta, distance, options.merge)
@@ -98,7 +101,10 @@ def _one_run(
         x, roots, w = x[w > 0], roots[w > 0], w[w > 0]
         design, sensitivity = Design(problem.region, x, w), sensitivity_of(problem, roots, w)
         # 5. The new point.
-        new, d = best_new_point(problem, sensitivity, x, options.starts)
+        value, last = p * sensitivity.log_value, value
+        if abs(value - last) > _SETTLED:
+            peaks.clear()
+        new, d = best_new_point(problem, sensitivity, x, options.starts, peaks)
         # 6. Stop, or add it.
         if d <= p * (1 + tolerance):
             yield design
@@ -106,7 +112,6 @@ def _one_run(
         alpha = min((d - p) / (p * (d - 1)), 1 - 1e-9) if glm else 0.0
         x, w = np.vstack([x, new]), np.append(w * (1 - alpha), alpha)
 
-        value = p * sensitivity.log_value
         idle = 0 if value > best_value + options.epsilon else idle + 1
         if value > best_value:
             best, best_value = design, value

@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from forlion.cli import bundle
 from forlion.cli.design import print_design
@@ -18,19 +18,33 @@ from forlion.errors import SearchError
 Results = Annotated[Path, Argument(metavar="RESULTS_DIR", help="Such as results/reference.")]
 
 
-def audit(results: Results) -> None:
+def audit(
+    results: Results,
+    prove: Annotated[
+        bool, Option("--prove", help="Also prove the optimum behind every efficiency.")
+    ] = False,
+) -> None:
     """Recompute stored results from their designs. Exit status 1 names the rows that disagree.
 
     Example: forlion audit results/reference
     """
     from forlion.study.auditing.audit import audit as recompute
+    from forlion.study.auditing.audit import proofs
 
-    checked, findings = recompute(results)
+    checked, findings = recompute(results, prove_suite=prove)
     for finding in findings:
         say(finding)
     if findings:
         raise SearchError(f"{len(findings)} stored figures do not agree with the designs")
     say(f"All {checked} results, with their bounds and summaries, agree with the designs.")
+    if prove:
+        found = proofs(results)
+        for line in found.unproved:
+            say(line)
+        if found.unproved:
+            raise SearchError(str(found))
+        if found.proved:
+            say(str(found))
 
 
 def rerun(

@@ -11,16 +11,22 @@ from forlion.optimality.peaks.scan import highest, scan_of
 from forlion.optimality.sensitivity import Sensitivity
 
 _MOST_STARTS = 400
-_CROWDED = 32  # current settings, beyond which near-twins share one start
-_TWINS = 1e-3  # as a share of each range
+_TWINS = 1e-4  # starts this close, as a share of each range, climb the same hill
+_RESOLUTION = 1e-3  # an ascent ends once it gains less than this share of max d - p
+_ROUNDING = 1e-12  # or less than this share of the sum of d, which is all that rounding leaves
 
 
 def best_new_point(
-    problem: Problem, sensitivity: Sensitivity, current: Array, starts: int
+    problem: Problem,
+    sensitivity: Sensitivity,
+    current: Array,
+    starts: int,
+    peaks: dict[bytes, Array],
 ) -> tuple[Array, float]:
     """x* and d(x*), from the current settings and the scan's best `starts` at each combination.
 
     Blind starts miss peaks and then look converged. All starts share one call, on the sum of d.
+    `peaks` remembers where each start led, and the next call goes on from there.
     """
     model, region, scan = problem.model, problem.region, scan_of(problem)
     values = scan.values(sensitivity)
@@ -32,32 +38,36 @@ def best_new_point(
     levels = x[order][:, region.discrete]
     leading = np.ones(len(x), dtype=bool)
     leading[starts:] = (levels[starts:] != levels[: max(len(x) - starts, 0)]).any(axis=1)
-    x = np.concatenate(
-        [_without_twins(region, current), x[highest(order[leading], d, _MOST_STARTS)]]
-    )
+    x = np.concatenate([current, x[highest(order[leading], d, _MOST_STARTS)]])
     if region.n_continuous:
-        x = np.concatenate([x, _ascend(problem, sensitivity, x)])
+        cells = _cells(region, x)
+        begun = np.array([peaks.get(cell, start) for cell, start in zip(cells, x)])
+        # Without merging, hundreds of settings can gather on one hill.
+        _, distinct, twins = np.unique(_cells(region, begun), True, True)
+        ends = _ascend(problem, sensitivity, begun[distinct])
+        peaks.update(zip(cells, ends[twins]))
+        x = np.concatenate([x, ends])
     d = sensitivity(model.roots(x))
     return x[d.argmax()], float(d.max())
 
 
-def _without_twins(region: Region, x: Array) -> Array:
-    """Without merging, hundreds of settings can gather on one hill."""
-    if len(x) <= _CROWDED:
-        return x
-    cells = x.copy()
+def _cells(region: Region, x: Array) -> list[bytes]:
+    """A key for each setting, which its near-twins share."""
+    cells = np.array(x, order="C")
     cells[:, region.continuous] = np.round(x[:, region.continuous] / (_TWINS * region.width))
-    return x[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+    return list(cells.view(f"V{8 * x.shape[1]}").ravel().tolist())
 
 
 def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
     model, region = problem.model, problem.region
-    d, _, slopes = gradient_of(model, sensitivity, x)
+    d, _, slopes = first = gradient_of(model, sensitivity, x)
     scale, unit = natural_scale(region, sensitivity, d, slopes), d.max()
+    least_gain = max(_RESOLUTION * min(unit - problem.p, 1.0) / d.sum(), _ROUNDING)
 
     def objective(v: Array) -> tuple[float, Array]:
-        d, gradient, _ = gradient_of(
-            model, sensitivity, region.moved(x, v.reshape(scale.shape) * scale)
+        shift = v.reshape(scale.shape) * scale
+        d, gradient, _ = (
+            gradient_of(model, sensitivity, region.moved(x, shift)) if v.any() else first
         )
         return -d.sum() / unit, -(gradient * scale).ravel() / unit
 
@@ -69,7 +79,7 @@ def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(low.ravel(), high.ravel()),
-        options={"maxiter": 40, "ftol": 1e-12, "gtol": 1e-7},
+        options={"maxiter": 40, "ftol": least_gain, "gtol": 1e-7},
     ).x.reshape(scale.shape)
     # A factor at its bound must land on it exactly.
     shift = np.where(found <= low, -np.inf, np.where(found >= high, np.inf, found * scale))

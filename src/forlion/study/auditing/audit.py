@@ -12,6 +12,7 @@ from forlion.errors import InputError, SingularError
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify, log_det
 from forlion.optimality.design import Design
+from forlion.study.auditing.proofs import OPTIMAL, Proofs, prove_optima
 from forlion.study.running.scoring import score_designs
 from forlion.study.running.seeds import run_seed
 from forlion.study.statistics import summarise
@@ -20,7 +21,8 @@ from forlion.study.storage.results import VARIANTS, Results, read_studies
 
 _SCORES = ("settings", "log_det", "relative_efficiency", "efficiency", "efficiency_bound")
 SUITE = "suite"  # the folder of the test suite's results, which have an audit of their own
-_OPTIMAL = 0.9999  # the least bound that a stored optimum must have
+_BOUND_SLACK = 5e-7  # a bound is resolved to a few parts in 1e8
+_ROUNDING = 1e-9  # and every other figure to rounding
 
 
 class Audit(NamedTuple):
@@ -28,10 +30,17 @@ class Audit(NamedTuple):
     findings: list[str]
 
 
-def audit(results: Path) -> Audit:
-    examples = sorted(
-        [*results.glob("examples/*.json"), *results.glob(f"{VARIANTS}/examples/*.json")]
-    )
+def _examples(results: Path) -> list[Path]:
+    return sorted([*results.glob("examples/*.json"), *results.glob(f"{VARIANTS}/examples/*.json")])
+
+
+def proofs(results: Path) -> Proofs:
+    """Of the studies and the worked examples."""
+    return prove_optima(read_studies(results), _examples(results))
+
+
+def audit(results: Path, prove_suite: bool = False) -> Audit:
+    examples = _examples(results)
     if not examples and not [*results.glob("*/runs.csv"), *results.glob("runs.csv")]:
         raise InputError(f"{results}: holds no results; give a folder such as results/reference")
     checked, findings = 0, []
@@ -49,6 +58,11 @@ def audit(results: Path) -> Audit:
                     dict(case),
                     found,
                 )
+        for folder in (f for f in (results, results / SUITE) if (f / "suite.json").exists()):
+            from forlion.study.suite.audit import audit_suite
+
+            rows, lines = audit_suite(folder, prove=prove_suite)
+            checked, findings = checked + rows, findings + lines
     except (InputError, SingularError) as error:
         findings.append(str(error))
     return Audit(checked, findings)
@@ -56,8 +70,7 @@ def audit(results: Path) -> Audit:
 
 def _differences(where: str, stored: dict[str, Any], found: dict[str, Any]) -> Iterator[str]:
     for column, value in found.items():
-        # A bound is resolved to a few parts in 1e8, and every other figure to rounding.
-        tolerance = 5e-7 if column == "efficiency_bound" else 1e-9
+        tolerance = _BOUND_SLACK if column == "efficiency_bound" else _ROUNDING
         if not np.isclose(stored[column], value, rtol=1e-11, atol=tolerance, equal_nan=True):
             yield f"{where}: {column} is {stored[column]:.12g}, but recomputes to {value:.12g}"
 
@@ -87,7 +100,7 @@ def _audit_study(stored: Results) -> Iterator[str]:
         try:
             problem = study.at(parameters.loc[replicate].to_numpy()).feasible()
             best = optima[replicate,]
-            if _flaw(problem, best) or certify(problem, best).efficiency_bound < _OPTIMAL:
+            if _flaw(problem, best) or certify(problem, best).efficiency_bound < OPTIMAL:
                 yield f"optima.csv: replicate {replicate}: the design is not optimal"
             for name in list(own):
                 if flaw := _flaw(problem, own[name]):
@@ -118,7 +131,7 @@ def _audit_study(stored: Results) -> Iterator[str]:
 
 def _flaw(problem: Problem, design: Design) -> str:
     try:
-        if not (abs(design.allocation.sum() - 1) < 1e-9 and (design.allocation > 0).all()):
+        if not (abs(design.allocation.sum() - 1) < _ROUNDING and (design.allocation > 0).all()):
             return "its allocations are not positive shares that sum to 1"
         problem.region.require_inside(design.settings)
         log_det(problem, design)

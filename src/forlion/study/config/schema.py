@@ -101,6 +101,7 @@ class Config(Schema):
     algorithms: list[Name] | None = None
     examples: list[Name] | None = None
     variants: list[Name] | None = None  # the studies and examples whose assumptions are varied
+    prove: bool | None = None  # the optima; by default in a run that is long enough for verdicts
     reference: str
     competitors: dict[Name, Competitor] = Field(default_factory=dict)
     study: dict[Name, StudyConfig]

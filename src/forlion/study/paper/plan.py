@@ -8,7 +8,7 @@ from forlion.algorithms.harness.registry import DEFAULT, source_file
 from forlion.errors import InputError, unknown
 from forlion.io.documents import validate
 from forlion.study.config.schema import locate
-from forlion.study.config.variants import is_varied
+from forlion.study.config.variants import LEAST_REPLICATES, is_varied
 from forlion.study.paper.claims.ledger import LEDGER, read_claims
 from forlion.study.paper.examples.designs import FILES
 from forlion.study.paper.examples.schema import EXAMPLES, Example
@@ -62,6 +62,11 @@ class PaperPlan(Plan):
     def result_files(self) -> list[str]:
         return [*self.study_files(), *self.example_files()]
 
+    def proof_files(self) -> list[str]:
+        wanted = self.config.prove
+        wanted = self.config.replicates >= LEAST_REPLICATES if wanted is None else wanted
+        return ["results/proofs.json"] * wanted
+
     def tables(self) -> list[str]:
         names = ["claims", "verdicts", "assumptions"]
         names += [name for example in self.examples for name in _EXAMPLES[example][1].split()]
@@ -106,6 +111,11 @@ class PaperPlan(Plan):
         published = locate(LEDGER, self.root).parent.glob("*.*")
         code = [*modules("study/**/*.py", "study/**/*.html"), *published]
         return job_text(code, contents=self.contents())
+
+    def prove_job(self) -> str:
+        return job_text(
+            with_imports(*modules("study/auditing/proofs.py")), contents=self.contents()
+        )
 
     def compare_job(self) -> str:
         reference = locate(self.config.reference, self.root)

@@ -23,7 +23,7 @@ def stored_evidence(results: Path, root: Path) -> Evidence:
 def main(root: Path = Path()) -> None:
     plan = PaperPlan(read_json(Path("results/config.json")), root)
     files = [f"results/{name}" for name in ("report.html", "provenance.json", "config.json")]
-    files += [*plan.result_files(), *plan.table_files()]
+    files += [*plan.result_files(), *plan.proof_files(), *plan.table_files()]
     files += [*plan.figure_files("pdf"), *plan.figure_files("png")]
     for old in [*REFERENCE.glob("*"), *Path("figures/reference").glob("*")]:
         if old.is_file():

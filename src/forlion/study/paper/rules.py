@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from forlion.io.files import write_text
 from forlion.study.config.schema import locate
-from forlion.study.storage.json_files import write_json
+from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.workflow.rules import Job
 
 if TYPE_CHECKING:
@@ -62,7 +62,21 @@ def compare(job: Job) -> None:
     write_json(job.outputs[2], config, indent=1)
 
 
+def prove(job: Job) -> None:
+    from forlion.study.auditing.proofs import prove_optima
+
+    evidence, examples = _evidence(job), [path for path in job.inputs if "examples" in path.parts]
+    write_json(
+        job.outputs[0], prove_optima(evidence.studies | evidence.variants, examples)._asdict()
+    )
+
+
 def page(job: Job) -> None:
+    from forlion.study.auditing.proofs import Proofs
     from forlion.study.paper.report.page import render
 
-    write_text(job.outputs[0], render(_evidence(job), RESULTS, FIGURES))
+    # Only this run's own proofs count: an earlier run may have left its file.
+    proofs = next((read_json(path) for path in job.inputs if path.name == "proofs.json"), None)
+    write_text(
+        job.outputs[0], render(_evidence(job), RESULTS, FIGURES, proofs and Proofs(**proofs))
+    )

@@ -17,6 +17,7 @@ TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performan
 # The columns that say when a run first held a design of each true efficiency.
 MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99": 0.99}
 _BEATEN = 1e-6  # in log efficiency: more than the optimum's own tolerance can explain
+_TIME_STEP = 0.03  # times to an efficiency are resolved to this share, to score fewer designs
 
 Trace = list[tuple[float, float]]  # seconds, and the log value of the criterion
 
@@ -41,8 +42,11 @@ def score_designs(
 
 def improvements(problem: Problem, run: Run) -> Trace:
     """When each new best value of the criterion was reached."""
-    out: Trace = []
+    out, due = Trace(), 0.0
     for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
+        if seconds < due and design is not run.design:
+            continue
+        due = seconds * (1 + _TIME_STEP)
         with contextlib.suppress(SingularError, InputError, AttributeError):
             value = log_value(problem, design.checked())
             if not out or value > out[-1][1]:

@@ -170,9 +170,11 @@ class Cases:
             rng = np.random.default_rng(derive_seed(self.seed, 1, name))
             few = FewSettings(problem, optimum(problem).design, rng, Monitor())
             for most in range(few.full, min(few.least, few.full) - 1, -1):
-                yield self._given(
-                    problem.name or name, document, few.best(most), options={"most": most}
-                )
+                how = {
+                    "options": {"most": most},
+                    "algorithm": DEFAULT if most == few.full else None,
+                }
+                yield self._given(problem.name or name, document, few.best(most), **how)
 
 
 def _analytic_design(problem: Problem) -> Design:

@@ -10,6 +10,7 @@ import pandas as pd
 import yaml
 from PIL import Image
 
+from forlion.study.auditing.proofs import Proofs
 from forlion.study.paper.catalogue import all_tables, example_tables, varied_sources
 from forlion.study.paper.claims.findings import Finding, Trial, findings
 from forlion.study.paper.claims.tables import counted, in_the_paper, tally
@@ -63,7 +64,7 @@ def _whole_claim(evidence: Evidence, finding: Finding) -> str:
     return shlex.join([*start, *values])
 
 
-def render(evidence: Evidence, results: Path, figures: Path) -> str:
+def render(evidence: Evidence, results: Path, figures: Path, proofs: Proofs | None) -> str:
     def image(name: str) -> dict[str, str]:
         path = figures / f"{name}.png"
         with Image.open(path) as picture:
@@ -94,6 +95,7 @@ def render(evidence: Evidence, results: Path, figures: Path) -> str:
         whole_claim=lambda finding: _whole_claim(evidence, finding),
         studies=evidence.studies,
         examples={name: example_tables(evidence, name) for name in evidence.examples},
+        proofs=proofs,
         of=summaries,
         image=image,
         provenance=provenance,
