@@ -1,56 +1,58 @@
-# A competitor in another language: the authors' R package ForLion (0.3.0), called as it is.
-# Reads a problem as JSON on standard input, and prints a design table. See docs/extending.md.
+# The authors' R package ForLion (0.3.0), called as it is. See docs/extending.md.
 # Options go to the package's function, over the values of its vignette.
 
-request <- jsonlite::fromJSON(file("stdin"), simplifyVector = FALSE)
-algebra <- request$algebra
-family <- request$model$family
-if (!algebra$linear) stop("R ForLion serves only predictors that are linear in the parameters")
-if (!is.null(algebra$allowed)) stop("this adapter does not serve a list of allowed combinations")
-if (!family %in% c("multinomial", "binomial", "poisson", "normal") || algebra$link == "t") {
-  stop("R ForLion does not serve this family or link")
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "common.R"))
+
+serve("D", c("ew", "allowed"), multinomial = TRUE)
+if (!algebra$linear) decline("it serves only predictors that are linear in the parameters")
+# It would solve loglog as cloglog, and any link that it does not know as logit.
+links <- list(binomial = c("logit", "probit", "cloglog", "cauchit"), poisson = "log",
+              multinomial = c("baseline", "cumulative", "adjacent", "continuation"))
+if (!algebra$link %in% links[[algebra$family]]) {
+  decline("it has no ", algebra$family, " model with the ", algebra$link, " link")
 }
+if (!is.null(algebra$allowed)) decline("this adapter does not pass a list of allowed combinations")
 
 # The package wants the continuous factors first.
-continuous <- vapply(algebra$factors, function(f) !is.null(f$range), logical(1))
-place <- order(!continuous)
-factors <- algebra$factors[place]
-levels <- lapply(factors, function(f) unlist(if (is.null(f$range)) f$codes else f$range))
-counts <- ifelse(continuous[place], 0, lengths(levels))
-
-# The Jacobian's text holds only numbers, arithmetic and the symbols x0, x1, ...: no user's names.
+first <- order(!continuous)
+place <- sprintf("y[%d]", order(first))
 entries <- unlist(algebra$jacobian)
-for (j in seq_along(place)) {
-  entries <- gsub(sprintf("\\bx%d\\b", place[j] - 1), sprintf("y[%d]", j), entries)
-}
-flat <- eval(parse(text = sprintf("function(y) c(%s)", paste(entries, collapse = ", "))))
-q <- length(algebra$jacobian)
-common <- list(n.factor = counts, factor.level = levels, bvec = unlist(algebra$theta), link = algebra$link)
+terms <- seq_len(p)
+settings <- list(n.factor = ifelse(continuous, 0, lengths(values))[first],
+                 factor.level = values[first], link = algebra$link)
 
-if (family == "multinomial") {
-  search <- ForLion::ForLion_MLM_Optimal
-  own <- list(J = q + 1, hfunc = function(y) rbind(matrix(flat(y), q, byrow = TRUE), 0),
-              delta0 = 1e-2, epsilon = 1e-10, reltol = 1e-8, delta = 0.5, maxit = 500)
-  own["h.prime"] <- list(NULL)
+if (algebra$family == "multinomial") {
+  name <- "ForLion_MLM_Optimal"
+  rows <- compile(sprintf("rbind(matrix(%s, %d, byrow = TRUE), 0)", joined(entries), q), place)
+  settings <- c(settings, list(J = q + 1, hfunc = rows, h.prime = NULL, bvec = theta, delta0 = 1e-2,
+                               epsilon = 1e-10, reltol = 1e-8, delta = 0.5, maxit = 500))
 } else {
-  search <- ForLion::ForLion_GLM_Optimal
-  own <- list(hfunc = flat, reltol = 1e-5, delta = 0.1, maxit = 1000, logscale = TRUE)
-  # Its GLM search takes the first columns to be the continuous factors themselves, in order.
-  leading <- match(sprintf("y[%d]", seq_len(sum(continuous))), entries)
-  if (anyNA(leading) || any(grepl(paste(sprintf("y\\[%d\\]", seq_along(leading)), collapse = "|"), entries[-leading]))) {
-    stop("R ForLion's GLM search serves continuous factors only as main effects")
+  # Its GLM search takes the first terms to be the continuous factors themselves, in order.
+  ranges <- sprintf("x%d", which(continuous) - 1)
+  leading <- match(ranges, entries)
+  terms <- c(leading, setdiff(terms, leading))
+  rest <- entries[setdiff(terms, leading)]
+  if (anyNA(leading) || any(ranges %in% all.vars(parse(text = rest)))) {
+    decline("its GLM search serves continuous factors only as main effects")
   }
-  columns <- c(leading, setdiff(seq_along(entries), leading))
-  own$hfunc <- function(y) flat(y)[columns]
-  common$bvec <- common$bvec[columns]
+  name <- "ForLion_GLM_Optimal"
+  own <- list(bvec = theta[terms], reltol = 1e-5, delta = 0.1, maxit = 1000)
+  if ("ew" %in% features) {
+    name <- "EW_ForLion_GLM_Optimal"
+    own <- list(Integral_based = FALSE, b_matrix = vectors[, terms], reltol = 1e-6, delta = 0.01, maxit = 500)
+  }
+  settings <- c(settings, own, list(hfunc = compile(joined(entries[terms]), place), logscale = TRUE))
 }
+# Its thresholds are distances, so on ranges narrower than the vignette's they shrink in step.
+narrowest <- min(vapply(values[continuous], diff, numeric(1)), Inf)
+settings$delta <- settings$delta * min(narrowest / if (algebra$family == "multinomial") 16 else 20, 1)
+settings <- modifyList(settings, request$options)
 
-set.seed(request$seed)
-invisible(capture.output(found <- do.call(search, modifyList(c(common, own), request$options))))
-
-x <- matrix(found$x.factor, ncol = length(factors))
-table <- lapply(seq_along(factors), function(j) {
-  if (counts[j] == 0) x[, j] else unlist(factors[[j]]$levels)[match(x[, j], levels[[j]])]
+load_package("ForLion")
+answer(1, function(effort) function() {
+  found <- do.call(getExportedValue("ForLion", name), settings)
+  stopped <- if (isTRUE(found$itmax >= settings$maxit)) "iteration_limit" else "stalled"
+  list(x = matrix(found$x.factor, ncol = length(factors))[, order(first)], w = found$p,
+       status = if (isTRUE(found$convergence)) "converged" else stopped, claim = "optimum")
 })
-names(table) <- vapply(factors, function(f) f$name, character(1))
-write.csv(data.frame(table, allocation = found$p, check.names = FALSE), row.names = FALSE)

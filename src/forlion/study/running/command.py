@@ -1,59 +1,100 @@
-"""A competitor in any language: a command that reads a problem as JSON and prints a design."""
+"""A competitor in any language: a command that reads a problem as JSON and prints a design.
 
+It may also report on itself, in lines of standard error that hold `forlion: ` and a JSON object.
+"""
+
+import contextlib
 import json
-import resource
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from forlion import FORMAT_VERSION
-from forlion.errors import SearchError
+from pydantic import Field
+
+from forlion.algorithms.harness.base import Status
+from forlion.algorithms.harness.runner import Run
+from forlion.errors import InputError, SearchError
+from forlion.io.documents import Schema, validate
 from forlion.io.tables.designs import read_design
 from forlion.model.problem import Problem
-from forlion.model.region.factors import Continuous
 from forlion.optimality.design import Design
 
-
-def request(problem: Problem, document: dict[str, Any], seed: int, options: dict[str, Any]) -> str:
-    """The problem file's keys, and the model spelled out for those who cannot differentiate."""
-    model, region = problem.parametric, problem.region
-    factors = [
-        {"name": f.name, "range": [f.low, f.high]}
-        if isinstance(f, Continuous)
-        else {"name": f.name, "levels": list(f.levels), "codes": f.codes.tolist()}
-        for f in region.factors
-    ]
-    predictors, jacobian = model.terms.spelled_out()
-    algebra = {
-        "factors": factors,
-        "allowed": None if region.allowed is None else region.allowed.tolist(),
-        "theta": model.theta.tolist(),
-        "link": model.family.link,
-        "predictors": predictors,
-        "jacobian": jacobian,
-        "linear": model.terms.linear,
-    }
-    extra = {"parameters": problem.parameters, "algebra": algebra, "seed": seed, "options": options}
-    return json.dumps(document | extra | {"format_version": FORMAT_VERSION})
+_PREFIX = "forlion: {"
+_WITHOUT_DESIGN = ("declined", "not_installed", "timeout")
 
 
-def run_command(command: list[str], problem: Problem, text: str) -> tuple[Design, float]:
-    """The design that the command prints, and its CPU seconds, start-up included."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+class NoDesignError(Exception):
+    """A competitor says that it gives no design, and why."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Report(Schema):
+    status: Status | Literal["declined", "not_installed", "timeout"] | None = None
+    message: str | None = None
+    seconds: float | None = Field(None, ge=0, allow_inf_nan=False)
+    claim: Literal["optimum", "grid", "none"] | None = None  # what `converged` speaks of
+    version: str | None = None
+    table: str | None = None  # a design that it held after `seconds`
+
+
+def run_command(command: list[str], problem: Problem, text: str) -> tuple[Run, dict[str, str]]:
+    """The run, and the command's claim, message and version.
+
+    Unless it reports otherwise, it converged, and its time is its CPU time with start-up.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        table = Path(folder, "output")
+        table, start = Path(folder, "output"), _children_seconds()
         with table.open("wb") as output:
             done = subprocess.run(
                 command, input=text.encode(), stdout=output, stderr=subprocess.PIPE
             )
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        seconds, lines = _children_seconds() - start, done.stderr.decode(errors="replace")
+        reports, rest = _reports(lines.splitlines())
+        said: dict[str, Any] = {}
+        for report in reports:
+            said |= report.model_dump(exclude_none=True) if report.table is None else {}
+        if said.get("status") in _WITHOUT_DESIGN:
+            raise NoDesignError(said["status"], said.get("message", ""))
         if done.returncode:
-            last = " ".join(done.stderr.decode(errors="replace").strip().splitlines()[-3:])
+            last = " ".join("\n".join(rest).strip().splitlines()[-3:])
             raise ChildProcessError(f"exit status {done.returncode}: {last[-300:]}")
-        try:
-            design = read_design(table, problem.region)[0]
-            problem.region.require_inside(design.settings)
-        except ValueError as error:
-            raise SearchError(str(error).replace(str(table), "its output")) from None
-    return design, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        design, seconds = _read(table, problem), said.pop("seconds", seconds)
+        held = [(seconds, design)]
+        for report in reports:
+            if report.table is not None and report.seconds is not None:
+                table.write_text(report.table, encoding="utf-8")
+                with contextlib.suppress(SearchError):  # only the last design must be valid
+                    held.append((report.seconds, _read(table, problem)))
+    said.setdefault("claim", "optimum" if "status" in said else "none")
+    trace = [*sorted(held, key=lambda pair: pair[0]), (seconds, design)]
+    return Run(design, said.pop("status", "converged"), seconds, trace), said
+
+
+def _children_seconds() -> float:
+    import resource  # only POSIX has it, and only a worker gets here
+
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _reports(lines: list[str]) -> tuple[list[Report], list[str]]:
+    """Its reports, and its other lines."""
+    try:
+        found = [json.loads(line[len(_PREFIX) - 1 :]) for line in lines if line.startswith(_PREFIX)]
+        reports = [validate(Report, keys) for keys in found]
+    except (json.JSONDecodeError, InputError) as error:
+        raise SearchError(f"its report cannot be read: {error}") from None
+    return reports, [line for line in lines if not line.startswith(_PREFIX)]
+
+
+def _read(table: Path, problem: Problem) -> Design:
+    try:
+        design = read_design(table, problem.region)[0]
+        problem.region.require_inside(design.settings)
+    except ValueError as error:
+        raise SearchError(str(error).replace(str(table), "its output")) from None
+    return design

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from forlion.algorithms.harness.runner import Run
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
+from forlion.model.region.region import Region
 from forlion.optimality.certificate import certify, log_det, log_value
 from forlion.optimality.design import Design
+from forlion.optimality.objective.dual import Dual
 from forlion.planning.optimum import optimum
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
@@ -18,47 +21,74 @@ TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performan
 MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99": 0.99}
 _BEATEN = 1e-6  # in log efficiency: more than the optimum's own tolerance can explain
 _TIME_STEP = 0.03  # times to an efficiency are resolved to this share, to score fewer designs
+_FEW_DESIGNS = 30  # so few are all scored: a command's need not improve with time
+_ARRAYS = ("settings", "allocation", "runs", "group")
 
 Trace = list[tuple[float, float]]  # seconds, and the log value of the criterion
 
 
+def as_record(design: Design) -> dict[str, Any]:
+    """For JSON."""
+    arrays = {name: getattr(design, name, None) for name in _ARRAYS}
+    return {name: array.tolist() for name, array in arrays.items() if array is not None}
+
+
+def from_record(region: Region, record: dict[str, Any]) -> Design:
+    arrays: dict[str, Any] = {name: np.array(record[name]) for name in _ARRAYS if name in record}
+    return Design(region, **arrays)
+
+
 def score_designs(
-    problem: Problem, designs: dict[str, Design], best: Design, baseline: str
+    problem: Problem,
+    designs: dict[str, Design],
+    best: Design,
+    baseline: str,
+    dual: Dual | None = None,
 ) -> dict[str, dict[str, float]]:
     """The columns of runs.csv that follow from one replicate's designs and its optimum."""
-    values = {name: log_value(problem, design) for name, design in designs.items()}
-    top = log_value(problem, best)
+    dual = dual or best.dual
+    values = {name: log_value(problem, design, dual) for name, design in designs.items()}
+    top = log_value(problem, best, dual)
     return {
         name: {
             "settings": len(design),
-            "log_det": log_det(problem, design),
+            "log_det": _log_det(problem, design),
             "relative_efficiency": math.exp(values[name] - values.get(baseline, math.nan)),
             "efficiency": math.exp(min(values[name] - top, 0.0)),
-            "efficiency_bound": certify(problem, design).efficiency_bound,
+            "efficiency_bound": certify(problem, design, dual).efficiency_bound,
         }
         for name, design in designs.items()
     }
 
 
-def improvements(problem: Problem, run: Run) -> Trace:
+def _log_det(problem: Problem, design: Design) -> float:
+    """NaN for a singular design, which can still estimate its targets."""
+    with contextlib.suppress(SingularError):
+        return log_det(problem, design)
+    return math.nan
+
+
+def improvements(problem: Problem, run: Run, dual: Dual | None = None) -> Trace:
     """When each new best value of the criterion was reached."""
     out, due = Trace(), 0.0
     for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
-        if seconds < due and design is not run.design:
+        if seconds < due and design is not run.design and len(run.trace) > _FEW_DESIGNS:
             continue
         due = seconds * (1 + _TIME_STEP)
         with contextlib.suppress(SingularError, InputError, AttributeError):
-            value = log_value(problem, design.checked())
+            value = log_value(problem, design.checked(), dual)
             if not out or value > out[-1][1]:
                 out.append((seconds, value))
     return out
 
 
-def milestones(trace: Trace, goal: float) -> dict[str, float]:
+def milestones(
+    trace: Trace, goal: float, columns: Mapping[str, float] = MILESTONES
+) -> dict[str, float]:
     """NaN for an efficiency that was never reached. `goal` is the optimum's value."""
     return {
         column: next((t for t, value in trace if value >= goal + math.log(level)), math.nan)
-        for column, level in MILESTONES.items()
+        for column, level in columns.items()
     }
 
 
@@ -83,7 +113,7 @@ def score_batch(
         )
         out["parameters"].append(key | (draw["parameters"] or {}))
         designs = {
-            name: Design(region, np.array(record["settings"]), np.array(record["allocation"]))
+            name: from_record(region, record)
             for name, record in mine.items()
             if "allocation" in record
         }

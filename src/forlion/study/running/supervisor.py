@@ -36,7 +36,7 @@ class _Process:
 
     def __init__(self, job: dict[str, Any]) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "forlion.study.running.worker"],
+            [sys.executable, "-P", "-m", job.get("worker", "forlion.study.running.worker")],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,
@@ -83,21 +83,25 @@ def run_batch(
     draws: list[dict[str, Any]],
     root: Path,
     threads: int = 1,
+    more: dict[str, Any] | None = None,
+    grace: float = 0.0,
 ) -> list[dict[str, Any]]:
-    """One record for each of `draws`, in their order."""
+    """One record for each of `draws`, in their order.
+
+    `more` is for a `worker` of another kind, and `grace` gives each run more seconds to answer.
+    """
     require_process_groups()
-    job = {"problem": problem, "arm": arm.model_dump(), "root": str(root)}
+    job = {"problem": problem, "arm": arm.model_dump(), "root": str(root)} | (more or {})
     # An algorithm that yields stops itself at its limit; the grace lets it finish its round.
-    deadline = 1.1 * (arm.time_limit or 600) + 1
+    deadline = 1.1 * (arm.time_limit or 600) + 1 + grace
     warm_deadline = deadline + _COMPILING
 
     def run_share(share: list[dict[str, Any]]) -> list[dict[str, Any]]:
         records, process, warm_up = [], None, True
         try:
             for draw in share:
-                task = {
-                    "parameters": draw["parameters"],
-                    "seed": run_seed(seed, draw["replicate"], name, arm),
+                task = draw | {
+                    "seed": run_seed(seed, draw["replicate"], draw.get("name", name), arm)
                 }
                 answer: dict[str, Any] = {k: draw[k] for k in ("status", "message") if k in draw}
                 while not answer and (process is None or not process.alive):

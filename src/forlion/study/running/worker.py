@@ -15,6 +15,7 @@ import sys
 import threading
 import traceback
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,26 +29,40 @@ from forlion.io.problems.load import build_problem, load_problem
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
+from forlion.optimality.objective.dual import Dual
 from forlion.study.config.schema import Arm, locate
 from forlion.study.config.study import algorithm_path
-from forlion.study.running.command import request, run_command
-from forlion.study.running.scoring import improvements
+from forlion.study.running.command import NoDesignError, run_command
+from forlion.study.running.request import request
+from forlion.study.running.scoring import as_record, improvements
 
 
 class Worker:
+    runs: int | None = None  # of a run sheet
+    dual: Dual | None = None  # the optimum's, for a criterion that is scored through it
+
     def __init__(self, job: dict[str, Any]) -> None:
         self.document, self.arm, self.root = job["problem"], Arm(**job["arm"]), Path(job["root"])
-        self.nominal = build_problem(self.document)
         self._algorithm: Algorithm | None = None
+        self.reported: dict[str, str] = {}  # what the last run said of itself
+
+    @cached_property
+    def nominal(self) -> Problem:
+        return build_problem(self.document)
+
+    def _problem(self, task: dict[str, Any]) -> Problem:
+        return self.nominal.with_parameters(task["parameters"]).feasible()
 
     def answer(self, task: dict[str, Any]) -> dict[str, Any]:
         try:
-            problem = self.nominal.with_parameters(task["parameters"]).feasible()
+            problem = self._problem(task)
             if "stage" in task:
                 self._prepare(problem, warm=task["stage"] == "warm")
                 return {}
             run = self._run(problem, task["seed"])
-            log_value(problem, run.design)
+            log_value(problem, run.design, self.dual)
+        except NoDesignError as error:
+            return {"status": error.status, "message": str(error)}
         except SingularError as error:
             return {"status": "singular", "message": str(error)}
         except SearchError as error:
@@ -58,9 +73,9 @@ class Worker:
         return {
             "status": run.status,
             "seconds": run.seconds,
-            "settings": run.design.settings.tolist(),
-            "allocation": run.design.allocation.tolist(),
-            "trace": improvements(problem, run),
+            **as_record(run.design),
+            "trace": improvements(problem, run, self.dual),
+            **self.reported,
         }
 
     @property
@@ -90,10 +105,9 @@ class Worker:
                 str(path) if (path := locate(word, self.root)).is_file() else word
                 for word in arm.command
             ]
-            design, seconds = run_command(
-                command, problem, request(problem, self.document, seed, arm.options)
-            )
-            return Run(design, "converged", seconds, [])
+            text = request(problem, self.document, seed, arm, self.runs)
+            run, self.reported = run_command(command, problem, text)
+            return run
         # For competitors that draw from the global generators.
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
@@ -104,7 +118,7 @@ class Worker:
         )
 
 
-def main() -> None:
+def main(kind: type[Worker] = Worker) -> None:
     # Keep the pipes to ourselves: a competitor may print, or read its standard input.
     tasks, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -117,7 +131,7 @@ def main() -> None:
         os.killpg(os.getpid(), signal.SIGKILL)  # the supervisor is gone: leave nothing running
 
     threading.Thread(target=listen, daemon=True).start()
-    worker = Worker(inbox.get())
+    worker = kind(inbox.get())
     while True:
         task = inbox.get()
         signal.alarm(

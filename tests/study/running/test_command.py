@@ -1,0 +1,77 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, problem
+
+from forlion import SearchError, check
+from forlion.study.config.schema import Arm
+from forlion.study.running.command import NoDesignError, run_command
+from forlion.study.running.request import request
+
+TABLE = "x,allocation\n-1.5,0.5\n1.5,0.5"
+
+
+def curve(link="logit", family="binomial"):
+    return problem({"x": (-4, 4)}, "a + b*x", {"a": 0, "b": 1}, family, {"link": link})
+
+
+def answer(*reports, table=TABLE):
+    lines = "\n".join(["a warning", *(f"forlion: {json.dumps(report)}" for report in reports)])
+    program = f"import sys; print({table!r}); print({lines!r}, file=sys.stderr)"
+    return run_command([sys.executable, "-S", "-c", program], curve(), "{}")
+
+
+def test_a_silent_command_is_timed_whole_and_claims_nothing():
+    run, said = answer()
+    assert (run.status, said, len(run.design)) == ("converged", {"claim": "none"}, 2)
+    assert run.seconds > 0
+
+
+def test_a_command_reports_its_status_time_and_progress():
+    early = {"seconds": 2, "table": "x\n-4\n0\n4"}
+    outside = {"seconds": 1, "table": "x\n-4\n9"}
+    run, said = answer(early, outside, {"version": "1.0"}, {"status": "stalled", "seconds": 70})
+    assert (run.status, run.seconds, said["version"]) == ("stalled", 70, "1.0")
+    assert [(seconds, len(design)) for seconds, design in run.trace[:2]] == [(2, 3), (70, 2)]
+
+
+def test_a_command_declines_without_a_design():
+    with pytest.raises(NoDesignError, match="no such link") as caught:
+        answer({"status": "declined", "message": "no such link"}, table="")
+    assert caught.value.status == "declined"
+
+
+@pytest.mark.parametrize("report", [{"status": "great"}, {"seconds": -1}, {"secs": 1}])
+def test_a_bad_report_is_not_passed_over(report):
+    with pytest.raises(SearchError, match="its report cannot be read"):
+        answer(report)
+
+
+def has_r(*packages):
+    finds = "; ".join(f"find.package('{name}')" for name in ("jsonlite", *packages))
+    command = ["Rscript", "-e", finds]
+    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+
+
+def r_forlion(given, **options):
+    command = ["Rscript", str(ROOT / "workflow/adapters/r_forlion.R")]
+    return run_command(command, given, request(given, {}, 1, Arm(options=options)))
+
+
+@pytest.mark.parametrize(("link", "family"), [("loglog", "binomial"), ("identity", "normal")])
+def test_the_r_adapter_declines_what_the_package_would_solve_as_another_model(link, family):
+    if not has_r():
+        pytest.skip("needs R with jsonlite")
+    with pytest.raises(NoDesignError, match=f"with the {link} link"):
+        r_forlion(curve(link, family))
+
+
+def test_the_r_adapter_passes_on_the_convergence_flag():
+    if not has_r("ForLion"):
+        pytest.skip("needs the R package ForLion")
+    run, _ = r_forlion(curve("cloglog"), reltol=1e-3)
+    assert run.status == "converged" and check(curve("cloglog"), run.design).efficiency > 0.99
+    assert r_forlion(curve("cloglog"), maxit=1)[0].status == "iteration_limit"
