@@ -1,6 +1,6 @@
-"""Time our algorithms, and the R packages where they are installed.
+"""Time our algorithms, and read the ratios to other packages from the results of `make suite`.
 
-    python benchmarks/run.py [solvers] [peers] [startup] [scale] [robust]
+    python benchmarks/run.py [solvers] [startup] [scale] [robust] [peers] [icaod] [leads] [targets]
 
 With no section named, all run. Each prints a Markdown table. Run it on an idle machine.
 """
@@ -13,7 +13,6 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 import math
 import multiprocessing
 import re
-import shutil
 import statistics
 import subprocess
 import sys
@@ -33,10 +32,12 @@ from forlion.io.documents import read_document
 from forlion.io.problems.prior import read_marginals
 from forlion.model.priors.marginals import transform
 from forlion.study.storage.provenance import processor
+from forlion.study.suite.plan import OURS
+from forlion.study.suite.ranking import ABSENT, lead, speed, typical
+from forlion.study.suite.storage import Suite
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER = ("house_flies", "esd", "three_factor_logistic", "surface_defects")
-PEERS = {"owea": 5, "OptimalDesign": 5, "ForLion": 1}  # and how often each is repeated
 Rows = Iterator[list[str]]
 
 
@@ -74,31 +75,53 @@ def solvers() -> Rows:
             yield [name, algorithm, f"{seconds:.3g}", *quality(problem, result.design)]
 
 
-def peers() -> Rows:
+def _stored_suite() -> Suite:
+    """The latest `make suite`, or else the committed one. Nothing is measured again."""
+    folders = [ROOT / "results/suite", ROOT / "results/reference/suite"]
+    found = [folder for folder in folders if (folder / "suite.json").exists()]
+    return Suite.read(found[0]) if found else sys.exit("This needs the results of `make suite`.")
+
+
+def _beside(suite: Suite, tag: str) -> Rows:
     yield ["problem", "solver", "seconds", "settings", "efficiency", "times ours"]
-    installed = [
-        peer
-        for peer in (PEERS if shutil.which("Rscript") else ())
-        if not subprocess.run(
-            ["Rscript", "-e", f"find.package('{peer}')"], capture_output=True
-        ).returncode
-    ]
-    for name in PAPER:
-        problem = example(name)
-        ours, result = timed(problem, "forlion-newton", budget=2.0)
-        yield [name, "forlion-newton", f"{ours:.3g}", *quality(problem, result.design), "1"]
-        for peer in installed:
-            command = ["Rscript", str(ROOT / "benchmarks/peers.R"), peer, name, str(PEERS[peer])]
-            done = subprocess.run(command, capture_output=True, text=True)
-            if done.returncode == 3:  # it does not serve this model
-                continue
-            done.check_returncode()
-            times, table = done.stdout.split("\n", 1)
-            seconds = statistics.median(map(float, times.split()))
-            with tempfile.TemporaryDirectory() as folder:
-                Path(folder, "design.csv").write_text(table)
-                scores = quality(problem, Path(folder, "design.csv"))
-            yield [name, f"R {peer}", f"{seconds:.3g}", *scores, f"{seconds / ours:,.0f}"]
+    for name in (name for name, entry in suite.entries.items() if tag in entry.tags):
+        runs = suite.runs[(suite.runs["problem"] == name) & ~suite.runs["status"].isin(ABSENT)]
+        table, limit = typical(runs), suite.about["problems"][name]["time_limit"]
+        for solver, row in table.iterrows():
+            start, ours = [name, suite.label(solver)], table["seconds"][OURS]
+            if row["efficiency"]:
+                scores = [f"{row['settings']:g}", f"{row['efficiency']:.5%}"]
+                yield [*start, f"{row['seconds']:.3g}", *scores, f"{row['seconds'] / ours:,.0f}"]
+            elif (runs["status"][runs["algorithm"] == solver] == "timeout").any():
+                yield [*start, f"over {limit:g}", "", "", f"over {limit / ours:,.0f}"]
+            else:
+                yield [*start, "failed", "", "", ""]
+
+
+def peers() -> Rows:
+    """Each peer's best design on the paper's problems."""
+    return _beside(_stored_suite(), "paper")
+
+
+def icaod() -> Rows:
+    return _beside(_stored_suite(), "icaod")
+
+
+def leads() -> Rows:
+    """Against the fastest peer to the same efficiency."""
+    suite = _stored_suite()
+    yield ["problem", "fastest peer", "reaches", "in seconds", "times ours", "to 99.9% alone"]
+    for name, entry in suite.entries.items():
+        if {"paper", "icaod"} & {*entry.tags} and (found := lead(suite, name)).rival:
+            ratio = "at least " * found.at_least + f"{found.ratio:,.0f}"
+            level, alone = f"{100 * found.level:.6g}%", f"{found.at_target:,.0f}"
+            cells = [suite.label(found.rival), level, f"{found.seconds:.3g}", ratio, alone]
+            yield [name, *("" if cell.startswith("nan") else cell for cell in cells)]
+
+
+def targets() -> Rows:
+    table = speed(_stored_suite())
+    return iter([table.header, *table.rows])
 
 
 def startup() -> Rows:
@@ -190,7 +213,8 @@ def robust() -> Rows:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (solvers, peers, startup, scale, robust)}
+    every = (solvers, startup, scale, robust, peers, icaod, leads, targets)
+    sections = {section.__name__: section for section in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
     print(f"{processor()}, one thread")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import typer
 
 from forlion import __version__
-from forlion.cli import algorithms, audit, design, fit, power, workflow
+from forlion.cli import algorithms, audit, compare, design, fit, power, workflow
 from forlion.cli.terminal import guarded
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ COMMANDS: list[Callable[..., None]] = [
     power.power,
     workflow.example,
     algorithms.algorithms,
+    compare.compare,
     audit.audit,
     audit.rerun,
 ]

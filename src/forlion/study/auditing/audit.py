@@ -53,7 +53,7 @@ def audit(results: Path, prove_suite: bool = False) -> Audit:
                 checked += 1
                 bound = certify(case.built, case.design).efficiency_bound
                 found = {"log_det": log_det(case.built, case.design), "efficiency_bound": bound}
-                findings += _differences(
+                findings += differences(
                     f"{path.relative_to(results).as_posix()}: case {i}, {case.name}",
                     dict(case),
                     found,
@@ -65,10 +65,16 @@ def audit(results: Path, prove_suite: bool = False) -> Audit:
             checked, findings = checked + rows, findings + lines
     except (InputError, SingularError) as error:
         findings.append(str(error))
+    for folder in results, results / SUITE:
+        if (folder / "suite.json").exists():
+            from forlion.study.suite.audit import audit_suite  # it imports this module
+
+            rows, lines = audit_suite(folder)
+            checked, findings = checked + rows, findings + lines
     return Audit(checked, findings)
 
 
-def _differences(where: str, stored: dict[str, Any], found: dict[str, Any]) -> Iterator[str]:
+def differences(where: str, stored: dict[str, Any], found: dict[str, Any]) -> Iterator[str]:
     for column, value in found.items():
         tolerance = _BOUND_SLACK if column == "efficiency_bound" else _ROUNDING
         if not np.isclose(stored[column], value, rtol=1e-11, atol=tolerance, equal_nan=True):
@@ -118,7 +124,7 @@ def _audit_study(stored: Results) -> Iterator[str]:
         found = scores.get(replicate, {}).get(name, dict.fromkeys(_SCORES, np.nan))
         if name in study.algorithms:
             found = found | {"seed": run_seed(study.seed, replicate, name, study.algorithms[name])}
-        yield from _differences(where, row, found)
+        yield from differences(where, row, found)
 
     summary = summarise(stored.runs).set_index("algorithm")
     written = stored.summary(["algorithm", *summary.columns]).set_index("algorithm")
@@ -126,7 +132,7 @@ def _audit_study(stored: Results) -> Iterator[str]:
         yield "summary.csv: its algorithms are not those of runs.csv"
         return
     for name, row in summary.iterrows():
-        yield from _differences(f"summary.csv: {name}", dict(written.loc[name]), dict(row))
+        yield from differences(f"summary.csv: {name}", dict(written.loc[name]), dict(row))
 
 
 def _flaw(problem: Problem, design: Design) -> str:

@@ -54,12 +54,12 @@ def write_study(folder: Path, study: Study, batches: Iterable[dict[str, Any]]) -
         for batch in batches:
             for name, columns in tables.items():
                 writers[name].writerows([_cell(row.get(c)) for c in columns] for row in batch[name])
-    summary = summarise(_read_csv(folder / "runs.csv", RUN_COLUMNS))
+    summary = summarise(read_csv(folder / "runs.csv", RUN_COLUMNS))
     write_text(folder / "summary.csv", summary.to_csv(index=False))
     write_json(folder / "study.json", study.model_dump(), indent=1)
 
 
-def _read_csv(path: Path, columns: Iterable[str], text: Iterable[str] = ()) -> pd.DataFrame:
+def read_csv(path: Path, columns: Iterable[str], text: Iterable[str] = ()) -> pd.DataFrame:
     words = {"algorithm", "status", "message", *text}
     try:
         # By way of text, since not every version of pandas parses a float to its last digit.
@@ -83,21 +83,21 @@ class Results:
     @classmethod
     def read(cls, folder: Path) -> "Results":
         study = validate(Study, read_json(folder / "study.json"), str(folder / "study.json"))
-        return cls(folder, study, _read_csv(folder / "runs.csv", RUN_COLUMNS))
+        return cls(folder, study, read_csv(folder / "runs.csv", RUN_COLUMNS))
 
     def parameters(self) -> pd.DataFrame:
         columns = ["replicate", *self.study.nominal.parameters]
-        return _read_csv(self.folder / "parameters.csv", columns).set_index("replicate")
+        return read_csv(self.folder / "parameters.csv", columns).set_index("replicate")
 
     def summary(self, columns: Iterable[str]) -> pd.DataFrame:
-        return _read_csv(self.folder / "summary.csv", list(columns))
+        return read_csv(self.folder / "summary.csv", list(columns))
 
     def designs(self, table: str = "designs") -> dict[Any, Design]:
         """By (replicate, algorithm), or by (replicate,) from the table "optima"."""
         region = self.study.nominal.region
         keys = ["replicate", "algorithm"][: 1 + (table == "designs")]
         text = [f.name for f in region.discrete_factors if f.is_text]
-        frame = _read_csv(self.folder / f"{table}.csv", [*keys, *region.names, "allocation"], text)
+        frame = read_csv(self.folder / f"{table}.csv", [*keys, *region.names, "allocation"], text)
         x, shares = _settings(frame, region), frame["allocation"].to_numpy()
         groups = frame.groupby(keys, sort=False).indices
         return {

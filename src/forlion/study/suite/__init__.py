@@ -1,0 +1,1 @@
+"""The benchmark suite: many problems, any competitors, one ranking."""

@@ -1,0 +1,86 @@
+"""Recompute a stored suite from its problems and designs. No rival is run.
+
+Only a criterion that is scored through its optimum's dual, such as a worst case, needs a solve.
+"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from forlion.errors import InputError, SingularError
+from forlion.optimality.certificate import certify, log_value
+from forlion.study.auditing.audit import differences
+from forlion.study.running.scoring import from_record
+from forlion.study.running.seeds import derive_seed
+from forlion.study.suite.ranking import ranking
+from forlion.study.suite.scoring import flaw, log_efficiency, score_race
+from forlion.study.suite.storage import COLUMNS, Suite
+
+_TEXT = ("problem", "algorithm", "status", "message", "claim")
+_ROUNDING = 1e-7  # in log efficiency: what rounding can add to a value
+_OPTIMAL, _OPTIMAL_WORST_CASE = 0.9999, 0.999  # the least bound of a stored best design
+
+
+def audit_suite(folder: Path, prove: bool = False) -> tuple[int, list[str]]:
+    """The number of rows checked, and what disagrees. Times cannot be recomputed."""
+    try:
+        suite = Suite.read(folder)
+        findings = [line for name in suite.entries for line in _audit_problem(suite, name, prove)]
+        for name in set(suite.runs["problem"]) - set(suite.entries):
+            findings.append(f"runs.csv: {name} is not a problem of suite.json")
+        if not findings and (folder / "ranking.csv").read_text("utf-8") != ranking(suite).to_csv():
+            findings.append("ranking.csv: it is not the ranking of runs.csv")
+    except (InputError, SingularError, OSError) as error:
+        return 0, [f"{folder.name}: {error}"]
+    except (KeyError, TypeError, ValueError) as error:
+        return 0, [f"{folder.name}: a file is damaged: {error!r}"]
+    return len(suite.runs), [f"{folder.name}/{line}" for line in findings]
+
+
+def _audit_problem(suite: Suite, name: str, prove: bool) -> Iterator[str]:
+    entry, stored, about = suite.entries[name], suite.stored(name), suite.about
+    rows = suite.runs[suite.runs["problem"] == name].to_dict("records")
+    expected = sorted((i + 1, a) for i in range(about["replicates"]) for a in about["algorithms"])
+    for file, own in ("runs.csv", rows), (f"designs/{name}.json", stored["records"]):
+        if sorted((row["replicate"], row["algorithm"]) for row in own) != expected:
+            yield f"{file}: {name} must have one run for each competitor and seed"
+            return
+    yield from (f"designs/{name}.json: {line}" for line in _audit_designs(suite, name, prove))
+    written = {(row["replicate"], row["algorithm"]): row for row in rows}
+    for found in score_race(entry, stored):
+        replicate, algorithm = found["replicate"], found["algorithm"]
+        row, where = written[replicate, algorithm], f"runs.csv: {name}, {algorithm}"
+        found["seed"] = derive_seed(about["seed"], replicate, algorithm)
+        numbers = {c: found.get(c, math.nan) for c in COLUMNS if c not in _TEXT}
+        yield from differences(where, row, numbers)
+        for column in "status", "claim":
+            if row[column] != found.get(column, ""):
+                yield f"{where}: {column} is {row[column]}, but {found.get(column)} was recorded"
+        bound = entry.benchmark.proved_bound
+        value = found.get("criterion_value")
+        if None not in (bound, value) and log_efficiency(entry.problem, value, bound) > _ROUNDING:
+            yield f"{where}: its value {value:.10g} beats the proved bound {bound}"
+
+
+def _audit_designs(suite: Suite, name: str, prove: bool) -> Iterator[str]:
+    entry, stored = suite.entries[name], suite.stored(name)
+    problem, runs = entry.problem, entry.benchmark.runs
+    records = [record for record in stored["records"] if "allocation" in record]
+    if not records:
+        return
+    best = from_record(problem.region, stored["best"])
+    top = log_value(problem, best, entry.dual)
+    for who, record in [
+        ("the best design", stored["best"]),
+        *((r["algorithm"], r) for r in records),
+    ]:
+        design = from_record(problem.region, record)
+        if cause := flaw(problem, design, runs):
+            yield f"{who}: {cause}"
+        elif (value := log_value(problem, design, entry.dual)) > top + _ROUNDING:
+            yield f"{who}: it beats the design that is stored as the best"
+        elif "trace" in record and record["trace"][-1][1] < value - _ROUNDING:
+            yield f"{who}: its progress never reaches its design"
+    least = _OPTIMAL_WORST_CASE if problem.is_worst_case else _OPTIMAL
+    if not runs and certify(problem, best, entry.dual).efficiency_bound < least:
+        yield "the best design is not shown to be optimal"

@@ -1,0 +1,127 @@
+"""Who runs on what: the suite's config, and one race for each problem."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from forlion.algorithms.harness.registry import DEFAULT
+from forlion.errors import InputError, unknown
+from forlion.io.documents import Schema, validate
+from forlion.study.config.schema import Arm, Name, Seconds, locate
+from forlion.study.config.study import completed
+from forlion.study.suite.problems import select
+from forlion.study.workflow.fingerprint import PACKAGE, fingerprint
+
+CONFIG = "suite/config.yaml"
+OURS = DEFAULT
+
+
+class Entrant(Arm):
+    advice: str = ""  # where its settings come from
+    tuned: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # options for single problems
+
+
+class SuiteConfig(Schema):
+    seed: int = Field(ge=0)
+    replicates: int = Field(ge=1)
+    time_limit: Seconds
+    problems: list[str]
+    algorithms: list[Name] | None = None
+    competitors: dict[Name, Entrant]
+
+
+class Race(Schema):
+    """All that one problem's results depend on."""
+
+    file: str
+    root: str
+    seed: int
+    replicates: int
+    arms: dict[Name, Arm]
+
+
+class SuitePlan:
+    def __init__(self, config: Mapping[str, Any], root: Path, limit: float | None = None) -> None:
+        """`limit` replaces every time limit, the problems' own too."""
+        given = dict(config) | ({} if limit is None else {"time_limit": limit})
+        self.config, self.root, self._limit = validate(SuiteConfig, given), root, limit
+        self.problems = select(self.config.problems, root)
+        ours = Entrant(
+            label="ForLion-Newton",
+            origin="ours",
+            advice="Its defaults. Its time includes the certificate.",
+        )
+        every, chosen = {OURS: ours, **self.config.competitors}, self.config.algorithms
+        for name in set(chosen or ()) - set(every):
+            raise InputError(unknown("algorithm", name, every))
+        self.entrants = {
+            name: entrant
+            for name, entrant in every.items()
+            if name == OURS or (entrant.enabled and (chosen is None or name in chosen))
+        }
+        for name, entrant in self.entrants.items():
+            if entrant.time_limit or entrant.factorial or entrant.designed_for:
+                raise InputError(
+                    f"competitors.{name}: in the suite all share one time_limit, and each is an "
+                    "algorithm or a command"
+                )
+        self.races = {name: self._race(name) for name in self.problems}
+
+    def time_limit(self, problem: str) -> float:
+        return self._limit or self.problems[problem].benchmark.time_limit or self.config.time_limit
+
+    def _race(self, problem: str) -> Race:
+        arms = {}
+        for name, entrant in self.entrants.items():
+            keys = entrant.model_dump(exclude={"advice", "tuned"})
+            keys["options"] |= entrant.tuned.get(problem, {})
+            program = os.environ.get(f"FORLION_{name.upper().replace('-', '_')}")
+            if entrant.command and program:
+                keys["command"][0] = program
+            arms[name] = completed(name, Arm(**keys), self.time_limit(problem), self.root)
+        return Race(
+            file=str(self.problems[problem].path),
+            root=str(self.root),
+            seed=self.config.seed,
+            replicates=self.config.replicates,
+            arms=arms,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What suite.json says of the run as a whole."""
+        shown = {"label", "origin", "advice", "options", "tuned"}
+        return self.config.model_dump(include={"seed", "replicates", "time_limit"}) | {
+            "algorithms": {name: e.model_dump(include=shown) for name, e in self.entrants.items()}
+        }
+
+    def job(self, problem: str) -> str:
+        """With a hash of the code, since any change to it can change a time."""
+        entry, race = self.problems[problem], self.races[problem]
+        words = [
+            w for arm in race.arms.values() for w in [*(arm.command or ()), arm.algorithm] if w
+        ]
+        named = [path for word in words if (path := locate(word, self.root)).is_file()]
+        code = [
+            *(path for path in PACKAGE.rglob("*.py") if "paper" not in path.parts[-2:]),
+            *(self.root / "workflow/adapters").glob("*.*"),
+            *Path("competitors").glob("*.py"),
+            *[entry.path, *entry.tables().values(), *named],
+        ]
+        return json.dumps({"race": race.model_dump(), "code": fingerprint(code)})
+
+    def summary_job(self) -> str:
+        return json.dumps(self.summary())
+
+    def minutes(self, problem: str) -> int:
+        """For a cluster, should every competitor run into the limit."""
+        runs = len(self.entrants) * self.config.replicates
+        return 10 + math.ceil(runs * (1.1 * self.time_limit(problem) + 30) / 60)
+
+    def longest(self) -> list[str]:
+        most = max(map(self.time_limit, self.problems))
+        return [name for name in self.problems if self.time_limit(name) == most]

@@ -1,0 +1,80 @@
+"""A folder of the suite's results, in and out. It holds its problems, so it stands alone."""
+
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from forlion import FORMAT_VERSION
+from forlion.errors import InputError
+from forlion.io.files import write_text
+from forlion.study.folder import bundle
+from forlion.study.reporting.table import Table
+from forlion.study.storage.json_files import read_json, write_json
+from forlion.study.storage.provenance import commit, provenance
+from forlion.study.storage.results import RUN_COLUMNS, read_csv
+from forlion.study.suite.problems import Entry
+
+COLUMNS = ("problem", *RUN_COLUMNS, "seconds_to_99_9999", "criterion_value", "claim")
+_PARTS = ("problems", "designs")
+
+
+@dataclass(frozen=True)
+class Suite:
+    folder: Path
+    about: dict[str, Any]  # suite.json
+    runs: pd.DataFrame
+
+    @classmethod
+    def read(cls, folder: Path) -> "Suite":
+        runs = read_csv(folder / "runs.csv", COLUMNS, ["problem", "claim"])
+        return cls(folder, read_json(folder / "suite.json"), runs)
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        files = {name: about["file"] for name, about in self.about["problems"].items()}
+        return {name: Entry.read(self.folder / "problems" / file) for name, file in files.items()}
+
+    def stored(self, problem: str) -> dict[str, Any]:
+        return dict(read_json(self.folder / "designs" / f"{problem}.json"))
+
+    def label(self, name: str) -> str:
+        return str(self.about["algorithms"][name]["label"] or name)
+
+
+def require_free(folder: Path) -> None:
+    """Only an earlier comparison is ever replaced."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: it is a file; name a folder")
+    taken = [
+        n for n in (*_PARTS, "runs.csv", "report.html", "ranking.csv") if (folder / n).exists()
+    ]
+    if taken and not (folder / "suite.json").exists():
+        raise InputError(f"{folder}: its {taken[0]} would be overwritten; name another folder")
+
+
+def write_suite(folder: Path, about: dict[str, Any], batches: list[dict[str, Any]]) -> Suite:
+    files, problems, versions = {}, {}, {}
+    for batch in batches:
+        entry, stored = Entry.read(Path(batch["source"])), batch["stored"]
+        named = {entry.path.name: entry.path} | entry.tables()
+        files |= {name: path.read_bytes() for name, path in named.items()}
+        problems[entry.name] = {k: stored[k] for k in ("file", "processor", "date", "time_limit")}
+        versions |= {r["algorithm"]: r["version"] for r in stored["records"] if "version" in r}
+    for part in _PARTS:
+        shutil.rmtree(folder / part, ignore_errors=True)
+        (folder / part).mkdir(parents=True)
+    for name, data in files.items():
+        (folder / "problems" / name).write_bytes(data)
+    for name, batch in zip(problems, batches):
+        write_json(folder / "designs" / f"{name}.json", batch["stored"])
+    rows = pd.DataFrame([row for batch in batches for row in batch["rows"]], columns=COLUMNS)
+    write_text(folder / "runs.csv", Table("", rows.astype({"settings": "Int64"})).to_csv())
+    made = provenance(commit(bundle.root()), {})
+    made = {"commit": made["commit"], "packages": made["packages"], "versions": versions}
+    whole = {"format_version": FORMAT_VERSION} | about | made | {"problems": problems}
+    write_json(folder / "suite.json", whole, indent=1)
+    return Suite.read(folder)

@@ -1,0 +1,92 @@
+"""A study's worker, for a problem that keeps its prior and its runs, with steadier times."""
+
+import inspect
+import statistics
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forlion.algorithms.harness.registry import DEFAULT
+from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
+from forlion.errors import InputError, SearchError
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import certify
+from forlion.planning.solve import solve
+from forlion.study.config.schema import Arm
+from forlion.study.running.command import NoDesignError
+from forlion.study.running.worker import Worker, main
+from forlion.study.suite.problems import Entry
+from forlion.study.suite.scoring import flaw
+
+_SHORT = 0.2  # seconds below which a run is repeated, as the adapters repeat theirs
+_REPEATS = 3
+_WARMING = 0.3  # seconds
+
+
+class SuiteWorker(Worker):
+    def __init__(self, job: dict[str, Any]) -> None:
+        super().__init__(job)
+        self.entry = Entry.read(Path(job["file"]))
+        self.runs = self.entry.benchmark.runs
+
+    def _problem(self, task: dict[str, Any]) -> Problem:
+        self.arm = Arm(**task["arm"])
+        return self.entry.problem
+
+    def _prepare(self, problem: Problem, warm: bool) -> None:
+        self.dual = self.entry.dual
+        if warm and self.arm.algorithm == DEFAULT:
+            self._solve(0, _WARMING)
+        elif not self.runs:
+            super()._prepare(problem, warm and self._refusal(problem) is None)
+
+    def _refusal(self, problem: Problem) -> str | None:
+        if self.arm.command or self.arm.algorithm == DEFAULT:
+            return None
+        try:
+            self.algorithm.require_serves(problem)
+        except InputError as error:
+            return str(error).partition(";")[0]
+        return "it gives shares; to give run sheets, run it as a command" if self.runs else None
+
+    def _run(self, problem: Problem, seed: int) -> Run:
+        if refusal := self._refusal(problem):
+            raise NoDesignError("declined", refusal)
+        run = self._once(problem, seed)
+        if not self.arm.command:
+            if run.seconds < _SHORT:
+                again = {(r := self._once(problem, seed)).seconds: r for _ in range(_REPEATS)}
+                run = again[statistics.median_low(again)]
+            # A function that returns only a design has said nothing of how good it is.
+            stated = inspect.isgeneratorfunction(self.algorithm.run) and not self.runs
+            self.reported = {"claim": "optimum" if stated else "none"}
+        if cause := flaw(problem, run.design, self.runs):
+            raise SearchError(cause)
+        return run
+
+    def _once(self, problem: Problem, seed: int) -> Run:
+        if self.arm.algorithm == DEFAULT:
+            return self._solve(seed, self.arm.time_limit)
+        try:
+            return super()._run(problem, seed)
+        except InputError as error:
+            raise NoDesignError("declined", str(error)) from None
+
+    def _solve(self, seed: int, limit: float | None) -> Run:
+        """All that a user of ours waits for, the certificate included."""
+        problem = replace(self.entry.problem)  # a fresh copy has no scan of the region
+        monitor, start = Monitor(limit), time.process_time()
+        if self.runs:
+            result = solve(problem, DEFAULT, self.arm.options, seed, monitor, self.runs)
+            return Run(result.design, result.status, time.process_time() - start, [])
+        options, rng = self.algorithm.options(self.arm.options), np.random.default_rng(seed)
+        run = run_algorithm(problem, self.algorithm, options, rng, monitor)
+        certify(problem, run.design)
+        return run._replace(seconds=time.process_time() - start, trace=[*run.trace, run.trace[-1]])
+
+
+if __name__ == "__main__":
+    main(SuiteWorker)

@@ -1,0 +1,12 @@
+name: Quadratic surface on a star
+factors:
+  x1: {range: [-1, 1]}
+  x2: {range: [-1, 1]}
+constraints: [x1*x2 <= 0.2, x1*x2 >= -0.2]
+model:
+  family: normal
+  formula: "~ (x1 + x2)**2 + I(x1**2) + I(x2**2)"
+
+benchmark:
+  source: "The manual of the R package OptimalDesign 1.0.3, Fx_cube, as an approximate design"
+  tags: []

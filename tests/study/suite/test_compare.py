@@ -1,0 +1,118 @@
+"""One small comparison with made-up rivals, and what is read from it."""
+
+import json
+import math
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from support import ROOT
+
+from forlion.study.suite import ranking
+from forlion.study.suite.audit import audit_suite
+from forlion.study.suite.storage import Suite
+
+BOASTER = """
+import numpy as np, forlion
+
+def run(problem, rng, options):
+    yield forlion.Design(problem.region, np.array([[-1.0], [0.5]]), np.array([0.5, 0.5]))
+    return "converged"
+"""
+# The optimum in no time; but one run too many for a run sheet.
+CHEAT = """
+import json, sys
+runs = json.load(sys.stdin)["runs"]
+print(f"x,runs\\n-1,1\\n1,{runs or 1}")
+print('forlion: {"status": "converged", "seconds": 1e-5}', file=sys.stderr)
+"""
+LINE = """
+name: <script>line</script>
+factors: {x: {range: [-1, 1]}}
+model: {family: normal, predictor: a + b*x}
+"""
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compare")
+    sheet = LINE + "benchmark: {runs: 3, best_known: 0}"
+    files = {"boaster.py": BOASTER, "cheat.py": CHEAT, "line.yaml": LINE, "sheet.yaml": sheet}
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    rivals = ["boaster.py", "--command", f"{sys.executable} cheat.py", "--command", "absent"]
+    words = ["compare", *rivals, "--problems", "line.yaml,sheet.yaml", "-o", "out"]
+    done = subprocess.run(
+        [sys.executable, "-m", "forlion", *words], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return Suite.read(folder / "out"), done.stdout
+
+
+def test_every_competitor_gets_a_row_that_says_what_happened(compared):
+    runs = compared[0].runs.set_index(["problem", "algorithm"])
+    assert list(runs["status"]["line"]) == ["converged"] * 3 + ["not_installed"]
+    assert list(runs["status"]["sheet"])[1:] == ["declined", "invalid", "not_installed"]
+    assert runs["efficiency"]["line", "boaster"] == pytest.approx(0.75)
+    # Three runs have a determinant of 8/9 at best, against the 1 that the file gives as known.
+    assert runs["efficiency"]["sheet", "forlion-newton"] == pytest.approx(math.sqrt(8 / 9))
+
+
+def test_the_ranking_and_the_page_own_up_to_a_defeat_and_name_a_false_claim(compared):
+    suite, printed = compared
+    table = ranking.ranking(suite).frame.set_index("algorithm")
+    assert table.index[0] == "cheat" == ranking.winners(suite)["line"]
+    assert (table["false claims"]["boaster"], table["failed"]["cheat"]) == (1, 1)
+    assert "absent (not installed)" in printed
+    assert [defeat[:2] for defeat in ranking.defeats(suite)] == [("line", "cheat")]
+    page = (suite.folder / "report.html").read_text()
+    assert "sooner to 99.9999%" in page and "&lt;script&gt;line" in page
+    assert "<script" not in page and "src=" not in page
+
+
+def test_a_rival_out_of_time_gives_a_lower_bound(compared):
+    runs = compared[0].runs.copy()
+    runs.loc[runs["algorithm"] == "cheat", ["status", *ranking.LEVELS.values()]] = [
+        "timeout",
+        *[math.nan] * 3,
+    ]
+    lead = ranking.lead(replace(compared[0], runs=runs), "line")
+    assert lead.at_least and lead.ratio == pytest.approx(10 / runs["seconds"][0])
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "finding"),
+    [
+        ("runs.csv", "line,1,boaster", "line,2,boaster", "one run for each"),
+        ("runs.csv", ",invalid,", ",declined,", "invalid was recorded"),
+        ("designs/line.json", "[0.5]]", "[0.6]]", "line, boaster: efficiency is"),
+        ("ranking.csv", "1,cheat", "1,boaster", "not the ranking"),
+        ("problems/sheet.yaml", "best_known: 0", "proved_bound: -1", "beats the proved bound"),
+        ("suite.json", '"problems"', '"other"', "damaged"),
+    ],
+)
+def test_the_audit_finds_a_change(compared, tmp_path, file, old, new, finding):
+    folder = shutil.copytree(compared[0].folder, tmp_path / "suite")
+    assert audit_suite(folder) == (8, [])
+    (folder / file).write_text((folder / file).read_text().replace(old, new))
+    assert finding in "\n".join(audit_suite(folder)[1])
+
+
+def test_a_folder_of_other_things_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "problems").mkdir()
+    done = cli("compare", "rex", "-o", ".")
+    assert done.exit_code == 2 and "would be overwritten" in done.output
+
+
+def test_snakemake_runs_a_selection(tmp_path):
+    start = [sys.executable, "-m", "snakemake", "-s", ROOT / "workflow/suite/Snakefile", "-j1"]
+    few = ["--config", "problems=[emax_five_guesses]", "algorithms=[pyoptex]"]
+    done = subprocess.run([*start, *few], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    suite = Suite.read(tmp_path / "results/suite")
+    assert list(suite.runs["status"]) == ["converged", "declined"]
+    assert suite.runs["criterion_value"][0] == pytest.approx(-12.2139772, abs=1e-3)
+    assert audit_suite(suite.folder) == (2, [])
+    assert json.loads((suite.folder / "suite.json").read_text())["time_limit"] == 10

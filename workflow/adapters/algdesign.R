@@ -1,0 +1,41 @@
+# The R package AlgDesign (1.2.1): optFederov, and optBlock for fixed blocks.
+# Options go to that function.
+
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "common.R"))
+
+serve(c("D", "A"), c("runs", "ew", "allowed", "constraints", "groups"))
+groups <- request[["groups"]]
+if (!is.null(groups)) {
+  whole_plots <- any(unlist(lapply(request$factors, `[[`, "hard_to_change")) %in% c("true", TRUE))
+  if (whole_plots || !identical(groups$variance_ratio, "fixed") || criterion != "D") {
+    decline("its blocks are fixed ones, under criterion D")
+  }
+}
+
+# An effort is a grid and a number of starts. Its default is 5, and its examples go up to 100.
+efforts <- with_starts(c(5, 20, 100))
+
+load_package("AlgDesign")
+answer(efforts, function(effort) {
+  x <- candidates(effort$size)
+  # It uses a candidate only once, so a short list is given several times.
+  if (!is.null(runs)) x <- x[rep(seq_len(nrow(x)), ceiling(4 * runs / nrow(x))), , drop = FALSE]
+  function() {
+    f <- as.data.frame(for_targets(regressors(x)))
+    if (!is.null(groups)) {
+      all <- list(frml = ~ ., withinData = f[vapply(f, sd, numeric(1)) > 0], nRepeats = effort$starts,
+                  blocksizes = rep(groups$size, groups$count))
+      found <- do.call(AlgDesign::optBlock, modifyList(all, request$options))
+      return(list(x = x[found$rows, ], w = rep(1, runs), value = log(found$D), claim = "none",
+                  group = rep(seq_len(groups$count), each = groups$size), status = "iteration_limit"))
+    }
+    all <- list(frml = ~ . - 1, data = f, criterion = criterion)
+    all <- c(all, if (is.null(runs)) list(approximate = TRUE) else list(nTrials = runs, nRepeats = effort$starts))
+    found <- do.call(AlgDesign::optFederov, modifyList(all, request$options))
+    w <- if (is.null(runs)) found$design$Proportion else rep(1, runs)
+    variances <- 1 / svd(f[found$rows, ] * sqrt(w / sum(w)), 0, 0)$d^2
+    list(x = x[found$rows, ], w = w, status = "iteration_limit", claim = "none",
+         value = -if (criterion == "D") mean(log(variances)) else log(sum(variances)))
+  }
+})

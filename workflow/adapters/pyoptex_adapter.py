@@ -1,0 +1,144 @@
+"""The Python package pyoptex (1.2.1): coordinate exchange for run sheets and split plots.
+
+It runs in the environment that has pyoptex, and needs nothing of forlion's.
+"""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import re
+import sys
+import time
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any
+
+TRIES = 10  # starts in one call, as in its quickstart
+MOST_TRIES = 1000  # as in its advice for real work
+VALUES_A_RANGE = 21
+WEIGHTS = {
+    ("normal", "identity"): "1",
+    ("binomial", "logit"): "1 / (2 + 2 * cosh({}))",
+    ("poisson", "log"): "exp({})",
+}
+
+
+def tell(**keys: Any) -> None:
+    print("\nforlion:", json.dumps(keys), file=sys.stderr)
+
+
+def why_not(request: dict[str, Any]) -> str:
+    algebra = request["algebra"]
+    model = algebra["family"], algebra["link"]
+    if not request.get("runs"):
+        return "it makes only run sheets"
+    if other := set(algebra["features"]) - {"runs", "groups"}:
+        return f"this adapter does not pass: {', '.join(sorted(other))}"
+    if algebra["criterion"] not in ("D", "A"):
+        return f"this adapter does not pass criterion {algebra['criterion']}"
+    if model not in WEIGHTS or ("groups" in request and model[0] != "normal"):
+        return "it has no such model"
+    return ""
+
+
+def model_matrix(algebra: dict[str, Any], factors: list[Any]) -> Callable[[Any], Any]:
+    """From settings on pyoptex's scale. Its own compiled function serves a polynomial."""
+    import numpy as np
+    import pandas as pd
+    from pyoptex.utils.model import model2Y2X
+
+    [terms], weight = algebra["jacobian"], WEIGHTS[algebra["family"], algebra["link"]]
+    plain = all(re.fullmatch(r"1|(x\d+(\^\d+)?\*?)+", term) for term in terms)
+    if weight == "1" and plain and all((f.mean, f.scale) == (0, 1) for f in factors):
+        powers = np.zeros((len(terms), len(factors)), dtype=np.int64)
+        for i, term in enumerate(terms):
+            for j, power in re.findall(r"x(\d+)(?:\^(\d+))?", term):
+                powers[i, int(j)] = int(power or 1)
+        return model2Y2X(pd.DataFrame(powers, columns=[f.name for f in factors]), factors)
+
+    # The text holds only numbers, arithmetic and the symbols x0, t0, ...: nothing of a user's.
+    text = f"sqrt({weight.format(algebra['predictors'][0])}), {', '.join(terms)}"
+    names = vars(np) | {f"t{i}": value for i, value in enumerate(algebra["theta"])}
+    symbols = ", ".join(f.name for f in factors)
+    evaluate = eval(f"lambda {symbols}: ({text.replace('^', '**')})", names)
+    mean, scale = np.array([(f.mean, f.scale) for f in factors]).T
+
+    def matrix(settings: Any) -> Any:
+        root, *columns = evaluate(*(settings * scale + mean).T)
+        out = np.empty((len(columns), len(settings)))
+        for row, column in zip(out, columns):
+            row[:] = column
+        return np.ascontiguousarray((out * root).T)
+
+    return matrix
+
+
+def searcher(request: dict[str, Any]) -> Callable[[int], Any]:
+    import numpy as np
+    from pyoptex.doe.fixed_structure import Factor, splitk_plot
+    from pyoptex.doe.fixed_structure.splitk_plot import metric
+
+    algebra, groups = request["algebra"], request.get("groups")
+    easy = hard = splitk_plot.Plot(level=0, size=groups["size"] if groups else request["runs"])
+    if groups:
+        # It has no fixed blocks, which are the limit of a large variance ratio.
+        ratio = 1e4 if groups["variance_ratio"] == "fixed" else float(groups["variance_ratio"])
+        hard = splitk_plot.Plot(level=1, size=groups["count"], ratio=ratio)
+    factors = []
+    for j, factor in enumerate(algebra["factors"]):
+        levels = factor.get("codes") or np.linspace(*factor["range"], VALUES_A_RANGE).tolist()
+        slow = request["factors"][factor["name"]].get("hard_to_change") in (True, "true")
+        ends = {"min": min(-1.0, *levels), "max": max(1.0, *levels)}
+        factors.append(Factor(f"x{j}", hard if slow else easy, levels=levels, **ends))
+    criterion = metric.Dopt() if algebra["criterion"] == "D" else metric.Aopt()
+    functions = splitk_plot.default_fn(factors, criterion, model_matrix(algebra, factors))
+    parameters = splitk_plot.create_parameters(factors, functions)
+    return lambda tries: splitk_plot.create_splitk_plot_design(parameters, n_tries=tries)
+
+
+def as_table(request: dict[str, Any], frame: Any) -> str:
+    def label(factor: dict[str, Any], value: float) -> Any:
+        if "range" in factor:
+            return value
+        return min(zip(factor["codes"], factor["levels"]), key=lambda c: abs(c[0] - value))[1]
+
+    factors, groups, out = request["algebra"]["factors"], request.get("groups"), io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow([*(f["name"] for f in factors), *["group"] * bool(groups)])
+    for i, row in enumerate(frame.to_numpy().tolist()):
+        writer.writerow([*map(label, factors, row), *([i // groups["size"] + 1] if groups else [])])
+    return out.getvalue()
+
+
+def main() -> None:
+    request = json.load(sys.stdin)
+    if reason := why_not(request):
+        return tell(status="declined", message=reason)
+    try:
+        tell(version=metadata.version("pyoptex"))
+    except metadata.PackageNotFoundError:
+        return tell(status="not_installed", message="the Python package pyoptex is missing")
+    from pyoptex._seed import set_seed
+
+    with contextlib.redirect_stdout(sys.stderr):
+        search = searcher(request)
+        search(1)  # it compiles on its first call
+        set_seed(request["seed"])
+        best, table, seconds = -math.inf, "", 0.0
+        for _ in range(request["options"].get("tries", MOST_TRIES) // TRIES):
+            start = time.process_time()
+            frame, state = search(TRIES)
+            seconds += time.process_time() - start
+            if state.metric > best:
+                best, table = state.metric, as_table(request, frame)
+                tell(seconds=seconds, table=table)
+            if seconds > request["time_limit"] / 3:
+                break
+    tell(status="iteration_limit", claim="none", seconds=seconds)
+    print(table, end="")
+
+
+if __name__ == "__main__":
+    main()
