@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Jobs find `python` and the tools on PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup reproduce quick test lint benchmark reference
+.PHONY: setup reproduce quick suite test floors lint soak benchmark reference reference-suite
 
 setup: .venv/installed
 
@@ -20,15 +20,34 @@ reproduce: setup
 quick: setup
 	$(BIN)/snakemake -j8 --configfile config/quick.yaml $(ARGS)
 
+# The benchmark suite. On SLURM: make suite JOBS=100 ARGS="--profile profiles/slurm"
+JOBS ?= 2
+suite: setup
+	$(BIN)/snakemake -s workflow/suite/Snakefile -j$(JOBS) $(ARGS)
+
 test: setup
 	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+# The tests on the oldest versions that pyproject.toml allows, in an environment of their own.
+floors:
+	$(PYTHON) -m venv build/floors
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/floors/pins.txt
+	build/floors/bin/pip install --quiet -c build/floors/pins.txt -e '.[dev]'
+	PATH="$(CURDIR)/build/floors/bin:$$PATH" NUMBA_CACHE_DIR="$(CURDIR)/build/floors/cache" \
+		pytest -q -n 2 --dist loadfile $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	@# Jobs run in the environment that runs Snakemake, so no rule names one of its own.
+	! $(BIN)/snakemake --lint 2>&1 | grep '^ *\* ' | grep -v 'Specify a conda environment'
+	$(BIN)/snakemake --dry-run --quiet all
+
+# Seeded random problems, against independent answers. It resumes where it stopped.
+soak: setup
+	$(BIN)/python benchmarks/soak.py $(ARGS)
 
 benchmark: setup
 	$(BIN)/python benchmarks/run.py $(ARGS)
@@ -37,3 +56,8 @@ benchmark: setup
 reference: setup
 	$(BIN)/snakemake -j8
 	$(BIN)/python -m forlion.study.paper.reference
+
+reference-suite: suite
+	$(BIN)/forlion audit results/suite
+	rm -rf results/reference/suite
+	cp -R results/suite results/reference/suite

@@ -55,7 +55,8 @@ def information(model, x, weights=None):
 def released_folder(folder):
     """Fill a folder with what a user of release 14b0594 had in theirs."""
     with tarfile.open(ROOT / "tests/release/folder_14b0594.tar.gz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        archive.extractall(folder)
     return folder
 
 
