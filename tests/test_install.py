@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from forlion.cli.bundle import WORKFLOW
+from forlion.study.folder.bundle import BUNDLED
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 
@@ -28,7 +28,15 @@ def run(*words, cwd):
 def source(tmp_path_factory):
     """A repository of the files as they are now, committed or not."""
     folder = tmp_path_factory.mktemp("source")
-    for name in (*WORKFLOW, "src", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for name in (
+        *BUNDLED,
+        "environment.yml",
+        "src",
+        "pyproject.toml",
+        "README.md",
+        "LICENSE",
+        ".gitignore",
+    ):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
     for words in ["init"], ["add", "."], [*identity, "commit", "-m", "test"]:
@@ -57,7 +65,7 @@ def install(what, folder, hidden=()):
 
 
 def test_a_git_url_gives_the_library_without_snakemake(source, tmp_path):
-    forlion = install(f"git+{source.as_uri()}", tmp_path, hidden=("snakemake", "joblib", "jinja2"))
+    forlion = install(f"git+{source.as_uri()}", tmp_path, hidden=("snakemake",))
     run(forlion, "example", "esd", cwd=tmp_path)
     assert (
         json.loads(run(forlion, "design", "esd.yaml", "--json", cwd=tmp_path))["status"]
@@ -69,7 +77,7 @@ def test_a_git_url_gives_the_library_without_snakemake(source, tmp_path):
     assert "[workflow]" in refused.stderr
 
 
-def test_a_wheel_copies_out_the_workflow_and_runs_it(source, tmp_path):
+def test_a_wheel_runs_the_workflow_in_a_new_folder(source, tmp_path):
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=source)
     forlion = install(next(tmp_path.glob("*.whl")), tmp_path)
     few = ["--config", "studies=[]", "examples=[table_1]"]

@@ -18,26 +18,42 @@ def reproduce(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Made if it is missing.")],
     quick: Annotated[bool, Option("--quick", help="Every rule, on a few replicates.")] = False,
 ) -> None:
-    """Copy the workflow and its config into a folder, and run it there.
+    """Run the workflow in a folder, with a config and examples there to edit.
 
-    Files already in the folder are kept. Further options go to Snakemake.
+    Your edits are kept, after an upgrade too. Further options go to Snakemake.
 
     Example: forlion reproduce paper --quick
     """
+    from forlion.study.folder.config import config_file
+    from forlion.study.folder.upgrade import bring_up_to_date
+
     require_workflow()
-    bundle.copy_workflow(folder)
+    for note in bring_up_to_date(folder):
+        say(note, err=True)
     cores = (
         []
         if any(word.startswith(("-j", "-c", "--cores", "--jobs")) for word in context.args)
         else ["-j8"]
     )
-    overlay = ["--configfile", "config/quick.yaml"] * quick
     os.chdir(folder)
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *overlay, *cores, *context.args])
+    words = [*cores, *context.args]
+    if quick:
+        words = _with_overlay(words, str(config_file(Path(), "config/quick.yaml")))
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *words])
+
+
+def _with_overlay(words: list[str], overlay: str) -> list[str]:
+    """Before the user's own overlays. Of two --configfile options, Snakemake drops the first."""
+    for i, word in enumerate(words):
+        flag, _, value = word.partition("=")
+        if flag in ("--configfile", "--configfiles"):
+            return [*words[:i], flag, overlay, *filter(None, [value]), *words[i + 1 :]]
+    end = words.index("--") if "--" in words else len(words)
+    return [*words[:end], "--configfile", overlay, *words[end:]]
 
 
 def require_workflow() -> None:
-    if not all(find_spec(name) for name in ("snakemake", "joblib")):
+    if not find_spec("snakemake"):
         raise SearchError(
             "this needs the workflow extra: install forlion again with [workflow] after its name"
         )

@@ -1,6 +1,6 @@
 """Carry a user's edits of an older config onto today's, key by key."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +28,16 @@ def changes(before: Any, after: Any, path: tuple[str, ...] = ()) -> Iterator[str
         yield ".".join(path)
 
 
-def merge(original: Any, edited: Any, today: Any) -> Any:
-    """Today's values, but for those that the user changed, which win."""
-    if edited == original:
-        return today
+def merge(original: Any, edited: Any, today: Any, own_files: Collection[str] = ()) -> Any:
+    """Today's values, but for those that the user changed, which win.
+
+    A value that names one of `own_files` stays too, so that their edits of that file still run.
+    """
     if not all(isinstance(value, dict) for value in (original, edited, today)):
-        return edited
+        named = isinstance(edited, str) and edited in own_files and today is not _ABSENT
+        return today if edited == original and not named else edited
     values = {
-        key: merge(*(mapping.get(key, _ABSENT) for mapping in (original, edited, today)))
+        key: merge(*(mapping.get(key, _ABSENT) for mapping in (original, edited, today)), own_files)
         for key in today | edited
     }
     return {key: value for key, value in values.items() if value is not _ABSENT}
