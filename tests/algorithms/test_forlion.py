@@ -111,3 +111,33 @@ def test_rex_and_lift_one_agree_on_one_grid():
 def test_a_huge_grid_is_refused(options):
     with pytest.raises(forlion.InputError, match="past the limit"):
         forlion.solve(example("surface_defects"), "grid-lift-one", **options)
+
+
+@pytest.mark.parametrize("name", ["house_flies", "esd"])
+def test_a_crawl_makes_lift_ones_own_moves(name):
+    case = example(name)
+    x = forlion.solve(case).design.settings
+    twins = [case.region.moved(x, share * case.region.width) for share in (-0.003, 0.002)]
+    roots = case.model.roots(np.vstack(twins))
+    start = np.full(len(roots), 1 / len(roots))
+    (full, _), (crawled, _) = (
+        lift_one(roots, start, 1e-14, np.random.default_rng(0), max_sweeps=2000, crawling=crawling)
+        for crawling in (0.0, 1e-6)
+    )
+    assert 0 < np.abs(crawled - full).max() < 1e-3 * np.abs(full - start).max()
+
+
+def test_the_papers_stopping_rule_is_epsilon_and_the_default_its_root():
+    def log_det(**options):
+        return forlion.solve(example("esd"), "forlion", epsilon=1e-4, **options).log_det
+
+    assert log_det() == log_det(tolerance="sqrt") == log_det(tolerance=1e-2)
+    assert log_det() < log_det(tolerance="epsilon") == log_det(tolerance=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", ["grid-lift-one", "rex"])
+def test_a_grid_keeps_within_constraints(algorithm):
+    square = {"x": (0, 1), "y": (0, 1)}
+    case = problem(square, "a + b*x + c*y", dict.fromkeys("abc", 1), constraints=["x + y <= 1"])
+    design = forlion.solve(case, algorithm, points=11).design
+    assert sorted(design.settings.tolist()) == [[0, 0], [0, 1], [1, 0]]

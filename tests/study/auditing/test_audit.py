@@ -2,10 +2,10 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, released_folder
 
 from forlion.study.auditing.agreement import agreement
-from forlion.study.auditing.audit import audit
+from forlion.study.auditing.audit import audit, proofs
 from forlion.study.auditing.rerun import rerun
 
 REFERENCE = ROOT / "results/reference"
@@ -75,3 +75,16 @@ def test_agreement_ignores_timings_and_sees_results(copy):
     assert agreement(copy, ["house_flies"], [], REFERENCE).startswith("All 400")
     tamper(copy / "house_flies/runs.csv", change("log_det", 0.01))
     assert agreement(copy, ["house_flies"], [], REFERENCE).startswith("4 of 400 results do NOT")
+
+
+def test_the_audit_proves_optima_and_names_one_that_is_not(tmp_path, cli):
+    folder = released_folder(tmp_path) / "results/house_flies"
+    assert "All 2 optima" in cli("audit", folder, "--prove").stdout
+    assert "proved" not in cli("audit", folder).stdout
+    tamper(
+        folder / "optima.csv",
+        lambda frame: frame.assign(dose=frame["dose"] + frame["replicate"] // 2 * 3),
+    )
+    found = proofs(folder)
+    assert found.proved == 1
+    assert "replicate 2: not proved" in found.unproved[0]

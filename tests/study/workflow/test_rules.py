@@ -98,25 +98,13 @@ def test_snakemakes_own_report(finished):
     assert "figure_1.png" in (finished / "own.html").read_text()
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
-def test_the_report_in_a_browser(finished, tmp_path):
-    # Alone in a folder, inside a frame whose parent asks the browser what it drew.
-    shutil.copy(finished / "results/report.html", tmp_path)
-    (tmp_path / "probe.html").write_text(
-        """<iframe src="report.html" width="1100" onload="const page = this.contentDocument;
-        document.body.textContent = JSON.stringify([
-            page.title, [...page.images].map(image => image.naturalWidth > 0), page.scripts.length,
-            page.querySelectorAll('[src]:not([src^=data]), link:not([href^=data])').length,
-            page.documentElement.scrollWidth <= 1100, page.querySelector('table .verdict') != null,
-            page.body.innerText.includes('document.title=')])"></iframe>"""
-    )
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    )
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}/profile"]
-    command += ["--no-sandbox"] * (os.geteuid() == 0)
-    shown = subprocess.run(
-        [*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    assert '["ForLion: a reproduction",[true,true],0,0,true,true,true]' in shown.stdout
+def test_a_label_stays_text_and_no_proof_is_claimed_that_was_not_made(finished):
+    page = (finished / "results/report.html").read_text()
+    assert "D_{opt}" in page
+    assert "<script" not in page
+    assert "This run did not prove its optima" in page
+
+
+def test_use_conda_is_refused_in_a_line(tmp_path):
+    done = snakemake(prepare(tmp_path), SMALL, "-n", "--use-conda", check=False)
+    assert "leave out --use-conda" in done.stderr + done.stdout

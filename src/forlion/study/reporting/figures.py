@@ -66,7 +66,7 @@ def _around_100(ax: Axes, gaps: pd.DataFrame) -> None:
     """Stretched near 100%, so that a poor algorithm does not flatten the others' boxes."""
     ax.set_xscale("symlog", linthresh=_LEVEL, linscale=0.8)
     known = gaps.to_numpy()[gaps.notna()]
-    low, high = 1.5 * known.min(initial=-2e-4), 1.5 * known.max(initial=2e-5)
+    low, high = 1.5 * known.min(initial=-2e-4), 1.5 * known.max(initial=1e-4)
     ticks = [tick for tick in (-1e-1, -1e-2, -1e-4, 0, 1e-4, 1e-2) if low <= tick <= high]
     ax.set_xticks(ticks, [f"{100 + 100 * tick:.7g}" for tick in ticks])
     ax.set_xlim(low, high)
