@@ -32,7 +32,7 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     first, last = _INERTIA
     for iteration in range(options.max_iterations):
         inertia = first + (last - first) / options.max_iterations * iteration
-        pulls, leader = rng.random((2, *position.shape)), best_fitness.argmax()
+        pulls, leader = rng.random((2, *position.shape)), int(best_fitness.argmax())
         _move(position, velocity, best, leader, pulls, inertia, options.speed, rng)
         keep_better(position, space.fitness(position), best, best_fitness)
         if iteration % 20 == 0:

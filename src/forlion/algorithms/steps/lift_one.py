@@ -59,7 +59,7 @@ def _sweeps(
         return True
     inverse, b, a = np.empty((p, p)), np.empty((r, p)), np.empty((r, r))
     order = np.arange(m)
-    sweep, next_crawl, slow = np.intp(0), _WORTH_IT, False
+    sweep, next_crawl, slow = m - m, _WORTH_IT, False  # a plain 0 would compile `crawl` twice
     while sweep < max_sweeps:
         _invert(z, w, inverse)  # afresh, so that rounding does not build up
         if slow and sweep >= next_crawl:

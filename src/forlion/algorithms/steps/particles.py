@@ -39,7 +39,7 @@ class Particles:
         self.smooth = region.n_continuous + 1
         self.coordinates = self.smooth + len(self.levels)
         values = np.zeros((len(region.names), self.levels.max(initial=2)))
-        for row, given in zip(values, [*zip(region.low, region.high), *codes]):
+        for row, given in zip(values, [*np.column_stack([region.low, region.high]), *codes]):
             row[: len(given)] = given
         own = [self.smooth + j * (region.allowed is None) for j in range(len(codes))]
         self._layout = (

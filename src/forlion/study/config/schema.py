@@ -68,7 +68,7 @@ class Competitor(Arm):
 class Assumptions(Schema):
     """Other plausible values of what had to be assumed. Each runs alone, and as `cross` says."""
 
-    replicates: int | None = Field(None, ge=1)  # the first so many draws; by default all
+    replicates: int | None = Field(default=None, ge=1)  # the first so many draws; by default all
     vary: dict[Name, dict[str, Changes]] = Field(default_factory=dict)  # to values, to changes
     cross: list[list[Name]] = Field(default_factory=list)
 

@@ -75,8 +75,8 @@ def variant_studies(study: Study, config: Config, root: Path) -> list[Study]:
         "replicates": min(entry.assumptions.replicates or study.replicates, study.replicates),
     }
     return [
-        Study(
-            **study.model_dump()
+        Study.model_validate(
+            study.model_dump()
             | shared
             | {"name": names[file], "problem": _problem(file, study, root)}
             | {"algorithms": arms[file], "variants": variants[file]}
@@ -99,7 +99,7 @@ def _checked(changes: dict[str, Any], entries: set[str]) -> str | None:
 def _problem(file: str, study: Study, root: Path) -> dict[str, Any]:
     path = locate(file, root)
     document = self_contained(read_document(path), path.parent)
-    other = Study(**study.model_dump() | {"problem": document}).nominal
+    other = Study.model_validate(study.model_dump() | {"problem": document}).nominal
     if (other.region.names, list(other.parameters)) != (
         study.nominal.region.names,
         list(study.nominal.parameters),

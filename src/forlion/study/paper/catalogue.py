@@ -31,8 +31,8 @@ def all_tables(evidence: Evidence) -> dict[str, Table]:
         tables |= example_tables(evidence, name)
     for name, results in evidence.studies.items():
         tables |= {f"{name}_{kind}": getattr(summaries, kind)(results) for kind in STUDY_TABLES}
-    if results := evidence.studies.get("surface_defects"):
-        tables |= {"table_s1": surface.table_s1(results), "t_test": surface.t_test(results)}
+    if defects := evidence.studies.get("surface_defects"):
+        tables |= {"table_s1": surface.table_s1(defects), "t_test": surface.t_test(defects)}
     return tables
 
 

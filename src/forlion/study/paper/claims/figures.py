@@ -54,8 +54,8 @@ def across_variants(findings: list[Finding]) -> Figure:
         row[0].set_ylim(len(rows) - 0.4, -0.6)
     handles = [Line2D([], [], color=c, marker=m, ls="", label=v) for v, (c, m) in _MARKS.items()]
     handles += [Line2D([], [], color="black", lw=1, label="the paper's value")]
-    handles += [Patch(color=_ALLOWED, label="what the claim allows")]
-    figure.legend(handles=handles, loc="outside upper center", ncols=5)
+    allowed = Patch(color=_ALLOWED, label="what the claim allows")
+    figure.legend(handles=[*handles, allowed], loc="outside upper center", ncols=5)
     return figure
 
 

@@ -1,13 +1,15 @@
 """What a claim can measure. Each takes the runs of its designs, and gives a value a replicate."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from forlion.optimality.design import Design
 
-Runs, Values = pd.DataFrame, pd.Series
+Runs: TypeAlias = pd.DataFrame
+Values: TypeAlias = pd.Series
 _SAME_SETTING = 0.005  # as a share of each range
 
 
