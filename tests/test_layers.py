@@ -6,7 +6,16 @@ from support import EXAMPLES, ROOT
 
 import forlion
 
-LAYERS = ["errors", "tolerances", "compiled", "model", "optimality", "algorithms", "fitting"]
+LAYERS = [
+    "errors",
+    "tolerances",
+    "watch",
+    "compiled",
+    "model",
+    "optimality",
+    "algorithms",
+    "fitting",
+]
 LAYERS += ["planning", "io", "display", "api", "study", "cli"]
 # A result and a fit can show themselves, so these two files call up to `display` when asked to.
 SELF_SHOWING = ("planning/result.py", "fitting/estimate.py")
@@ -35,10 +44,9 @@ def test_a_layer_imports_only_those_before_it_and_never_snakemake():
 
 def test_the_promised_names():
     promised = (
-        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Power Problem "
-        "Region Result SearchError check check_criteria "
-        "efficiency_by_settings fit from_statsmodels load_problem "
-        "make_problem power solve"
+        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Power "
+        "Problem Region Result SearchError check check_criteria efficiency_by_settings fit "
+        "from_statsmodels load_problem make_problem power solve "
     )
     assert forlion.__all__ == promised.split()
     assert all(callable(getattr(forlion, name)) for name in forlion.__all__)

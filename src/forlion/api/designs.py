@@ -9,13 +9,17 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError
 from forlion.io.problems.load import build_problem
 from forlion.io.tables.designs import read_design
+from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.model.wrappers import unwrapped
 from forlion.optimality.design import Design
 from forlion.planning import solve as solving
 from forlion.planning.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PROVABLE = 3e-7  # a tolerance that leaves room to prove 0.999999
 
 
 def make_problem(**keys: Any) -> Problem:
@@ -35,16 +39,20 @@ def solve(
     max_settings: int | None = None,
     existing: Any = None,
     time_limit: float | None = None,
+    prove: bool = False,
     **options: Any,
 ) -> Result:
     """Find an optimal design, with a certificate of its efficiency.
 
     `runs` asks for a run sheet, as a budget in the problem does. `max_settings` limits the
     distinct settings. `existing` (a design, a DataFrame or a path) holds runs already made, which
-    `runs` more are to complete. `time_limit` is in seconds. Other keywords go to the algorithm.
+    `runs` more are to complete. `time_limit` is in seconds. `prove` asks for a proof of the bound.
+    Other keywords go to the algorithm.
     """
     monitor = Monitor(time_limit)
-    return solve_monitored(problem, algorithm, options, seed, monitor, runs, max_settings, existing)
+    return solve_monitored(
+        problem, algorithm, options, seed, monitor, runs, max_settings, existing, prove
+    )
 
 
 def solve_monitored(
@@ -56,6 +64,7 @@ def solve_monitored(
     runs: int | None,
     max_settings: int | None,
     existing: Any,
+    prove: bool = False,
 ) -> Result:
     if existing is not None:
         problem, existing = _with_design(problem, existing)
@@ -64,16 +73,40 @@ def solve_monitored(
         except InputError as error:
             note = f"An existing run still counts, though {str(error).rpartition(':')[0]}."
             problem = replace(problem, notes=(*problem.notes, note))
-    return solving.solve(problem, algorithm, options, seed, monitor, runs, max_settings, existing)
+    ours = algorithm == DEFAULT
+    if prove and ours:
+        options = {"tolerance": _PROVABLE} | dict(options)
+
+    def solved(suspects: Array | None = None) -> Result:
+        own = problem if suspects is None else replace(problem, suspects=suspects)
+        return solving.solve(own, algorithm, options, seed, monitor, runs, max_settings, existing)
+
+    if not prove:
+        return solved()
+    from forlion.planning.proving import proved  # slow to import
+
+    return proved(solved(), monitor, solved if ours else None)
 
 
-def check(problem: Problem, design: Any, *, time_limit: float | None = None) -> Result:
+def check(
+    problem: Problem, design: Any, *, time_limit: float | None = None, prove: bool = False
+) -> Result:
     """A given design's true efficiency and certificate. It may be a DataFrame or a path too."""
-    return check_monitored(problem, design, Monitor(time_limit))
+    return check_monitored(problem, design, Monitor(time_limit), prove)
 
 
-def check_monitored(problem: Problem, design: Any, monitor: Monitor) -> Result:
-    return solving.check(*_with_design(problem, design), monitor)
+def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
+    problem, design = _with_design(problem, design)
+
+    def checked(suspects: Array | None = None) -> Result:
+        own = problem if suspects is None else replace(problem, suspects=suspects)
+        return solving.check(own, design, monitor)
+
+    if not prove:
+        return checked()
+    from forlion.planning.proving import proved  # slow to import
+
+    return proved(checked(), monitor, checked)
 
 
 def check_criteria(
@@ -99,7 +132,7 @@ def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
         if source.region is problem.region:
             return problem, source
         source = source.to_frame()  # its factors or levels may be in another order
-    design, notes = read_design(source, problem.region)
+    design, notes = read_design(source, problem.region, unwrapped(problem.model))
     return replace(problem, notes=problem.notes + notes) if notes else problem, design
 
 

@@ -11,7 +11,15 @@ from typer import Argument, Option
 
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.api import designs
-from forlion.cli.arguments import Json, Plot, ProblemFile, Settings, TimeLimit, require_outputs
+from forlion.cli.arguments import (
+    Json,
+    Plot,
+    ProblemFile,
+    Prove,
+    Settings,
+    TimeLimit,
+    require_outputs,
+)
 from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
 from forlion.display.sentences import criterion_cells
 from forlion.errors import InputError
@@ -41,6 +49,7 @@ def design(
         bool, Option("--randomize", help="Write one run a row, in an order drawn from the seed.")
     ] = False,
     plot: Plot = None,
+    prove: Prove = False,
 ) -> None:
     """Find an optimal design, or a run sheet.
 
@@ -52,7 +61,7 @@ def design(
     loaded, options, curve = load_problem(problem), parse_options(settings), None
     with monitored(time_limit) as monitor:
         result = designs.solve_monitored(
-            loaded, algorithm, options, seed, monitor, runs, max_settings, existing
+            loaded, algorithm, options, seed, monitor, runs, max_settings, existing, prove
         )
         if plot and (max_settings or loaded.budget) and not monitor.expired:
             curve = efficiency_by_settings(result.problem, seed, monitor)
@@ -74,6 +83,7 @@ def check(
     time_limit: TimeLimit = None,
     json: Json = False,
     plot: Plot = None,
+    prove: Prove = False,
     all_criteria: Annotated[
         bool, Option("--all-criteria", help="Add its value and efficiency under D, A, E, I and G.")
     ] = False,
@@ -85,7 +95,7 @@ def check(
     require_outputs([problem, design], None, plot)
     loaded = load_problem(problem)
     with monitored(time_limit) as monitor:
-        result = designs.check_monitored(loaded, design, monitor)
+        result = designs.check_monitored(loaded, design, monitor, prove)
         rows = designs.criteria_rows(loaded, design, monitor) if all_criteria else None
     if plot:
         with atomic(plot) as path:

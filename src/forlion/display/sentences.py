@@ -35,6 +35,7 @@ def summary(result: Result) -> str:
     basis = {
         "exhaustive": f"at least {bound}, by a check of every setting",
         "edges": f"at least {bound}, by a search of every edge, where the peak must lie",
+        "intervals": f"proved to be at least {bound}, by interval arithmetic",
         "search": f"estimated to be at least {bound}, by a search that could miss a peak",
     }[certificate.method]
     if result.efficiency is None:
@@ -84,9 +85,9 @@ def _values(result: Result) -> str:
     uncertain = "" if error is None else f" (integration error {error:.1g})"
     scenarios = problem.prior is not None and problem.robust != "ew"
     if value is None or (problem.criterion == "D" and not (problem.targets or scenarios)):
-        return f"log det {result.log_det:.7f}{uncertain}"
+        return f"log det {result.log_det:z.7f}{uncertain}"
     if problem.criterion == "A" and not (problem.targets or scenarios):
-        return f"log det {result.log_det:.7f}, trace of the inverse {value:.8g}{uncertain}"
+        return f"log det {result.log_det:z.7f}, trace of the inverse {value:.8g}{uncertain}"
     what = criterion_named(problem.criterion).meaning
     if problem.targets:
         one = problem.criterion == "A" and len(problem.targets) == 1

@@ -27,13 +27,15 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
     if model.terms.degree < np.inf and bounded and not family.boundary:
         return region, ""
     rng = np.random.default_rng(0)
-    values = _probe_values(region, model.affine, rng)
+    values = _probe_values(region, model.affine and not region.constraints, rng)
     room = max(64, _PROBES // (len(values) * model.cost))
     # A finite region that will be searched whole must be probed whole.
     listed = region.n_combinations <= room or region.allowed is not None
     listed |= not region.n_continuous and region.is_listable(model.cost)
     levels = region.combinations() if listed else region.sample(room, rng)[:, region.discrete]
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
+    if region.constraints:
+        levels, x = _within_constraints(region, levels, x)
     holds = _holds(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
     keep: Array = np.all(holds, axis=1)
     for i in np.flatnonzero(holds.any(axis=1) & ~keep)[:1]:
@@ -52,7 +54,15 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
         f"Left out {np.sum(~keep)} of {len(keep)} combinations of levels as infeasible, such as "
         f"{region.describe(example)}, where {_cause(model, example)}."
     )
-    return Region(region.factors, levels[keep]), note
+    return region.only(levels[keep]), note
+
+
+def _within_constraints(region: Region, levels: Array, x: Array) -> tuple[Array, Array]:
+    """The probes (levels, values, factors) moved into the region; a lost one repeats another."""
+    flat, met = region.projected(x.reshape(-1, x.shape[2]))
+    x, met = flat.reshape(x.shape), met.reshape(x.shape[:2])
+    x = np.where(met[:, :, None], x, x[np.arange(len(x)), met.argmax(axis=1), None])
+    return levels[met.any(axis=1)], x[met.any(axis=1)]
 
 
 def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Array:
@@ -107,6 +117,11 @@ def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array
             trials = np.repeat(x[:, None], len(offsets), axis=1)
             moved = trials[:, :, column] + reach * region.width[axis] * offsets
             trials[:, :, column] = np.clip(moved, region.low[axis], region.high[axis])
+            if region.constraints:
+                flat, met = region.projected(trials.reshape(-1, x.shape[1]))
+                trials = np.where(
+                    met.reshape(len(x), -1, 1), flat.reshape(trials.shape), x[:, None]
+                )
             values = np.nan_to_num(value(trials.reshape(-1, x.shape[1])), nan=np.inf)
             x = trials[np.arange(len(x)), values.reshape(len(x), -1).argmin(axis=1)]
     return x
@@ -118,7 +133,7 @@ def _require_no_contact(model: ParametricModel, region: Region, x: Array) -> Non
         return
     margins = _margin(model, x)
     lowest = x[np.argsort(margins)[:4]]
-    if not model.affine or region.n_continuous > 10:
+    if not model.affine or region.n_continuous > 10 or region.constraints:
         lowest = _descend(lambda x: _margin(model, x), region, lowest)
     least = _margin(model, lowest)
     if np.nanmin(least) <= 1e-13 * np.max(margins[np.isfinite(margins)], initial=0):
@@ -141,6 +156,9 @@ def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
             inward = np.where(place[region.continuous] < region.low + region.width / 2, 1, -1)
             near = np.tile(place, (3, 1))
             near[:, region.continuous] += np.outer([1e-7, 1e-10, 0], inward * region.width)
+            if region.constraints:  # towards the middle of the region, not of the box
+                middle = flat[(flat[:, region.discrete] == place[region.discrete]).all(1)].mean(0)
+                near = place + np.outer([1e-7, 1e-10, 0], middle - place)
             size = np.abs(model.roots(near)).max(axis=(1, 2))
             typical = np.abs(model.roots(flat[:: len(flat) // 256 + 1])).max(axis=(1, 2))
             if not np.isfinite(size).all() or size[1] > max(1.2 * size[0], np.median(typical)):

@@ -44,6 +44,7 @@ class Problem:
     prediction: Prediction | None = None
     robust: str = "ew"
     quotas: Quotas | None = None
+    suspects: Array | None = None  # settings where a proof found peaks of d that a search missed
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, ParametricModel | Wrapper | CustomModel):

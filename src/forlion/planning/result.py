@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
     from forlion.planning.robustness import Spread
 
+_HURRIED = "The search for the worst parameters ended early, so the figures may be too high."
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -75,6 +77,8 @@ class Result:
                 log_det, trace = information.log_det, float((information.whitener**2).sum())
         value, error, notes = integral(problem, design, found)
         more["notes"] = (*more.get("notes", ()), *notes, *_extrapolations(problem))
+        if found.dual.adversary and found.dual.adversary.hurried:
+            more["notes"] += (_HURRIED,)
         more = {"integration_error": error, "criterion_value": value, "verdict": found} | more
         return cls(problem, design.tidy(), status, log_det, trace, found.certificate, **more)
 

@@ -12,6 +12,7 @@ from forlion.algorithms.harness.registry import Algorithm
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
+from forlion.watch import current_watch
 
 
 @dataclass
@@ -52,7 +53,18 @@ def run_algorithm(
     monitor: Monitor | None = None,
 ) -> Run:
     algorithm.require_serves(problem)
-    monitor, start = monitor or Monitor(), time.process_time()
+    monitor = monitor or Monitor()
+    token = current_watch.set(monitor)
+    try:
+        return _run(problem, algorithm, options, rng, monitor)
+    finally:
+        current_watch.reset(token)
+
+
+def _run(
+    problem: Problem, algorithm: Algorithm, options: Any, rng: np.random.Generator, monitor: Monitor
+) -> Run:
+    start = time.process_time()
     search = algorithm.run(problem, rng, options)
     trace: list[tuple[float, Design]] = []
     status: Status = "converged"

@@ -41,9 +41,14 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
     """Files that the document names are looked for in `folder`. Errors begin with `source`."""
     try:
         spec = validate(ProblemSchema, dict(document))
-        region = build_region(spec, folder, spec.constants or {})
+        notes: list[str] = []
+        region = build_region(spec, folder, spec.constants or {}, notes)
         model = build_model(spec, region, spec.marginal_names)
-        problem = with_aims(Problem(region, model, name=spec.name or ""), spec, spec)
+        problem = with_aims(
+            Problem(region, model, name=spec.name or "", notes=(*notes, *model.terms.notes)),
+            spec,
+            spec,
+        )
         problem = with_resources(with_quotas(problem, spec), spec)
         return with_prior(problem, spec, folder)
     except InputError as error:

@@ -11,8 +11,9 @@ from pydantic import Field, model_validator
 from forlion.errors import InputError, listing, unknown
 from forlion.fitting.bootstrap import bootstrap_problem
 from forlion.io.documents import Schema, validate
-from forlion.io.problems.values import Number, Rows, table_under
+from forlion.io.problems.values import Number, Rows, table_notes, table_under
 from forlion.io.tables.observations import read_observations
+from forlion.io.tables.pilot.request import Request
 from forlion.model.priors.marginals import Marginal
 from forlion.model.priors.prior import Distribution, Prior
 from forlion.model.problem import ROBUST, Problem
@@ -63,6 +64,14 @@ class BootstrapSchema(Schema):
     response: list[str] = Field(default_factory=list)
     draws: int = Field(200, ge=2, le=100_000)
     seed: int = Field(0, ge=0)
+    trials: str = ""
+    frequency: str = ""
+    event: str = ""
+    ignore: list[str] = Field(default_factory=list)
+
+    @property
+    def request(self) -> Request:
+        return Request(self.response, self.trials, self.frequency, self.event, self.ignore)
 
 
 class PriorKeys(Schema):
@@ -109,11 +118,13 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
     if not isinstance(prior.get("sample", {}), dict):
         rows = validate(SampleSchema, prior, "prior").sample
         table = table_under("prior.sample", rows, folder, list(names))
-        return problem.with_sample(np.column_stack([table.numbers(name) for name in names]))
+        vectors = np.column_stack([table.numbers(name) for name in names])
+        notes = (*problem.notes, *table_notes("prior.sample", table, names))
+        return replace(problem, notes=notes).with_sample(vectors)
     if not isinstance(prior.get("bootstrap", {}), dict):
         plan = validate(BootstrapSchema, prior, "prior")
         source = folder / plan.bootstrap if isinstance(plan.bootstrap, str) else plan.bootstrap
-        data = read_observations(source, problem, plan.response)
+        data = read_observations(source, problem, plan.request)
         return bootstrap_problem(problem, data, plan.draws, plan.seed)
     if not prior:
         return problem

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forlion.errors import InputError, listing
 from forlion.io.documents import Schema
-from forlion.io.problems.values import LevelValue, Number, Rows, table_under
+from forlion.io.problems.values import LevelValue, Number, Rows, table_notes, table_under
 from forlion.model.interface import Array
 from forlion.model.region.constraints import MAX_CONSTRAINTS
 from forlion.model.region.factors import Continuous, Discrete, Factor
@@ -60,19 +60,22 @@ def level_codes(factor: Factor, chosen: Factor) -> Array:
     return factor.codes[(factor.codes >= chosen.low) & (factor.codes <= chosen.high)]
 
 
-def build_region(spec: RegionKeys, folder: Path, constants: Mapping[str, float]) -> Region:
-    region = _listed_region(spec, folder)
+def build_region(
+    spec: RegionKeys, folder: Path, constants: Mapping[str, float], notes: list[str]
+) -> Region:
+    """What reading a table set aside is added to `notes`."""
+    region = _listed_region(spec, folder, notes)
     return constrained(region, spec.constraints, constants) if spec.constraints else region
 
 
-def _listed_region(spec: RegionKeys, folder: Path) -> Region:
+def _listed_region(spec: RegionKeys, folder: Path, notes: list[str]) -> Region:
     region = Region([build_factor(name, factor) for name, factor in spec.factors.items()])
     if spec.allowed is not None and spec.candidates is not None:
         raise InputError("give either `allowed` or `candidates`, not both")
     if spec.candidates is not None:
-        x = table_under("candidates", spec.candidates, folder, list(region.names)).settings(
-            region.factors
-        )
+        table = table_under("candidates", spec.candidates, folder, list(region.names))
+        x = table.settings(region.factors)
+        notes += table_notes("candidates", table, region.names)
         region.require_inside(x)
         listed = [
             f if isinstance(f, Discrete) else Discrete(f.name, np.unique(column).tolist())
@@ -90,6 +93,7 @@ def _listed_region(spec: RegionKeys, folder: Path) -> Region:
         raise InputError(f"allowed: {listing(strays)} is not a factor with levels; remove it")
     # Factors that the list leaves out take all their levels.
     rows, free = table.settings(named), [f for f in discrete if f not in named]
+    notes += (f"allowed: {note}" for note in table.notes)
     size = len(rows) * np.prod([float(len(f.levels)) for f in free])
     require_listable(size, len(discrete), "allowed: the list of combinations", "name more factors")
     rest = cross([np.arange(len(rows)) * 1.0, *(f.codes for f in free)])

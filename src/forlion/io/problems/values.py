@@ -1,11 +1,12 @@
 """The kinds of value that keys hold: numbers, levels and tables."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from forlion.errors import InputError
+from forlion.errors import InputError, listing
 from forlion.io.tables.table import Table, read_table
 
 
@@ -32,3 +33,10 @@ def table_under(key: str, rows: Any, folder: Path, expected: list[str]) -> Table
         return read_table(folder / rows if isinstance(rows, str) else rows, expected)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def table_notes(key: str, table: Table, used: Sequence[str]) -> list[str]:
+    """What reading a table set aside or guessed, and the columns that go unused."""
+    unused = table.other_columns(list(used), numeric=False)
+    notes = [*table.notes, *[f"Left out the columns {listing(unused)}."] * bool(unused)]
+    return [f"{key}: {note}" for note in notes]

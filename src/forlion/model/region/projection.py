@@ -125,7 +125,8 @@ def free_directions(
     """Where each setting may move uphill, and the constraints' Lagrange multipliers (n, c).
 
     The directions (n, k, k) are orthonormal in units of `scale`, which is 0 for a factor that
-    must stay. Those that do not exist are 0, and come last. A setting stays on its `pinned` constraints.
+    must stay. Those that do not exist are 0, and come last.
+    A setting stays on its `pinned` constraints.
     """
     box, (n, k), c = constraints.box, gradient.shape, len(constraints.equal)
     normals, room = _rows(constraints, x)

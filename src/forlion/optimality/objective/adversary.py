@@ -17,6 +17,7 @@ from forlion.optimality.objective.goal import make_goal
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.worst_prediction import WorstPrediction
 from forlion.tolerances import TINY
+from forlion.watch import watch
 
 _STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
 _NEW = 8  # scenarios that one round adds
@@ -43,6 +44,7 @@ class Adversary:
     ) -> None:
         self.problem, self._solve = problem, solve
         self._optima: dict[bytes, OwnOptimum] = {}
+        self._watch, self.hurried = watch(), False  # whether a time limit cut a search short
         self._predictions = WorstPrediction()
         self._relative = problem.is_worst_case and problem.robust == "maximin"
         self._box = problem.prior.distribution if problem.prior else None
@@ -50,7 +52,8 @@ class Adversary:
     @property
     def exhaustive(self) -> bool:
         """Whether the worst case is known, and not only estimated by a search."""
-        return self._predictions.exhaustive and not (self.problem.is_worst_case and self._box)
+        estimated = self.hurried or (self.problem.is_worst_case and self._box is not None)
+        return self._predictions.exhaustive and not estimated
 
     def opening(self) -> Objective:
         """The objective to start from: for a worst case, the middle of the prior alone."""
@@ -88,11 +91,24 @@ class Adversary:
         goal = replace(make_goal(problem, points), yardsticks=self._yardsticks(vectors))
         return Objective(problem, goal)
 
-    def _own(self, theta: Array) -> OwnOptimum:
+    def own(self, theta: Array) -> OwnOptimum:
         if theta.tobytes() not in self._optima:
             local = self.problem.with_model(self.problem.parametric.at(theta))
+            self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
             self._optima[theta.tobytes()] = self._solve(local, self._nearest(theta))
         return self._optima[theta.tobytes()]
+
+    def _cut_short(self) -> bool:
+        self.hurried |= self._watch.expired
+        return self.hurried
+
+    def _solved_in_time(self, vectors: Array) -> Array:
+        """Those whose own optimum is known, or can still be found."""
+        known = [
+            v.tobytes() in self._optima or (not self._cut_short() and bool(self.own(v)))
+            for v in vectors
+        ]
+        return vectors[known]
 
     def _nearest(self, theta: Array) -> OwnOptimum | None:
         """A known optimum for parameters so close that it is a good start."""
@@ -103,7 +119,7 @@ class Adversary:
         return self._optima[known[apart.argmin()].tobytes()] if close else None
 
     def _yardsticks(self, vectors: Array) -> Array:
-        return np.array([self._own(v).log_value if self._relative else 0.0 for v in vectors])
+        return np.array([self.own(v).log_value if self._relative else 0.0 for v in vectors])
 
     def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
         """The design's log value at each vector, with no yardstick."""
@@ -120,16 +136,21 @@ class Adversary:
         """Local minima of the design's value over the prior, the worst first."""
         assert self.problem.prior is not None
         vectors = self.problem.prior.vectors
+        if self._relative:
+            vectors = self._solved_in_time(vectors)
         blocks = np.array_split(vectors, len(vectors) // 2048 + 1)
         values = np.concatenate([self._values(objective, v, x, weights) for v in blocks])
         values -= self._yardsticks(vectors)
-        if self._box and self._box.dimensions:
+        if self._box and self._box.dimensions and not (self._relative and self._cut_short()):
             unit = self._box.unit_of(vectors)
             starts = np.concatenate([_pits(unit, values), self._box.unit_of(active)])
             starts = np.unique(starts, axis=0)
             # Each step of a maximin descent solves a problem, so each start stops by itself.
             groups = starts[:, None] if self._relative else starts[None]
-            unit = np.concatenate([self._descend(objective, x, weights, u) for u in groups])
+            late = self._cut_short if self._relative else bool
+            unit = np.concatenate(
+                [u if late() else self._descend(objective, x, weights, u) for u in groups]
+            )
             vectors = self._box.at(unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]])
             values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
         order = np.argsort(values)
@@ -153,7 +174,7 @@ class Adversary:
             unit = flat.reshape(n, k)
             value, gradient = slopes(lambda v: self._values(objective, v, x, weights), unit, _STEP)
             if self._relative:
-                own = self._own(box.at(unit)[0])
+                own = self.own(box.at(unit)[0])
                 # The envelope theorem: hold the optimum still, and move only the parameters.
                 held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
                 rule = (held, unit, _STEP) if own.smooth else (self._yardsticks, unit, _SOLVED_STEP)

@@ -11,6 +11,8 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.model.region.region import Region
+from forlion.optimality.peaks.climb import climb
 from forlion.optimality.peaks.find import SLACK, Peaks, find_peaks
 from forlion.optimality.peaks.scan import Method, Scan, scan_of
 from forlion.optimality.sensitivity import Sensitivity
@@ -69,12 +71,14 @@ def peaks_of(
     """As `find_peaks`. Under quotas, d is less the price of the runs that it takes from them."""
     scans, quotas = scans_of(problem), problem.quotas
     if quotas is None:
-        return find_peaks(scans[0], sensitivity, starts, floor, most, slack)
+        peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
+        return _with_suspects(problem, sensitivity, peaks, problem.region)
     cell, d, found = quotas.cell_of(starts), sensitivity(problem.model.roots(starts)), []
     for c, scan in enumerate(scans):
         level = d[cell == c].min(initial=np.inf) + TINY
         own = starts[cell == c]
-        found.append(find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack))
+        peaks = find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack)
+        found.append(_with_suspects(problem, sensitivity, peaks, scan.region))
     ceilings = np.array([peaks.ceiling for peaks in found])
     tolls = quotas.tolls(ceilings, quotas.patterns)
     return Peaks(
@@ -82,3 +86,12 @@ def peaks_of(
         np.concatenate([peaks.d - toll for peaks, toll in zip(found, tolls)]),
         float((ceilings - tolls).max()),
     )
+
+
+def _with_suspects(
+    problem: Problem, sensitivity: Sensitivity, peaks: Peaks, region: Region
+) -> Peaks:
+    if problem.suspects is None or not (inside := region.permits(problem.suspects)).any():
+        return peaks
+    x, d = climb(problem.model, region, sensitivity, problem.suspects[inside])
+    return Peaks(np.r_[peaks.settings, x], np.r_[peaks.d, d], max(peaks.ceiling, d.max()))

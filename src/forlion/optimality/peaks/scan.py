@@ -14,7 +14,7 @@ from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
-Method = Literal["exhaustive", "edges", "search"]
+Method = Literal["exhaustive", "edges", "search", "intervals"]
 
 _MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
 _KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are computed again

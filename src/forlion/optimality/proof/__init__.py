@@ -19,7 +19,8 @@ from forlion.optimality.proof.argument import Unprovable
 from forlion.optimality.proof.argument.scenarios import Scenarios
 from forlion.optimality.proof.argument.theorem import Conclusion, Witness, conclude
 from forlion.optimality.proof.arithmetic.interval import Interval, stacked
-from forlion.optimality.proof.guide import Guide, Watch
+from forlion.optimality.proof.guide import Guide
+from forlion.watch import Watch
 
 __all__ = ["Proof", "Unprovable", "prove"]
 
@@ -116,7 +117,7 @@ def _yardsticks(
     if not (problem.is_worst_case and problem.robust == "maximin" and dual.adversary):
         return Interval(np.zeros(scenarios.count)), True
     cases = [
-        (problem.with_model(scenarios.model.at(theta)), dual.adversary._own(theta))
+        (problem.with_model(scenarios.model.at(theta)), dual.adversary.own(theta))
         for theta in scenarios.model.vectors
     ]
     if any(needs_dual(p, Design(p.region, own.settings, own.allocation)) for p, own in cases):

@@ -1,7 +1,6 @@
 """What to try next in a proof. Nothing here is trusted: it affects speed and tightness alone."""
 
 import time
-from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from forlion.optimality.proof.argument import Unprovable
 from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.objective import Enclosed, Objective
 from forlion.optimality.proof.arithmetic.taylor import Taylor, incidence, pairs
+from forlion.watch import Watch
 
 _SLACK = 4e-7  # how far above the highest d met, as a share, a ceiling may stay
 _FINE_SLACK = 2e-8  # the same for a maximum that is only one part of a bound
@@ -23,13 +23,6 @@ _ON_CONSTRAINT = 1e-9  # of a constraint's change over the region: a point this 
 _ROUNDING_SHARE = 1e-3  # of d: an error above it is never put down to rounding
 _REPORT_EVERY = 0.5  # seconds
 _KEPT = 40  # settings
-
-
-class Watch(Protocol):
-    @property
-    def expired(self) -> bool: ...
-
-    def report(self, text: str) -> None: ...
 
 
 class Guide:

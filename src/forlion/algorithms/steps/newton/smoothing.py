@@ -20,7 +20,10 @@ _DUST = 1e4  # a weight below this multiple of the ridge is the ridge's doing
 
 def blur(support: Support) -> float:
     """About what smoothing adds to the gap between a design and its bound."""
-    return max(support.sensitivity.tangent - support.sensitivity.exact, 0) + RIDGE_COST * support.objective.ridge
+    return (
+        max(support.sensitivity.tangent - support.sensitivity.exact, 0)
+        + RIDGE_COST * support.objective.ridge
+    )
 
 
 def hardened(support: Support, tolerance: float) -> Support:
@@ -30,7 +33,9 @@ def hardened(support: Support, tolerance: float) -> Support:
     if sensitivity.tangent - sensitivity.exact > tolerance / 4:
         sharpness = min(sharpness * _STRIDE, _SHARPEST)
     if RIDGE_COST * ridge > tolerance / 3:
-        ridge = max(ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / RIDGE_COST / 5)
+        ridge = max(
+            ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / RIDGE_COST / 5
+        )
     return support.under(objective.smoothed(sharpness, ridge))
 
 

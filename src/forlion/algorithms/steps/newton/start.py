@@ -12,6 +12,7 @@ from forlion.optimality.design import Design
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.spanning import spanning_settings
 from forlion.optimality.peaks.cells import hills_of, scans_of
+from forlion.watch import watch
 
 _NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move
 _FAR = 30.0  # past this multiple of p, Newton's method would only double a weight at each step
@@ -45,7 +46,7 @@ def approach(support: Support, rounds: int) -> Iterator[Support]:
         # F has about p^2 / 2 entries, so few more candidates than that can enter.
         hills, top = hills_of(support.problem, support.sensitivity, max(p * p, 50))
         support = support.with_candidates(hills)
-        if top <= p * (1 + _NEAR) or gain < _SPENT:
+        if top <= p * (1 + _NEAR) or gain < _SPENT or watch().expired:
             break
         if top > _FAR * p and len(support.sensitivity.shares) > 1 and not support.problem.quotas:
             d = support.sensitivity(support.roots)

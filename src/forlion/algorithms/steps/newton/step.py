@@ -24,6 +24,7 @@ from forlion.optimality.information import shortest_root
 from forlion.optimality.peaks.cells import greatest_mean
 from forlion.optimality.peaks.climb import local_shape
 from forlion.tolerances import TINY
+from forlion.watch import watch
 
 _LENGTHS = [0.4**i for i in range(16)]
 _REFITS = 3
@@ -90,7 +91,9 @@ def _moving_step(
     full, pinned = quadratic.residuals(z), np.zeros((n, 1), dtype=bool)
     snap = np.zeros_like(values)
     for _ in range(_REFITS):
-        shape = local_shape(model, region, support.sensitivity, support.x, movable, pinned, support.weights)
+        shape = local_shape(
+            model, region, support.sensitivity, support.x, movable, pinned, support.weights
+        )
         slopes = quadratic.slopes(z, shape.slopes)
         both = shortened(np.concatenate([full, slopes.reshape(-1, full.shape[1])]))
         residuals, slopes = both[:n], both[n:].reshape(n, slopes.shape[1], both.shape[1])
@@ -108,7 +111,8 @@ def _moving_step(
         # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
         ahead = values + _SOON * shift
         blocked = (ahead > region.high) | (ahead < region.low)
-        snap = np.where(blocked, np.clip(ahead, region.low, region.high) - values, snap)
+        drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
+        snap = np.where(drawn, np.clip(ahead, region.low, region.high) - values, snap)
         crossed = pinned & False
         if region.constraints and shape.held is not None:
             crossed = leaving(region.constraints, support.x, _SOON * shift) & ~shape.held
@@ -121,7 +125,9 @@ def _moving_step(
         share = length * inertia / (np.maximum(weights, inertia) + TINY)
         # A little too far, so that a full step ends exactly on the bound.
         start = support.x.copy()
-        start[:, region.continuous] = np.clip(values + 1.01 * length * snap, region.low, region.high)
+        start[:, region.continuous] = np.clip(
+            values + 1.01 * length * snap, region.low, region.high
+        )
         return region.moved(start, shift * share[:, None], shape.held, movable)
 
     return _line_search(support, goal, before @ before - after @ after, settings)
@@ -153,8 +159,10 @@ def polish(
     support: Support, precision: float, steps: int = 30, move: bool = True, twins: float = TWINS
 ) -> Support:
     """Newton steps until d is within about `precision` of p at each setting. It adds none."""
-    gain, problem = np.inf, support.problem
+    gain, problem, clock = np.inf, support.problem, watch()
     for _ in range(steps):
+        if clock.expired:
+            return support.reweighed(support.weights)
         # Once the settings have settled, what is left of d's excess lies in the weights.
         enough = precision * support.softness
         moving = move and gain > enough
