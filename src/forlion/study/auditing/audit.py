@@ -65,12 +65,6 @@ def audit(results: Path, prove_suite: bool = False) -> Audit:
             checked, findings = checked + rows, findings + lines
     except (InputError, SingularError) as error:
         findings.append(str(error))
-    for folder in results, results / SUITE:
-        if (folder / "suite.json").exists():
-            from forlion.study.suite.audit import audit_suite  # it imports this module
-
-            rows, lines = audit_suite(folder)
-            checked, findings = checked + rows, findings + lines
     return Audit(checked, findings)
 
 

@@ -29,7 +29,10 @@ include_installed(workflow)
 """
 _MANIFEST = f"{STATE}/manifest.json"
 _FIRST_RELEASE = Path(__file__).with_name("first_release.json")  # which wrote no manifest
-_OUTPUTS = ("batches", "examples", "tables", "report.html", "agreement.txt", "provenance.json")
+_OUTPUTS = (
+    "batches", "examples", "tables", "variants", "agreement.txt", "config.json", "proofs.json",
+    "provenance.json", "report.html",
+)  # fmt: skip
 
 
 def include_installed(workflow: Any) -> None:
