@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from forlion.display.region_plot import draw_region, region_views
+from forlion.display.style import BLUE, ORANGE, literal
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Discrete
@@ -18,26 +20,22 @@ from forlion.planning.optimum import verdict
 from forlion.planning.result import Result
 from forlion.tolerances import TINY
 
-BLUE, ORANGE = "#0072B2", "#D55E00"
 _LABELLED_ROWS = 60
-
-
-def literal(text: object) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any:
     """The settings with their allocations, and below them d along each factor.
 
-    `curve` adds a panel of efficiency against the number of settings.
+    `curve` adds a panel of efficiency against the number of settings. A region with constraints
+    gets panels too.
     """
     problem, design, region = result.problem, result.design, result.problem.region
     found = result.verdict or verdict(problem, design)
     shown = list(range(len(region.names)))
     if len(shown) > 12:  # the continuous factors say the most
         shown = [*region.continuous, *region.discrete][:12]
-    panels = len(shown) + (curve is not None)
+    views = region_views(region)
+    panels = len(shown) + len(views) + (curve is not None)
     columns = panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4
     rows = -(-panels // columns)
     heights = [0.9 + 0.2 * min(len(design), _LABELLED_ROWS), 0.6 + 2.3 * rows]
@@ -60,6 +58,8 @@ def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any
     bottom.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
+    for ax, view in zip(axes[len(shown) :], views):
+        draw_region(ax, design, view)
     if curve is not None:
         plot_efficiency_by_settings(axes[-1], curve)
     for ax in [bars, *axes]:
@@ -116,6 +116,8 @@ def _draw_sensitivity(
             along = Lines(region, anchor[None], axis).nodes(model, 150).position
         x = np.tile(anchor, (len(along), 1))
         x[:, column] = along
+        if region.constraints and region.constraints.equal.any():  # the others make room
+            x = region.projected(x, region.continuous != column)[0]
         style = {"marker": ".", "ms": 3, "lw": 0.4} if isinstance(factor, Discrete) else {"lw": 0.9}
         ax.plot(along, d(x), color="0.55", label=None if i else "Along one factor", **style)
     limit = f"Limit {'p = ' * (certificate.limit == problem.p)}{certificate.limit:.4g}"

@@ -13,7 +13,8 @@ from forlion.optimality.information import (
     spanning,
     stacked,
 )
-from forlion.optimality.peaks.scan import Scan, scan_of
+from forlion.optimality.peaks.cells import open_scan
+from forlion.optimality.peaks.scan import Scan
 
 _MENDINGS = 12  # scenarios that get settings of their own
 
@@ -44,7 +45,7 @@ def _singular_scenarios(problem: Problem, x: Array) -> np.ndarray:
 
 def widest_settings(problem: Problem) -> Array:
     """Settings that give each scenario the greatest rank that it can have."""
-    scan = scan_of(problem)
+    scan = open_scan(problem)
     if scenarios_of(problem.model) == 1:
         return _spanning(problem, scan, slice(None))
     first = scan.settings(slice(0, 1))
@@ -74,6 +75,8 @@ def spanning_settings(problem: Problem) -> Array:
 
 
 def _cause(problem: Problem, roots: Array) -> str:
+    if problem.quotas and not problem.quotas.spread.all():
+        return "the quotas leave no runs for settings that they need; relax one"
     if len(dependent_columns(roots)) == 1 or not roots.any():
         return (
             "no setting in the region gives any information; remove the term, or check the "

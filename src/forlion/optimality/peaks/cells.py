@@ -29,6 +29,15 @@ def scans_of(problem: Problem) -> list[Scan]:
     return _cells[problem]
 
 
+def open_scan(problem: Problem) -> Scan:
+    """Of the region, less any cell that the quotas leave no runs."""
+    quotas = problem.quotas
+    if quotas is None or quotas.spread.all():
+        return scan_of(problem)
+    cells = [cell.combinations() for cell, share in zip(quotas.cells, quotas.spread) if share]
+    return Scan(replace(problem, region=problem.region.only(np.concatenate(cells))))
+
+
 def method_of(problem: Problem) -> Method:
     """The weakest of the cells' methods."""
     return max(scan.method for scan in scans_of(problem))
