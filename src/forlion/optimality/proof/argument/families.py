@@ -14,11 +14,12 @@ from forlion.model.families.glm import Binomial, NegativeBinomial, PowerVariance
 from forlion.model.families.multinomial import Adjacent, Baseline, Continuation, Cumulative
 from forlion.optimality.proof.argument import Unprovable
 from forlion.optimality.proof.arithmetic import links
-from forlion.optimality.proof.arithmetic.functions import log, log1mexp, softplus
+from forlion.optimality.proof.arithmetic.functions import exp, log, log1mexp, softplus
 from forlion.optimality.proof.arithmetic.interval import Interval
 
 _POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}  # of mu, in the variance
 EXPONENTS = {"identity": 1, "sqrt": 2, "reciprocal": -1, "inverse_squared": -0.5}  # mu = eta^this
+_QUARTER = Interval(-np.inf, -1.38)  # two chances have a product of at most 1/4
 
 
 class Term(NamedTuple):
@@ -122,8 +123,8 @@ def _baseline(eta: list[Any]) -> list[Term]:
     q = len(eta)
     chances = log_chances([*eta, Interval(0.0)])
     return [
-        Term(chances[s] + chances[t], {s: 1} if t == q else {s: 1, t: -1})
-        for s, t in combinations(range(q + 1), 2)
+        Term((chances[s] + chances[t]).within(_QUARTER), {s: 1} if t == q else {s: 1, t: -1})
+        for s, t in _pairs(chances)
     ]
 
 
@@ -131,22 +132,25 @@ def _adjacent(eta: list[Any]) -> list[Term]:
     """The baseline model whose predictor s is the sum of these from s on."""
     chances = log_chances([*reversed(list(accumulate(reversed(eta)))), Interval(0.0)])
     return [
-        Term(chances[s] + chances[t], dict.fromkeys(range(s, t), 1))
-        for s, t in combinations(range(len(chances)), 2)
+        Term((chances[s] + chances[t]).within(_QUARTER), dict.fromkeys(range(s, t), 1))
+        for s, t in _pairs(chances)
     ]
 
 
 def log_chances(log_odds: list[Any]) -> list[Any]:
-    def against(s: int) -> Any:
-        return reduce(_log_sum, [e - log_odds[s] for t, e in enumerate(log_odds) if t != s])
+    """The odds' shares. Each is monotone in its differences from the others, which limits it."""
+    total = reduce(lambda a, b: a + (b - a).apply(softplus), log_odds)
+    apart = {(s, t): (log_odds[t] - log_odds[s]).range for s, t in _pairs(log_odds)}
+    apart |= {(t, s): -span for (s, t), span in apart.items()}
+    chances = []
+    for s, own in enumerate(log_odds):
+        ratios = sum(span.apply(exp) for (first, _), span in apart.items() if first == s)
+        chances.append((own - total).within(-(1 + ratios).apply(log)))
+    return chances
 
-    return [-against(s).apply(softplus) for s in range(len(log_odds))]
 
-
-def _log_sum(a: Any, b: Any) -> Any:
-    """log(e^a + e^b), which is within log 2 of the larger."""
-    larger = Interval(np.maximum(a.range.lo, b.range.lo), np.maximum(a.range.hi, b.range.hi))
-    return (a + (b - a).apply(softplus)).within(larger + Interval(0.0, 0.7))
+def _pairs(values: list[Any]) -> list[tuple[int, int]]:
+    return list(combinations(range(len(values)), 2))
 
 
 def unknown_family(family: Family) -> Unprovable:

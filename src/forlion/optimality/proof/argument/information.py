@@ -146,7 +146,7 @@ class Information:
         for log_weight, entries, columns in rows:
             entries = [Taylor.of(entry, k) for entry in entries]
             size = squared_norm([e.within(WHOLE) for e in entries], matrix[:, columns])
-            parts.append(size * (log_weight + (log_shares[:, None, None] + log_unit)).apply(exp))
+            parts.append(_weighted(size, log_weight + (log_shares[:, None, None] + log_unit)))
         return reduce(operator.add, parts).sum()
 
     def roots(self, x: Array, matrix: Array) -> Interval:
@@ -164,6 +164,16 @@ class Information:
             root = _swapped((log_weight * 0.5).apply(exp), shape)
             parts.append((row @ Interval(matrix[:, columns])) * root)
         return stacked(parts, axis=2)
+
+
+def _weighted(size: Taylor, log_weight: Any) -> Taylor:
+    """size exp(log_weight). On a wide box, y <= c exp(y / c - 1) for any c > 0 often does better."""
+    product = size * log_weight.apply(exp)
+    if not isinstance(log_weight, Taylor):
+        return product
+    c = Interval(np.fmin(np.fmax(size.terms[:, :1] + size.error, 1e-300), 1e300))
+    exponent = (log_weight + size * c**-1).range - 1
+    return product.within(Interval(0.0, (c * exponent.apply(exp)).hi))
 
 
 def _scaled(matrix: Array) -> tuple[Array, Interval]:
