@@ -1,0 +1,164 @@
+"""Hold the default solver's bounds against the proof, on seeded random problems.
+
+    python benchmarks/soak.py [FIRST] [LAST] [--log FILE]
+
+A seed fixes a problem. Each outcome is appended to the log, and seeds already there are skipped, so
+a run can be stopped and resumed. The summary covers the seeds asked for. The status is 1 on a miss.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads
+
+import argparse
+import json
+import sys
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from shapes import SHAPES, CpuLimit, Document, draw
+
+import forlion
+from forlion.optimality.certificate import Verdict
+from forlion.optimality.proof import Unprovable, prove
+from forlion.planning.optimum import optimum, verdict
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+from random_problems import FAMILIES, random_document  # type: ignore[import-not-found]
+
+MISS = 3e-6  # the share by which a reported bound may pass the true one
+_SECONDS = 3.0  # for the solver, and for the proof, before brute force takes over
+_BRUTE_FORCE = 200_000  # settings
+# What is drawn, and how often.
+_FACTORS = {1: 0.55, 2: 0.33, 3: 0.09, 4: 0.03}
+_CRITERIA = {"D": 0.5, "A": 0.15, "Ds": 0.08, "c": 0.08, "E": 0.07, "I": 0.07, "G": 0.05}
+_REGIONS = {"box": 0.68, "finite": 0.1, "cut": 0.06, "curved": 0.05, "plane": 0.05, "quotas": 0.06}
+_PRIORS = {"local": 0.88, "ew": 0.04, "bayesian": 0.04, "minimax": 0.02, "maximin": 0.02}
+_EXTREME, _ROUGH = 0.25, 0.1  # steep main effects on wild scales; a random design, not the optimum
+
+
+def _choice(rng: np.random.Generator, shares: dict[Any, float]) -> Any:
+    return list(shares)[rng.choice(len(shares), p=list(shares.values()))]
+
+
+def problem_of(seed: int) -> tuple[forlion.Problem, dict[str, Any]]:
+    rng = np.random.default_rng(seed)
+    criterion, region, prior = (_choice(rng, shares) for shares in (_CRITERIA, _REGIONS, _PRIORS))
+    shape, k = SHAPES[rng.integers(len(SHAPES))], _choice(rng, _FACTORS)
+    if rng.random() < _EXTREME:
+        shape, region, prior = "extreme", "box", "local"
+        document = random_document(FAMILIES[rng.integers(len(FAMILIES))], seed)
+    else:
+        k = max(k, 2) if region in ("cut", "curved", "plane") else k
+        least = region == "quotas" or (shape == "products" and k == 1)
+        document = draw(rng, shape, k, max(least, rng.choice([0, 0, 1, 2])))
+        _narrow(document, region, rng)
+    names = list(document["parameters"])
+    document["criterion"] = criterion
+    if criterion in ("Ds", "c"):
+        size = 1 if criterion == "c" else rng.integers(1, len(names))
+        document["targets"] = rng.choice(names, size, replace=False).tolist()
+    problem = forlion.make_problem(**document)
+    if prior != "local":
+        table = problem.parametric.theta * rng.uniform(0.8, 1.2, (rng.integers(2, 6), problem.p))
+        problem = replace(problem, robust=prior).with_sample(table)
+    model, k = document["model"], problem.region.n_continuous
+    kind = {"shape": shape, "factors": k, "criterion": criterion, "region": region, "prior": prior}
+    return problem, kind | {"family": f"{model['family']} {problem.parametric.family.link}"}
+
+
+def _narrow(document: Document, region: str, rng: np.random.Generator) -> None:
+    factors = document["factors"]
+    ranges = {name: factor["range"] for name, factor in factors.items() if "range" in factor}
+    coded = [f"(({n} - {(a + b) / 2})/{(b - a) / 2})" for n, (a, b) in ranges.items()]
+    tilted = " + ".join(f"{rng.normal():.2f}*{u}" for u in coded)
+    if region == "finite":
+        factors |= {n: {"levels": np.linspace(a, b, 7).tolist()} for n, (a, b) in ranges.items()}
+    elif region == "cut":
+        document["constraints"] = [f"{tilted} <= {rng.uniform(0, 0.8):.2f}"]
+    elif region == "curved":
+        document["constraints"] = [f"{coded[0]}^2 + {coded[1]}^2 <= {rng.uniform(0.5, 1.6):.2f}"]
+    elif region == "plane":  # one more factor, which the others fix, as in a mixture
+        factors["rest"] = {"range": [-0.7, 0.7]}
+        document["constraints"] = [f"{tilted} + rest == 0"]
+    elif region == "quotas":
+        document["quotas"] = [{"where": {"d0": 1}, "max_share": round(rng.uniform(0.1, 0.5), 2)}]
+
+
+def trial(seed: int) -> dict[str, Any]:
+    """`outcome` is proved, searched (by brute force, for want of a proof), miss, refused or error."""
+    record: dict[str, Any] = {"seed": seed}
+    rng = np.random.default_rng([seed, 1])
+    try:
+        problem, kind = problem_of(seed)
+        record |= kind
+        problem = problem.feasible().for_runs(None)
+        run = optimum(problem, CpuLimit(_SECONDS))
+        design, record["status"] = run.design, run.status
+        if rng.random() < _ROUGH and problem.quotas is None:
+            x = np.r_[design.settings, problem.region.sample(problem.p, rng)]
+            design = forlion.Design(problem.region, x, rng.dirichlet(np.ones(len(x))))
+        judged = verdict(problem, design, run.design)
+        record |= {"method": judged.certificate.method, "bound": judged.certificate.efficiency_bound}
+        return record | _hold(problem, design, judged, rng)
+    except forlion.InputError as error:
+        return record | {"outcome": "refused", "why": str(error)}
+    except Exception as error:
+        return record | {"outcome": "error", "why": repr(error)}
+
+
+def _hold(
+    problem: forlion.Problem, design: forlion.Design, judged: Verdict, rng: np.random.Generator
+) -> dict[str, Any]:
+    claimed, region = judged.certificate.efficiency_bound, problem.region
+    level, proved, x = claimed * (1 - MISS), 0.0, design.settings
+    try:
+        proof = prove(problem, design, judged, level, CpuLimit(_SECONDS))
+        found, met = region.projected(proof.settings)
+        proved, x = proof.efficiency_bound, np.r_[x, found[met]]
+    except Unprovable:
+        pass
+    x = np.r_[x, region.sample(200 if proved >= level else _BRUTE_FORCE // problem.p, rng, 0.4)]
+    # No bound from this dual can be above what any one setting allows.
+    most = judged.certificate.limit / judged.sensitivity_at(x).max()
+    outcome = "proved" if proved >= level else "miss" if most < level else "searched"
+    if proved > most * (1 + MISS) and not problem.quotas and problem.robust != "maximin":
+        outcome = "error"  # the proof itself is wrong
+    return {"outcome": outcome, "proved": proved, "most": float(most)}
+
+
+def summary(records: list[dict[str, Any]]) -> str:
+    lines = [f"{len(records):,} problems in {sum(r['seconds'] for r in records):.0f} CPU seconds"]
+    for key in ("outcome", "status", "method", "factors", "criterion", "region", "prior", "shape"):
+        counts = Counter(record[key] for record in records if key in record).most_common()
+        lines.append(f"{key}: " + ", ".join(f"{name} {count:,}" for name, count in counts))
+    failures = [r for r in records if r["outcome"] in ("miss", "error")]
+    return "\n".join([*lines, *map(json.dumps, failures)])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first", nargs="?", type=int, default=0)
+    parser.add_argument("last", nargs="?", type=int, default=19_999)
+    parser.add_argument("--log", type=Path, default=Path("soak.jsonl"))
+    given = parser.parse_args()
+    lines = given.log.read_text().splitlines() if given.log.exists() else []
+    known = {record["seed"]: record for record in map(json.loads, lines)}
+    seeds = range(given.first, given.last + 1)
+    with given.log.open("a", buffering=1) as log:
+        for seed in (seed for seed in seeds if seed not in known):
+            start = time.process_time()
+            known[seed] = trial(seed) | {"seconds": round(time.process_time() - start, 3)}
+            log.write(json.dumps(known[seed]) + "\n")
+    records = [known[seed] for seed in seeds]
+    print(summary(records))
+    return int(any(record["outcome"] in ("miss", "error") for record in records))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
