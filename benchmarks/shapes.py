@@ -39,7 +39,8 @@ def draw(rng: np.random.Generator, shape: str, continuous: int, discrete: int) -
     half = np.round(10 ** rng.uniform(-1, 2, continuous), 2)
     centre = np.round(half * rng.choice([0.0, 1.0, 2.0, 5.0], continuous), 2)
     factors: Document = {
-        f"x{i}": {"range": [c - h, c + h]} for i, (c, h) in enumerate(zip(centre.tolist(), half.tolist()))
+        f"x{i}": {"range": [c - h, c + h]}
+        for i, (c, h) in enumerate(zip(centre.tolist(), half.tolist()))
     }
     factors |= {f"d{i}": {"levels": [-1, 1]} for i in range(discrete)}
     coded = [f"((x{i} - {c})/{h})" for i, (c, h) in enumerate(zip(centre, half))]
@@ -75,7 +76,11 @@ def draw(rng: np.random.Generator, shape: str, continuous: int, discrete: int) -
     if height:
         distance = " + ".join([f"({coded[0]} - c)^2", *(f"{u}^2" for u in coded[1:2])])
         sums = [f"{sums[0]} + h*exp(-g*({distance}))"]
-        parameters |= {"h": shrink * height, "c": rng.uniform(-0.9, 0.9), "g": 10 ** rng.uniform(1, 2.3)}
+        parameters |= {
+            "h": shrink * height,
+            "c": rng.uniform(-0.9, 0.9),
+            "g": 10 ** rng.uniform(1, 2.3),
+        }
     predictors = [f"a{s} + {sums[s % rows]}" for s in range(q)]
     model: Document = {"family": family, "link": link, **_CONSTANTS.get(family, {})}
     model |= {"df": 3.5} if link == "t" else {}

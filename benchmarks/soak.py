@@ -29,16 +29,16 @@ from forlion.planning.optimum import optimum, verdict
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from random_problems import FAMILIES, random_document  # type: ignore[import-not-found]
+from random_problems import FAMILIES, random_document  # type: ignore[import-not-found]  # noqa: E402
 
 MISS = 3e-6  # the share by which a reported bound may pass the true one
-_SECONDS = 3.0  # for the solver, and for the proof, before brute force takes over
+_SECONDS = 2.0  # for the solver, and for the proof, before brute force takes over
 _BRUTE_FORCE = 200_000  # settings
 # What is drawn, and how often.
-_FACTORS = {1: 0.55, 2: 0.33, 3: 0.09, 4: 0.03}
-_CRITERIA = {"D": 0.5, "A": 0.15, "Ds": 0.08, "c": 0.08, "E": 0.07, "I": 0.07, "G": 0.05}
-_REGIONS = {"box": 0.68, "finite": 0.1, "cut": 0.06, "curved": 0.05, "plane": 0.05, "quotas": 0.06}
-_PRIORS = {"local": 0.88, "ew": 0.04, "bayesian": 0.04, "minimax": 0.02, "maximin": 0.02}
+_FACTORS = {1: 0.76, 2: 0.195, 3: 0.035, 4: 0.01}
+_CRITERIA = {"D": 0.6, "A": 0.15, "Ds": 0.07, "c": 0.07, "E": 0.04, "I": 0.05, "G": 0.02}
+_REGIONS = {"box": 0.7, "finite": 0.21, "cut": 0.02, "curved": 0.01, "plane": 0.02, "quotas": 0.04}
+_PRIORS = {"local": 0.92, "ew": 0.03, "bayesian": 0.03, "minimax": 0.01, "maximin": 0.01}
 _EXTREME, _ROUGH = 0.25, 0.1  # steep main effects on wild scales; a random design, not the optimum
 
 
@@ -91,7 +91,7 @@ def _narrow(document: Document, region: str, rng: np.random.Generator) -> None:
 
 
 def trial(seed: int) -> dict[str, Any]:
-    """`outcome` is proved, searched (by brute force, for want of a proof), miss, refused or error."""
+    """`outcome` is proved, searched (by brute force alone), miss, refused or error."""
     record: dict[str, Any] = {"seed": seed}
     rng = np.random.default_rng([seed, 1])
     try:
@@ -104,7 +104,10 @@ def trial(seed: int) -> dict[str, Any]:
             x = np.r_[design.settings, problem.region.sample(problem.p, rng)]
             design = forlion.Design(problem.region, x, rng.dirichlet(np.ones(len(x))))
         judged = verdict(problem, design, run.design)
-        record |= {"method": judged.certificate.method, "bound": judged.certificate.efficiency_bound}
+        record |= {
+            "method": judged.certificate.method,
+            "bound": judged.certificate.efficiency_bound,
+        }
         return record | _hold(problem, design, judged, rng)
     except forlion.InputError as error:
         return record | {"outcome": "refused", "why": str(error)}

@@ -8,7 +8,7 @@ from support import example, problem
 
 import forlion
 from forlion.model.wrappers import AugmentedModel
-from forlion.optimality.proof import Unprovable, prove, witness
+from forlion.optimality.proof import Unprovable, prove, quadratics, witness
 from forlion.planning.optimum import efficiency, optimum, verdict
 
 LEVEL = 0.999999
@@ -149,14 +149,14 @@ def test_a_stopped_proof_gives_the_weaker_bound_that_it_has():
     assert 0 < proof.efficiency_bound < LEVEL
 
 
-@pytest.mark.parametrize("name", ["whiteners", "multipliers"])
-def test_bad_advice_cannot_raise_a_bound(monkeypatch, name):
+@pytest.mark.parametrize("source, name", [(witness, "whiteners"), (quadratics, "multipliers")])
+def test_bad_advice_cannot_raise_a_bound(monkeypatch, source, name):
     task = problem(SQUARE, "a + b*x + c*z", {}, constraints=["x + z <= 1.2"]).feasible()
-    design, honest = rough(task), getattr(witness, name)
+    design, honest = rough(task), getattr(source, name)
     true = efficiency(task, design, optimum(task).design)
     sound = proof_of(task, design).efficiency_bound
     for factor in (0.9, 1.1, -1):
-        monkeypatch.setattr(witness, name, lambda *given, f=factor: f * honest(*given))
+        monkeypatch.setattr(source, name, lambda *given, f=factor: f * honest(*given))
         assert proof_of(task, design).efficiency_bound <= sound * (1 + 1e-6) < true
 
 

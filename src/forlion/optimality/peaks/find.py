@@ -65,6 +65,6 @@ def _find(
     if scan.method == "exhaustive":
         keep = varied(np.flatnonzero(values >= min(floor, values.max())), values, most)
         return Peaks(scan.settings(keep), values[keep], float(values.max()))
-    x, d = search_peaks(scan, sensitivity, values, starts, sensitivity.p**2)
+    x, d = search_peaks(scan, sensitivity, values, starts, last=most == 1)
     keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return Peaks(x[keep], d[keep], float(d.max()))

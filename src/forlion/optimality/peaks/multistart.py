@@ -8,23 +8,31 @@ import numpy as np
 
 from forlion.model.interface import Array, structure_of
 from forlion.optimality.peaks.climb import climb, gradient_of, natural_scale
-from forlion.optimality.peaks.nodes import fixed_rng
+from forlion.optimality.peaks.nodes import Lines, fixed_rng
 from forlion.optimality.peaks.scan import Scan, distinct, highest
 from forlion.optimality.sensitivity import Sensitivity
 
+_LINES = 600  # through the starts, times parameter vectors
+_ACROSS = 17  # nodes on each
+_SETTLED = 1.0001  # times d at the starts: with a higher peak, the solver has work enough
 _SWEEPS = 12
 _BLOCK = 8192
 
 
 def search_peaks(
-    scan: Scan, sensitivity: Sensitivity, values: Array, starts: Array, most: int
+    scan: Scan, sensitivity: Sensitivity, values: Array, starts: Array, last: bool
 ) -> tuple[Array, Array]:
-    """Local maxima of d, and their values, from `starts` and from the scan's best hills."""
-    model, region = scan.model, scan.region
+    """Local maxima of d, and their values, from `starts` and from the scan's best hills.
+
+    If none is much higher than the starts, or this search is the `last`, it looks for hideouts.
+    """
+    model, region, most = scan.model, scan.region, sensitivity.p**2
     hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
     x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
     if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
-        x = np.concatenate([x, _around(scan, sensitivity, starts)])
+        x = np.concatenate(
+            [x, _around(scan, sensitivity, starts), _across(scan, sensitivity, starts)]
+        )
     if not scan.covers_edges:
         probes = scan.probes
         heights = sensitivity(model.roots(probes))
@@ -42,7 +50,16 @@ def search_peaks(
             break
         x, d = climb(model, region, sensitivity, x)
         found.append((x, d))
-    return np.concatenate([x for x, _ in found]), np.concatenate([d for _, d in found])
+    x, d = map(np.concatenate, zip(*found))
+    if not last and len(starts) and d.max() > _SETTLED * sensitivity(model.roots(starts)).max():
+        return x, d
+    # Only this search needs the enclosures, so `edges` never loads them.
+    from forlion.optimality.peaks.hideouts import hideouts
+
+    if len(hidden := hideouts(scan, sensitivity, values, x[np.argsort(-d)])):
+        hidden, heights = climb(model, region, sensitivity, hidden)
+        x, d = np.r_[x, hidden], np.r_[d, heights]
+    return x, d
 
 
 def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
@@ -61,6 +78,24 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     )
     best = sensitivity(scan.model.roots(x)).reshape(-1, tries).argmax(axis=1)
     return x[np.arange(len(best)) * tries + best]
+
+
+def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The highest other hills on the lines through the starts, along each factor.
+
+    Peaks tend to line up: a missed one often differs from a known one in a single factor.
+    """
+    region, k = scan.region, scan.region.n_continuous
+    starts = starts[:: len(starts) * k * scan.cost // _LINES + 1]
+    lines = Lines(region, np.repeat(starts, k, axis=0), np.tile(np.arange(k), len(starts)))
+    position = region.from_unit(np.linspace(0, 1, _ACROSS)[:, None]).T[lines.axes]
+    x = lines.settings(np.repeat(np.arange(len(lines)), _ACROSS), position.ravel())
+    d = (sensitivity(scan.model.roots(x)) * region.permits(x)).reshape(len(lines), -1)
+    padded = np.pad(d, ((0, 0), (1, 1)))
+    own = starts[:, region.continuous].reshape(-1, 1)
+    far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)
+    tops = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
+    return distinct(x[highest(tops, d.ravel(), 2 * len(starts) + 20)], region)
 
 
 def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:

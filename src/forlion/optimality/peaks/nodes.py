@@ -16,6 +16,7 @@ from forlion.model.region.region import Region
 from forlion.tolerances import TINY
 
 _STEP = 0.5  # the most that a warped landmark may change between neighbouring nodes
+_LOOSE_STEP = 1.5
 # With l = log nu, an affine GLM has -d''/d <= l'^2 - l''. This turns a step into a bound on that.
 _BEND = 6.0
 _PIECES = 12  # the most pieces that one pass cuts an interval into
@@ -81,18 +82,22 @@ class Lines:
             position, length = np.tile(unit, len(self)), np.ones(len(self))
             kept = (position == 0) | (self.ends != self.anchors).any(axis=1)[line]
             line, position = line[kept], position[kept]
+        # Only `edges` rests on the nodes alone. Elsewhere they are places to climb from.
+        structure = structure_of(model)
+        curved = structure is not None and not structure.affine and region.n_continuous > 1
+        step = _LOOSE_STEP if curved else _STEP
         for done in itertools.count():
             marks = _warp(_landmarks(model, self.settings(line, position)), line)
             change = np.abs(marks[:, 1:] - marks[:, :-1]).max(axis=0, initial=0.0)
             gap = position[1:] - position[:-1]
             finest = 1e-14 * np.abs(position[1:]) + 1e-40 * length[line[1:]]
-            coarse = (change > _STEP) & (line[1:] == line[:-1]) & (gap > finest)
+            coarse = (change > step) & (line[1:] == line[:-1]) & (gap > finest)
             growth = _PIECES * len(marks) * coarse.sum()
             if not growth or marks.size + growth > _MAX_NODES or done == _PASSES:
                 break
             # Cut a little finer than asked, since a landmark is seldom straight.
             pieces = np.ones(len(line), dtype=np.intp)
-            pieces[:-1][coarse] = np.minimum(np.ceil(1.3 * change[coarse] / _STEP), _PIECES)
+            pieces[:-1][coarse] = np.minimum(np.ceil(1.3 * change[coarse] / step), _PIECES)
             rank = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
             stride = np.append(gap, 0.0) / pieces
             line = np.repeat(line, pieces)

@@ -1,6 +1,6 @@
 """Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
 
-`arithmetic/` and `argument/` must be trusted. `witness` and `guide` only make suggestions.
+`arithmetic/` and `argument/` must be trusted. The other files only make suggestions.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from forlion.optimality.certificate import Verdict, needs_dual
 from forlion.optimality.design import Design
 from forlion.optimality.objective.dual import Dual
 from forlion.optimality.objective.objective import Objective
-from forlion.optimality.proof import witness
+from forlion.optimality.proof import quadratics, witness
 from forlion.optimality.proof.argument import Unprovable
 from forlion.optimality.proof.argument.scenarios import Scenarios
 from forlion.optimality.proof.argument.theorem import Conclusion, Witness, conclude
@@ -93,7 +93,7 @@ def _conclude(
         dual.sensitivity().scaled,
         witness.prices(dual),
         witness.predicted(dual),
-        witness.multipliers,
+        quadratics.multipliers,
         guide,
     )
     return conclude(scenarios, x, weights, yardsticks, suggested)

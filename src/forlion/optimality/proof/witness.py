@@ -1,7 +1,5 @@
 """The numbers that a proof starts from. Nothing here is trusted: the proof checks them."""
 
-from itertools import combinations
-
 import numpy as np
 from scipy.optimize import linprog
 
@@ -14,7 +12,6 @@ from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.predicted import own_models
 from forlion.optimality.peaks.cells import peaks_of
 from forlion.optimality.proof.argument import Unprovable
-from forlion.optimality.proof.arithmetic.taylor import Taylor
 
 _SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
 _IDLE = 1e-14  # a setting to be predicted with less weight is left out
@@ -71,30 +68,3 @@ def predicted(dual: Dual) -> list[tuple[Array, Array]]:
         weights = soft_greatest(np.log(variances + 1e-300), objective.sharpness - 1)[1]
         found.append((z[weights > _IDLE], weights[weights > _IDLE]))
     return found
-
-
-def multipliers(d: Taylor, sides: list[Taylor], equal: np.ndarray) -> Array:
-    """Of shape (constraints, n): the best dual of each box's linearised programme.
-
-    At a vertex of the dual, some multipliers cancel as many slopes of d. All such are tried.
-    """
-    k, slope = d.k, d.terms[0, 1 : d.k + 1].T
-    linear = np.stack([g.terms[0, : k + 1].T for g in sides], axis=2)  # (n, 1 + k, constraints)
-    near: np.ndarray = np.array([(g.range.hi >= 0) & (g.range.lo <= 0) for g in sides])[:, 0, 0].T
-    near &= np.isfinite(linear).all(axis=1) & np.isfinite(slope).all(axis=1)[:, None]
-    best, top = np.zeros(near.shape), np.abs(slope).sum(axis=1)
-    for size in range(1, min(k, 3) + 1):
-        for chosen in map(list, combinations(np.flatnonzero(near.any(axis=0)), size)):
-            rows = np.flatnonzero(near[:, chosen].all(axis=1))
-            level, tilt = linear[rows, 0][:, chosen], linear[rows, 1:][:, :, chosen]
-            for free in map(list, combinations(range(k), size) if len(rows) else ()):
-                regular = np.abs(np.linalg.det(tilt[:, free])) > 0
-                square = np.where(regular[:, None, None], tilt[:, free], np.eye(size))
-                times = np.linalg.solve(square, slope[rows][:, free, None])[:, :, 0]
-                times = np.where(equal[chosen], times, np.maximum(times, 0))
-                left = slope[rows] - (tilt * times[:, None]).sum(axis=2)
-                value = np.abs(left).sum(axis=1) - (times * level).sum(axis=1)
-                better = value < top[rows]
-                top[rows[better]], best[rows[better]] = value[better], 0.0
-                best[np.ix_(rows[better], chosen)] = times[better]
-    return best.T

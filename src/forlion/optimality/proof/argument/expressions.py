@@ -1,7 +1,7 @@
 """A model's expressions, evaluated in any kind of enclosure."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -47,6 +47,9 @@ class Values:
             self._known[expression] = self._refine(expression, self._compute(expression))
         return self._known[expression]
 
+    def total(self, terms: Iterable[Expression]) -> Any:
+        return self._combine(operator.add, tuple(terms) or (se.S.Zero,))
+
     def _compute(self, expression: Expression) -> Any:
         if expression in self._inputs:
             return self._inputs[expression]
@@ -74,8 +77,7 @@ class Values:
         return self[arguments[0]].apply(_FUNCTIONS[name])
 
     def _combine(self, operation: Callable[[Any, Any], Any], parts: tuple[Expression, ...]) -> Any:
-        # Intervals first, since they are cheapest; and in an order that is the same in every run.
-        values = [self[part] for part in sorted(parts, key=str)]
+        values = [self[part] for part in parts]  # intervals first, since they are cheapest
         return reduce(operation, sorted(values, key=lambda value: not isinstance(value, Interval)))
 
 

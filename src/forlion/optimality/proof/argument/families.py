@@ -27,7 +27,8 @@ class Term(NamedTuple):
     contrast: dict[int, Any]
 
 
-def terms_of(family: Family, eta: list[Any]) -> list[Term]:
+def terms_of(family: Family, eta: list[Any], own: list[Any]) -> list[Term]:
+    """`own` is eta less a part that all predictors share, so that differences are exact."""
     kinds: dict[type, Any] = {
         Binomial: _binomial,
         PowerVariance: _power_variance,
@@ -37,7 +38,7 @@ def terms_of(family: Family, eta: list[Any]) -> list[Term]:
         return [Term(kinds[type(family)](family, eta[0]), {0: 1})]
     kinds = {
         Continuation: _continuation,
-        Cumulative: _cumulative,
+        Cumulative: lambda eta: _cumulative(eta, own),
         Baseline: _baseline,
         Adjacent: _adjacent,
     }
@@ -97,7 +98,7 @@ def _continuation(eta: list[Any]) -> list[Term]:
     return [Term(r + e.apply(links.LOGIT), {s: 1}) for s, (r, e) in enumerate(zip(reach, eta))]
 
 
-def _cumulative(eta: list[Any]) -> list[Term]:
+def _cumulative(eta: list[Any], own: list[Any]) -> list[Term]:
     """U is tridiagonal. With g = expit(eta), its row s sums to g_s (1 - g_s) (g_s+1 - g_s-1),
     and the entry between s and s + 1 is -g_s (1 - g_s+1) / (1 - exp(eta_s - eta_s+1))."""
     last = len(eta) - 1
@@ -110,10 +111,10 @@ def _cumulative(eta: list[Any]) -> list[Term]:
             weight = weight + above[s - 1]
         if s < last:
             weight = weight + below[s + 1]
-            between = below[s] + above[s + 1] - (eta[s + 1] - e).apply(log1mexp)
+            between = below[s] + above[s + 1] - (own[s + 1] - own[s]).apply(log1mexp)
             terms.append(Term(between, {s: 1, s + 1: -1}))
         if 0 < s < last:
-            weight = weight + (eta[s + 1] - eta[s - 1]).apply(log1mexp)
+            weight = weight + (own[s + 1] - own[s - 1]).apply(log1mexp)
         terms.append(Term(weight, {s: 1}))
     return terms
 

@@ -75,11 +75,19 @@ class Information:
         inputs = dict(zip(self.predictors.inputs, [*factors, *theta]))
         return Values(self.predictors.algebra, inputs, *refine)
 
+    @cached_property
+    def _sums(self) -> list[list[Expression]]:
+        """The terms that all predictors share, and then each one's own."""
+        sums = [e.args if isinstance(e, se.Add) else (e,) for e in self.predictors.eta]
+        shared = [term for term in sums[0] if all(term in terms for terms in sums[1:])]
+        return [shared, *([term for term in terms if term not in set(shared)] for terms in sums)]
+
     def _rows(self, values: Values) -> list[Row]:
         jacobian, p = self.predictors.jacobian_entries, self.predictors.p
-        eta = [Interval(0.0) if self._constant else values[e] for e in self.predictors.eta]
+        shared, *own = (values.total(() if self._constant else part) for part in self._sums)
+        eta = [shared + part for part in own] if len(own) > 1 else [shared]
         rows = []
-        for log_weight, contrast in self._terms(self._family, eta):
+        for log_weight, contrast in self._terms(self._family, eta, own):
             # An entry of X that two predictors share cancels exactly.
             multiples: Counter[tuple[Expression, int]] = Counter()
             for s, multiple in contrast.items():
@@ -89,21 +97,20 @@ class Information:
             rows.append(Row(log_weight, entries or [Interval(0.0)], [j for _, j, _ in kept] or [0]))
         return rows
 
-    @property
-    def may_need_limits(self) -> bool:
-        return self.predictors.degree == np.inf or bool(self._family.boundary)
-
     @cached_property
-    def _vanishing(self) -> list[Expression]:
-        """What may be 0 where a limit is needed: a factor, or a factor of a log or a divisor."""
+    def vanishing(self) -> list[Expression]:
+        """What may be 0 where a limit is needed: the factors of a log's argument or a divisor."""
 
         def factors_of(e: Expression) -> list[Expression]:
             inner = e.args if isinstance(e, se.Mul) else e.args[:1] * isinstance(e, se.Pow)
             return [factor for part in inner for factor in factors_of(part)] or [e]
 
-        algebra, eta = self.predictors.algebra, self.predictors.eta
-        inner = [e.args[0] for e in algebra.parts(eta) if isinstance(e, se.log | se.Pow)]
-        found = {factor for e in inner for factor in factors_of(e)} | set(self.symbols)
+        algebra, parts = self.predictors.algebra, self.predictors.algebra.parts(self.predictors.eta)
+        logs = [e.args[0] for e in parts if isinstance(e, se.log)]
+        divisors = [e for e in parts if isinstance(e, se.Pow) and e.args[1].is_negative]
+        found = {factor for e in logs + divisors for factor in factors_of(e)}
+        if self._family.boundary and self.predictors.q == 1:  # the family divides by the mean
+            found |= set(self.symbols)
         return sorted((e for e in found if algebra.inputs(e) & set(self.symbols)), key=str)
 
     def _limit_rows(self, boxes: Boxes) -> list[Row]:
@@ -115,7 +122,7 @@ class Information:
         lo, hi = boxes.lo + np.minimum(nudge, 0), boxes.hi + np.maximum(nudge, 0)
         factors = variables(Boxes(lo, hi, boxes.axes))
         plain, ones = self.values(factors), np.ones((len(self.vectors), 1, boxes.count))
-        depths = {e: -abs(plain[e].range).apply(log).hi * ones for e in self._vanishing}
+        depths = {e: -abs(plain[e].range).apply(log).hi * ones for e in self.vanishing}
         deep = [e for e, depth in depths.items() if (depth >= DEEP).any()]
         if not deep:
             return self._rows(plain)
@@ -167,7 +174,7 @@ class Information:
 
 
 def _weighted(size: Taylor, log_weight: Any) -> Taylor:
-    """size exp(log_weight). On a wide box, y <= c exp(y / c - 1) for any c > 0 often does better."""
+    """size exp(log_weight). On a wide box, y <= c exp(y / c - 1), for any c > 0, does better."""
     product = size * log_weight.apply(exp)
     if not isinstance(log_weight, Taylor):
         return product

@@ -20,7 +20,7 @@ from forlion.optimality.proof.arithmetic.links import LOGIT
 _ZERO = Interval(0.0)
 
 
-def mean_terms(family: Family, eta: list[Any]) -> list[Term]:
+def mean_terms(family: Family, eta: list[Any], own: list[Any]) -> list[Term]:
     if family.name != "multinomial":
         return [Term(2 * _log_slope(family, eta[0]), {0: 1})]
     q = len(eta)  # one term for the chance of each of the q + 1 categories

@@ -48,7 +48,7 @@ class Objective:
     def _enclose(self, boxes: Boxes) -> Taylor:
         d = self.information.norm(boxes, self.matrix, self.log_shares, limits=False)
         rows = np.flatnonzero(np.isinf(d.range.hi))
-        if len(rows) and self.information.may_need_limits:
+        if len(rows) and self.information.vanishing:
             limit = self.information.norm(boxes.take(rows), self.matrix, self.log_shares, True)
             d = d.replaced(rows, limit)
         return d + self.offset(boxes.lo)

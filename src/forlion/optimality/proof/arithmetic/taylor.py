@@ -19,7 +19,7 @@ from forlion.optimality.proof.arithmetic.interval import (
     Function,
     Interval,
     above,
-    around,
+    outward,
 )
 from forlion.optimality.proof.arithmetic.links import LogWeight
 
@@ -75,15 +75,13 @@ class Taylor:
         rest = self.error + _total(np.abs(terms[:, 2 * k + 1 :]))
         rest = rest + (k + 4) * ROUNDING * self._sizes[2]
         fall, rise = (above(_total(_peak(slope, side)) + rest) for side in (-bend, bend))
-        return (around(terms[:, :1], 0 * rest) + Interval(-_known(fall), _known(rise))).within(
-            self.outer
-        )
+        return outward(terms[:, :1] - fall, terms[:, :1] + rise).within(self.outer)
 
     def within(self, other: Interval, shares: Array | None = None) -> "Taylor":
         """The same function, given that `other` encloses it. The tighter form is kept."""
         outer = self.outer.within(other)
         centre, radius = outer.ball()
-        radius = _known(radius)
+        radius = np.fmin(radius, np.inf)
         plain = ~(self.error <= radius)
         if not plain.any():
             return Taylor(self.terms, self.error, outer, self.blame)
@@ -110,7 +108,8 @@ class Taylor:
         if not isinstance(other, Taylor | Interval | int | float):
             return NotImplemented
         b = Taylor.of(Interval(other) if isinstance(other, int | float) else other, self.k)
-        out = Taylor(self.terms + b.terms, self.error, self.outer + b.outer, self.blame + b.blame)
+        blame = self.blame + b.blame if b is other else self.blame
+        out = Taylor(self.terms + b.terms, self.error, self.outer + b.outer, blame)
         out.error = above(self.error + b.error + ROUNDING * out._sizes[2])
         return out
 
@@ -165,6 +164,7 @@ class Taylor:
             whole, _, _, third = function(span)
         rest = third * (span - centre) ** 3 / 6
         step = self - centre
+        step.range = span - centre
         out = (step * step) * (0.5 * bend) + step * slope + (value + rest)
         out.blame = out.blame + rest.size * self.shares
         return out.within(whole, self.shares)
@@ -227,10 +227,6 @@ def _peak(slope: Array, bend: Array) -> Array:
 
 def _total(rows: Array) -> Array:
     return rows.sum(axis=1, keepdims=True)
-
-
-def _known(bound: Array) -> Array:
-    return np.fmin(bound, np.inf)
 
 
 @cache
