@@ -301,3 +301,16 @@ def test_a_fit_leads_straight_to_a_bayesian_design_and_keeps_other_keys(tmp_path
     prior = forlion.load_problem(tmp_path / name).prior
     spread = np.cov(prior.vectors.T, aweights=prior.weights, ddof=0)
     np.testing.assert_allclose(spread, printed["covariance"], rtol=0.01)
+
+
+def test_a_mean_that_cancels_to_zero_draws_no_runs_there():
+    found = forlion.solve(with_mean("1 - exp(-k*d)", parameters={"k": 0.5}))
+    assert found.design.settings.item() == pytest.approx(1.5936 / 0.5, abs=1e-3)
+
+
+def test_an_estimate_on_the_boundary_is_not_passed_off_as_regular():
+    try:
+        said = forlion.fit(with_mean("c + (1 - c)*expit(a + b*log(d))"), CONTROL).warnings[0]
+    except forlion.InputError as error:
+        said = str(error)
+    assert "on the model's boundary, where the probability reaches 0 or 1 at d = 0" in said

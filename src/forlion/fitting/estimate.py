@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _IMPOSSIBLE = 1e-8  # a chance or a mean below this, at a row where it is pinned, stands for 0
+_MOVABLE = 1e-3  # of its largest slope: a mean with less is deep in a tail, not on a boundary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +140,9 @@ def estimate(model: ParametricModel, data: Observations, thorough: bool = True) 
     if not model.dispersion_known:
         model, dispersion, more = estimate_dispersion(likelihood, theta)
         likelihood, notes = Likelihood(model, data), notes + more
-    roots = likelihood.roots(*likelihood.predictors(model.theta))
+    eta, jacobian = likelihood.predictors(model.theta)
+    roots = likelihood.roots(eta, jacobian)
+    notes += _on_boundary(likelihood, eta, jacobian)
     try:
         whitener = factorise(roots, likelihood.units).whitener
     except SingularError:
@@ -148,6 +151,21 @@ def estimate(model: ParametricModel, data: Observations, thorough: bool = True) 
             f"at the best fit the data carry almost no information on {names}; add settings"
         ) from None
     return Estimate(model, whitener, dispersion, notes)
+
+
+def _on_boundary(likelihood: Likelihood, eta: Array, jacobian: Array) -> list[str]:
+    """As when no control dies, and natural mortality is estimated as 0."""
+    family, sizes = likelihood.model.family, np.abs(jacobian[~likelihood.pinned]).max(axis=1)
+    margin = family.margin(eta)[~likelihood.pinned]
+    pressed = (margin < _IMPOSSIBLE * margin.max()) & (sizes > _MOVABLE * sizes.max(axis=0)).any(
+        axis=1
+    )
+    return [
+        f"Warning: the estimate lies on the model's boundary, where {family.boundary} at "
+        f"{likelihood.model.region.describe(x)}. Its standard errors do not hold, and a design "
+        "needs a guess further inside, or that parameter under `constants`."
+        for x in likelihood.data.x[~likelihood.pinned][pressed][:1]
+    ]
 
 
 def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, list[str]]:

@@ -12,6 +12,7 @@ from forlion.model.region.region import Region, cross
 from forlion.tolerances import HUGE
 
 _PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
+_MAY_TOUCH = ("binomial", "poisson", "negative_binomial")  # a response of 0 is possible
 _STILL = 1e-6  # a mean's derivatives below this share of their usual size count as 0
 _ROUNDING = 1e-15  # by which a mean on its bound may seem to lie past it
 
@@ -84,7 +85,7 @@ def _margins(model: ParametricModel, x: Array) -> Array:
     """A mean may touch its bound where no parameter moves it, as an Emax curve does at dose 0."""
     with np.errstate(all="ignore"):
         margin = model.family.margin(model.terms.values(x, model.vectors))
-        if model.family.link == "identity" and model.family.boundary:
+        if model.family.link == "identity" and model.family.name in _MAY_TOUCH:
             typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
             both = nudged(np.vstack([x, typical]), model.region, 1e-100)
             size = np.abs(model.terms.jacobian(both, model.vectors)[1][0])

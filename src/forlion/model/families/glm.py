@@ -16,8 +16,10 @@ _GAP = 2.0**-53  # between 1 and the probability just below it
 
 
 def _off_zero(mean: Array) -> Array:
-    """A mean that has underflowed to 0 must not turn its vanishing information into 0 / 0."""
-    return np.where((mean >= 0) & (mean < TINY), TINY, mean)
+    """A mean that is 0 by underflow or cancellation, as 1 - exp(-x) is at 1e-17, is only known
+    to be below the rounding of 1. Anything less would blow its vanishing information up."""
+    lost = (mean <= 0) & (mean >= -4 * _GAP)
+    return np.where(lost, _GAP, np.where((mean > 0) & (mean < TINY), TINY, mean))
 
 
 def _complement(chance: Array) -> Array:

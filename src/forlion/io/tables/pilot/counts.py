@@ -68,10 +68,12 @@ def two_counts(columns: Columns, request: Request, totals: list[str]) -> Request
             raise columns.unclear(found, _TWO)
         parts = [name for name in parts if name in events + against]
     if len(parts) == 1 and trials:
-        if not request.trials and columns.is_label(parts[0]) and columns.is_tally(parts[0], trials):
+        (events,) = parts
+        if not request.trials and columns.is_label(events) and (columns.values(trials) > 1).any():
             columns.warn(
-                f"{parts[0]} is read as events out of {trials}. If {trials} counts the units with "
-                f"that outcome, say {flag('frequency', trials)}"
+                f"{events} is read as events out of {trials}, though it is only 0 or 1. If "
+                f"{trials} counts the units with that outcome, say {flag('frequency', trials)}; "
+                f"if each row is one unit, say {flag('ignore', trials)}"
             )
         return replace(request, response=parts, trials=trials)
     if len(parts) != 2:

@@ -4,6 +4,7 @@ Names settle what they can. A guess that remains adds a warning with the flag fo
 reading, and where no reading is the usual one, the table is refused.
 """
 
+import re
 from dataclasses import replace
 
 from forlion.errors import InputError, listing
@@ -12,6 +13,7 @@ from forlion.io.tables.pilot.columns import Columns, flag, label_of, out_of
 from forlion.io.tables.pilot.counts import many_counts, one_total, two_counts
 from forlion.io.tables.pilot.request import Request
 from forlion.io.tables.table import Table
+from forlion.model.expressions.parser import NAME
 from forlion.model.parametric import ParametricModel
 
 
@@ -103,6 +105,8 @@ def _find_categories(columns: Columns, request: Request) -> Request:
     found = named or [n for n in columns.numeric if not words.is_frequency(n)] or columns.all
     if len(found) > 1:
         found = [name for name in found if not words.is_frequency(name)] or found
+    if len(found) == 1 and words.is_total(found[0]) and not columns.is_label(found[0]):
+        raise columns.unclear(found, "events beside their total")
     if len(found) != 1:
         raise columns.unclear(found, "one column of categories, or their counts")
     return replace(request, response=found)
@@ -149,7 +153,14 @@ def _with_total(columns: Columns, request: Request) -> Request:
         return replace(request, response=[name, *against])
     two_codes = columns.table.find(name) is not None and len(columns.labels(name)) == 2
     totals = totals or [n for n in counts if words.is_frequency(n) and not two_codes]
-    return replace(request, trials=one_total(columns, totals)) if totals else request
+    if totals:
+        return replace(request, trials=one_total(columns, totals))
+    share = re.fullmatch(rf"({NAME})\s*/\s*([0-9]+)", name)  # dead/20, where 100 may be a percent
+    return (
+        replace(request, response=[share[1]], trials=share[2])
+        if share and share[2] != "100"
+        else request
+    )
 
 
 def _with_frequency(columns: Columns, request: Request, named: bool) -> Request:

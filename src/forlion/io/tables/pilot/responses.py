@@ -112,7 +112,7 @@ def _units(table: Table, model: ParametricModel, request: Request, response: Qua
     cells = table.cells(name) if response.is_column else response.values(table).tolist()
     labels = np.array([label_of(cell) for cell in cells])
     seen = set(labels.tolist())
-    typed = sorted({str(cell).removesuffix(".0") for cell in cells})
+    typed = sorted({f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in cells})
     numeric = not response.is_column or name in table.other_columns([], numeric=True)
     if request.relation in _ORDERS:
         hit = _ORDERS[request.relation](response.values(table), _threshold(request.event))
