@@ -36,7 +36,7 @@ from forlion.optimality.peaks.find import SLACK, Peaks
 from forlion.optimality.peaks.scan import highest
 
 CRITERIA = tuple(_ALL)
-FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas")
+FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
 _PATIENCE = 6  # rounds without progress before a run is stalled
 _PRECISION = 1e-6  # the least that step 3 aims for

@@ -40,18 +40,28 @@ def solve(
     existing: Any = None,
     time_limit: float | None = None,
     prove: bool = False,
+    max_replicates: int | None = None,
     **options: Any,
 ) -> Result:
     """Find an optimal design, with a certificate of its efficiency.
 
-    `runs` asks for a run sheet, as a budget in the problem does. `max_settings` limits the
-    distinct settings. `existing` (a design, a DataFrame or a path) holds runs already made, which
-    `runs` more are to complete. `time_limit` is in seconds. `prove` asks for a proof of the bound.
-    Other keywords go to the algorithm.
+    `runs` asks for a run sheet, as a budget or groups do. `max_settings` limits the
+    distinct settings, and `max_replicates` the runs at each. `existing` (a design, a DataFrame or
+    a path) holds runs already made, which the new are to complete. `time_limit` is in seconds.
+    `prove` asks for a proof of the bound. Other keywords go to the algorithm.
     """
     monitor = Monitor(time_limit)
     return solve_monitored(
-        problem, algorithm, options, seed, monitor, runs, max_settings, existing, prove
+        problem,
+        algorithm,
+        options,
+        seed,
+        monitor,
+        runs,
+        max_settings,
+        existing,
+        prove,
+        max_replicates,
     )
 
 
@@ -65,6 +75,7 @@ def solve_monitored(
     max_settings: int | None,
     existing: Any,
     prove: bool = False,
+    max_replicates: int | None = None,
 ) -> Result:
     if existing is not None:
         problem, existing = _with_design(problem, existing)
@@ -79,13 +90,15 @@ def solve_monitored(
 
     def solved(suspects: Array | None = None) -> Result:
         own = problem if suspects is None else replace(problem, suspects=suspects)
-        return solving.solve(own, algorithm, options, seed, monitor, runs, max_settings, existing)
+        return solving.solve(
+            own, algorithm, options, seed, monitor, runs, max_settings, existing, max_replicates
+        )
 
     if not prove:
         return solved()
     from forlion.planning.proving import proved  # slow to import
 
-    return proved(solved(), monitor, solved if ours else None)
+    return proved(solved(), monitor, solved if ours and not max_replicates else None)
 
 
 def check(
@@ -132,7 +145,9 @@ def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
         if source.region is problem.region:
             return problem, source
         source = source.to_frame()  # its factors or levels may be in another order
-    design, notes = read_design(source, problem.region, unwrapped(problem.model))
+    design, notes = read_design(
+        source, problem.region, unwrapped(problem.model), bool(problem.groups)
+    )
     return replace(problem, notes=problem.notes + notes) if notes else problem, design
 
 

@@ -39,6 +39,9 @@ def design(
     seed: Annotated[int, Option(metavar="N", help="For every random choice.")] = 0,
     runs: Annotated[int | None, Option(metavar="N", help="Make a run sheet of N runs.")] = None,
     max_settings: Annotated[int | None, Option(metavar="M", help="Use at most M settings.")] = None,
+    max_replicates: Annotated[
+        int | None, Option(metavar="N", help="Put at most N runs at one setting.")
+    ] = None,
     existing: Annotated[Path | None, Option(metavar="FILE", help="Runs already made.")] = None,
     time_limit: TimeLimit = None,
     json: Json = False,
@@ -61,9 +64,19 @@ def design(
     loaded, options, curve = load_problem(problem), parse_options(settings), None
     with monitored(time_limit) as monitor:
         result = designs.solve_monitored(
-            loaded, algorithm, options, seed, monitor, runs, max_settings, existing, prove
+            loaded,
+            algorithm,
+            options,
+            seed,
+            monitor,
+            runs,
+            max_settings,
+            existing,
+            prove,
+            max_replicates,
         )
-        if plot and (max_settings or loaded.budget) and not monitor.expired:
+        by_settings = (max_settings or loaded.budgets) and not loaded.groups
+        if plot and by_settings and not monitor.expired:
             curve = efficiency_by_settings(result.problem, seed, monitor)
     with ExitStack() as files:  # neither file replaces an old one until both are written
         if output and output.suffix.lower() == ".json":
@@ -133,9 +146,13 @@ def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = No
 
 def print_design(design: Design, digits: int = 5) -> None:
     """A run sheet's stepped values in full; other values to so many digits of their spread."""
-    columns = []
+    columns, region = [], design.region
+    # Rounding could take a printed sheet outside its constraints.
+    whole = design.runs is not None and region.constraints is not None
     for factor, values in zip(design.region.factors, design.settings.T):
-        if isinstance(factor, Continuous) and not (factor.step and design.runs is not None):
+        if isinstance(factor, Continuous) and not (
+            whole or (factor.step and design.runs is not None)
+        ):
             spread = np.ptp(values) or factor.high - factor.low
             decimals = digits - 1 - math.floor(math.log10(min(spread, np.abs(values).max() or 1)))
             values = values.round(decimals)
@@ -147,4 +164,6 @@ def print_design(design: Design, digits: int = 5) -> None:
     header = [*design.region.names, "allocation"]
     if design.runs is not None:
         header, columns = [*header, "runs"], [*columns, [str(n) for n in design.runs]]
+    if design.groups is not None:
+        header, columns = ["group", *header], [[str(g + 1) for g in design.groups], *columns]
     print_table(header, list(zip(*columns)))

@@ -38,37 +38,52 @@ def summary(result: Result) -> str:
         "intervals": f"proved to be at least {bound}, by interval arithmetic",
         "search": f"estimated to be at least {bound}, by a search that could miss a peak",
     }[certificate.method]
-    if result.efficiency is None:
+    groups = result.design.groups
+    if groups is not None:
+        count = len(set(groups.tolist()))
+        size = f"{size.partition(' at ')[0]} in {count} group{'s' * (count > 1)}"
+        lines = [
+            f"With {size}, this design's {kind}-efficiency is {basis}.",
+            "That bound rests on the optimum for independent runs, which groups may be unable to "
+            "reach: the best design in such groups can be much nearer to this one.",
+        ]
+    elif result.efficiency is None:
         lines = [f"With {size}, this design's {kind}-efficiency is {basis}."]
     else:
+        cap = result.max_replicates
         alone = result.verdict is None or result.verdict.dual.adversary is None
         lines = [
             f"With {size}, this design is {percent(result.efficiency)} {kind}-efficient against "
-            "the approximate optimum.",
-            f"{'From the design alone' if alone else 'Whatever that search missed'}, its "
-            f"efficiency is {basis}.",
+            f"the approximate optimum{f' with at most {cap} at a setting' if cap else ''}.",
+            f"{'From the design alone' if alone and not cap else 'Whatever that search missed'}, "
+            f"its efficiency is {basis}.",
         ]
-    lines.append(
-        f"For one run: {_values(result)}; max sensitivity {certificate.max_sensitivity:.7g} "
-        f"against a limit of {certificate.limit:.7g}."
-    )
+    peak = f"; max sensitivity {certificate.max_sensitivity:.7g}"
+    peak += f" against a limit of {certificate.limit:.7g}"
+    lines.append(f"For one run: {_values(result)}{peak * (groups is None)}.")
     if targets := result.targets:
         lines.append(f"At the given parameters, {describe(targets)}.")
     if worst := result.worst_parameters:
         lines.append(f"The worst parameters found are {describe(worst)}.")
-    if result.log_det is None:
+    if result.log_det is None and not (problem.groups and problem.groups.fixed):
         lines.append(
             "The design is singular: it estimates what was asked, but not every parameter, so the "
             "model cannot be fitted or checked from it alone."
         )
-    if certificate.efficiency_bound < 0.9999:
+    if certificate.efficiency_bound < 0.9999 and groups is None:
         lines.append(f"The setting most worth adding is {describe(certificate.setting)}.")
-    if cost := result.cost:
-        lines.append(
-            f"It costs {cost.spent:.10g} of {cost.total:.10g}, and is at least "
-            f"{percent(cost.efficiency_bound, down=True)} as efficient as any plan "
-            "within the budget."
+    if paid := result.cost or result.time:
+        spent = " and ".join(
+            f"{verb} {own.spent:.10g} of {own.total:.10g}"
+            for verb, own in (("costs", result.cost), ("takes", result.time))
+            if own
         )
+        lines.append(
+            f"It {spent}, and is at least {percent(paid.efficiency_bound, down=True)} as efficient "
+            f"as any plan within the budget{'s' * (len(problem.budgets) > 1)}."
+        )
+        if any(budget.varies for budget in problem.budgets):
+            lines.append("That is what was sought. The figures for one run leave its cost out.")
     if spread := result.spread:
         lines.append(
             f"Against the own optimum of each of {spread.draws} draws from the prior: least "

@@ -12,6 +12,7 @@ from forlion.model.aims.prediction import Prediction
 from forlion.model.aims.targets import Targets
 from forlion.model.custom import CustomModel
 from forlion.model.feasibility import feasible_region
+from forlion.model.groups import Groups
 from forlion.model.interface import Array, Model
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
@@ -45,6 +46,8 @@ class Problem:
     robust: str = "ew"
     quotas: Quotas | None = None
     suspects: Array | None = None  # settings where a proof found peaks of d that a search missed
+    time_budget: Budget | None = None
+    groups: Groups | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, ParametricModel | Wrapper | CustomModel):
@@ -72,6 +75,10 @@ class Problem:
         return model.prior if isinstance(model, ExpectedModel | ScenarioModel) else None
 
     @property
+    def budgets(self) -> tuple[Budget, ...]:
+        return tuple(filter(None, [self.budget, self.time_budget]))
+
+    @property
     def is_worst_case(self) -> bool:
         return self.robust in WORST_CASES and self.prior is not None
 
@@ -83,6 +90,7 @@ class Problem:
             self.robust: self.robust != "ew" and self.prior is not None,
             "constraints": self.region.constraints is not None,
             "quotas": self.quotas is not None,
+            "groups": self.groups is not None,
         }
         return tuple(name for name, has in present.items() if has)
 

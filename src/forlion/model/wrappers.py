@@ -32,15 +32,15 @@ class AugmentedModel(Wrapper):
     constant moves no peak of d.
     """
 
-    def __init__(self, inner: Model, old: Array, old_runs: Array, new_runs: int) -> None:
+    def __init__(self, inner: Model, old: Array, old_runs: Array, new_runs: float) -> None:
         super().__init__(inner)
         self.old, self.old_runs, self.new_runs = old, old_runs, new_runs
         total, p = old_runs.sum() + new_runs, len(self.parameter_names)
         stack = inner.roots(old) * np.sqrt(old_runs / total)[:, None, None]
         stack = stack.reshape(len(old), self.scenarios, -1, p).swapaxes(0, 1)
-        self._old = np.linalg.qr(stack.reshape(self.scenarios, -1, p)).R
-        self._scale = np.sqrt(new_runs / total)
-        self.rank = self.scenarios * (stack.shape[2] + self._old.shape[1])
+        self.old_root = np.linalg.qr(stack.reshape(self.scenarios, -1, p)).R
+        self._scale, self.whole = np.sqrt(new_runs / total), total
+        self.rank = self.scenarios * (stack.shape[2] + self.old_root.shape[1])
 
     def around(self, inner: Model) -> "AugmentedModel":
         return AugmentedModel(inner, self.old, self.old_runs, self.new_runs)
@@ -52,11 +52,16 @@ class AugmentedModel(Wrapper):
         return both.reshape(*lead, self.rank, p)
 
     def roots(self, x: Array) -> Array:
-        return self._joined(self.inner.roots(x), self._old)
+        return self._joined(self.inner.roots(x), self.old_root)
 
     def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
         roots, slopes = self.inner.roots_and_slopes(x)
-        return self._joined(roots, self._old), self._joined(slopes, 0 * self._old)
+        return self._joined(roots, self.old_root), self._joined(slopes, 0 * self.old_root)
+
+
+def of_new_runs(model: Model) -> Model:
+    """Without any runs already made."""
+    return model.inner if isinstance(model, AugmentedModel) else model
 
 
 def unwrapped(model: Model) -> Model:

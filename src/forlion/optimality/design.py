@@ -22,7 +22,8 @@ class Design:
     """`settings` (m, factors), coded as `Model` describes, with an `allocation` that sums to 1.
 
     An exact design has whole numbers of `runs` too, and its allocation is their share. Where the
-    criterion has no gradient, the solver's design comes with the `dual` that bounds it.
+    criterion has no gradient, the solver's design comes with the `dual` that bounds it. In
+    blocks or whole plots, `groups` gives each row's group, from 0; tables count them from 1.
     """
 
     region: Region
@@ -30,10 +31,13 @@ class Design:
     allocation: Array
     runs: Index | None = None
     dual: "Dual | None" = field(default=None, kw_only=True)
+    groups: Index | None = field(default=None, kw_only=True)
 
     @classmethod
-    def exact(cls, region: Region, settings: Array, runs: Index) -> "Design":
-        return cls(region, settings, runs / runs.sum(), runs)
+    def exact(
+        cls, region: Region, settings: Array, runs: Index, groups: Index | None = None
+    ) -> "Design":
+        return cls(region, settings, runs / runs.sum(), runs, groups=groups)
 
     def __len__(self) -> int:
         return len(self.settings)
@@ -53,17 +57,24 @@ class Design:
         inside = np.clip(values, region.low, region.high)
         near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
         settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
-        return Design(region, settings, allocation, self.runs, dual=self.dual).tidy()
+        groups = self.groups
+        if groups is not None:
+            if self.runs is None or np.shape(groups) != allocation.shape:
+                raise InputError("a design in groups needs whole runs, and one group a row")
+            groups = np.unique(groups, return_inverse=True)[1]
+        return Design(region, settings, allocation, self.runs, dual=self.dual, groups=groups).tidy()
 
     def tidy(self) -> "Design":
         """The same design in sorted order, with repeated settings pooled and unused ones gone."""
         used = np.flatnonzero(self.allocation > 0)
-        order = used[np.lexsort(self.settings[used].T[::-1])]
-        settings = self.settings[order] + 0.0
-        first = np.flatnonzero(np.r_[True, (settings[1:] != settings[:-1]).any(axis=1)])
+        keys = self.settings if self.groups is None else np.c_[self.groups, self.settings]
+        order = used[np.lexsort(keys[used].T[::-1])]
+        settings, keys = self.settings[order] + 0.0, keys[order]
+        first = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
         if self.runs is not None:
             runs = np.add.reduceat(self.runs[order], first)
-            return Design.exact(self.region, settings[first], runs)
+            groups = None if self.groups is None else self.groups[order[first]]
+            return Design.exact(self.region, settings[first], runs, groups)
         allocation = np.add.reduceat(self.allocation[order], first)
         return Design(self.region, settings[first], allocation / allocation.sum(), dual=self.dual)
 
@@ -77,6 +88,8 @@ class Design:
         import pandas as pd  # slow to import, and the command line can do without it
 
         frame = pd.DataFrame(self.points, columns=list(self.region.names))
+        if self.groups is not None:
+            frame.insert(0, "group", self.groups + 1)
         frame["allocation"] = self.allocation
         return frame if self.runs is None else frame.assign(runs=self.runs)
 

@@ -1,14 +1,17 @@
 """The approximate optimum, as the yardstick of efficiency."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
+from forlion.errors import SingularError
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import Verdict, judge, log_value, needs_dual
+from forlion.optimality.certificate import Verdict, judge, log_value, needs_dual, valued
 from forlion.optimality.design import Design
+from forlion.planning.grouped import as_scored, breaches, certain_loss, with_groups
 
 
 def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
@@ -19,12 +22,14 @@ def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
 
 def efficiency(problem: Problem, design: Design, best: Design) -> float:
     """At most 1 if it is allowed: one that beats `best` within the tolerance is the optimum."""
-    gain = log_value(problem, design, best.dual) - log_value(problem, best)
+    gain = log_value(problem, as_scored(problem, design), best.dual) - log_value(problem, best)
+    gain += certain_loss(problem) if design.groups is not None else 0.0
     return math.exp(min(gain, 0.0 if gain <= 0 or is_allowed(problem, design) else 700.0))
 
 
 def is_allowed(problem: Problem, design: Design) -> bool:
     broken = problem.quotas and problem.quotas.broken(design.settings, design.allocation)
+    broken = broken or breaches(problem, design)
     return bool(problem.region.inside(design.settings).all()) and not broken
 
 
@@ -32,6 +37,25 @@ def verdict(
     problem: Problem, design: Design, best: Design | None = None, monitor: Monitor | None = None
 ) -> Verdict:
     """Score any design. If the dual of the optimum is needed, and it is not given, it is found."""
+    if problem.groups and design.groups is not None:
+        grouped = with_groups(problem)
+        best = best if best and grouped is problem else optimum(grouped, monitor).design
+        return _in_groups(grouped, design, best)
     if best is None and not (design.dual and design.dual.serves(problem)):
         best = optimum(problem, monitor).design if needs_dual(problem, design) else None
     return judge(problem, design, best.dual if best else None)
+
+
+def _in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
+    """By the bound on the optimum for independent runs, whose dual this verdict keeps."""
+    yardstick = judge(problem, best)
+    objective, value = valued(problem, as_scored(problem, design), best.dual)
+    if value == -math.inf:
+        raise SingularError("the information matrix is singular")
+    gain = value - yardstick.log_value + certain_loss(problem)
+    bound = min(math.exp(min(gain, 700.0)) * yardstick.certificate.efficiency_bound, 1.0)
+    limit = objective.limit(value)
+    certificate = replace(
+        yardstick.certificate, max_sensitivity=limit / bound, limit=limit, efficiency_bound=bound
+    )
+    return Verdict(objective, value, yardstick.dual, certificate)

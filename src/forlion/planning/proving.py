@@ -51,6 +51,8 @@ def proved(result: Result, watch: Watch, again: Callable[[Array], Result] | None
 
 def _proof(result: Result, watch: Watch) -> Proof:
     assert result.verdict is not None
+    if result.design.groups is not None:
+        raise Unprovable("no proof is given for runs in groups, which have no equivalence theorem")
     level = min(_LEVEL, result.certificate.efficiency_bound * (1 - _MARGIN))
     return prove(result.problem, result.design, result.verdict, level, watch)
 

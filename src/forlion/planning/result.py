@@ -16,6 +16,7 @@ from forlion.model.problem import Problem
 from forlion.optimality.certificate import Certificate, Verdict, nominal
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
+from forlion.planning.grouped import as_scored, with_groups
 from forlion.planning.integration import integral
 from forlion.planning.optimum import verdict
 
@@ -58,6 +59,8 @@ class Result:
     notes: tuple[str, ...] = ()
     criterion_value: float | None = None
     verdict: Verdict | None = None
+    time: Cost | None = None  # as `cost`, for a time budget
+    max_replicates: int | None = None  # a cap that the efficiency and its bound respect
 
     @classmethod
     def score(
@@ -69,7 +72,10 @@ class Result:
         **more: Any,
     ) -> "Result":
         """`best` is the optimum, if it is at hand."""
+        if design.groups is not None and (grouped := with_groups(problem)) is not problem:
+            problem, best = grouped, None
         found, local = verdict(problem, design, best), nominal(problem)
+        shown, design = design.tidy(), as_scored(problem, design)
         log_det, trace = None, None
         with suppress(SingularError), np.errstate(over="ignore"):
             if not found.objective.is_singular(design.settings, design.allocation):
@@ -80,7 +86,7 @@ class Result:
         if found.dual.adversary and found.dual.adversary.hurried:
             more["notes"] += (_HURRIED,)
         more = {"integration_error": error, "criterion_value": value, "verdict": found} | more
-        return cls(problem, design.tidy(), status, log_det, trace, found.certificate, **more)
+        return cls(problem, shown, status, log_det, trace, found.certificate, **more)
 
     @property
     def criterion(self) -> str:
@@ -91,7 +97,7 @@ class Result:
         """For minimax and maximin: where in the prior the design was found to do worst."""
         if self.verdict is None or not self.problem.is_worst_case:
             return None
-        objective, design = self.verdict.objective, self.design
+        objective, design = self.verdict.objective, as_scored(self.problem, self.design)
         model = objective.problem.model
         values = objective.scenario_values(model.roots(design.settings), design.allocation)
         worst = objective.problem.parametric.vectors[values.argmin()]
@@ -111,12 +117,14 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        design, certificate = self.design, self.certificate
+        design, certificate, paid = self.design, self.certificate, self.cost or self.time
+        alone = design.groups is None  # runs in groups have no sensitivity
         out = {
             "format_version": FORMAT_VERSION,
             "points": design.points,
             "allocation": design.allocation.tolist(),
             "runs": None if design.runs is None else design.runs.tolist(),
+            "group": None if design.groups is None else (design.groups + 1).tolist(),
             "criterion": self.criterion,
             "criterion_value": self.criterion_value,
             "robust": self.problem.robust if self.problem.prior else None,
@@ -124,15 +132,16 @@ class Result:
             "worst_parameters": self.worst_parameters,
             "log_det": self.log_det,
             "trace_inverse": self.trace_inverse if self.criterion == "A" else None,
-            "max_sensitivity": certificate.max_sensitivity,
-            "max_sensitivity_at": certificate.setting,
+            "max_sensitivity": certificate.max_sensitivity if alone else None,
+            "max_sensitivity_at": certificate.setting if alone else None,
             "efficiency_bound": certificate.efficiency_bound,
             "bound_method": certificate.method,
             "proved": certificate.proved,
             "efficiency": self.efficiency,
             "status": self.status,
             "cost": self.cost and self.cost.spent,
-            "budget_efficiency_bound": self.cost and self.cost.efficiency_bound,
+            "time": self.time and self.time.spent,
+            "budget_efficiency_bound": paid and paid.efficiency_bound,
             "integration_error": self.integration_error,
             "efficiency_spread": self.spread and asdict(self.spread),
             "notes": list(self.notes),

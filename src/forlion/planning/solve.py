@@ -1,14 +1,17 @@
 """From a problem to a scored design, and the check of a given one."""
 
-from collections.abc import Mapping
+import math
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
-from forlion.algorithms.harness.runner import Monitor, run_algorithm
+from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.errors import InputError, SingularError, listing
+from forlion.model.groups import in_groups
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
@@ -16,17 +19,22 @@ from forlion.optimality.certificate import certify, require_estimable
 from forlion.optimality.criteria import CRITERIA
 from forlion.optimality.design import Design
 from forlion.optimality.objective.spanning import spanning_settings
+from forlion.planning.clock import Stages
+from forlion.planning.grouped import as_scored, breaches, with_groups
 from forlion.planning.optimum import efficiency, optimum
+from forlion.planning.request import Request
 from forlion.planning.result import Cost, Result
 from forlion.planning.robustness import efficiency_spread
-from forlion.planning.sheets.budget import most_runs, within_budget
-from forlion.planning.sheets.few_settings import FewSettings
-from forlion.planning.sheets.search import RunSheets
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
 _SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
+_ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
+_FOR_THE_SHEET = 0.5  # of a time limit, at least
+_FOR_A_WORST_CASE = 0.15  # of a time limit, to find the finished sheet's own
+
+Solver = Callable[[Problem], Run]
 
 
 def solve(
@@ -38,92 +46,158 @@ def solve(
     runs: int | None = None,
     max_settings: int | None = None,
     existing: Design | None = None,
+    max_replicates: int | None = None,
 ) -> Result:
     """See `forlion.solve`."""
     chosen = load_algorithm(algorithm)
     settings = chosen.options(options)
-    for name, value, least in (
-        ("seed", seed, 0),
-        ("runs", runs, 1),
-        ("max_settings", max_settings, 1),
-    ):
-        if value is not None and (not isinstance(value, int | np.integer) or value < least):
-            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if problem.budget and (runs is not None or existing is not None):
-        raise InputError("a budget does not go with --runs or --existing; drop one or the other")
-    problem = problem.feasible().for_runs(runs)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    request = Request(runs, max_settings, max_replicates).checked(problem, existing is not None)
+    problem = with_groups(problem.feasible().for_runs(request.runs))
+    rng, stages = np.random.default_rng(seed), Stages(monitor)
+
+    def solver(problem: Problem) -> Run:
+        try:
+            return run_algorithm(problem, chosen, settings, rng, stages)
+        except SingularError:
+            spanning_settings(problem)  # names the parameters, if the fault is the problem's
+            raise
+
+    if not (request.runs or problem.budgets or request.max_settings):
+        run = solver(problem)
+        return Result.score(problem, run.design, run.status, notes=problem.notes)
     if existing is not None:
-        problem = _augmented(problem, existing, runs)
-    rng = np.random.default_rng(seed)
-    try:
-        run = run_algorithm(problem, chosen, settings, rng, monitor)
-    except SingularError:
-        spanning_settings(problem)  # names the parameters, if the fault is the problem's
-        raise
-    design, status, notes = run.design, run.status, problem.notes
-    more: dict[str, Any] = {}
-    if runs or problem.budget or max_settings:
-        best = run if algorithm == DEFAULT and not options else optimum(problem, monitor)
-        design = _constrained(problem, design, rng, monitor, runs, max_settings)
-        more["best"] = best.design
-        more["efficiency"] = efficiency(problem, design, best.design)
-        if problem.budget or (max_settings and more["efficiency"] < 1 - 1e-6):
-            notes += (_HEURISTIC,)
-        notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
-        status = "time_limit" if monitor.expired else status
-        if problem.budget and design.runs is not None:
-            budget, n = problem.budget, int(design.runs.sum())
-            bound = more["efficiency"] * certify(problem, best.design).efficiency_bound
-            bound *= n / most_runs(problem, budget, design)
-            more["cost"] = Cost(budget.cost(len(design), n), budget.total, bound)
-    return Result.score(problem, design, status, notes=notes, **more)
+        problem, existing = _with_existing(problem, existing)
+    stages.leave(_FOR_THE_SHEET)
+    plan = _within_budgets if problem.budgets else _of_given_size
+    result = plan(
+        problem, request, existing, solver, algorithm == DEFAULT and not options, rng, stages
+    )
+    return replace(result, status="time_limit") if stages.cut_short else result
 
 
-def _augmented(problem: Problem, existing: Design, runs: int | None) -> Problem:
-    if runs is None:
-        raise InputError("existing runs need --runs: how many more to choose")
+def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]:
+    """The existing runs as the problem's model takes them."""
     if existing.runs is None:
         raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
     _require_finite(problem, existing.settings, "the existing run")
-    model = AugmentedModel(problem.model, existing.settings, 1.0 * existing.runs, runs)
-    note = f"The figures are for the {existing.runs.sum()} existing runs and the new together."
-    return replace(problem, model=model, notes=(*problem.notes, note))
+    notes = (f"The figures are for the {existing.runs.sum()} existing runs and the new together.",)
+    if problem.groups:
+        groups = np.zeros(len(existing)) if existing.groups is None else existing.groups
+        notes += (_ONE_GROUP,) * (existing.groups is None)  # type: ignore[assignment]
+        existing = replace(existing, settings=in_groups(existing.settings, groups, existing.runs))
+    return replace(problem, notes=problem.notes + notes), existing
 
 
-def _constrained(
+def _augmented(problem: Problem, old: Design | None, runs: int | None) -> Problem:
+    if old is None or old.runs is None or runs is None:
+        return problem
+    return replace(problem, model=AugmentedModel(problem.model, old.settings, 1.0 * old.runs, runs))
+
+
+def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0.0) -> None:
+    """Keep back the time that scoring will take, with so many more searches for an optimum."""
+    stages.leave(0.0)
+    if stages.limited:
+        start = time.monotonic()
+        certify(problem, best.design)
+        seconds = 2 * (time.monotonic() - start) + solves * best.seconds
+        stages.leave(_FOR_A_WORST_CASE * problem.is_worst_case, seconds)
+
+
+def _of_given_size(
     problem: Problem,
-    design: Design,
+    request: Request,
+    old: Design | None,
+    solver: Solver,
+    is_yardstick: bool,
     rng: np.random.Generator,
-    monitor: Monitor,
-    runs: int | None,
-    max_settings: int | None,
-) -> Design:
-    guide, most = design, max_settings or 10**9
-    if max_settings or problem.budget:
-        few = FewSettings(problem, design, rng, monitor)
-        guide = few.best(most)
-        if not runs and not problem.budget:
-            return guide
-    sheets = RunSheets(problem, design, rng, monitor)
-    if most < len(sheets.smallest):
-        raise InputError(f"on the factors' steps, the least is {len(sheets.smallest)} settings")
-    if problem.budget:
-        return within_budget(problem.budget, sheets, few, most)
-    assert runs is not None
-    return sheets.search(runs, most, guide)
+    stages: Stages,
+) -> Result:
+    """So many runs, so many settings, or both."""
+    from forlion.planning.sheets.making import sheet_of  # Numba is slow to import
+
+    problem = _augmented(problem, old, request.runs)
+    run = solver(problem)
+    best = run if is_yardstick else optimum(problem, stages)
+    _begin_search(problem, best, stages)
+    design, capped = sheet_of(problem, best.design, run.design, request, rng, stages)
+    stages.leave(0.0)
+    share = efficiency(problem, design, best.design)
+    notes = problem.notes + request.notes(problem)
+    notes += (_HEURISTIC,) * bool(request.max_settings and share < 1 - 1e-6)
+    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    result = Result.score(problem, design, run.status, best.design, efficiency=share, notes=notes)
+    if capped is None or result.verdict is None:
+        return result
+    value, certificate = result.verdict.log_value, result.certificate
+    bound = min(max(math.exp(min(value - capped.bound, 0.0)), certificate.efficiency_bound), 1.0)
+    certificate = replace(
+        certificate,
+        max_sensitivity=certificate.limit / bound,
+        efficiency_bound=bound,
+        setting=problem.region.labels(capped.wanted),
+        method="exhaustive" if result.verdict.dual.exhaustive else "search",
+    )
+    share = max(math.exp(min(value - capped.reached, 0.0)), bound)
+    cap = request.max_replicates
+    return replace(result, certificate=certificate, efficiency=share, max_replicates=cap)
+
+
+def _within_budgets(
+    problem: Problem,
+    request: Request,
+    old: Design | None,
+    solver: Solver,
+    is_yardstick: bool,
+    rng: np.random.Generator,
+    stages: Stages,
+) -> Result:
+    from forlion.planning.sheets.budget import relaxation  # Numba is slow to import
+    from forlion.planning.sheets.making import sheet_within
+
+    relaxed = relaxation(problem, old, solver)
+    per_run = relaxed.problem is problem and is_yardstick
+    _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
+    design, value = sheet_within(problem, relaxed, request, rng, stages)
+    stages.leave(0.0)
+    assert design.runs is not None
+    bound = math.exp(min(value - relaxed.total_value(), 0.0))
+    bound *= certify(relaxed.problem, relaxed.run.design).efficiency_bound
+    paid = {
+        "cost" if b is problem.budget else "time": Cost(
+            b.spent(design.settings, design.runs), b.total, bound
+        )
+        for b in problem.budgets
+    }
+    problem = _augmented(problem, old, int(design.runs.sum()))
+    best = relaxed.run if per_run else optimum(problem, stages)
+    notes = (*problem.notes, *request.notes(problem), _HEURISTIC)
+    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    share, status = efficiency(problem, design, best.design), relaxed.run.status
+    return Result.score(problem, design, status, best.design, efficiency=share, notes=notes, **paid)
 
 
 def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
     """See `forlion.check`."""
     design = design.checked()
     problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
-    notes = problem.notes + _breaches(problem, design) + require_estimable(problem, design)
+    if problem.groups and design.groups is None:
+        raise InputError("the problem has `groups`, so the design needs a column `group`")
+    problem, design = with_groups(problem), design if problem.groups else _ungrouped(design)
+    notes = problem.notes + _breaches(problem, design)
+    notes += require_estimable(problem, as_scored(problem, design))
     best = optimum(problem, monitor)
     notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
-    if problem.budget and design.runs is not None:
-        spent = problem.budget.cost(len(design), int(design.runs.sum()))
-        verdict = "within" if spent <= problem.budget.total * (1 + 1e-14) else "over"
-        notes += (f"It costs {spent:.10g}, {verdict} the budget of {problem.budget.total:.10g}.",)
+    for budget in problem.budgets if design.runs is not None else ():
+        spent = budget.spent(design.settings, np.asarray(design.runs))
+        verb = "costs" if budget is problem.budget else "takes"
+        verdict, name = (
+            "within" if spent <= budget.left(0) else "over",
+            budget.key.replace("_", " "),
+        )
+        notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
     return Result.score(
         problem,
         design,
@@ -133,6 +207,10 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
         spread=efficiency_spread(problem, design, monitor) if spread else None,
         notes=notes,
     )
+
+
+def _ungrouped(design: Design) -> Design:
+    return design if design.groups is None else replace(design, groups=None).tidy()
 
 
 def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
@@ -150,6 +228,11 @@ def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
         notes.append(
             f"The design breaks its quotas: {listing(broken)}. The optimum keeps to them, so the "
             "efficiency can pass 100%."
+        )
+    if departures := breaches(problem, design):
+        notes.append(
+            f"The design departs from the problem's groups: {listing(departures)}. It is valued "
+            "as it is, and bounded against designs that keep to them."
         )
     return tuple(notes)
 
@@ -176,11 +259,20 @@ def check_criteria(problem: Problem, design: Design, monitor: Monitor) -> dict[s
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
     """The efficiency of the best design found of each size, from the least to the optimum's."""
+    from forlion.planning.sheets.few_settings import FewSettings  # Numba is slow to import
+
+    if problem.groups:
+        raise InputError("efficiency by settings is for independent runs; remove `groups`")
     problem = problem.feasible()
+    problem = problem if problem.quotas and problem.quotas.runs else problem.for_runs(None)
     best = optimum(problem, monitor).design
     few = FewSettings(problem, best, np.random.default_rng(seed), monitor)
     sizes = range(few.full, min(few.least, few.full) - 1, -1)
     # Swaps gain little while many settings remain, and cost the most there.
-    found = [efficiency(problem, few.best(m, m <= few.least + 10), best) for m in sizes]
+    found = []
+    for m in sizes:
+        if found and monitor.expired:
+            break
+        found.append(efficiency(problem, few.best(m, m <= few.least + 10), best))
     # A design with fewer settings is allowed at every larger size too.
-    return dict(zip(sizes[::-1], np.maximum.accumulate(found[::-1]).tolist()))
+    return dict(zip(sizes[: len(found)][::-1], np.maximum.accumulate(found[::-1]).tolist()))

@@ -49,7 +49,9 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
             spec,
             spec,
         )
-        problem = with_resources(with_quotas(problem, spec), spec)
+        problem = with_resources(
+            with_quotas(problem, spec), spec, spec.factors, spec.constants or {}
+        )
         return with_prior(problem, spec, folder)
     except InputError as error:
         raise type(error)(f"{source}{error}") from None

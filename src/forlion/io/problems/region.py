@@ -21,6 +21,7 @@ class FactorSchema(Schema):
     range: tuple[Number, Number] | None = None
     step: Number | None = None
     levels: list[LevelValue] | None = None
+    hard_to_change: bool = False
 
     @model_validator(mode="after")
     def _one_kind(self) -> "FactorSchema":

@@ -3,6 +3,7 @@
 import csv
 import difflib
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,13 @@ from forlion.errors import InputError, listing
 from forlion.io.documents import read_document
 from forlion.io.tables.layout import fold
 from forlion.io.tables.settings import far_outside, free_factors
-from forlion.io.tables.table import Table, read_table
-from forlion.model.interface import Array
+from forlion.io.tables.table import Table, is_missing, read_table
+from forlion.model.interface import Array, Index
 from forlion.model.region.factors import Spelled
 from forlion.model.region.region import RESERVED, Region
 from forlion.optimality.design import Design
 
+GROUP = "group"
 MAX_ROWS = 1_000_000  # a worksheet holds little more
 _LONGEST_CELL = 32_767
 _NOT_IN_XLSX = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -27,26 +29,51 @@ _WEIGHT_LIKE = (
 )  # fmt: skip
 
 
-def read_design(source: Any, region: Region, model: Any = None) -> tuple[Design, tuple[str, ...]]:
+def read_design(
+    source: Any, region: Region, model: Any = None, grouped: bool = False
+) -> tuple[Design, tuple[str, ...]]:
     """A design from a path, a DataFrame or a list of rows, and notes on how it was read.
 
     With a `model`, numbers between or beyond the levels of a factor are read too, such as axial
-    points, unless the model compares that factor with its levels.
+    points, unless the model compares that factor with its levels. If the runs are `grouped`, a
+    column `group` says how.
     """
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
         source = _rows_of_result(Path(source))
     table = read_table(source, [*region.names, *RESERVED])
     x = table.settings(region.factors, free_factors(model))
-    design = _weighted(table, region, x).checked()
+    groups = _groups(table) if grouped and table.find(GROUP) is not None else None
+    design = _weighted(table, region, x, [*region.names, *[GROUP] * (groups is not None)])
+    if groups is not None and design.runs is None:
+        raise InputError(f"{table.source}: groups hold whole runs; give `runs`, or one run a row")
+    design = replace(design, groups=groups).checked()
+    if not grouped and GROUP in map(fold, table.other_columns(region.names)):
+        table.notes.append(
+            f"{table.source} has a column `group`, but the problem has no `groups`, so its runs "
+            "count as independent."
+        )
     return design, (*table.notes, *far_outside(region, design.settings))
 
 
-def _weighted(table: Table, region: Region, x: Array) -> Design:
+def _groups(table: Table) -> Index:
+    """Any labels serve. Numbers keep their order, and text that of its first appearance."""
+    labels: list[float | str] = []
+    for i, cell in enumerate(table.cells(GROUP)):
+        if is_missing(cell):
+            raise table.error(i, GROUP, "is missing; give every run its group")
+        text = str(cell).strip()
+        labels.append(float(text) if re.fullmatch(r"\d+(\.0*)?", text) else text.casefold())
+    known = sorted(dict.fromkeys(labels), key=lambda v: v if isinstance(v, float) else np.inf)
+    codes = {label: code for code, label in enumerate(known)}
+    return np.array([codes[label] for label in labels], dtype=np.intp)
+
+
+def _weighted(table: Table, region: Region, x: Array, read: list[str]) -> Design:
     has_allocation, has_runs = (table.find(name) is not None for name in RESERVED)
     if not has_runs and not has_allocation:
-        table.notes += _one_a_row(table, region)
+        table.notes += _one_a_row(table, read)
         return Design.exact(region, x, np.ones(len(x), dtype=np.intp))
-    if unused := table.other_columns([*region.names, *RESERVED], numeric=True):
+    if unused := table.other_columns([*read, *RESERVED], numeric=True):
         table.notes.append(f"Columns of {table.source} left out: {listing(unused)}.")
     if not has_runs:
         return Design(region, x, _allocation(table))
@@ -67,9 +94,10 @@ def _rows_of_result(path: Path) -> list[dict[str, Any]]:
     result = read_document(path)
     column = "runs" if "runs" in result else "allocation"
     try:
-        return [
-            point | {column: n} for point, n in zip(result["points"], result[column], strict=True)
-        ]
+        rows = [p | {column: n} for p, n in zip(result["points"], result[column], strict=True)]
+        if GROUP in result:
+            rows = [row | {GROUP: g} for row, g in zip(rows, result[GROUP], strict=True)]
+        return rows
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path}: expected `points` and `allocation`, as --json prints") from None
 
@@ -91,10 +119,10 @@ def _allocation(table: Table) -> Array:
     )
 
 
-def _one_a_row(table: Table, region: Region) -> tuple[str, ...]:
+def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
     """A column of weights under another name must not be passed over in silence."""
     ignored = []
-    for name in table.other_columns(region.names, numeric=True):
+    for name in table.other_columns(read, numeric=True):
         cells = [str(cell) for cell in table.cells(name)]
         if fold(name) in ("run", "order", "id", "no", "row") and len(set(cells)) == len(cells):
             continue
@@ -110,8 +138,14 @@ def _one_a_row(table: Table, region: Region) -> tuple[str, ...]:
 
 
 def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> list[list[Any]]:
-    """The header and the rows. With `shuffle`, one run a row in a random order."""
+    """The header and the rows. With `shuffle`, one run a row in a random order.
+
+    A group's runs then stay together, and the groups come in a random order too.
+    """
     names, points = design.region.names, [list(point.values()) for point in design.points]
+    if design.groups is not None:
+        names = (GROUP, *names)
+        points = [[group + 1, *point] for group, point in zip(design.groups.tolist(), points)]
     if shuffle is None:
         runs = [[]] * len(design) if design.runs is None else design.runs[:, None].tolist()
         rows = [
@@ -121,6 +155,9 @@ def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> l
     if design.runs is None or design.runs.sum() > MAX_ROWS:
         raise InputError(f"one run a row needs --runs or a budget, and at most {MAX_ROWS:,} runs")
     order = shuffle.permutation(np.repeat(np.arange(len(design)), design.runs))
+    if design.groups is not None:
+        turn = shuffle.permutation(design.groups.max() + 1)
+        order = order[np.argsort(turn[design.groups[order]], kind="stable")]
     counter = next(name for name in ("run", "order", "id", "row") if name not in map(fold, names))
     return [[counter, *names], *([number, *points[i]] for number, i in enumerate(order, 1))]
 

@@ -19,7 +19,7 @@ from forlion.planning.power.hypotheses import Hypothesis, Quantities, hypotheses
 from forlion.planning.power.precision import precision_of
 from forlion.planning.power.result import Row
 from forlion.planning.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
-from forlion.planning.sheets.search import apportion
+from forlion.planning.sheets.starts.rounding import apportion
 from forlion.tolerances import TINY
 
 

@@ -1,67 +1,139 @@
-"""The run sheet that gives the most information within a budget.
+"""The run sheet that gives the most information within a budget of money, of time, or both.
 
-For each number of settings m the budget leaves n(m) runs. No plan with m settings can beat n(m)
-times the approximate optimum, which both prunes the search over m and bounds the result.
+An exchange already weighs the fee of a setting against the runs that it would buy. What it cannot
+see is a plan with several settings fewer, so each size gets a quick look, and the best a search.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from forlion.algorithms.harness.runner import Run
 from forlion.errors import InputError
+from forlion.model.interface import Array, scenarios_of
 from forlion.model.problem import Problem
-from forlion.model.resources import Budget
+from forlion.model.resources import Budget, PricedModel
+from forlion.model.wrappers import AugmentedModel, of_new_runs
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
-from forlion.planning.sheets.few_settings import FewSettings
-from forlion.planning.sheets.search import MAX_RUNS, RunSheets
+from forlion.planning.sheets.exchange.limits import MAX_RUNS, Limits
+from forlion.planning.sheets.exchange.worth import Plan
+from forlion.planning.sheets.search import RunSheets
 
-_SLACK = 0.05  # the most that a full search is taken to add to a quick one
+_HALVINGS = 6  # of the rate at which one budget is traded for the other
+_SEARCHED, _WORK = 3, 0.5  # the sizes that are searched in full, and the work for all of them
+_HOPELESS = 0.1  # once a size falls so far short of the best, in log value, smaller ones do too
 
 
-def within_budget(budget: Budget, sheets: RunSheets, few: FewSettings, most: int) -> Design:
-    """The best plan found for the criterion of n F, with at most `most` settings."""
-    problem, least = sheets.problem, len(sheets.smallest)
-    if budget.runs_left(least) < least:
-        raise InputError(
-            f"budget.total is too small for any nonsingular plan; the least is "
-            f"{budget.cost(least, least):.10g}, for {least} settings with one run each"
-        )
-    if budget.runs_left(least) > MAX_RUNS:
+class Relaxation(NamedTuple):
+    """An approximate problem that no plan can beat, if its allocations are shares of `size`."""
+
+    problem: Problem
+    run: Run
+    size: float
+
+    def counts(self) -> Array:
+        """The optimum's runs, in real numbers."""
+        design, model = self.run.design, of_new_runs(self.problem.model)
+        prices = model.prices(design.settings) if isinstance(model, PricedModel) else 1.0
+        return self.size * design.allocation / prices
+
+    def total_value(self) -> float:
+        model = self.problem.model
+        size = model.whole if isinstance(model, AugmentedModel) else self.size
+        return log_value(self.problem, self.run.design) + math.log(size)
+
+
+def relaxation(problem: Problem, old: Design | None, solve: Callable[[Problem], Run]) -> Relaxation:
+    """Every plan pays for the least settings. Two budgets are held to a weighted sum of them."""
+    budgets, least = problem.budgets, 1
+    if old is None and not problem.targets and problem.criterion not in ("I", "G"):
+        roots = problem.model.roots(problem.region.sample(1, np.random.default_rng(0)))
+        least = -(-problem.p * scenarios_of(problem.model) // roots.shape[1])
+
+    def relaxed(base: Problem, size: float, worth: Callable[[Array], Array | float]) -> Relaxation:
+        if old is not None and old.runs is not None:
+            model = AugmentedModel(base.model, old.settings, old.runs * worth(old.settings), size)
+            base = replace(base, model=model)
+        return Relaxation(base, solve(base), size)
+
+    if not any(budget.varies for budget in budgets):
+        return relaxed(problem, max(min(b.runs_left(least) for b in budgets), 1), lambda x: 1.0)
+
+    def at(share: float) -> Relaxation:
+        left = np.array([max(budget.left(least), 1e-9 * budget.total) for budget in budgets])
+        model = PricedModel(problem.model, budgets, [share, 1 - share][: len(left)] / left)
+        # Quotas are on shares of runs, not of cost. A bound that leaves them out still holds.
+        return relaxed(replace(problem, model=model, quotas=None), 1.0, model.prices)
+
+    def strain(found: Relaxation) -> float:
+        """Above 0 if the first budget is the tighter."""
+        x, counts = found.run.design.settings, found.counts()
+        first, second = (counts @ b.prices(x) / b.left(least) for b in budgets)
+        return first - second
+
+    tried, low, high = [at(1.0)], 0.0, 1.0
+    if len(budgets) > 1 and strain(tried[0]) < 0:
+        tried.append(at(0.0))
+        for _ in range(_HALVINGS * (strain(tried[-1]) > 0)):
+            if tried[-1].run.status == "time_limit":
+                break
+            tried.append(at(middle := (low + high) / 2))
+            low, high = (middle, high) if strain(tried[-1]) > 0 else (low, middle)
+    return min(tried, key=Relaxation.total_value)
+
+
+def require_affordable(budgets: tuple[Budget, ...], settings: int) -> None:
+    """For costs that do not vary, where a plan needs so many settings."""
+    for budget in budgets:
+        if not budget.varies and budget.runs_left(settings) < settings:
+            raise InputError(
+                f"{budget.key}.total is too small for any nonsingular plan; the least is "
+                f"{budget.cost(settings, settings):.10g}, for {settings} settings with one run each"
+            )
+
+
+def _afforded(budgets: tuple[Budget, ...], x: Array, counts: Array, cap: float) -> Array | None:
+    """A run at each setting, and what the budgets then leave shared out as `counts` are."""
+    left = np.array([b.left(len(x)) - b.prices(x).sum() for b in budgets])
+    if left.min() < 0:
+        return None
+    scale = min(own / (b.prices(x) @ counts) for own, b in zip(left, budgets))
+    if scale * counts.sum() > MAX_RUNS:
         raise InputError(f"budget: it buys more than the limit of {MAX_RUNS:,} runs; raise per_run")
-    few.best(most)  # refuses too few settings
+    return np.minimum(1 + np.floor(scale * counts), cap)
 
-    def plan(size: int, thorough: bool) -> tuple[float, Design]:
-        guide = few.best(max(size, min(few.least, few.full)), refine=thorough)
-        design = sheets.search(budget.runs_left(size), size, guide, shakes=20 * thorough)
-        return _total_value(problem, design), design
 
-    # A quick look at each size, then a full search of the sizes that could still win.
-    plans: dict[int, tuple[float, Design]] = {}
-    for size in range(least, min(most, few.full + problem.p) + 1):
-        runs = budget.runs_left(size)
-        ceiling = sheets.optimum.value + math.log(max(runs, 1))
-        if runs < size or (plans and ceiling <= max(value for value, _ in plans.values())):
+def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Array) -> Plan | None:
+    """From the optimum with these real `counts`, and from settings that are as few as can be."""
+    budgets, order = sheets.problem.budgets, np.argsort(-counts, kind="stable")
+    x, most = sheets.optimum.settings[order], limits.most_settings or MAX_RUNS
+
+    def start(x: Array, counts: Array, size: int) -> Plan | None:
+        x, found = sheets.lattice.snap(x)
+        whole = _afforded(budgets, x[found], counts[found], limits.cap) if found.any() else None
+        return None if whole is None else sheets.fitted(limits.at_most(size), x[found], whole)
+
+    # The most of the optimum's settings that leave a fair part of each budget for runs.
+    fair = [int(0.8 * b.total / b.per_setting) for b in budgets if b.per_setting]
+    size, plan, plans = min([len(x), *fair]), None, []
+    while plan is None and size > 0:
+        plan, size = start(x[:size], counts[order][:size], most), size - 1 - size // 10
+    while plan is not None:
+        plan = sheets.walk(limits.at_most(len(plan.x)), plan).climb(0, sheets.rng)
+        plans.append(plan)
+        best = max(found.value for found in plans)
+        if plan.value < best - _HOPELESS or sheets.monitor.expired or not fair:
             break
-        plans[size] = plan(size, thorough=False)
-        if sheets.monitor.expired:
-            break
-    best = max(plans.values(), key=lambda found: found[0])
-    for size in sorted(plans, key=lambda size: -plans[size][0])[:5]:
-        ceiling = sheets.optimum.value + math.log(budget.runs_left(size))
-        if min(ceiling, plans[size][0] + _SLACK) > best[0] and not sheets.monitor.expired:
-            best = max(best, plan(size, thorough=True), key=lambda found: found[0])
-    design = best[1]
-    if design.runs is not None and design.runs.sum() < budget.runs_left(len(design)):
-        # The plan came out with fewer settings than were paid for: spend the rest on runs.
-        return sheets.search(budget.runs_left(len(design)), len(design), design, shakes=0)
-    return design
-
-
-def _total_value(problem: Problem, design: Design) -> float:
-    assert design.runs is not None
-    return log_value(problem, design) + math.log(design.runs.sum())
-
-
-def most_runs(problem: Problem, budget: Budget, design: Design) -> int:
-    """No nonsingular plan has more runs: it needs at least p / r settings."""
-    rank = problem.model.roots(design.settings[:1]).shape[1]
-    return budget.runs_left(-(-problem.p // rank))
+        plan = sheets.walk(limits, plan, plan.x).merged() if len(plan.x) > 1 else None
+    plans = sorted(plans, key=lambda plan: -plan.value)[:_SEARCHED]
+    cheapest = sheets.candidates[
+        sum(b.prices(sheets.candidates) / b.total for b in budgets).argmin()
+    ]
+    for own in (smallest, np.tile(cheapest, (1, 1))):
+        if not (plans and sheets.estimates(plans[0])):
+            plans += filter(None, [start(own, np.ones(len(own)), most)])
+    return sheets.search(limits, plans, _WORK * (1 if counts.sum() > 20 * len(x) else 4))

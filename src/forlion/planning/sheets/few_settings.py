@@ -9,86 +9,143 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
+from forlion.algorithms.steps.newton.hull import least_norm_weights
 from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
-from forlion.errors import InputError, SingularError
-from forlion.model.interface import Array
+from forlion.errors import InputError, SingularError, listing
+from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
-from forlion.planning.sheets.exchange import best_exchanges, search_objective
-from forlion.planning.sheets.lattice import Lattice, fewest_settings
+from forlion.optimality.objective.objective import Objective
+from forlion.planning.sheets.exchange.gains import Gains
+from forlion.planning.sheets.lattice import Lattice
+from forlion.planning.sheets.starts.candidates import candidates, hills
+from forlion.planning.sheets.starts.smallest import fewest_settings, least_conceivable
 
 _TRIALS = 6  # drops or swaps that are solved in full, of those that rank best
 _SHAKES = 12
+_SHARPNESS, _FINAL_SHARPNESS, _RIDGE = 300.0, (3e3, 1e5), 1e-10
+_APART = 0.02  # of a range: a nearer setting is no swap, since the solver slides there anyway
+_WIDENINGS = 12
+_MANY = 60  # settings, beyond which the lightest go without a trial
 
 
 class FewSettings:
+    """`least` is the fewest settings that were found to serve, and `full` the optimum's."""
+
     def __init__(
         self, problem: Problem, optimum: Design, rng: np.random.Generator, monitor: Monitor
     ) -> None:
-        self.objective = search_objective(problem, optimum)
-        problem = self.objective.problem
+        objective = optimum.dual.objective if optimum.dual else Objective.of(problem)
+        self.objective = objective.smoothed(_SHARPNESS, _RIDGE)
+        self._adversary = optimum.dual.adversary if optimum.dual else None
         self.problem, self.rng, self.monitor = problem, rng, monitor
-        self._lattice = Lattice(problem, stepped=False)
-        self._pool = self._lattice.pool(optimum.settings, rng)
-        self._smallest = fewest_settings(problem, self._pool, rng)
-        self.least = len(self._smallest)
+        self._lattice = Lattice(problem.region, stepped=False)
+        self._pool = candidates(objective, optimum, self._lattice, 200, rng)
+        self._smallest = fewest_settings(objective.problem, self._pool, rng)
         self.full = len(optimum)
         self._found = {self.full: Support.of(self.objective, optimum.settings, optimum.allocation)}
         self._refined = {self.full}
+        self._least = len(self._smallest)
+        # Targets may need fewer, and quotas more. Only a search can tell.
+        self._unsure = objective.may_be_singular or problem.quotas is not None
+        self._floor = least_conceivable(objective, self._pool) if self._unsure else self._least
+
+    @property
+    def least(self) -> int:
+        if self._unsure:
+            sizes = range(self._floor, self.full)
+            self._least = next((m for m in sizes if self._search(m, m < self._least)), self.full)
+            self._unsure = False
+        return self._least
 
     def best(self, most: int, refine: bool = True) -> Design:
         """With `refine` off, settings are only dropped and not swapped, which is quicker."""
-        if most < min(self.least, self.full):
+        found = self._search(most, refine) if most >= min(self._floor, self.full) else None
+        if found is None:
+            targets, quotas = self.problem.targets, self.problem.quotas
+            aim = listing(targets.names) if targets else "every parameter"
             raise InputError(
-                f"{most} settings are too few to estimate every parameter; "
-                f"the least is {self.least} settings"
+                f"{most} settings are too few to estimate {aim}"
+                f"{' within the quotas' * bool(quotas)}; the least is {max(self.least, most + 1)} settings"
             )
+        return Design(self.problem.region, found.x, found.weights)
+
+    def _search(self, most: int, refine: bool) -> Support | None:
         most = min(most, self.full)
         for size in range(self.full - 1, most - 1, -1):
             if size not in self._found:
                 self.monitor.report(f"{size} settings")
-                self._found[size] = self._dropped(self._found[size + 1], size)
+                hurried = self.monitor.expired or size > _MANY
+                goal = (
+                    max(most, 0 if self.monitor.expired else size - size // 10) if hurried else size
+                )
+                if (found := self._dropped(self._found[size + 1], goal)) is None:
+                    return None
+                self._found |= dict.fromkeys(range(goal, size + 1), found)
         if refine and most not in self._refined:
             self._found[most] = self._refine(self._found[most], most)
             self._refined.add(most)
-        return self._found[most].design()
+        found = self._found[most]
+        return found if found.objective.log_value(found.x, found.weights) > -np.inf else None
 
     def _solved(
         self, starts: Iterable[tuple[Array, Array]], precision: float = 1e-3
     ) -> list[Support]:
         found: list[Support] = []
         for x, weights in starts:
+            x, weights = x[weights > 0], weights[weights > 0] / weights.sum()
+            if (quotas := self.problem.quotas) and quotas.broken(x, weights):
+                limits = quotas.excess(quotas.membership(x))
+                with np.errstate(all="ignore"):
+                    weights = least_norm_weights((np.eye(len(x)) - weights) / weights**0.5, limits)
+                if not np.isfinite(weights).all() or quotas.broken(x, weights):
+                    continue
             try:
-                found.append(polish(Support.of(self.objective, x, weights), precision, steps=12))
+                start = Support.of(self.objective, x, weights)
+                found.append(start if self.monitor.expired else polish(start, precision, steps=12))
             except SingularError:
                 continue
             if self.monitor.expired:
                 break
         return found
 
-    def _dropped(self, support: Support, size: int) -> Support:
-        if len(support.x) <= size:
+    def _moves(self, support: Support, x: Array, allowed: np.ndarray, most: int) -> list[Index]:
+        """The best moves of all a setting's weight, to the design's own settings and then to x."""
+        roots = np.concatenate([support.roots, self.objective.problem.model.roots(x)])
+        gains = Gains(self.objective, roots, np.r_[support.weights, np.zeros(len(x))])
+        source, weights = np.arange(len(support.x)), support.weights
+        return list(gains.ranked(source, weights, weights[:, None] * allowed, most)[:2])
+
+    def _dropped(self, support: Support, size: int) -> Support | None:
+        if (m := len(support.x)) <= size:
             return support
-        m = len(support.x)
-        # Rank each drop by the loss when its weight goes to the best other setting.
-        i, _, _ = best_exchanges(support, support.roots, support.weights, ~np.eye(m, dtype=bool))
-        order = list(dict.fromkeys(i.tolist()))[: _TRIALS if m < 25 else 2]
-        found = self._solved((support.x, support.weights * (np.arange(m) != k)) for k in order)
+        x, weights = support.x, support.weights
+        if m > size + 1:
+            found = self._solved([(x, weights * (np.argsort(np.argsort(-weights)) < size))])
+        else:
+            # Rank each drop by the loss when its weight goes to the best other setting.
+            i, _ = self._moves(support.under(self.objective), x[:0], ~np.eye(m, dtype=bool), 10 * m)
+            order, first = list(dict.fromkeys([*i.tolist(), *range(m)])), _TRIALS if m < 25 else 2
+            drops = [(x, weights * (np.arange(m) != k)) for k in order]
+            found = self._solved(drops[:first]) or self._solved(drops[first:])
         # Below some size, no subset of these settings has full rank, though other settings do.
-        return max(found or self._solved([(self._smallest, np.ones(self.least))]), key=_value)
+        if not found and len(self._smallest) <= size:
+            found = self._solved([(self._smallest, np.ones(len(self._smallest)))])
+        for _ in range(20 * (not found and self.problem.quotas is not None)):
+            found += self._solved([(self.rng.permutation(self._pool)[:size], np.ones(size))])
+        return max(found, key=_value, default=None)
 
     def _swaps(self, support: Support, size: int) -> Iterator[tuple[Array, Array]]:
         x, weights = support.x, support.weights
-        candidates = self._lattice.candidates(support)
-        roots = self.problem.model.roots(candidates)
+        new = hills(self.objective, support.sensitivity, 120 + 10 * self.problem.p)
         if len(x) < size:
-            new = candidates[support.sensitivity(roots).argmax()]
-            yield np.vstack([x, new]), np.append(weights, 0.1 / size)
-        apart = (np.abs(x[:, None] - candidates) > 0.02 * np.ptp(candidates, axis=0)).any(axis=2)
-        i, j, _ = best_exchanges(support, roots, weights, apart)
-        for old, new in zip(i[:_TRIALS], j[:_TRIALS]):
-            yield np.where(np.arange(len(x))[:, None] == old, candidates[new], x), weights
+            best = new[support.sensitivity(support.problem.model.roots(new)).argmax()]
+            yield np.vstack([x, best]), np.append(weights, 0.1 / size)
+        apart = (np.abs(x[:, None] - new) > _APART * np.ptp(new, axis=0)).any(axis=2)
+        allowed = np.hstack([np.zeros((len(x), len(x)), dtype=bool), apart])
+        for old, j in zip(*self._moves(support, new, allowed, _TRIALS)):
+            yield np.where(np.arange(len(x))[:, None] == old, new[j - len(x)], x), weights
 
     def _swapped(self, support: Support, size: int) -> Support:
         while not self.monitor.expired:
@@ -101,7 +158,25 @@ class FewSettings:
                 break
         return support
 
+    def _widened(self, support: Support) -> Support:
+        """Solved again and again, until the design's own worst case is in view."""
+        for _ in range(_WIDENINGS if self._adversary else 0):
+            assert self._adversary is not None
+            wider = self._adversary.widened(self.objective, support.x, support.weights)
+            before = self.objective.log_value(support.x, support.weights)
+            if not wider.log_value(support.x, support.weights) < before - 1e-5:
+                break
+            self.objective, known = wider, self.objective
+            if not (found := self._solved([(support.x, support.weights)], 1e-5)):
+                self.objective = known
+                break
+            support = found[0]
+        return support
+
     def _refine(self, support: Support, size: int) -> Support:
+        support = self._widened((self._solved([(support.x, support.weights)]) or [support])[0])
+        if support.objective is not self.objective:
+            return support
         best, top = self._swapped(support, size), self._found[self.full].value
         for _ in range(_SHAKES if size < 25 else 2):
             if self.monitor.expired or best.value > top - 1e-5:
@@ -112,7 +187,11 @@ class FewSettings:
             x[changed] = self.rng.choice(self._pool, len(changed))
             for start in self._solved([(x, np.ones(len(x)))]):
                 best = max(best, self._swapped(start, size), key=_value)
-        return polish(best, 1e-7)
+        best = self._widened(best)
+        for sharpness in _FINAL_SHARPNESS if self.objective.kinked else (1.0,):
+            if not self.monitor.expired:
+                best = polish(best.under(self.objective.smoothed(sharpness, _RIDGE)), 1e-7)
+        return best
 
 
 def _value(support: Support) -> float:

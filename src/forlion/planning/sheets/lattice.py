@@ -1,102 +1,145 @@
-"""The settings that a lab can run: continuous factors on their `step`, where they have one."""
+"""The settings that a lab can run: on each factor's `step`, and within the constraints."""
 
+import itertools
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from forlion.algorithms.steps.newton.support import Support
-from forlion.errors import InputError
 from forlion.model.interface import Array
-from forlion.model.problem import Problem
-from forlion.model.region.region import cross
-from forlion.optimality.information import factorise, is_singular
-from forlion.optimality.objective.spanning import spanning_settings
-from forlion.optimality.peaks.scan import scan_of
+from forlion.model.region.factors import Continuous
+from forlion.model.region.region import Region, cross
 from forlion.tolerances import TYPED_ROUNDING
 
-_LISTED = 600  # a lattice this small is searched whole
-_HILLS = 120
+_ALONG = 5  # even values along a continuous factor, of a coordinate exchange
+_LEVELS = 12  # of a discrete factor with more, a coordinate exchange tries so many
+_PAIRS = 12  # with more stepped factors under constraints, a repair changes one at a time
+
+
+def round_step(factor: Continuous, parts: float) -> float:
+    """The greatest power of ten that cuts the range into at least so many parts."""
+    return float(f"1e{math.floor(math.log10((factor.high - factor.low) / parts) + 1e-9)}")
 
 
 class Lattice:
-    """With `stepped` off, steps are ignored: that serves approximate designs."""
+    """With `parts`, a factor without a step gets a round one. Further columns of x pass through.
 
-    def __init__(self, problem: Problem, stepped: bool = True) -> None:
-        self.problem, self.region = problem, problem.region
-        region = problem.region
-        self._stepped = [
-            (column, factor)
-            for column, factor in zip(region.continuous, region.continuous_factors)
-            if stepped and factor.step
+    With `stepped` off, steps are ignored: that serves approximate designs.
+    """
+
+    def __init__(self, region: Region, parts: float | None = None, stepped: bool = True) -> None:
+        self.region, factors = region, region.continuous_factors
+        if not stepped:
+            factors = [replace(f, step=None) for f in factors]
+        elif parts:
+            factors = [f if f.step else replace(f, step=round_step(f, parts)) for f in factors]
+        self._stepped = [(j, f) for j, f in zip(region.continuous, factors) if f.step]
+        self.movable = np.array([not f.step for f in factors], dtype=bool)
+        self._counts = [
+            int((f.high - f.low) / (f.step or 1) + TYPED_ROUNDING) + 1 for _, f in self._stepped
         ]
-        self.movable = np.array([not (stepped and f.step) for f in region.continuous_factors], bool)
-        self._whole = None
-        if not self.movable.any():
-            counts = [
-                int((f.high - f.low) / (f.step or 1) + TYPED_ROUNDING) + 1 for _, f in self._stepped
-            ]
-            if region.n_combinations * math.prod(counts) <= _LISTED:
-                axes = [f.snap(f.low, np.arange(n)) for (_, f), n in zip(self._stepped, counts)]
-                self._whole = region.product(region.combinations(), cross(axes))
 
-    def snap(self, x: Array) -> Array:
+    @property
+    def size(self) -> float:
+        """The number of settings, before any constraints on continuous factors."""
+        if self.movable.any():
+            return math.inf
+        return self.region.n_combinations * math.prod(self._counts)
+
+    @cached_property
+    def whole(self) -> Array:
+        axes = [f.snap(f.low, np.arange(n)) for (_, f), n in zip(self._stepped, self._counts)]
+        x = self.region.product(self.region.combinations(), cross(axes))
+        return x[self.region.permits(x)] if self.region.constraints else x
+
+    def grid(self, most: int) -> Array:
+        """An odd number of even values of each continuous factor, if so few settings allow it."""
+        region, k = self.region, self.region.n_continuous
+        if not k or region.n_combinations * 2**k > most:
+            return np.zeros((0, len(region.names)))
+        along = min(int((most / region.n_combinations) ** (1 / k) + 1e-9), 41)
+        unit = cross([np.linspace(0, 1, max(along - 1 + along % 2, 2))] * k)
+        return self.snapped(region.product(region.combinations(), region.from_unit(unit)))
+
+    def _rounded(self, x: Array) -> Array:
         x = x.copy()
         for column, factor in self._stepped:
             x[:, column] = factor.snap(x[:, column])
         return x
 
-    def around(self, x: Array) -> Array:
-        """The nearest lattice settings, and their neighbours along each stepped factor."""
-        found = [self.snap(x)]
-        for column, factor in self._stepped:
-            for offset in (-1, 1):
-                found.append(found[0].copy())
-                found[-1][:, column] = factor.snap(x[:, column], offset)
-        return np.concatenate(found)
+    def snap(self, x: Array, free: np.ndarray | bool = True) -> tuple[Array, np.ndarray]:
+        """The nearest settings that can be run, and whether each was found.
 
-    def candidates(self, support: Support) -> Array:
-        """Where a run of this design might better go."""
-        if self._whole is not None:
-            return self._whole
-        scan = scan_of(self.problem)
-        hills = scan.hills(scan.values(support.sensitivity), 0.0, _HILLS + 10 * self.problem.p)
-        return np.concatenate([self.around(support.x), self.snap(hills)])
-
-    def pool(self, x: Array, rng: np.random.Generator) -> Array:
-        """Settings to draw starts from: near `x`, and wherever else full rank needs them."""
-        if self._whole is not None:
-            pool = self._whole
-        else:
-            near = self.around(np.concatenate([x, spanning_settings(self.problem)]))
-            pool = np.concatenate([near, self.snap(self.region.sample(40, rng, 0.5))])
-        if not self.problem.targets and is_singular(self.problem.model.roots(pool)):
-            raise InputError(
-                "factors: every plan on the factors' steps is singular; take a finer step"
-            )
-        return pool
-
-
-def fewest_settings(problem: Problem, pool: Array, rng: np.random.Generator) -> Array:
-    """As few settings of the pool as still give a nonsingular design.
-
-    Greedy in rank, then in volume. That is exact for information of rank 1; for higher ranks it
-    is the best of several random tries.
-    """
-    roots = problem.model.roots(pool)
-    whitened = roots @ factorise(roots, np.ones(len(pool))).whitener
-    best: list[int] = list(range(len(pool)))
-    for attempt in range(1 if roots.shape[1] == 1 else 12):
-        left = whitened
-        chosen: list[int] = []
-        while len(chosen) < problem.p:
-            sizes = np.linalg.svd(left, compute_uv=False)
-            ranks = (sizes > 1e-7).sum(axis=1)
-            if not ranks.any():
+        Under constraints only the `free` continuous factors make up for the rounding.
+        """
+        region, constraints = self.region, self.region.constraints
+        if constraints is None or not len(x):
+            return self._rounded(x), region.permits(x)
+        free = np.broadcast_to(free, (len(x), region.n_continuous))
+        exact = region.projected(x, free)[0]
+        x = self._settled(self._rounded(exact), free)
+        shifts, todo = self._shifts, np.flatnonzero(~constraints.met(x))
+        for _ in range(len(self._stepped)):
+            if not len(todo := todo[~constraints.met(x[todo])]):
                 break
-            volume = np.log(np.where(sizes > 1e-7, sizes, 1.0)).sum(axis=1)
-            chosen.append(int(np.argmax(1e4 * ranks + volume + attempt * rng.random(len(pool)))))
-            basis = np.linalg.svd(left[chosen[-1]])[2][: ranks[chosen[-1]]]
-            left = left - left @ basis.T @ basis
-        if len(chosen) < len(best) and not is_singular(roots[chosen]):
-            best = chosen
-    return pool[best]
+            own = np.repeat(todo, len(shifts))
+            trial = x[own]
+            trial[:, region.continuous] += np.tile(shifts, (len(todo), 1)) * free[own]
+            trial = self._settled(self._rounded(trial), free[own])
+            miss = np.maximum(constraints.excess(trial) - TYPED_ROUNDING, 0).sum(axis=1)
+            apart = (((trial - exact[own])[:, region.continuous] / region.width) ** 2).sum(axis=1)
+            order = np.lexsort((apart, np.round(miss, 12), own))
+            x[todo] = trial[order[:: len(shifts)]]
+        return x, region.permits(x)
+
+    def _settled(self, x: Array, free: np.ndarray) -> Array:
+        return self.region.projected(x, free & self.movable)[0] if self.movable.any() else x
+
+    def snapped(self, x: Array, free: np.ndarray | bool = True) -> Array:
+        x, found = self.snap(x, free)
+        return x[found]
+
+    @cached_property
+    def _shifts(self) -> Array:
+        """One step along a factor, and under constraints along two at once: (any, k)."""
+        steps = np.zeros((len(self._stepped), len(self.movable)))
+        steps[:, ~self.movable] = np.diag([f.step or 0.0 for _, f in self._stepped])
+        shifts = [*steps, *-steps]
+        if self.region.constraints and len(steps) <= _PAIRS:
+            for first, second in itertools.combinations(steps, 2):
+                shifts += [first - second, second - first, first + second, -first - second]
+        return np.reshape(shifts, (len(shifts), len(self.movable)))
+
+    def around(self, x: Array) -> Array:
+        """The nearest settings that can be run, and those a step from them."""
+        x = self.snapped(x)
+        near = np.repeat(x, len(self._shifts), axis=0)
+        near[:, self.region.continuous] += np.tile(self._shifts, (len(x), 1))
+        near = self._rounded(near)
+        if self.region.constraints:
+            near = self._settled(near, self.movable)
+        return np.concatenate([x, near[self.region.permits(near)]])
+
+    def along(self, x: Array, columns: np.ndarray, rng: np.random.Generator, fine: bool) -> Array:
+        """The settings that differ from these in one of the `columns`: a coordinate exchange's.
+
+        With `fine`, a continuous factor also moves by amounts of many sizes.
+        """
+        region, found, free = self.region, [], []
+        for j in columns:
+            factor = region.factors[j]
+            if isinstance(factor, Continuous):
+                values = np.tile(np.linspace(factor.low, factor.high, _ALONG), (len(x), 1))
+                width = factor.high - factor.low
+                sizes = width * 4.0 ** -(np.arange(1, 6) + rng.random())
+                sizes = sizes[sizes > (factor.step or (0 if fine else width))]
+                values = np.hstack([values, x[:, j, None] + sizes, x[:, j, None] - sizes])
+                values = values.clip(factor.low, factor.high)
+            else:
+                values = np.tile(rng.permutation(factor.codes)[:_LEVELS], (len(x), 1))
+            found.append(np.repeat(x, values.shape[1], axis=0))
+            found[-1][:, j] = values.ravel()
+            others = np.isin(region.continuous, columns) & (region.continuous != j)
+            free.append(np.tile(others, (values.size, 1)))
+        return self.snapped(np.concatenate(found), np.concatenate(free)) if found else x

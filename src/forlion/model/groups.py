@@ -1,0 +1,138 @@
+"""Runs in groups: blocks, and the whole plots of a split plot.
+
+A group's effect is added to every predictor. Its variance is `ratio` times the dispersion, and
+fixed effects are the limit of an infinite ratio. Beyond the normal model with the identity link,
+the information is right to first order in that variance.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from forlion.model.interface import Array, Index, Model, scenarios_of
+from forlion.model.parametric import ParametricModel
+from forlion.model.wrappers import Wrapper
+from forlion.tolerances import TINY
+
+
+@dataclass(frozen=True)
+class Groups:
+    """`count` groups of `size` runs. The factors in the columns `hard` are constant in each."""
+
+    count: int
+    size: int
+    ratio: float
+    hard: tuple[int, ...] = ()
+
+    @property
+    def fixed(self) -> bool:
+        return self.ratio == math.inf
+
+    @property
+    def runs(self) -> int:
+        return self.count * self.size
+
+
+class _WithEffect:
+    """Predictors with one more parameter, which is added to each of them and is 0."""
+
+    def __init__(self, terms: Any) -> None:
+        self._terms, self.p = terms, terms.p + 1
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._terms, name)
+
+    def jacobian(self, x: Array, theta: Array, cap: float | None) -> tuple[Array, Array]:
+        eta, jacobian = self._terms.jacobian(x, theta[..., :-1], cap)
+        return eta, np.concatenate([jacobian, np.ones_like(jacobian[:, :1])], axis=1)
+
+    def slopes(self, x: Array, theta: Array, cap: float | None) -> tuple[Array, Array]:
+        eta, jacobian = self._terms.slopes(x, theta[..., :-1], cap)
+        return eta, np.concatenate([jacobian, np.zeros_like(jacobian[:, :, :1])], axis=2)
+
+
+def with_effect(model: Any) -> ParametricModel:
+    """A model whose roots have a last column, for the effect of the run's group."""
+    wider, pad = copy.copy(model), lambda v: np.insert(v, v.shape[-1], 0.0, axis=-1)
+    wider.terms, wider.theta = _WithEffect(model.terms), pad(model.theta)
+    for name in ("prior", "table"):
+        if prior := getattr(model, name, None):
+            setattr(wider, name, replace(prior, vectors=pad(prior.vectors)))
+    return wider
+
+
+def _variance(model: Any, ratio: float) -> float:
+    return ratio / getattr(model.family, "precision", 1.0)
+
+
+def decorrelated(model: Model, x: Array, runs: Array, groups: Index, ratio: float) -> Array:
+    """Roots that give X' V^-1 X, when each is weighted by its runs as if they were independent."""
+    both = with_effect(model).roots(x)
+    both = both.reshape(len(x), scenarios_of(model), -1, both.shape[2])
+    roots, effect = both[..., :-1], both[..., -1:]
+    sums = np.zeros((groups.max() + 1, *both.shape[1::2]))
+    np.add.at(sums, groups, runs[:, None, None] * (effect * both).sum(axis=2))
+    mass = np.maximum(sums[:, :, -1:], TINY)
+    pull = (1 - 1 / np.sqrt(1 + _variance(model, ratio) * mass)) * sums[:, :, :-1] / mass
+    left = roots - effect * pull[groups, :, None]
+    # What a fixed effect absorbs is gone, and its rounding must not pass for information.
+    left[np.abs(left) <= 1e-13 * np.abs(roots)] = 0.0
+    return left.reshape(len(x), -1, roots.shape[3])
+
+
+class GroupedModel(Wrapper):
+    """Plain settings are independent runs. A whole design `in_groups` has its groups' effects."""
+
+    def __init__(self, inner: Model, groups: Groups, factors: int) -> None:
+        super().__init__(inner)
+        self.groups, self.factors = groups, factors
+        self.rank = getattr(inner, "rank", len(self.parameter_names))
+
+    def around(self, inner: Model) -> "GroupedModel":
+        return GroupedModel(inner, self.groups, self.factors)
+
+    def roots(self, x: Array) -> Array:
+        if x.shape[1] == self.factors:
+            return self.inner.roots(x)
+        labels = x[:, -2].astype(np.intp)
+        return decorrelated(self.inner, x[:, :-2], x[:, -1], labels, self.groups.ratio)
+
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        return self.inner.roots_and_slopes(x)
+
+
+def in_groups(x: Array, groups: Array, runs: Array) -> Array:
+    """A design as `GroupedModel` takes it."""
+    return np.column_stack([x, groups, runs])
+
+
+class EffectsModel(Wrapper):
+    """The groups' effects as further parameters, for settings whose last column is their group.
+
+    Moving a run is then an update of low rank, as it is without groups. A random effect is scaled
+    to a variance of 1, so that what is known of the effects beforehand is the identity.
+    """
+
+    def __init__(self, inner: Model, groups: Groups) -> None:
+        super().__init__(inner)
+        self._wider, self.groups = with_effect(inner), groups
+        self._scale = 1.0 if groups.fixed else math.sqrt(_variance(inner, groups.ratio))
+        self.parameter_names = (*inner.parameter_names, *map(str, range(groups.count)))
+
+    def around(self, inner: Model) -> "EffectsModel":
+        return EffectsModel(inner, self.groups)
+
+    def _spread(self, roots: Array, x: Array) -> Array:
+        own = self._scale * (x[:, -1:] == np.arange(self.groups.count))
+        own = own.reshape(len(x), *[1] * (roots.ndim - 2), self.groups.count)
+        return np.concatenate([roots[..., :-1], roots[..., -1:] * own], axis=-1)
+
+    def roots(self, x: Array) -> Array:
+        return self._spread(self._wider.roots(x[:, :-1]), x)
+
+    def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        roots, slopes = self._wider.roots_and_slopes(x[:, :-1])
+        return self._spread(roots, x), self._spread(slopes, x)

@@ -1,0 +1,104 @@
+"""All that limits a run sheet, as one table of resources.
+
+A run uses some of each resource, according to its setting, and each distinct setting pays a fee.
+The number of runs, a budget, a quota, the size of a group and the most settings are all such rows.
+A lower limit is a row with its signs reversed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.tolerances import TYPED_ROUNDING
+
+MAX_RUNS = 10**12
+
+
+class Resources(NamedTuple):
+    use: Callable[[Array], Array]  # (resources, n), by one run at each of n settings
+    fee: Array
+    total: Array
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`cap` is the most runs at one setting. With groups, a last column of x holds the group."""
+
+    parts: tuple[Resources, ...]
+    factors: int
+    cap: float
+    most_settings: int | None = None
+
+    @classmethod
+    def of(
+        cls, problem: Problem, runs: int | None, most_settings: int | None, cap: int | None
+    ) -> "Limits":
+        """Without `runs`, the problem's budgets decide how many there are."""
+        parts = [_free(lambda x: np.outer([1, -1], np.ones(len(x))), [runs, -runs])] if runs else []
+        if budgets := problem.budgets:
+            fee, total = np.array([(b.per_setting, b.left(0)) for b in budgets]).T
+            parts.append(Resources(lambda x: np.array([b.prices(x) for b in budgets]), fee, total))
+        if (quotas := problem.quotas) and runs:
+            low, high = quotas.counts(runs)
+            member = quotas.membership
+            parts.append(_free(lambda x: np.hstack([member(x), -member(x)]).T, [*high, *-low]))
+        elif quotas:
+            rows = quotas.excess(quotas.patterns).shape[1]
+            excess = lambda x: quotas.excess(quotas.membership(x)).T - TYPED_ROUNDING  # noqa: E731
+            parts.append(_free(excess, np.zeros(rows)))
+        if groups := problem.groups:
+            labels = np.arange(groups.count)[:, None]
+            parts.append(_free(lambda x: x[:, -1] == labels, np.full(groups.count, groups.size)))
+        limits = cls(tuple(parts), len(problem.region.names), float(cap or MAX_RUNS))
+        return limits.at_most(most_settings)
+
+    def at_most(self, settings: int | None) -> "Limits":
+        return replace(self, most_settings=settings)
+
+    def in_parts(self, parts: int) -> "Limits":
+        """For counts of runs that are each cut into so many parts."""
+        finer = tuple(part._replace(total=part.total * parts) for part in self.parts)
+        return replace(self, parts=finer, cap=self.cap * parts)
+
+    @property
+    def _all(self) -> tuple[Resources, ...]:
+        most = np.array([self.most_settings or MAX_RUNS], dtype=float)
+        return *self.parts, Resources(lambda x: np.zeros((1, len(x))), np.ones(1), most)
+
+    def use(self, x: Array) -> Array:
+        return np.concatenate([part.use(x) for part in self._all], dtype=float)
+
+    @property
+    def fee(self) -> Array:
+        return np.concatenate([part.fee for part in self._all])
+
+    @property
+    def total(self) -> Array:
+        return np.concatenate([part.total for part in self._all])
+
+    def settings_of(self, x: Array) -> np.ndarray:
+        """A number for each row's setting, which rows of different groups may share."""
+        return distinct_rows(x[:, : self.factors])[1]
+
+    def met(self, x: Array, counts: Array) -> bool:
+        used = np.bincount(self.settings_of(x), counts)
+        spent = self.use(x) @ counts + self.fee * np.count_nonzero(used)
+        return bool((spent <= self.total).all() and used.max(initial=0) <= self.cap)
+
+
+def _free(use: Callable[[Array], Array], total: Array | list[float]) -> Resources:
+    return Resources(use, np.zeros(len(total)), np.array(total, dtype=float))
+
+
+def keys_of(x: Array) -> np.ndarray:
+    """Each row as one value that can be sorted and compared."""
+    return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
+
+
+def distinct_rows(x: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first occurs, and which of those each row is."""
+    return np.unique(keys_of(x), return_index=True, return_inverse=True)[1:]

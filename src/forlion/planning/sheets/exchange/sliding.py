@@ -1,0 +1,102 @@
+"""Slide the factors that have no step to their best values, while the runs stay as they are."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from forlion.algorithms.steps.newton.step import move_step
+from forlion.algorithms.steps.newton.support import Support
+from forlion.errors import SingularError
+from forlion.model.interface import Array
+from forlion.optimality.objective.objective import Objective
+from forlion.optimality.peaks.climb import gradient_of, natural_scale
+from forlion.planning.sheets.exchange.walk import Effort
+from forlion.planning.sheets.exchange.worth import Plan, Worth
+
+# Newton's step holds a slope of every entry of F by every value that moves.
+_NEWTON = 60_000  # with more of those, a quasi-Newton method is quicker
+_NEWTON_AT_MOST = 20_000_000  # under constraints, where it is the only method
+_SHARPNESS = (30.0, 1e3, 3e4, 1e6)  # a kink is approached by stages
+_ROUNDING = 1e-13  # the loss that the last steps may show
+
+
+def slid(worth: Worth, plan: Plan, movable: np.ndarray, precision: float, effort: Effort) -> Plan:
+    """Until a step gains less than `precision`."""
+    objective, runs = worth.objective, plan.counts.sum()
+    entries = len(objective.goal.shares) * objective.problem.p**2 // 2
+    slopes = len(plan.x) * movable.sum() * entries
+    constrained = objective.problem.region.constraints is not None
+    if not slopes or (constrained and slopes > _NEWTON_AT_MOST):
+        return plan
+    method = _newton if constrained or slopes <= _NEWTON else _quasi_newton
+    stages = _SHARPNESS[: 2 if precision > 1e-10 else None] if objective.kinked else (1.0,)
+    x, best = plan.x, plan
+    for sharpness in stages:
+        try:
+            smooth = worth.for_one_run(runs, sharpness)
+            x = method(smooth, x, plan.counts / runs, movable, precision, effort)
+        except SingularError:
+            break
+        if (moved := worth.plan(x, plan.counts)).value > best.value - _ROUNDING:
+            best = moved
+    return best
+
+
+def _newton(
+    objective: Objective,
+    x: Array,
+    weights: Array,
+    movable: np.ndarray,
+    precision: float,
+    effort: Effort,
+) -> Array:
+    support = Support.of(objective, x, weights)
+    for _ in range(25):
+        if effort.monitor.expired:
+            break
+        support, gain = move_step(support, movable)
+        effort.spend(500, 30 * support.roots.size * movable.sum() * objective.problem.p)
+        if gain < precision / objective.sharpness:
+            break
+    return support.x
+
+
+def _quasi_newton(
+    objective: Objective,
+    x: Array,
+    weights: Array,
+    movable: np.ndarray,
+    precision: float,
+    effort: Effort,
+) -> Array:
+    """L-BFGS-B, in units in which each value bends the criterion about equally."""
+    model, region, p = objective.problem.model, objective.problem.region, objective.problem.p
+    sensitivity = objective.sensitivity(model.roots(x), weights)
+    d, _, slopes = gradient_of(model, sensitivity, x)
+    scale = natural_scale(region, sensitivity, d, slopes) / np.sqrt(weights)[:, None]
+    scale, columns = scale[:, movable], region.continuous[movable]
+    low, high = region.low[movable], region.high[movable]
+    lower, upper = (low - x[:, columns]) / scale, (high - x[:, columns]) / scale
+
+    def settings(flat: Array) -> Array:
+        moved, shift = x.copy(), flat.reshape(scale.shape)
+        inside = np.clip(x[:, columns] + shift * scale, low, high)
+        moved[:, columns] = np.where(shift <= lower, low, np.where(shift >= upper, high, inside))
+        return moved
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        moved = settings(flat)
+        sensitivity = objective.sensitivity(model.roots(moved), weights)
+        gradient = gradient_of(model, sensitivity, moved)[1][:, movable] * weights[:, None] / p
+        effort.spend(150, 15 * slopes.size)
+        return -sensitivity.log_value, -(gradient * scale).ravel()
+
+    def watch(_: Array) -> None:
+        if effort.monitor.expired:
+            raise StopIteration
+
+    options = {"maxiter": 60 if precision > 1e-10 else 200, "ftol": precision, "gtol": 1e-9}
+    bounds = list(zip(lower.ravel(), upper.ravel()))
+    start = np.zeros(scale.size)
+    return settings(
+        minimize(loss, start, jac=True, bounds=bounds, callback=watch, options=options).x
+    )

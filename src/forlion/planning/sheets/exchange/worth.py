@@ -1,0 +1,86 @@
+"""The criterion of all the information that a run sheet gives, with any runs already made.
+
+The approximate problem folds existing runs and costs into its model, which raises the rank of a
+run. Here they are taken out again: what is known beforehand, and a faint ridge that lets a search
+pass through singular plans, stand where the objective keeps its ridge.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.model.groups import EffectsModel, GroupedModel
+from forlion.model.interface import Array
+from forlion.model.wrappers import AugmentedModel, unwrapped
+from forlion.optimality.information import filled, shortest_root, stacked
+from forlion.optimality.objective.goal import Reference
+from forlion.optimality.objective.objective import Objective
+from forlion.planning.sheets.exchange.limits import distinct_rows
+
+SETTING_PRICE = 1e-6  # of efficiency: between plans that all but tie, take the simpler
+_RIDGE = 1e-10  # the share of a plan of the same size, spread over the region
+_SHARPNESS = 300.0
+
+
+class Plan(NamedTuple):
+    """Distinct settings, their whole numbers of runs, and the log value of their information."""
+
+    x: Array
+    counts: Array
+    value: float
+
+    @property
+    def merit(self) -> float:
+        return self.value - SETTING_PRICE * len(self.x)
+
+
+class Worth:
+    """`relaxed` is the approximate problem's objective, and `size` what its allocations share out.
+
+    The `spread` settings see all that a plan can.
+    """
+
+    def __init__(self, relaxed: Objective, size: float, spread: Array) -> None:
+        self.relaxed, goal, outer = relaxed, relaxed.goal, relaxed.problem.model
+        scenarios, p = len(goal.shares), relaxed.problem.p
+        known, self.log_size = np.zeros((scenarios, 0, p)), math.log(size)
+        if isinstance(outer, AugmentedModel):
+            known, self.log_size = outer.old_root * math.sqrt(outer.whole), math.log(outer.whole)
+            outer = outer.inner
+        weights = np.full(len(spread), size / len(spread))
+        even = np.concatenate([stacked(outer.roots(spread), weights, scenarios), known], axis=1)
+        base = shortest_root(np.concatenate([known / math.sqrt(_RIDGE), filled(even)[0]], axis=1))
+        self.model, derivatives = unwrapped(outer), goal.derivatives
+        if isinstance(outer, GroupedModel):
+            self.model, base, derivatives = self._with_effects(outer, spread, base, derivatives)
+        goal = replace(goal, derivatives=derivatives, reference=Reference(spread, base))
+        problem = replace(relaxed.problem, model=self.model, quotas=None)
+        self.objective = Objective(problem, goal).smoothed(_SHARPNESS, _RIDGE)
+
+    @staticmethod
+    def _with_effects(
+        outer: GroupedModel, spread: Array, base: Array, derivatives: Array | None
+    ) -> tuple[EffectsModel, Array, Array]:
+        model, (scenarios, p, _) = EffectsModel(outer.inner, outer.groups), base.shape
+        count, known = outer.groups.count, np.full(scenarios, 1 / _RIDGE)
+        if outer.groups.fixed:
+            effect = model.roots(np.column_stack([spread, np.zeros(len(spread))]))[:, :, p]
+            known = (effect**2).reshape(len(spread), scenarios, -1).mean(axis=(0, 2))
+        base = np.pad(base, ((0, 0), (0, count), (0, count)))
+        base[:, p:, p:] = np.sqrt(known)[:, None, None] * np.eye(count)
+        derivatives = np.tile(np.eye(p), (scenarios, 1, 1)) if derivatives is None else derivatives
+        return model, base, np.pad(derivatives, ((0, 0), (0, count), (0, 0)))
+
+    def plan(self, x: Array, counts: Array) -> Plan:
+        """With repeated settings pooled, and unused ones gone."""
+        x, counts = x[counts > 0], counts[counts > 0]
+        first, which = distinct_rows(x)
+        x, counts = x[first], np.bincount(which, counts)
+        values = self.objective.scenario_values(self.model.roots(x), counts)
+        return Plan(x, counts, self.objective.join(values))
+
+    def for_one_run(self, runs: float, sharpness: float) -> Objective:
+        """The same objective, for weights that sum to 1."""
+        return self.objective.smoothed(sharpness, _RIDGE / runs)

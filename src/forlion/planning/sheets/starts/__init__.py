@@ -1,0 +1,1 @@
+"""Where a search for a run sheet starts: roundings, and classical constructions."""
