@@ -9,3 +9,5 @@ benchmark:
   source: "The vignette of the R package optedr"
   tags: []
   best_known: 1.2800378
+  settings: 2
+  proved_bound: 1.28003781

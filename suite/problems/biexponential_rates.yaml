@@ -9,3 +9,6 @@ targets: [r1, r2]
 benchmark:
   source: "The demos of the R package owea 0.3.0, after Yang, Biedermann and Tang (2013)"
   tags: []
+  best_known: 14653.4965
+  settings: 4
+  proved_bound: 14653.4899

@@ -9,3 +9,6 @@ parameters: {b0: -0.5, b1: 1.2, b2: 0.8, b3: 0.3}
 benchmark:
   source: "Made up"
   tags: [quick]
+  best_known: -5.15379162
+  settings: 6
+  proved_bound: -5.15379161

@@ -11,3 +11,4 @@ benchmark:
   tags: [quick]
   best_known: 7.3886924
   settings: 3
+  proved_bound: 7.38869241

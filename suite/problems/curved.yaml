@@ -9,4 +9,6 @@ model: {family: normal, predictor: b0 + b1*x1 + b2*x2 + b11*x1^2 + b22*x2^2 + b1
 benchmark:
   source: "Atkinson, Donev and Tobias (2007), Example 16.3, as given by Poinas"
   tags: [hard]
-  best_known: -33.7681
+  best_known: -33.7650101
+  settings: 6
+  proved_bound: -33.7650042

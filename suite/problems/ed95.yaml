@@ -9,3 +9,5 @@ benchmark:
   source: "Masoudi, Holling, Wong and Kim (2022), The R Journal, as in the script of ICAOD 1.0.1"
   tags: []
   best_known: 0.4028266
+  settings: 2
+  proved_bound: 0.402826571

@@ -11,3 +11,4 @@ benchmark:
   best_known: -12.2139772
   settings: 6
   time_limit: 120
+  proved_bound: -12.2139734

@@ -17,3 +17,4 @@ benchmark:
   best_known: -11.2747297
   settings: 14
   time_limit: 30
+  proved_bound: -11.2747278

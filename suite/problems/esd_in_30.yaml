@@ -15,3 +15,5 @@ benchmark:
   source: "Huang, Li, Mandal and Yang (2024), Example 3; the number of runs is made up"
   tags: []
   runs: 30
+  best_known: -11.2966577
+  proved_bound: -11.2747278

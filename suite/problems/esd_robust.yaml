@@ -22,4 +22,5 @@ prior:
 benchmark:
   source: "The manual of the R package ForLion 0.3.0"
   tags: []
+  best_known: -12.2999422
   settings: 18

@@ -8,3 +8,5 @@ benchmark:
   source: "The vignette of the R package optedr"
   tags: []
   best_known: -1.9816658
+  settings: 2
+  proved_bound: -1.98166529

@@ -9,3 +9,6 @@ parameters: {b0: 1, b1: 2, b2: 0.5, b3: 3, b11: 1}
 benchmark:
   source: "Made up"
   tags: []
+  best_known: -15.0630016
+  settings: 6
+  proved_bound: -15.0629975

@@ -15,3 +15,4 @@ benchmark:
   best_known: 14.2236609
   settings: 3
   time_limit: 20
+  proved_bound: 14.2236613

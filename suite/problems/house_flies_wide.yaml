@@ -14,3 +14,4 @@ benchmark:
   tags: []
   best_known: 17.8048044
   settings: 3
+  proved_bound: 17.8048054

@@ -8,3 +8,6 @@ parameters: {b0: 0.5, b1: 1, b2: 2, b3: 0.5}
 benchmark:
   source: "Made up"
   tags: []
+  best_known: -13.0138065
+  settings: 4
+  proved_bound: -13.0138061

@@ -9,3 +9,5 @@ benchmark:
   source: "The manual of the R package AlgDesign 1.2.1, optFederov"
   tags: []
   runs: 25
+  best_known: -24.1415687
+  proved_bound: -24.1415686

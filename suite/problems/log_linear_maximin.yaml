@@ -8,4 +8,5 @@ robust: maximin
 benchmark:
   source: "The examples of the R package ICAOD 1.0.1"
   tags: []
-  best_known: 0.91287
+  best_known: 0.913234181
+  settings: 4

@@ -9,3 +9,5 @@ robust: bayesian
 benchmark:
   source: "The examples of the R package ICAOD 1.0.1"
   tags: []
+  best_known: -3.93056721
+  settings: 5

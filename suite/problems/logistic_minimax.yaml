@@ -8,5 +8,6 @@ robust: minimax
 benchmark:
   source: "Masoudi, Holling, Wong and Kim (2022), The R Journal, as in the script of ICAOD 1.0.1"
   tags: [icaod]
-  best_known: -6.736338
   time_limit: 120
+  best_known: -6.7353461
+  settings: 4

@@ -12,3 +12,6 @@ parameters: {b0: -3.7952, b1: -9.1999, b2: -6.1403, b3: 0.4004, b4: 2.8763, b5: 
 benchmark:
   source: "Made up: a search can miss the narrow peak of its sensitivity"
   tags: [hard]
+  best_known: -26.009236
+  settings: 29
+  proved_bound: -26.0075748

@@ -11,3 +11,6 @@ parameters: {b0: 3, b1: -0.9, b2: -0.5, b3: 0.4}
 benchmark:
   source: "Made up"
   tags: []
+  best_known: -0.211761623
+  settings: 6
+  proved_bound: -0.211758601

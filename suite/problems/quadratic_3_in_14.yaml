@@ -11,3 +11,5 @@ benchmark:
   source: "The manual of the R package AlgDesign 1.2.1, optFederov"
   tags: []
   runs: 14
+  best_known: -7.69931595
+  proved_bound: -7.4553959

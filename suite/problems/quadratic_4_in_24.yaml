@@ -13,3 +13,4 @@ benchmark:
   tags: []
   runs: 24
   best_known: -11.2484
+  proved_bound: -10.7440987

@@ -15,3 +15,4 @@ benchmark:
   tags: [hard]
   runs: 34
   best_known: -20.3784
+  proved_bound: -17.9891398

@@ -8,3 +8,4 @@ benchmark:
   tags: []
   best_known: 0.2
   settings: 3
+  proved_bound: 0.200000008

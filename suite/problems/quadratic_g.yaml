@@ -12,3 +12,5 @@ benchmark:
   source: "Made up; the equivalence theorem gives its value"
   tags: []
   best_known: 10
+  settings: 21
+  proved_bound: 9.99999998

@@ -8,3 +8,6 @@ parameters: {b0: 1, b1: 2, b2: 2, b12: -1, b11: -1.5, b22: 1.5}
 benchmark:
   source: "The manual of the R package OptimalDesign 1.0.3, Fx_glm, on the whole square"
   tags: [quick]
+  best_known: -18.5949267
+  settings: 8
+  proved_bound: -18.594922

@@ -8,3 +8,4 @@ benchmark:
   tags: []
   best_known: -19.068323
   settings: 6
+  proved_bound: -19.068317

@@ -8,3 +8,5 @@ benchmark:
   source: "The manual of the R package OptimalDesign 1.0.3, Fx_simplex, without its limit on replicates"
   tags: []
   best_known: 3.24061
+  settings: 7
+  proved_bound: 3.24060818

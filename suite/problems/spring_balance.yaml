@@ -14,3 +14,5 @@ benchmark:
   source: "The manual of the R package OptimalDesign 1.0.3, od_AQUA"
   tags: []
   runs: 10
+  best_known: 13.8888889
+  proved_bound: 13.8888888

@@ -10,3 +10,5 @@ benchmark:
   source: "The manual of the R package OptimalDesign 1.0.3, od_KL, on the whole square"
   tags: []
   runs: 13
+  best_known: -4.48557671
+  proved_bound: -4.47177561

@@ -10,3 +10,6 @@ model:
 benchmark:
   source: "The manual of the R package OptimalDesign 1.0.3, Fx_cube, as an approximate design"
   tags: []
+  best_known: -8.61959294
+  settings: 9
+  proved_bound: -8.61958905

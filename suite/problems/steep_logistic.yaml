@@ -12,3 +12,4 @@ benchmark:
   tags: [quick]
   best_known: -7.5985354
   settings: 2
+  proved_bound: -7.59853536

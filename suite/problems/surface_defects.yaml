@@ -32,3 +32,4 @@ benchmark:
   best_known: 19.6405635
   settings: 20
   time_limit: 60
+  proved_bound: 19.6405734

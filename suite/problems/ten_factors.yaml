@@ -21,3 +21,4 @@ benchmark:
   tags: [hard]
   best_known: -3.225275
   settings: 55
+  proved_bound: -3.2252631

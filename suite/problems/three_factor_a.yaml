@@ -15,3 +15,4 @@ benchmark:
   tags: []
   best_known: 19.828326
   settings: 7
+  proved_bound: 19.8283257

@@ -15,3 +15,4 @@ benchmark:
   best_known: -5.1165248
   settings: 4
   time_limit: 20
+  proved_bound: -5.11652471

@@ -17,3 +17,4 @@ benchmark:
   tags: [quick]
   best_known: -23.3140872
   settings: 4
+  proved_bound: -23.3140872

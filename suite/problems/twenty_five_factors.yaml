@@ -34,3 +34,5 @@ benchmark:
   source: "Made up"
   tags: [hard]
   time_limit: 30
+  best_known: -37.5201717
+  settings: 326

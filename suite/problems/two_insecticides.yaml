@@ -13,3 +13,4 @@ benchmark:
   tags: [quick]
   best_known: -19.5647279
   settings: 6
+  proved_bound: -19.5647242

@@ -37,7 +37,9 @@ def merge(original: Any, edited: Any, today: Any, own_files: Collection[str] = (
         named = isinstance(edited, str) and edited in own_files and today is not _ABSENT
         return today if edited == original and not named else edited
     values = {
-        key: merge(*(mapping.get(key, _ABSENT) for mapping in (original, edited, today)), own_files)
+        key: merge(
+            original.get(key, _ABSENT), edited.get(key, _ABSENT), today.get(key, _ABSENT), own_files
+        )
         for key in today | edited
     }
     return {key: value for key, value in values.items() if value is not _ABSENT}

@@ -7,8 +7,10 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError, SingularError
-from forlion.optimality.certificate import certify, log_value
+from forlion.optimality import proof as proofs
+from forlion.optimality.certificate import certify, judge, log_value
 from forlion.study.auditing.audit import differences
 from forlion.study.running.scoring import from_record
 from forlion.study.running.seeds import derive_seed
@@ -22,7 +24,10 @@ _OPTIMAL, _OPTIMAL_WORST_CASE = 0.9999, 0.999  # the least bound of a stored bes
 
 
 def audit_suite(folder: Path, prove: bool = False) -> tuple[int, list[str]]:
-    """The number of rows checked, and what disagrees. Times cannot be recomputed."""
+    """The number of rows checked, and what disagrees. Times cannot be recomputed.
+
+    `prove` proves each best approximate design whose problem has a proved bound on record.
+    """
     try:
         suite = Suite.read(folder)
         findings = [line for name in suite.entries for line in _audit_problem(suite, name, prove)]
@@ -57,8 +62,8 @@ def _audit_problem(suite: Suite, name: str, prove: bool) -> Iterator[str]:
             if row[column] != found.get(column, ""):
                 yield f"{where}: {column} is {row[column]}, but {found.get(column)} was recorded"
         bound = entry.benchmark.proved_bound
-        value = found.get("criterion_value")
-        if None not in (bound, value) and log_efficiency(entry.problem, value, bound) > _ROUNDING:
+        value = numbers["criterion_value"]
+        if bound is not None and log_efficiency(entry.problem, value, bound) > _ROUNDING:
             yield f"{where}: its value {value:.10g} beats the proved bound {bound}"
 
 
@@ -84,3 +89,8 @@ def _audit_designs(suite: Suite, name: str, prove: bool) -> Iterator[str]:
     least = _OPTIMAL_WORST_CASE if problem.is_worst_case else _OPTIMAL
     if not runs and certify(problem, best, entry.dual).efficiency_bound < least:
         yield "the best design is not shown to be optimal"
+    elif prove and not runs and entry.benchmark.proved_bound is not None:
+        found = judge(problem, best, entry.dual)
+        proof = proofs.prove(problem, best, found, least, Monitor())
+        if not proof.proved or proof.efficiency_bound < least * (1 - _ROUNDING):
+            yield "the best design could not be proved optimal"

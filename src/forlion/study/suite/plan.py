@@ -19,6 +19,11 @@ from forlion.study.workflow.fingerprint import PACKAGE, fingerprint
 
 CONFIG = "suite/config.yaml"
 OURS = DEFAULT
+_OURS = {
+    "label": "ForLion-Newton",
+    "origin": "ours",
+    "advice": "Its defaults. Its time includes the certificate.",
+}
 
 
 class Entrant(Arm):
@@ -51,11 +56,7 @@ class SuitePlan:
         given = dict(config) | ({} if limit is None else {"time_limit": limit})
         self.config, self.root, self._limit = validate(SuiteConfig, given), root, limit
         self.problems = select(self.config.problems, root)
-        ours = Entrant(
-            label="ForLion-Newton",
-            origin="ours",
-            advice="Its defaults. Its time includes the certificate.",
-        )
+        ours = validate(Entrant, _OURS)
         every, chosen = {OURS: ours, **self.config.competitors}, self.config.algorithms
         for name in set(chosen or ()) - set(every):
             raise InputError(unknown("algorithm", name, every))

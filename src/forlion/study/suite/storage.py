@@ -57,7 +57,9 @@ def require_free(folder: Path) -> None:
 
 
 def write_suite(folder: Path, about: dict[str, Any], batches: list[dict[str, Any]]) -> Suite:
-    files, problems, versions = {}, {}, {}
+    files: dict[str, bytes] = {}
+    problems: dict[str, Any] = {}
+    versions: dict[str, str] = {}
     for batch in batches:
         entry, stored = Entry.read(Path(batch["source"])), batch["stored"]
         named = {entry.path.name: entry.path} | entry.tables()
