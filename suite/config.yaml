@@ -16,11 +16,15 @@ competitors:
     advice: >-
       The tolerances and merging thresholds of its vignette, for GLMs, multinomial models and EW
       designs, with a threshold shrunk in step on narrower ranges. On house flies, the
-      authors' threshold of 0.15 and three restarts.
+      authors' threshold of 0.15 and three restarts. Its vignette's seeds
+      are used where it has some.
     tuned:
       house_flies: &flies
-        {delta0: 1.0e-6, epsilon: 1.0e-12, delta: 0.15, maxit: 1000, random.initial: 1, nram.initial: 3}
+        {delta0: 1.0e-6, epsilon: 1.0e-12, delta: 0.15, maxit: 1000, random.initial: 1, nram.initial: 3,
+         seed: 123}
       house_flies_wide: *flies
+      esd: {seed: 482}
+      surface_defects: {seed: 123}
 
   owea:
     label: owea

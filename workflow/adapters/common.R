@@ -23,7 +23,8 @@ factors <- algebra$factors
 features <- unlist(algebra$features)
 # Efforts chosen for this problem, which are tried first. Other options go to the package.
 tuned <- request$options[intersect(c("grids", "steps"), names(request$options))]
-request$options[names(tuned)] <- NULL
+if (!is.null(request$options[["seed"]])) request$seed <- request$options[["seed"]]
+request$options[c(names(tuned), "seed")] <- NULL
 theta <- unlist(algebra$theta)
 runs <- request[["runs"]]
 limit <- if (is.null(request$time_limit)) Inf else request$time_limit
@@ -134,7 +135,7 @@ regressors <- local({
 
 # Grids ----------------------------------------------------------------------------------------
 
-MOST_CANDIDATES <- 5e5
+MOST_CANDIDATES <- if (length(algebra$constraints)) 1.1e6 else 5e5 # before constraints cut them down
 ROUNDING <- 1e-10 # how far a grid's point may miss a constraint
 
 combinations <- function() {
@@ -144,7 +145,7 @@ combinations <- function() {
 # How many values a range gets in each grid to try.
 grid_sizes <- function() {
   discrete <- if (is.null(algebra$allowed)) prod(lengths(values[!continuous])) else length(algebra$allowed)
-  sizes <- if (any(continuous)) c(3, 5, 7, 11, 21, 51, 101, 201, 1001, 5001) else 1
+  sizes <- if (any(continuous)) c(3, 5, 7, 11, 21, 51, 101, 201, 501, 1001, 5001) else 1
   sizes <- sizes[discrete * sizes^sum(continuous) <= MOST_CANDIDATES]
   if (!length(sizes)) decline("it needs a list of candidates, which would be too long")
   c(tuned$grids, as.list(sizes))
@@ -167,12 +168,13 @@ candidates <- function(size) {
 
 # The clock and the answer ---------------------------------------------------------------------
 
-SHORT <- 0.2 # seconds below which a call is repeated, so that R's first-call costs do not count
+# Seconds below which a call is repeated: the first for R's first-call costs, later ones for its clock.
+SHORT <- c(first = 0.2, later = 0.03)
 SAME <- 1e-8 # in log efficiency: a finer grid that gains less has changed nothing
 clock <- function() sum(proc.time()[1:2])
 
 # `search` returns a list with the settings x, their allocation w or runs, and a status.
-timed <- function(search) {
+timed <- function(search, short) {
   once <- function(times = 1) {
     start <- clock()
     for (i in seq_len(times)) {
@@ -184,7 +186,7 @@ timed <- function(search) {
   sink(nullfile())
   on.exit(sink())
   found <- suppressWarnings(suppressMessages(once()))
-  if (found$seconds < SHORT) {
+  if (found$seconds < short) {
     times <- ceiling(0.01 / max(found$seconds, 0.001)) # R's clock ticks in milliseconds
     found$seconds <- median(suppressWarnings(suppressMessages(replicate(3, once(times)$seconds))))
   }
@@ -212,7 +214,7 @@ answer <- function(efforts, prepare) {
   for (i in seq_along(efforts)) {
     before <- clock()
     setTimeLimit(cpu = max(limit - (before - start), 0.01), transient = TRUE)
-    found <- tryCatch(timed(prepare(efforts[[i]])), error = identity)
+    found <- tryCatch(timed(prepare(efforts[[i]]), SHORT[min(i, 2)]), error = identity)
     setTimeLimit()
     if (!inherits(found, "error") && all(is.finite(found$value))) {
       tell(seconds = found$seconds, table = paste(as_table(found), collapse = "\n"))

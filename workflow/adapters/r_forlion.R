@@ -13,6 +13,7 @@ if (!algebra$link %in% links[[algebra$family]]) {
   decline("it has no ", algebra$family, " model with the ", algebra$link, " link")
 }
 if (!is.null(algebra$allowed)) decline("this adapter does not pass a list of allowed combinations")
+if (prod(lengths(values[!continuous])) > MOST_CANDIDATES) decline("it lists every combination of levels: too many")
 
 # The package wants the continuous factors first.
 first <- order(!continuous)
