@@ -8,9 +8,7 @@ from typer import Argument, Option
 
 from forlion.api.power import joint_tests, power_monitored
 from forlion.cli.arguments import Json, ProblemFile
-from forlion.cli.terminal import monitored, print_json, print_table, say
-from forlion.errors import InputError
-from forlion.io.documents import scalar
+from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
 from forlion.io.problems.load import load_problem
 from forlion.planning.power.analysis import Question
 from forlion.planning.power.result import Power
@@ -41,7 +39,7 @@ def power(
     Example: forlion power esd.yaml sheet.xlsx --target 0.9 --simulate 1000
     """
     joint = [joint_tests(names)[0] for names in test or ()]
-    nulls, margins = _values("--null", null), _values("--margin", margin)
+    nulls, margins = parse_options(null, "--null", "b=1"), parse_options(margin, "--margin", "b=1")
     question = Question(runs, alpha, target, joint, nulls, margins, simulate, seed, jobs)
     loaded = load_problem(problem)
     with monitored(None) as monitor:
@@ -53,16 +51,6 @@ def power(
         return
     _print(found)
     say("\n" + "\n".join(found.notes))
-
-
-def _values(option: str, pairs: Names) -> dict[str, float]:
-    values = {}
-    for pair in pairs or ():
-        name, _, value = (part.strip() for part in pair.rpartition("="))
-        if not name or name in values:
-            raise InputError(f"{option} {pair}: write NAME=VALUE, once for each name")
-        values[name] = scalar(value)
-    return values
 
 
 def _print(found: Power) -> None:

@@ -63,12 +63,16 @@ def print_json(data: dict[str, Any]) -> None:
     typer.echo(json.dumps(finite, allow_nan=False))
 
 
-def parse_options(pairs: Sequence[str] | None) -> dict[str, Any]:
+def parse_options(
+    pairs: Sequence[str] | None, flag: str = "--set", example: str = "delta=0.1"
+) -> dict[str, Any]:
     options = {}
     for pair in pairs or ():
-        key, equals, value = (part.strip() for part in pair.partition("="))
+        key, equals, value = (
+            part.strip() for part in (pair.partition if flag == "--set" else pair.rpartition)("=")
+        )
         if not equals or key in options:
-            raise InputError(f"--set {pair}: write KEY=VALUE, once for each key, as in delta=0.1")
+            raise InputError(f"{flag} {pair}: write KEY=VALUE, once for each key, as in {example}")
         options[key] = scalar(value)
     return options
 

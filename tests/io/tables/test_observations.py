@@ -224,3 +224,11 @@ def test_no_table_ends_in_a_traceback(saved, seed):
             json.dumps(forlion.fit(rng.choice(cases), path, **flags).to_dict(), allow_nan=False)
             fitted += 1
     assert fitted
+
+
+def test_readings_of_the_first_release_stand(saved):
+    text = saved("x,failures,successes|0,1,3|1,4,1")
+    assert read_observations(text, case(categories=["bad", "good"])).y[0].tolist() == [1, 4]
+    assert read_observations(saved("x,block|0,10|1,70"), case("", "normal")).y.tolist() == [
+        [10, 70]
+    ]

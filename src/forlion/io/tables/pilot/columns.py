@@ -39,6 +39,11 @@ class Columns:
             taken += [text] if table.find(text) is not None else names_in(text)
         others = table.other_columns(taken)
         self.all = [name for name in others if not self._is_bookkeeping(name, others)]
+        aside = [name for name in others if name not in self.all]
+        if [words.words(name) for name in aside] == ["block"] and all(
+            map(words.is_total, self.all)
+        ):
+            self.all = others if not request.response else self.all  # as of a nerve or a channel
         self.numeric = [
             name for name in table.other_columns(taken, numeric=True) if name in self.all
         ]

@@ -101,12 +101,17 @@ def _total(columns: Columns, found: list[str], totals: list[str]) -> str:
 def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
     """Of two counts the first is the event, unless its name denies the second."""
     first, second = parts
-    if words.denies(first, second):
+    if words.denies(first, second) and not columns.model.categories:
         return [second, first]
     if words.denies(second, first) or (words.is_event(first) and words.is_opposite(second)):
         return parts
     sums = columns.values(first) + columns.values(second)
-    if not (has_total or _is_constant(sums) or any(map(words.is_opposite, parts))):
+    if not (
+        has_total
+        or words.denies(first, second)
+        or _is_constant(sums)
+        or any(map(words.is_opposite, parts))
+    ):
         for whole, part in parts, parts[::-1]:
             if columns.is_count(whole) and columns.covers(whole, parts):
                 _doubt(columns, parts, whole, part)

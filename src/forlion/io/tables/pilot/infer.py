@@ -123,6 +123,7 @@ def _label_column(columns: Columns, request: Request, has_total: bool) -> str:
     if label in columns.numeric:
         tallied = request.frequency or any(words.is_frequency(n, surely=True) for n in counts)
         many_rows = words.is_response(label) and len(columns.table) > 3 * size and not has_total
+        many_rows &= not any(words.are_complements(label, name) for name in counts)
         wins = len(counts) < size - 1 or many_rows or (tallied and len(counts) <= 1)
     else:
         wins = len(counts) < 2 or (declared and not has_total)
@@ -131,6 +132,15 @@ def _label_column(columns: Columns, request: Request, has_total: bool) -> str:
     if wins and not declared and len(rivals) > 1:
         ways = "say " + " or ".join(flag("response", name) for name in rivals[:4])
         raise columns.unclear(rivals, "one column of categories", ways)
+    others = [label] * (label in columns.numeric) + counts
+    if (
+        wins
+        and len(others) == size
+        and not request.frequency
+        and not any(map(words.is_frequency, counts))
+    ):
+        other = flag("response", *sorted(others, key=columns.all.index))
+        columns.warn(f"{label} is read as the category of one unit a row. For counts, say {other}")
     return label if wins else ""
 
 

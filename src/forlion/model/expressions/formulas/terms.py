@@ -149,7 +149,7 @@ class Expansion:
             if sign == "*":
                 left = _distinct([*left, *right, *self._times(left, right, sign)])
             elif sign == "%in%":
-                left = self._times(left, [_joined(right)], sign)
+                left = self._times([_joined(right)], left, sign)
             else:
                 nested = self._times([_joined(left)], right, sign)
                 self.notes.append(
