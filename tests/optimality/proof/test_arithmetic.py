@@ -68,6 +68,7 @@ def test_zero_times_infinity_is_unknown():
 
 ELEMENTARY = {
     functions.exp: lambda t: t.exp(),
+    functions.expm1: lambda t: t.exp() - 1,
     functions.log: lambda t: t.log(),
     functions.reciprocal: lambda t: 1 / t,
     functions.softplus: lambda t: (1 + t.exp()).log(),

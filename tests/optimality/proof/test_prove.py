@@ -119,6 +119,9 @@ LIMITS = {
     "log dose": ("a + b*log(dose)", {"a": -3, "b": 1.2}, "binomial"),
     "weibull": ("b*exp(-(dose/e)^h)", {"b": 2, "e": 20, "h": -1.5}, "normal"),
     "arrhenius": ("a*exp(-b/dose)", {"a": 1, "b": 40}, "normal"),
+    "survival": ("1/(1 + (dose/e)^h)", {"e": 20, "h": 2}, "binomial identity"),
+    "weibull survival": ("exp(-(dose/e)^h)", {"e": 40, "h": 2}, "binomial identity"),
+    "counts from 0": ("b*dose/(e + dose)", {"b": 20, "e": 5}, "poisson identity"),
     "at the top": ("a + b*(100 - dose)^h", {"a": 1, "b": 0.001, "h": 1.5}, "poisson"),
 }
 
@@ -127,8 +130,9 @@ LIMITS = {
 @pytest.mark.parametrize("case", LIMITS)
 def test_a_limit_at_an_end_of_the_range_is_proved(case, levels):
     text, values, family = LIMITS[case]
+    family, *link = family.split()
     factors = {"dose": [0, 5, 20, 50, 100]} if levels else DOSE
-    task = problem(factors, text, values, family).feasible()
+    task = problem(factors, text, values, family, {"link": link[0]} if link else {}).feasible()
     assert proof_of(task).efficiency_bound >= LEVEL - 1e-6
     design = rough(task)
     bound = verdict(task, design).certificate.efficiency_bound

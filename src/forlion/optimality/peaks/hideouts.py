@@ -107,7 +107,7 @@ def _scouted(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Ar
 class _Scout(Cutter):
     def __init__(self, d: Objective, k: int, top: float, budget: int) -> None:
         super().__init__(d, k, _LOW * top)
-        self._d, self._top, self._budget, self._rounds = d, top, budget, 0
+        self._top, self._budget, self._rounds = top, budget, 0
         self.batch = min(self.batch, budget // 3)
         self.found: list[tuple[Array, Array]] = []  # summits, and how far their hills reach
 
@@ -116,7 +116,7 @@ class _Scout(Cutter):
         return self.boxes < self._budget and self._rounds <= _ROUNDS
 
     def bound(self, boxes: Boxes) -> tuple[Array, Enclosed]:
-        bounds, enclosed = self._d.bound(boxes)
+        bounds, enclosed = self.objective.bound(boxes)
         own = enclosed.lagrangian
         likely = Taylor(own.terms, _HEEDED * own.error, WHOLE, own.blame).range.hi.ravel()
         return np.minimum(bounds, likely), enclosed

@@ -1,6 +1,7 @@
 """Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
 
-`arithmetic/` and `argument/` must be trusted. The other files only make suggestions.
+`arithmetic/` and `argument/` must be trusted, and this file to ask them the right question. The
+other files only make suggestions.
 """
 
 from dataclasses import dataclass

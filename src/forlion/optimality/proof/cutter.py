@@ -16,6 +16,8 @@ _FINEST = 1e-200  # of a range: a box that is unbounded at this width will stay 
 _RESOLUTION = 1e-15  # of a factor's value: a narrower box holds too few floats to cut
 _EXPLAINED = 0.3  # of an error: if the factors cause less, the rest is rounding
 _ROUNDING_SHARE = 1e-3  # of d: an error above it is never put down to rounding
+_PATIENCE = 5  # batches with an unbounded box, between looks at its corners
+_CORNERS = 32
 _STRADDLING = 0.03  # of d's change in a box: the worth of cutting it where a constraint does
 
 
@@ -23,7 +25,8 @@ class Cutter(ABC):
     """Cuts each box whose bound is above `bar`, unless `survey` has done with it."""
 
     def __init__(self, objective: Objective, k: int, bar: float) -> None:
-        self.region, self.bar, self.boxes = objective.region, bar, 0
+        self.objective, self.region, self.bar = objective, objective.region, bar
+        self.boxes = self._unbounded = 0
         self.widths = self.region.join(np.ones((1, len(self.region.discrete))), self.region.width)[
             0
         ]
@@ -47,11 +50,7 @@ class Cutter(ABC):
         boxes, bounds = boxes.take(rows), bounds[rows]
         scores = self._scores(boxes, bounds, enclosed, rows)
         stuck = ~(scores > 0).any(axis=1)
-        for i in np.flatnonzero(stuck & np.isinf(bounds))[:1]:
-            raise Unprovable(
-                "there is no proof, because the information cannot be bounded near "
-                + self.region.describe(boxes.lo[i])
-            )
+        self._require_bounded(boxes.take(np.isinf(bounds)), stuck[np.isinf(bounds)])
         self.bar = max(self.bar, bounds.max(initial=0.0, where=stuck))
         rows, scores = rows[~stuck], scores[~stuck]
         cuts: list[Index] = []
@@ -60,6 +59,19 @@ class Cutter(ABC):
             scores[np.arange(len(scores)), cuts[-1]] /= 3  # about what halving does to an error
             scores = np.tile(scores, (2, 1))
         return rows, cuts
+
+    def _require_bounded(self, unbounded: Boxes, stuck: np.ndarray) -> None:
+        """No cut can help a box that is stuck, or that has no bound even at a corner."""
+        x = unbounded.lo[stuck]
+        self._unbounded += unbounded.count > 0
+        if unbounded.count and not len(x) and self._unbounded % _PATIENCE == 0:
+            x = np.r_[unbounded.lo[:_CORNERS], unbounded.hi[:_CORNERS]]
+            x = x[self.objective.bound(Boxes.points(x))[0] == np.inf]
+        if len(x):
+            raise Unprovable(
+                "there is no proof, because the information cannot be bounded near "
+                + self.region.describe(x[0])
+            )
 
     def shares(self, boxes: Boxes) -> Array:
         """Each box's width along its axes, as shares of the ranges, of shape (n, k)."""

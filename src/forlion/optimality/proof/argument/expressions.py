@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,24 @@ class Values:
     def total(self, terms: Iterable[Expression]) -> Any:
         return self._combine(operator.add, tuple(terms) or (se.S.Zero,))
 
+    def complement(self, chance: Expression) -> Any:
+        """1 - chance, without cancellation if it is exp(u), 1 - y or a / (a + b)."""
+        if self._is_exp(chance):
+            return -self[self._algebra.definitions[chance].argument].apply(functions.expm1)
+        if isinstance(chance, se.Add) and se.S.One in chance.args:
+            return -self.total(term for term in chance.args if term != 1)
+        factors = chance.args if isinstance(chance, se.Mul) else (se.S.One, chance)
+        for top, below in permutations(factors) if len(factors) == 2 else ():
+            if isinstance(below, se.Pow) and below.args[1] == -1:
+                terms = below.args[0].args if isinstance(below.args[0], se.Add) else ()
+                if top in terms:
+                    return self.total(term for term in terms if term != top) * self[below]
+        return 1 - self[chance]
+
+    def _is_exp(self, expression: Expression) -> bool:
+        opaque = self._algebra.definitions.get(expression)
+        return opaque is not None and opaque.operation == "exp"
+
     def _compute(self, expression: Expression) -> Any:
         if expression in self._inputs:
             return self._inputs[expression]
@@ -65,6 +84,8 @@ class Values:
             return outward(nearest, nearest)
         if name == "Mul" and arguments[0] == -1:  # exactly, so that 1 - x can be exactly 0
             return -self._combine(operator.mul, arguments[1:])
+        if name == "Add" and len(arguments) == 2 and arguments[0] == 1 and self._is_exp(-arguments[1]):
+            return self.complement(-arguments[1])
         if name in ("Add", "Mul"):
             return self._combine(operator.add if name == "Add" else operator.mul, arguments)
         if name == "Pow" and isinstance(arguments[1], se.Integer):

@@ -3,7 +3,8 @@
 U = sum over terms of exp(log_weight) c c', where c is a contrast: whole numbers, one a predictor.
 """
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from itertools import accumulate, combinations
 from typing import Any, NamedTuple
 
@@ -27,10 +28,18 @@ class Term(NamedTuple):
     contrast: dict[int, Any]
 
 
-def terms_of(family: Family, eta: list[Any], own: list[Any]) -> list[Term]:
-    """`own` is eta less a part that all predictors share, so that differences are exact."""
+class Eta(NamedTuple):
+    """The predictors, and two forms of them in which a difference does not cancel."""
+
+    values: list[Any]
+    own: list[Any]  # less a part that they all share
+    complement: Callable[[], Any]  # 1 less the first
+
+
+def terms_of(family: Family, predictors: Eta) -> list[Term]:
+    eta, own, complement = predictors
     kinds: dict[type, Any] = {
-        Binomial: _binomial,
+        Binomial: partial(_binomial, complement),
         PowerVariance: _power_variance,
         NegativeBinomial: _negative_binomial,
     }
@@ -47,14 +56,14 @@ def terms_of(family: Family, eta: list[Any], own: list[Any]) -> list[Term]:
     raise unknown_family(family)
 
 
-def _binomial(family: Binomial, eta: Any) -> Any:
+def _binomial(complement: Callable[[], Any], family: Binomial, eta: Any) -> Any:
     plain = {"logit": links.LOGIT, "probit": links.PROBIT, "cloglog": links.CLOGLOG}
     if family.link in plain:
         return eta.apply(plain[family.link])
     if family.link == "loglog":
         return (-eta).apply(links.CLOGLOG)
     if family.link == "identity":
-        return -eta.apply(log) - (1 - eta).apply(log)
+        return -eta.apply(log) - complement().apply(log)
     if family.link == "log":
         return eta - (-eta).apply(log1mexp)
     least, most = links.DEGREES_OF_FREEDOM

@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from forlion.model.families.base import Family
 from forlion.model.interface import Array
 from forlion.optimality.proof.argument.boxes import Boxes, Held
 from forlion.optimality.proof.argument.expressions import Values
-from forlion.optimality.proof.argument.families import terms_of
+from forlion.optimality.proof.argument.families import Eta, terms_of
 from forlion.optimality.proof.argument.means import mean_terms
 from forlion.optimality.proof.arithmetic.functions import exp, log
 from forlion.optimality.proof.arithmetic.interval import UNDERFLOW, WHOLE, Interval, stacked
@@ -84,10 +84,13 @@ class Information:
 
     def _rows(self, values: Values) -> list[Row]:
         jacobian, p = self.predictors.jacobian_entries, self.predictors.p
-        shared, *own = (values.total(() if self._constant else part) for part in self._sums)
-        eta = [shared + part for part in own] if len(own) > 1 else [shared]
-        rows = []
-        for log_weight, contrast in self._terms(self._family, eta, own):
+        if self.predictors.q == 1:
+            eta = own = [Interval(0.0) if self._constant else values[self.predictors.eta[0]]]
+        else:
+            shared, *own = map(values.total, self._sums)
+            eta = [shared + part for part in own]
+        rows, complement = [], partial(values.complement, self.predictors.eta[0])
+        for log_weight, contrast in self._terms(self._family, Eta(eta, own, complement)):
             # An entry of X that two predictors share cancels exactly.
             multiples: Counter[tuple[Expression, int]] = Counter()
             for s, multiple in contrast.items():

@@ -9,6 +9,7 @@ from typing import Any
 from forlion.model.families.base import Family
 from forlion.optimality.proof.argument.families import (
     EXPONENTS,
+    Eta,
     Term,
     log_chances,
     unknown_family,
@@ -20,7 +21,8 @@ from forlion.optimality.proof.arithmetic.links import LOGIT
 _ZERO = Interval(0.0)
 
 
-def mean_terms(family: Family, eta: list[Any], own: list[Any]) -> list[Term]:
+def mean_terms(family: Family, predictors: Eta) -> list[Term]:
+    eta = predictors.values
     if family.name != "multinomial":
         return [Term(2 * _log_slope(family, eta[0]), {0: 1})]
     q = len(eta)  # one term for the chance of each of the q + 1 categories

@@ -47,6 +47,7 @@ class Objective:
 
     def _enclose(self, boxes: Boxes) -> Taylor:
         d = self.information.norm(boxes, self.matrix, self.log_shares, limits=False)
+        d = d + Interval(np.zeros((1, 1, boxes.count)))  # even a constant has a value on each box
         rows = np.flatnonzero(np.isinf(d.range.hi))
         if len(rows) and self.information.vanishing:
             limit = self.information.norm(boxes.take(rows), self.matrix, self.log_shares, True)

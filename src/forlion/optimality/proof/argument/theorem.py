@@ -45,6 +45,7 @@ def conclude(
 ) -> Conclusion:
     """`yardsticks` hold the logs of what each scenario's Phi is divided by: 0 unless maximin."""
     problem, dual, used = scenarios.problem, witness.dual, slice(len(witness.dual))
+    assert len(dual) == scenarios.count or problem.is_worst_case
     shortfall = efficiency.log_least(scenarios.gram(x, weights, witness.whiteners))
     if problem.criterion == "G":
         variances, worths, complete = _worst_prediction(scenarios, witness)
@@ -118,7 +119,8 @@ def _worst_prediction(scenarios: Scenarios, witness: Witness) -> tuple[Interval,
         complete &= ended
         if s < len(witness.dual):
             z, weights = witness.predicted[s]
-            mass = shares[:, None] * (Interval(np.abs(weights)) / Interval(np.abs(weights)).sum())
+            mass = Interval(np.abs(weights) * prediction.region.inside(z))
+            mass = shares[:, None] * (mass / mass.sum())
             root = (0.5 * mass.apply(log)).apply(exp)[:, :, None, None]
             derivatives = (slopes.roots(z, np.eye(p)[None]) * root).reshape(1, -1, p).T
             worths.append(efficiency.log_worth("A", witness.dual[s, None], derivatives)[0])

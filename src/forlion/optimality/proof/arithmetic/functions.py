@@ -24,6 +24,12 @@ def exp(t: Interval) -> Iterator[Interval]:
     yield from [rising(np.exp, t).within(POSITIVE)] * 4
 
 
+def expm1(t: Interval) -> Iterator[Interval]:
+    value = rising(np.expm1, t)
+    yield value.within(Interval(np.where(t.lo >= 0, 0, -1), np.where(t.hi <= 0, 0, np.inf)))
+    yield from [t.apply(exp)] * 3
+
+
 def log(t: Interval) -> Iterator[Interval]:
     """Over the part of t above 0: a setting outside a model's domain is no part of the region."""
     yield rising(np.log, t)  # an end below 0 gives NaN, and so minus infinity

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from forlion.optimality.proof.arithmetic.functions import absolute, exp, log, softplus
+from forlion.optimality.proof.arithmetic.functions import absolute, exp, expm1, log, softplus
 from forlion.optimality.proof.arithmetic.interval import WHOLE, Function, Interval, outward
 from forlion.optimality.proof.arithmetic.links import LogWeight
 
@@ -91,6 +91,8 @@ class Limit:
         order = rate = WHOLE
         if function is exp:
             order = self.rate
+        elif function is expm1:  # f times the exp of something between 0 and f
+            order = self.order + self._per_depth(self.range)
         elif function is log:
             rate = self.order
         elif function is absolute:
