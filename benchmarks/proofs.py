@@ -56,7 +56,9 @@ def paper() -> None:
         seconds, proof = timed(problem, PAPER_LEVEL, 10 * PAPER_SECONDS)
         met = proof.efficiency_bound >= PAPER_LEVEL and seconds <= PAPER_SECONDS
         bound = np.floor(proof.efficiency_bound * 1e7) / 1e7
-        rows.append([name, f"{bound:.7f}", f"{proof.boxes:,}", f"{seconds:.2f}", "yes" if met else "no"])
+        rows.append(
+            [name, f"{bound:.7f}", f"{proof.boxes:,}", f"{seconds:.2f}", "yes" if met else "no"]
+        )
     table(["problem", "proved", "boxes", "seconds", f"{PAPER_LEVEL} in {PAPER_SECONDS:g} s"], rows)
 
 

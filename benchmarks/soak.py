@@ -11,8 +11,10 @@ import os
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads
 
 import argparse
+import hashlib
 import json
 import sys
+import tempfile
 import time
 from collections import Counter
 from dataclasses import replace
@@ -144,14 +146,22 @@ def summary(records: list[dict[str, Any]]) -> str:
     return "\n".join([*lines, *map(json.dumps, failures)])
 
 
+def _own_log() -> Path:
+    """Named after the code, so that a change to it starts the soak afresh."""
+    files = [*Path(forlion.__file__).parent.rglob("*.py"), *(ROOT / "benchmarks").glob("s*.py")]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
+    return Path(tempfile.gettempdir()) / f"forlion-soak-{digest[:12]}.jsonl"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", nargs="?", type=int, default=0)
     parser.add_argument("last", nargs="?", type=int, default=19_999)
-    parser.add_argument("--log", type=Path, default=Path("soak.jsonl"))
+    parser.add_argument("--log", type=Path, default=_own_log())
     given = parser.parse_args()
     lines = given.log.read_text().splitlines() if given.log.exists() else []
     known = {record["seed"]: record for record in map(json.loads, lines)}
+    print(f"Logging to {given.log}", flush=True)
     seeds = range(given.first, given.last + 1)
     with given.log.open("a", buffering=1) as log:
         for seed in (seed for seed in seeds if seed not in known):

@@ -54,12 +54,16 @@ def by_definition(family, link, eta, of_mean):
     else:
         mean = MEANS[link](eta[0])
         variance = {"binomial": mean * (1 - mean), "negative_binomial": mean + mean * mean / 2.5}
-        parts = [(mean[1], variance[family][0] if family in variance else mean[0] ** POWERS[family])]
+        parts = [
+            (mean[1], variance[family][0] if family in variance else mean[0] ** POWERS[family])
+        ]
     return sum(slope**2 / (1 if of_mean else variance) for slope, variance in parts)
 
 
 @pytest.mark.parametrize("of_mean", [False, True])
-@pytest.mark.parametrize("family, link", [(f, link) for f, links in LINKS.items() for link in links])
+@pytest.mark.parametrize(
+    "family, link", [(f, link) for f, links in LINKS.items() for link in links]
+)
 def test_each_family_s_enclosure_holds_its_definition(family, link, of_mean):
     rng, q, n = np.random.default_rng(0), 3 if family == "multinomial" else 1, 8
     level = -2.0 if (family, link) == ("binomial", "log") else 0.3
@@ -67,7 +71,11 @@ def test_each_family_s_enclosure_holds_its_definition(family, link, of_mean):
     texts = [f"a{s} + b*x*exp(-c*z)" + " + c*z/5" * (s == 2) for s in range(q)]
     extra = {"df": 2} if link == "t" else {"shape": 2.5} if family == "negative_binomial" else {}
     model = problem(
-        {"x": (0, 2), "z": (0, 2)}, texts if q > 1 else texts[0], theta, family, {"link": link} | extra
+        {"x": (0, 2), "z": (0, 2)},
+        texts if q > 1 else texts[0],
+        theta,
+        family,
+        {"link": link} | extra,
     ).model
     information = Information(model.terms, model.family, model.vectors, of_mean)
     lo = rng.random((n, 2))

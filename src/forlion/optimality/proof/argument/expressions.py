@@ -84,7 +84,12 @@ class Values:
             return outward(nearest, nearest)
         if name == "Mul" and arguments[0] == -1:  # exactly, so that 1 - x can be exactly 0
             return -self._combine(operator.mul, arguments[1:])
-        if name == "Add" and len(arguments) == 2 and arguments[0] == 1 and self._is_exp(-arguments[1]):
+        if (
+            name == "Add"
+            and len(arguments) == 2
+            and arguments[0] == 1
+            and self._is_exp(-arguments[1])
+        ):
             return self.complement(-arguments[1])
         if name in ("Add", "Mul"):
             return self._combine(operator.add if name == "Add" else operator.mul, arguments)
