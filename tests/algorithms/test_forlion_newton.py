@@ -102,9 +102,21 @@ def test_many_factors_without_listing_their_combinations():
     )
 
 
-def test_the_interior_point_method_agrees_with_lawson_and_hanson():
-    vectors = np.random.default_rng(0).normal(size=(3000, 30)) + np.eye(30)[0] * 3
-    weights = least_norm_weights(vectors)
-    plain = nnls(np.vstack([vectors.T, np.ones(3000)]), np.eye(31)[-1])[0]
+@pytest.mark.parametrize(("n", "used"), [(3000, 70), (3000, 5), (400, 70)])
+def test_the_large_methods_come_to_lawson_and_hansons_solution(n, used):
+    vectors = np.random.default_rng(0).normal(size=(n, 80)) + np.eye(80)[0] * 3
+    weights = (np.arange(n) < used) / used
+    for _ in range(6):  # each call is inexact, as a Newton step may be
+        weights = least_norm_weights(vectors, weights)
+    plain = nnls(np.vstack([vectors.T, np.ones(n)]), np.eye(81)[-1])[0]
     np.testing.assert_allclose(weights @ vectors, plain @ vectors / plain.sum(), atol=1e-7)
-    assert np.count_nonzero(weights) <= 31
+    assert np.count_nonzero(weights) <= 81
+
+
+def test_a_tiny_allocation_is_dropped_or_its_cost_is_given():
+    # b is so easy to estimate that criterion A gives its level almost nothing.
+    result = forlion.solve(
+        problem({"x": [0, 1, 2]}, "a + 1e4*b*(x == 1) + c*(x == 2)", None, criterion="A")
+    )
+    assert result.design.allocation.min() < 1e-4
+    assert "1 setting has an allocation of 4e-05. Dropping it costs all" in result.notes[0]

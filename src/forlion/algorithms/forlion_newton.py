@@ -19,7 +19,7 @@ from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
-from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest
+from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest, without_crumbs
 from forlion.algorithms.steps.newton.start import approach, carried_over, first_support
 from forlion.algorithms.steps.newton.step import newton_step, polish
 from forlion.algorithms.steps.newton.support import Support
@@ -129,7 +129,8 @@ def search(
         final = smoothing.without_ridge(support, precision, twins)
         yield replace(shown(final), settings=off_plateaus(final))
         level = peaks.settings[peaks.d > p * (1 - _AT_THE_LIMIT)]
-        if len(support.x) == size or (simpler := sparsest(support, level, rng)) is None:
+        simpler = sparsest(support, level, rng) if len(support.x) != size else None
+        if (simpler := simpler or without_crumbs(support, tolerance)) is None:
             break
         size, support = len(support.x), polish(simpler, precision, twins=twins)
         peaks, _, value = examine(support, 0.0)

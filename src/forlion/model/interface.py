@@ -33,6 +33,8 @@ class Model(Protocol):
 class Structure(Protocol):
     """What a built-in model knows of itself, which tells the search for max d where to look."""
 
+    family: Any  # its `constant` says whether U is free of eta
+
     @property
     def affine(self) -> bool:
         """Whether the predictors and their Jacobian are affine in the continuous factors."""

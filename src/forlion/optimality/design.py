@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from forlion.optimality.objective.dual import Dual
 
+_CRUMB, _CRUMB_OF_THE_MEAN = 1e-3, 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -77,6 +79,11 @@ class Design:
             return Design.exact(self.region, settings[first], runs, groups)
         allocation = np.add.reduceat(self.allocation[order], first)
         return Design(self.region, settings[first], allocation / allocation.sum(), dual=self.dual)
+
+    @property
+    def crumbs(self) -> np.ndarray:
+        """Which allocations are too small for any experiment of a usual size."""
+        return self.allocation < min(_CRUMB, _CRUMB_OF_THE_MEAN / len(self))
 
     @property
     def points(self) -> list[dict[str, Level]]:

@@ -82,7 +82,12 @@ class Result:
                 information = factorise(local.model.roots(design.settings), design.allocation)
                 log_det, trace = information.log_det, float((information.whitener**2).sum())
         value, error, notes = integral(problem, design, found)
-        more["notes"] = (*more.get("notes", ()), *notes, *_extrapolations(problem))
+        more["notes"] = (
+            *more.get("notes", ()),
+            *notes,
+            *_extrapolations(problem),
+            *_crumbs(design, found),
+        )
         if found.dual.adversary and found.dual.adversary.hurried:
             more["notes"] += (_HURRIED,)
         more = {"integration_error": error, "criterion_value": value, "verdict": found} | more
@@ -166,6 +171,21 @@ class Result:
     def _repr_html_(self) -> str:
         text = html.escape(self.summary()).replace("\n", "<br>")
         return f"{self.design._repr_html_()}<p>{text}</p>"
+
+
+def _crumbs(design: Design, found: Verdict) -> list[str]:
+    """What it costs to drop the allocations that nobody could run."""
+    if design.runs is not None or not (small := design.crumbs).any():
+        return []
+    rest = design.allocation[~small] / design.allocation[~small].sum()
+    loss = -math.expm1(found.objective.log_value(design.settings[~small], rest) - found.log_value)
+    several = bool(small.sum() > 1)
+    what = f"{small.sum()} settings have" if several else "1 setting has"
+    cost = "all" if loss == 1 else f"{100 * max(loss, 0):.1g}%" if loss < 0.01 else f"{loss:.0%}"
+    return [
+        f"{what} an allocation of {design.allocation[small].max():.1g}{' or less' * several}. "
+        f"Dropping {'them' if several else 'it'} costs {cost} of the efficiency."
+    ]
 
 
 def _extrapolations(problem: Problem) -> list[str]:

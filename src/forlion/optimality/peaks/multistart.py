@@ -1,22 +1,19 @@
-"""Estimate max d where no argument confines it: ascent from the best nodes, and jumps from there.
-
-A jump changes one factor to another level, or to an end of its range. No list of all
-combinations of levels is needed, so this serves regions of any size.
-"""
+"""Estimate max d where no argument confines it: climb from the best nodes, and jump from there."""
 
 import numpy as np
 
-from forlion.model.interface import Array, structure_of
+from forlion.model.interface import Array
 from forlion.optimality.peaks.climb import climb, gradient_of, natural_scale
+from forlion.optimality.peaks.jumps import jump_uphill
 from forlion.optimality.peaks.nodes import Lines, fixed_rng
 from forlion.optimality.peaks.scan import Scan, distinct, highest
 from forlion.optimality.sensitivity import Sensitivity
+from forlion.tolerances import TINY
 
 _LINES = 600  # through the starts, times parameter vectors
 _ACROSS = 17  # nodes on each
 _SETTLED = 1.0001  # times d at the starts: with a higher peak, the solver has work enough
-_SWEEPS = 12
-_BLOCK = 8192
+_CLOSE = 1e-4  # peaks that agree to this share, in place and in height, are one
 
 
 def search_peaks(
@@ -39,18 +36,18 @@ def search_peaks(
         x = np.concatenate(
             [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
         )
-    x, d = climb(model, region, sensitivity, x)
+    x, d = _summits(scan, *climb(model, region, sensitivity, x))
     # Without all edges, most combinations of levels hold no node. With them, a peak on a face
     # may still have a higher twin on the opposite face.
     rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
     found = [(x, d)]
     for _ in range(rounds):
-        x = _jump_uphill(scan, sensitivity, x)
+        x = jump_uphill(scan, sensitivity, x)
         if not len(x):
             break
-        x, d = climb(model, region, sensitivity, x)
+        x, d = _summits(scan, *climb(model, region, sensitivity, x))
         found.append((x, d))
-    x, d = map(np.concatenate, zip(*found))
+    x, d = _summits(scan, *map(np.concatenate, zip(*found)))
     if not last and len(starts) and d.max() > _SETTLED * sensitivity(model.roots(starts)).max():
         return x, d
     # Only this search needs the enclosures, so `edges` never loads them.
@@ -60,6 +57,16 @@ def search_peaks(
         hidden, heights = climb(model, region, sensitivity, hidden)
         x, d = np.r_[x, hidden], np.r_[d, heights]
     return x, d
+
+
+def _summits(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
+    """Many starts reach one peak. The highest of those that agree closely stands for them."""
+    order, region = np.argsort(-d), scan.region
+    rough = x[order]
+    spread = np.ptp(rough[:, region.continuous], axis=0) + TINY
+    rough[:, region.continuous] = np.round(rough[:, region.continuous] / spread / _CLOSE) + 0.0
+    kept = order[distinct(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])[1]]
+    return x[kept], d[kept]
 
 
 def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
@@ -95,59 +102,4 @@ def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     own = starts[:, region.continuous].reshape(-1, 1)
     far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)
     tops = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
-    return distinct(x[highest(tops, d.ravel(), 2 * len(starts) + 20)], region)
-
-
-def _jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
-    """Where settings end up by taking their best jump again and again, if any raises d."""
-    start, x, d = x, x.copy(), sensitivity(scan.model.roots(x))
-    active = np.arange(len(x))
-    for _ in range(_SWEEPS):
-        size = max(1, _BLOCK // _jumps(scan, x[:1]).shape[1])
-        rose = []
-        for rows in (active[i : i + size] for i in range(0, len(active), size)):
-            trials = _jumps(scan, x[rows])
-            flat = trials.reshape(-1, x.shape[1])
-            allowed = scan.region.permits(flat)
-            value: Array = np.zeros(len(flat))
-            value[allowed] = sensitivity(scan.model.roots(flat[allowed])) if allowed.any() else 0
-            value = value.reshape(len(rows), -1)
-            better = value.max(axis=1) > d[rows] * (1 + 1e-9)
-            best = value.argmax(axis=1)[better]
-            x[rows[better]], d[rows[better]] = trials[better, best], value[better, best]
-            rose.append(rows[better])
-        active = np.concatenate(rose)
-        if not len(active):
-            break
-    return distinct(x[(x != start).any(axis=1)], scan.region)
-
-
-def _jumps(scan: Scan, x: Array) -> Array:
-    """Of shape (n, jumps, factors)."""
-    region, model = scan.region, structure_of(scan.model)
-    columns, targets = [], []
-    for column, factor in zip(region.discrete, region.discrete_factors):
-        others = np.broadcast_to(factor.codes, (len(x), len(factor.codes)))
-        others = others[others != x[:, [column]]].reshape(len(x), -1)
-        columns += [column] * others.shape[1]
-        targets.append(others)
-    columns += [*region.continuous] * 2
-    targets.append(np.tile(np.concatenate([region.low, region.high]), (len(x), 1)))
-    jumps = np.repeat(x[:, None], len(columns), axis=1)
-    jumps[:, np.arange(len(columns)), columns] = np.concatenate(targets, axis=1)
-    if model is None or not region.n_continuous or region.constraints:
-        return jumps
-    # A jump moves eta, often away from all information. So also try each jump with one
-    # continuous factor shifted to bring eta back, as far as a straight line predicts.
-    flat, eta = jumps.reshape(-1, x.shape[1]), model.predictors(x)
-    lost = eta[:, None] - model.predictors(flat).reshape(len(x), len(columns), -1)
-    restored = [jumps]
-    for axis, unit in enumerate(np.diag(region.width)):
-        ends = region.moved(x, -1e-3 * unit), region.moved(x, 1e-3 * unit)
-        span = (ends[1] - ends[0])[:, region.continuous[axis], None]
-        with np.errstate(all="ignore"):
-            slope = (model.predictors(ends[1]) - model.predictors(ends[0])) / span
-            shift = np.einsum("njq,nq->nj", lost, slope) / (slope**2).sum(axis=1)[:, None]
-        shift = np.nan_to_num(shift, posinf=0, neginf=0).reshape(-1, 1) * (unit > 0)
-        restored.append(region.moved(flat, shift).reshape(jumps.shape))
-    return np.concatenate(restored, axis=1)
+    return distinct(x[highest(tops, d.ravel(), 2 * len(starts) + 20)])[0]

@@ -8,7 +8,6 @@ import numpy as np
 
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
-from forlion.model.region.region import Region
 from forlion.optimality.peaks.chords import polytope_edges, random_chords
 from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
 from forlion.optimality.sensitivity import Sensitivity
@@ -171,7 +170,8 @@ class Scan:
         spread = np.maximum(2 * (left * fall_right + right * fall_left), TINY)
         position[inner] += (right**2 * fall_left - left**2 * fall_right) / spread
         x = self.lines.settings(self.line[top], position)
-        return distinct(x[self.region.permits(x)] if self.region.constraints else x, self.region)
+        x = x[self.region.permits(x)] if self.region.constraints else x
+        return distinct(x)[0] if self.region.n_continuous > 1 else x  # a corner is on several edges
 
 
 def highest(index: Index, values: Array, most: int) -> Index:
@@ -190,9 +190,8 @@ def varied(index: Index, values: Array, most: int) -> Index:
     )
 
 
-def distinct(x: Array, region: Region) -> Array:
-    """Settings without repeats: a corner lies on several edges."""
-    if region.n_continuous < 2 or not len(x):
-        return x
+def distinct(x: Array) -> tuple[Array, Index]:
+    """Rows without repeats, and where each came first."""
     rows = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel()
-    return x[np.unique(rows, return_index=True)[1]]
+    first = np.unique(rows, return_index=True)[1]
+    return x[first], first

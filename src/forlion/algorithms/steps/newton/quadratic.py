@@ -35,7 +35,7 @@ def products(first: Array, second: Array) -> Array:
 
 def shortened(vectors: Array) -> Array:
     """Vectors with the same inner products, and no more entries than there are vectors."""
-    if vectors.shape[1] <= max(2 * len(vectors), _LONG):
+    if vectors.shape[1] <= max(1.3 * len(vectors), _LONG):
         return vectors
     gram = vectors @ vectors.T
     size = np.sqrt(gram.diagonal()) + 1e-100
@@ -72,8 +72,8 @@ class Quadratic:
         return self._vectors(entries, 2.0)
 
     def slopes(self, z: Array, root_slopes: Array) -> Array:
-        """Of the residuals, from the slopes (n, f, S r, p) of the roots."""
-        dz, z = self.whitened(root_slopes), z[:, None]
+        """Of the residuals, from the slopes (n, S r, p) of the roots."""
+        dz = self.whitened(root_slopes)
         return self._vectors(products(dz, z) + products(z, dz), 0.0)
 
     def _vectors(self, entries: Array, target: float) -> Array:

@@ -7,6 +7,7 @@ They form a polytope, and its vertices differ in how many settings they use.
 import numpy as np
 from scipy.optimize import nnls
 
+from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS, alike, signatures
 from forlion.errors import SingularError
@@ -82,6 +83,19 @@ def _evenest(matrix: Array, weights: Array) -> Array:
         tableau -= np.outer(tableau[:, j], row)
         tableau[i], used[i] = row, j
     return np.bincount(used, w, len(weights)) if (w != weights[used]).any() else weights
+
+
+def without_crumbs(support: Support, tolerance: float) -> Support | None:
+    """The design less its tiny allocations, if the other settings can make up for them."""
+    crumbs = support.design().crumbs
+    if not crumbs.any() or support.problem.quotas:
+        return None
+    try:
+        lean = polish(support.reweighed(support.weights * ~crumbs), tolerance / 10, steps=6)
+    except SingularError:
+        return None
+    missed = lean.sensitivity(support.roots[crumbs]).max() > support.problem.p * (1 + tolerance)
+    return None if missed else lean
 
 
 def off_plateaus(support: Support) -> Array:

@@ -18,7 +18,7 @@ from forlion.algorithms.steps.newton.quadratic import Quadratic, shortened
 from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
 from forlion.errors import SingularError
-from forlion.model.interface import Array
+from forlion.model.interface import Array, Index
 from forlion.model.region.projection import leaving
 from forlion.optimality.information import shortest_root
 from forlion.optimality.peaks.cells import greatest_mean
@@ -31,6 +31,7 @@ _REFITS = 3
 _NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
 _ROUNDING = 1e-9  # the loss that such a step may show
 _SOON = 0.2  # a bound that this share of a move would pass holds the setting
+_SHORT = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
 _SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
 
 
@@ -40,21 +41,22 @@ def _limits(support: Support) -> Array | None:
 
 
 def _weights_and_moves(
-    residuals: Array, slopes: Array, inertia: Array, limits: Array | None
+    residuals: Array, slopes: Array, owner: Index, inertia: Array, limits: Array | None
 ) -> tuple[Array, Array, Array]:
     """Minimise |sum_i w_i residual_i + inertia_i v_i . slopes_i|^2 + sum_i inertia_i |v_i|^2.
 
-    Returns w, a vector whose squared norm is the minimum, and v.
+    Each row of `slopes` moves the setting `owner`. Returns w, a vector whose squared norm is the
+    minimum, and v.
     """
     size = residuals.shape[1]
-    ridge = (slopes * np.sqrt(inertia)[:, None, None]).reshape(-1, size)
+    ridge = slopes * np.sqrt(inertia)[owner, None]
     gram = ridge.T @ ridge
     gram.flat[:: size + 1] += 1
     factor, failed = lapack.dpotrf(gram, lower=True)
     if failed or gram.trace() > 1e9:  # the squares have lost the 1, so factorise without them
         factor = shortest_root(np.concatenate([ridge, np.eye(size)])).T
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
-    weights = least_norm_weights(residuals, limits)
+    weights = least_norm_weights(residuals, inertia, limits)
     left = weights @ residuals
     return weights, left, -slopes @ lapack.dtrtrs(factor, left, lower=True, trans=True)[0]
 
@@ -72,7 +74,7 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
         return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
     quadratic = Quadratic(support.sensitivity)
     residuals = shortened(quadratic.residuals(quadratic.whitened(support.roots)))
-    goal = least_norm_weights(residuals, _limits(support))
+    goal = least_norm_weights(residuals, support.weights, _limits(support))
     before, after = support.weights @ residuals, goal @ residuals
     return _line_search(support, goal, (before - after) @ (before + after))
 
@@ -94,20 +96,23 @@ def _moving_step(
         shape = local_shape(
             model, region, support.sensitivity, support.x, movable, pinned, support.weights
         )
-        slopes = quadratic.slopes(z, shape.slopes)
-        both = shortened(np.concatenate([full, slopes.reshape(-1, full.shape[1])]))
-        residuals, slopes = both[:n], both[n:].reshape(n, slopes.shape[1], both.shape[1])
+        owner, slot = np.nonzero(shape.basis.any(axis=1))
+        slopes = quadratic.slopes(z[owner], shape.slopes[owner, slot])
+        both = shortened(np.concatenate([full, slopes]))
+        residuals, slopes = both[:n], both[n:]
         before, goal = support.weights @ residuals, support.weights
         # A move costs in proportion to the new weight, so solve again if that changed much.
         for _ in range(_REFITS):
             inertia = goal
             found, after, v = _weights_and_moves(
-                residuals if reweigh else before[None], slopes, inertia, limits
+                residuals if reweigh else before[None], slopes, owner, inertia, limits
             )
             goal = found if reweigh else goal
             if np.abs(goal - inertia).sum() < _SETTLED:
                 break
-        shift = (shape.basis @ v[:, :, None])[:, :, 0]
+        moves = np.zeros(shape.gradient.shape)
+        moves[owner, slot] = v
+        shift = (shape.basis @ moves[:, :, None])[:, :, 0]
         # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
         ahead = values + _SOON * shift
         blocked = (ahead > region.high) | (ahead < region.low)
@@ -160,6 +165,8 @@ def polish(
 ) -> Support:
     """Newton steps until d is within about `precision` of p at each setting. It adds none."""
     gain, problem, clock = np.inf, support.problem, watch()
+    if problem.p**2 > 2 * _SHORT and not support.weights.all():
+        support, _ = newton_step(support, move=False)  # candidates are dear in a moving step
     for _ in range(steps):
         if clock.expired:
             return support.reweighed(support.weights)
