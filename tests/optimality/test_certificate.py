@@ -104,3 +104,8 @@ def test_the_bound_is_below_the_true_efficiency(name):
 def test_a_singular_design_is_named():
     with pytest.raises(forlion.InputError, match="singular.*b11, b12, b13"):
         forlion.check(example("house_flies"), [{"dose": 80}, {"dose": 100}])
+
+
+def test_a_jump_of_d_at_a_change_point_is_no_peak():
+    case = problem({"dose": (0, 100)}, "a + b*abs(dose - t)", {"a": 0, "b": 1, "t": 30.3})
+    assert forlion.solve(case).certificate.efficiency_bound > 0.99999

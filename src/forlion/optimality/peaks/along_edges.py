@@ -7,7 +7,10 @@ from forlion.optimality.peaks.scan import Scan, varied
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # the share that the ceiling allows for it
+_JUMP = 1e-7  # of the gap between two nodes
+_DIGITS = 1e-13  # of a position: a shorter interval holds too few numbers to cut
+_HIGHER = 1e-13  # the share by which a peak must top the nodes beside it
 _PASSES = 12
 
 
@@ -67,11 +70,14 @@ def peaks_on_lines(
         bends = 2 * d[:, 1:-1] - d[:, 2:] - d[:, :-2]
         # The largest bend seen, plus twice the spread of all that were seen.
         bend = np.maximum(3 * bends.max(axis=1) - 2 * bends.min(axis=1), 0.0)
+        # What still bends at this scale is a jump, as of a change point, and hides no peak.
+        gap = scan.position[group[owner] + 1] - scan.position[group[owner]]
+        bend[high - low < _JUMP * gap + _DIGITS * np.abs(low)] = 0
         bound = _bound(d[:, :-1], d[:, 1:], bend[:, None]).ravel()
         owner, low, high = np.repeat(owner, pieces), grid[:, :-1].ravel(), grid[:, 1:].ravel()
     ceiling = max(ceiling, found, bound.max(initial=0.0)) * (1 + _ROUNDING)
 
-    inside = (best > ends[group] * (1 + 1e-13)) & (
+    inside = (best > ends[group] * (1 + _HIGHER)) & (
         wanted | (best > (floor + found) / 2) | (best == found)
     )
     group, nodes = group[inside], scan.tops(values)

@@ -63,8 +63,8 @@ def _summits(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
     """Many starts reach one peak. The highest of those that agree closely stands for them."""
     order, region = np.argsort(-d), scan.region
     rough = x[order]
-    spread = np.ptp(rough[:, region.continuous], axis=0) + TINY
-    rough[:, region.continuous] = np.round(rough[:, region.continuous] / spread / _CLOSE) + 0.0
+    values = rough[:, region.continuous] - rough[:, region.continuous].min(axis=0)
+    rough[:, region.continuous] = np.round(values / (values.max(axis=0) + TINY) / _CLOSE)
     kept = order[distinct(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])[1]]
     return x[kept], d[kept]
 
