@@ -71,6 +71,9 @@ def test_a_git_url_gives_the_library_without_snakemake(source, tmp_path):
         json.loads(run(forlion, "design", "esd.yaml", "--json", cwd=tmp_path))["status"]
         == "converged"
     )
+    assert "ForLion-Newton" in run(
+        forlion, "compare", "forlion-newton", "--problems", "trauma", cwd=tmp_path
+    )
     refused = subprocess.run(
         [forlion, "reproduce", "paper"], cwd=tmp_path, capture_output=True, text=True
     )

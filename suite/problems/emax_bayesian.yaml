@@ -10,4 +10,4 @@ benchmark:
   tags: [icaod]
   best_known: -12.720824
   settings: 5
-  time_limit: 600
+  time_limit: 660

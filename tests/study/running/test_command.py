@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 from support import ROOT, problem
@@ -50,6 +51,7 @@ def test_a_bad_report_is_not_passed_over(report):
         answer(report)
 
 
+@cache
 def has_r(*packages):
     finds = "; ".join(f"find.package('{name}')" for name in ("jsonlite", *packages))
     command = ["Rscript", "-e", finds]
@@ -75,3 +77,18 @@ def test_the_r_adapter_passes_on_the_convergence_flag():
     run, _ = r_forlion(curve("cloglog"), reltol=1e-3)
     assert run.status == "converged" and check(curve("cloglog"), run.design).efficiency > 0.99
     assert r_forlion(curve("cloglog"), maxit=1)[0].status == "iteration_limit"
+
+
+@pytest.mark.parametrize(
+    ("adapter", "package"),
+    [("owea", "owea"), ("optimal_design", "OptimalDesign"), ("algdesign", "AlgDesign")],
+)
+def test_a_peer_solves_the_problem_that_we_state(adapter, package):
+    if not has_r(package):
+        pytest.skip(f"needs the R package {package}")
+    levels = {"x": [-3, -2, -1, 0, 1, 2, 3], "g": ["u", "v"]}
+    model = 'a + b*x + c*(g == "v")', {"a": 1, "b": 1, "c": -2}, "binomial", {"link": "loglog"}
+    given = problem(levels, *model)
+    command = ["Rscript", str(ROOT / f"workflow/adapters/{adapter}.R")]
+    run, _ = run_command(command, given, request(given, {}, 1, Arm(options={}, time_limit=60)))
+    assert check(given, run.design).efficiency > 0.995

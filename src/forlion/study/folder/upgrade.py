@@ -116,7 +116,7 @@ class _Upgrade:
             if name not in self.released["statements"]:
                 yield f"{note} It no longer runs."
                 continue
-            text = data.decode(errors="replace").replace("\r\n", "\n")
+            text = data.decode("utf-8-sig", "replace").replace("\r\n", "\n")
             own, left = sort_edits(text, self.released["statements"][name])
             if own and name != "Snakefile":
                 # In its old place, since a rule finds its script from there.
