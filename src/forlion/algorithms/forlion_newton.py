@@ -53,6 +53,7 @@ class Options(AlgorithmOptions):
     max_iterations: int = Field(
         default=200, ge=1, description="the most rounds of step 2, and of step 4"
     )
+    sparse: bool = Field(default=True, description="take step 6")
 
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
@@ -128,6 +129,8 @@ def search(
     while True:
         final = smoothing.without_ridge(support, precision, twins)
         yield replace(shown(final), settings=off_plateaus(final))
+        if not options.sparse:
+            break
         level = peaks.settings[peaks.d > p * (1 - _AT_THE_LIMIT)]
         simpler = sparsest(support, level, rng) if len(support.x) != size else None
         if (simpler := simpler or without_crumbs(support, tolerance)) is None:

@@ -3,6 +3,7 @@
 import json as jsonlib
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,7 +27,6 @@ from forlion.errors import InputError
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
-from forlion.model.region.factors import Continuous
 from forlion.optimality.design import Design
 from forlion.planning.result import Result
 from forlion.planning.solve import efficiency_by_settings
@@ -46,7 +46,8 @@ def design(
     time_limit: TimeLimit = None,
     json: Json = False,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write .csv, .xlsx or .json.")
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write .csv, .xlsx, .json or .html."),
     ] = None,
     randomize: Annotated[
         bool, Option("--randomize", help="Write one run a row, in an order drawn from the seed.")
@@ -60,8 +61,9 @@ def design(
     """
     require_outputs([problem, existing], output, plot)
     if randomize and (output is None or output.suffix.lower() == ".json"):
-        raise InputError("--randomize orders the rows of a table; add -o FILE.csv or -o FILE.xlsx")
+        raise InputError("--randomize orders the rows of a table; add -o FILE.csv, .xlsx or .html")
     loaded, options, curve = load_problem(problem), parse_options(settings), None
+    as_page = output is not None and output.suffix.lower() in (".html", ".htm")
     with monitored(time_limit) as monitor:
         result = designs.solve_monitored(
             loaded,
@@ -76,15 +78,22 @@ def design(
             max_replicates,
         )
         by_settings = (max_settings or loaded.budgets) and not loaded.groups
-        if plot and by_settings and not monitor.expired:
+        if (plot or as_page) and by_settings and not monitor.expired:
             curve = efficiency_by_settings(result.problem, seed, monitor)
+    shuffle = np.random.default_rng(seed) if randomize else None
     with ExitStack() as files:  # neither file replaces an old one until both are written
         if output and output.suffix.lower() == ".json":
             text = jsonlib.dumps(result.to_dict(), indent=1)
             files.enter_context(atomic(output)).write_text(text + "\n")
+        elif output and as_page:
+            _without_a_screen()
+            from forlion.display.page import page
+
+            rows = _printed_rows(result.design, _digits(result), shuffle)
+            text = page(loaded, result, rows, loaded.name or problem.stem, curve)
+            files.enter_context(atomic(output)).write_text(text, "utf-8", "replace")
         elif output:
-            rows = design_rows(result.design, np.random.default_rng(seed) if randomize else None)
-            write_rows(files.enter_context(atomic(output)), rows)
+            write_rows(files.enter_context(atomic(output)), design_rows(result.design, shuffle))
         if plot:
             _draw(result, files.enter_context(atomic(plot)), curve)
     _show(result, json)
@@ -116,10 +125,14 @@ def check(
     _show(result, json, rows)
 
 
-def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> None:
+def _without_a_screen() -> None:
     import matplotlib  # slow to import
 
     matplotlib.use("agg")
+
+
+def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> None:
+    _without_a_screen()
     from forlion.display.plots import plot_design
 
     axes = plot_design(result, curve)
@@ -132,8 +145,7 @@ def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = No
         for note in result.notes:
             say(note, err=True)
         return
-    # A singular design sees its targets only from exactly its settings.
-    print_design(result.design, digits=5 if result.log_det is not None else 9)
+    print_design(result.design, _digits(result))
     say("\n" + result.summary())
     if criteria:
         say("")
@@ -144,26 +156,31 @@ def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = No
                 say(f"{row['criterion']}: {row['note']}")
 
 
-def print_design(design: Design, digits: int = 5) -> None:
+def _digits(result: Result) -> int:
+    """A singular design sees its targets only from exactly its settings."""
+    return 5 if result.log_det is not None or result.design.groups is not None else 9
+
+
+def _printed_rows(
+    design: Design, digits: int, shuffle: np.random.Generator | None = None
+) -> list[list[str]]:
     """A run sheet's stepped values in full; other values to so many digits of their spread."""
-    columns, region = [], design.region
-    # Rounding could take a printed sheet outside its constraints.
-    whole = design.runs is not None and region.constraints is not None
-    for factor, values in zip(design.region.factors, design.settings.T):
-        if isinstance(factor, Continuous) and not (
-            whole or (factor.step and design.runs is not None)
-        ):
-            spread = np.ptp(values) or factor.high - factor.low
-            decimals = digits - 1 - math.floor(math.log10(min(spread, np.abs(values).max() or 1)))
-            values = values.round(decimals)
-        labels = map(factor.label, values.tolist())
-        columns.append([label if isinstance(label, str) else f"{label:.15g}" for label in labels])
-    columns.append(
-        [f"{share:.4f}" if share >= 1e-3 else f"{share:.1e}" for share in design.allocation]
-    )
-    header = [*design.region.names, "allocation"]
-    if design.runs is not None:
-        header, columns = [*header, "runs"], [*columns, [str(n) for n in design.runs]]
-    if design.groups is not None:
-        header, columns = ["group", *header], [[str(g + 1) for g in design.groups], *columns]
-    print_table(header, list(zip(*columns)))
+    region, x = design.region, design.settings.copy()
+    for j, factor in zip(region.continuous, region.continuous_factors):
+        # Rounding could take a sheet off its steps, or outside its constraints.
+        if design.runs is None or not (factor.step or region.constraints):
+            spread = min(np.ptp(x[:, j]) or factor.high - factor.low, np.abs(x[:, j]).max() or 1)
+            x[:, j] = x[:, j].round(digits - 1 - math.floor(math.log10(spread)))
+    header, *rows = design_rows(replace(design, settings=x), shuffle)
+
+    def text(name: str, cell: Any) -> str:
+        if name == "allocation":
+            return f"{cell:.4f}" if cell >= 1e-3 else f"{cell:.1e}"
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    return [header, *([*map(text, header, row)] for row in rows)]
+
+
+def print_design(design: Design, digits: int = 5) -> None:
+    header, *rows = _printed_rows(design, digits)
+    print_table(header, rows)

@@ -34,11 +34,13 @@ def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any
     shown = list(range(len(region.names)))
     if len(shown) > 12:  # the continuous factors say the most
         shown = [*region.continuous, *region.discrete][:12]
+    if design.groups is not None:  # no equivalence theorem, and so no sensitivity to show
+        shown = []
     views = region_views(region)
     panels = len(shown) + len(views) + (curve is not None)
     columns = panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4
-    rows = -(-panels // columns)
-    heights = [0.9 + 0.2 * min(len(design), _LABELLED_ROWS), 0.6 + 2.3 * rows]
+    rows = -(-panels // max(columns, 1))
+    heights = [0.9 + 0.2 * min(len(design), _LABELLED_ROWS), 0.6 + 2.3 * rows if rows else 0.01]
     figure = plt.figure(figsize=(max(7.0, 2.7 * columns), sum(heights)), layout="constrained")
     if problem.name:
         figure.suptitle(literal(problem.name), fontweight="bold")
@@ -51,13 +53,14 @@ def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any
     )
     bars.set_xlabel("Allocation" if design.runs is None else "Runs")
     bars.tick_params(left=False)
+    bars.locator_params(axis="x", integer=design.runs is not None)
     axes = [bottom.add_subplot(rows, columns, i + 1) for i in range(panels)]
     for i, (ax, column) in enumerate(zip(axes, shown)):
         _draw_sensitivity(ax, problem, design, found, column)
         ax.set_ylabel("Sensitivity" if i % columns == 0 else "")
-    bottom.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
+    if shown:
+        handles = axes[0].get_legend_handles_labels()
+        bottom.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
     for ax, view in zip(axes[len(shown) :], views):
         draw_region(ax, design, view)
     if curve is not None:
@@ -80,7 +83,12 @@ def _draw_settings(ax: Axes, design: Design) -> None:
     crowded = len(factors) > 10 or max(len(f.name) for f in factors) * len(factors) > 70
     ax.set_xticks(range(len(factors)), [literal(f.name) for f in factors], rotation=45 * crowded)
     ax.set_yticks([])
-    ax.set_ylabel("Settings")
+    ax.set_ylabel("Settings" if design.groups is None else "Group")
+    if design.groups is not None:
+        labels, first, sizes = np.unique(design.groups, return_index=True, return_counts=True)
+        ax.hlines(first[1:] - 0.5, -0.5, len(factors) - 0.5, color="black", lw=0.8)
+        every = slice(None, None, len(labels) // 30 + 1)
+        ax.set_yticks((first + (sizes - 1) / 2)[every], labels[every] + 1)
     if len(design) <= _LABELLED_ROWS and len(factors) <= 12:
         for i, point in enumerate(design.points):
             for j, value in enumerate(point.values()):

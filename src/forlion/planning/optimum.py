@@ -1,6 +1,8 @@
 """The approximate optimum, as the yardstick of efficiency."""
 
 import math
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +10,53 @@ import numpy as np
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.errors import SingularError
+from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import Verdict, judge, log_value, needs_dual, valued
+from forlion.model.wrappers import unwrapped
+from forlion.optimality.certificate import (
+    Verdict,
+    judge,
+    log_value,
+    needs_dual,
+    sensitivity_of,
+    valued,
+)
 from forlion.optimality.design import Design
 from forlion.planning.grouped import as_scored, breaches, certain_loss, with_groups
+from forlion.planning.sheets.starts.hadamard import two_level_design
+
+_MANY_FACTORS = 8  # with fewer, the solver is as quick as a construction
+_OPTIMAL = 1e-9
 
 
 def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
     """By the default solver with a fixed seed, so that an efficiency depends on no seed."""
+    if run := constructed(problem):
+        return run
     solver = load_algorithm(DEFAULT)
     return run_algorithm(problem, solver, solver.options({}), np.random.default_rng(0), monitor)
+
+
+def constructed(problem: Problem) -> Run | None:
+    """An orthogonal two-level design, if its certificate shows that it is the optimum."""
+    start, k = time.process_time(), len(problem.region.names)
+    if not isinstance(model := unwrapped(problem.model), ParametricModel) or problem.quotas:
+        return None
+    if k < _MANY_FACTORS or not model.family.constant or problem.is_worst_case:
+        return None
+    x = two_level_design(problem, 4 * (k // 4 + 1), np.random.default_rng(0))
+    if x is None or not problem.region.inside(x).all():
+        return None
+    design = Design(problem.region, x, np.ones(len(x))).tidy()
+    with suppress(SingularError):
+        if not needs_dual(problem, design):
+            d = sensitivity_of(
+                problem, roots := problem.model.roots(x), np.full(len(x), 1 / len(x))
+            )
+            level = d(roots).max() < problem.p * (1 + _OPTIMAL)
+            if level and judge(problem, design).certificate.efficiency_bound > 1 - _OPTIMAL:
+                return Run(design, "converged", time.process_time() - start, [])
+    return None
 
 
 def efficiency(problem: Problem, design: Design, best: Design) -> float:

@@ -19,18 +19,19 @@ from forlion.optimality.certificate import certify, require_estimable
 from forlion.optimality.criteria import CRITERIA
 from forlion.optimality.design import Design
 from forlion.optimality.objective.spanning import spanning_settings
-from forlion.planning.clock import Stages
 from forlion.planning.grouped import as_scored, breaches, with_groups
-from forlion.planning.optimum import efficiency, optimum
-from forlion.planning.request import Request
+from forlion.planning.optimum import constructed, efficiency, optimum
 from forlion.planning.result import Cost, Result
 from forlion.planning.robustness import efficiency_spread
+from forlion.planning.sheets.clock import Stages
+from forlion.planning.sheets.request import Request, few_runs
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
 _SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
 _ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
+_MANY = 12  # parameters, beyond which it takes long to thin the optimum out
 _FOR_THE_SHEET = 0.5  # of a time limit, at least
 _FOR_A_WORST_CASE = 0.15  # of a time limit, to find the finished sheet's own
 
@@ -57,7 +58,13 @@ def solve(
     problem = with_groups(problem.feasible().for_runs(request.runs))
     rng, stages = np.random.default_rng(seed), Stages(monitor)
 
+    ours = algorithm == DEFAULT and not options
+    if ours and request.runs and problem.p > _MANY and request.runs <= few_runs(problem.p):
+        settings = chosen.options({"sparse": False})  # so few runs cannot follow the optimum anyway
+
     def solver(problem: Problem) -> Run:
+        if ours and request.runs and (run := constructed(problem)):
+            return run
         try:
             return run_algorithm(problem, chosen, settings, rng, stages)
         except SingularError:
@@ -71,9 +78,7 @@ def solve(
         problem, existing = _with_existing(problem, existing)
     stages.leave(_FOR_THE_SHEET)
     plan = _within_budgets if problem.budgets else _of_given_size
-    result = plan(
-        problem, request, existing, solver, algorithm == DEFAULT and not options, rng, stages
-    )
+    result = plan(problem, request, existing, solver, ours, rng, stages)
     return replace(result, status="time_limit") if stages.cut_short else result
 
 
@@ -154,7 +159,7 @@ def _within_budgets(
     rng: np.random.Generator,
     stages: Stages,
 ) -> Result:
-    from forlion.planning.sheets.budget import relaxation  # Numba is slow to import
+    from forlion.planning.sheets.kinds.budget import relaxation  # Numba is slow to import
     from forlion.planning.sheets.making import sheet_within
 
     relaxed = relaxation(problem, old, solver)
@@ -259,7 +264,7 @@ def check_criteria(problem: Problem, design: Design, monitor: Monitor) -> dict[s
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
     """The efficiency of the best design found of each size, from the least to the optimum's."""
-    from forlion.planning.sheets.few_settings import FewSettings  # Numba is slow to import
+    from forlion.planning.sheets.kinds.few_settings import FewSettings  # Numba is slow to import
 
     if problem.groups:
         raise InputError("efficiency by settings is for independent runs; remove `groups`")

@@ -13,13 +13,13 @@ from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
 from forlion.optimality.design import Design
 from forlion.optimality.objective.objective import Objective
-from forlion.planning.request import MAX_SETTINGS, Request
-from forlion.planning.sheets.budget import Relaxation, require_affordable, within_budget
 from forlion.planning.sheets.exchange.limits import MAX_RUNS, Limits
 from forlion.planning.sheets.exchange.worth import Plan
-from forlion.planning.sheets.few_settings import FewSettings
-from forlion.planning.sheets.groups import GroupedSheets
-from forlion.planning.sheets.replicates import Capped, capped_optimum
+from forlion.planning.sheets.kinds.budget import Relaxation, require_affordable, within_budget
+from forlion.planning.sheets.kinds.few_settings import FewSettings
+from forlion.planning.sheets.kinds.groups import GroupedSheets
+from forlion.planning.sheets.kinds.replicates import Capped, capped_optimum
+from forlion.planning.sheets.request import MAX_SETTINGS, Request
 from forlion.planning.sheets.search import RunSheets
 from forlion.planning.sheets.starts.rounding import apportion
 from forlion.planning.sheets.starts.smallest import fewest_settings, least_conceivable

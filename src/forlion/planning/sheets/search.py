@@ -18,7 +18,6 @@ import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.model.interface import Array
-from forlion.model.region.factors import Continuous
 from forlion.model.resources import PricedModel
 from forlion.model.wrappers import of_new_runs, unwrapped
 from forlion.optimality.design import Design
@@ -30,15 +29,15 @@ from forlion.planning.sheets.exchange.sliding import slid
 from forlion.planning.sheets.exchange.walk import Effort, Pool, Walk
 from forlion.planning.sheets.exchange.worth import Plan, Worth
 from forlion.planning.sheets.lattice import Lattice
+from forlion.planning.sheets.request import few_runs
 from forlion.planning.sheets.starts.candidates import candidates, hills, spread_of
-from forlion.planning.sheets.starts.hadamard import orthogonal_signs
+from forlion.planning.sheets.starts.hadamard import two_level_design
 from forlion.planning.sheets.starts.rounding import apportion, within
 
 WORK = 4.0  # of a full search, as `Effort` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _SAME = 1e-6  # two plans this close in log value count as one summit
 _PRODUCTS = 450_000  # of a plan's roots with the pool's
-_FEW_RUNS = 4  # times the parameters; with more, the optimum is a good guide and runs move in bulk
 _NEIGHBOURS = 600  # candidates in one batch of a coordinate exchange
 _PRINTED = 1e4  # under constraints, a factor without a step ends on one of this many parts
 _PRINTING_LOSS = 1e-4
@@ -66,8 +65,8 @@ class RunSheets:
         self.problem, self.optimum, self.lattice = objective.problem, optimum, lattice
         self.rng, self.monitor, self.effort, self._size = rng, monitor, Effort(monitor), size
         p, rank = self.problem.p, unwrapped(self.problem.model).roots(optimum.settings[:1]).shape[1]
-        self._few_runs = runs <= _FEW_RUNS * p + 8 or bool(cap) or self.groups > 1
-        held = self.groups * min(runs, _FEW_RUNS * p + 8) * rank**2 / len(objective.goal.shares)
+        self._few_runs = runs <= few_runs(p) or bool(cap) or self.groups > 1
+        held = self.groups * min(runs, few_runs(p)) * rank**2 / len(objective.goal.shares)
         most = min(int(_PRODUCTS / held), 8000 if self._few_runs else 300)
         most = max(most, 120, 3 * p, int(3 * runs / cap) if cap else 0)
         self.candidates = candidates(objective, optimum, lattice, most, rng)
@@ -124,13 +123,8 @@ class RunSheets:
 
     def openings(self, runs: int, guides: Iterable[Design]) -> Iterator[tuple[Array, Array]]:
         """Step 1: a two-level construction where it could be of use, and the guides rounded."""
-        factors = self.lattice.region.factors
-        signs = orthogonal_signs(runs, len(factors), self.rng) if runs <= 4096 else None
-        if signs is not None and len(factors) > 2 and self.problem.p <= 2 * len(factors):
-            ends = [
-                (f.low, f.high) if isinstance(f, Continuous) else f.codes[[0, -1]] for f in factors
-            ]
-            yield np.where(signs > 0, *np.transpose(ends)), np.ones(runs)
+        if (x := two_level_design(self.problem, runs, self.rng)) is not None:
+            yield x, np.ones(runs)
         for guide in guides:
             yield guide.settings, apportion(guide.allocation, runs)
 
@@ -165,7 +159,7 @@ class RunSheets:
         if best.value > self.ceiling - 1e-3:
             return idle >= 6
         size = len(best.x) if self._few_runs else 0
-        return met >= 6 + size // 2 or idle >= 20 + 6 * size
+        return met >= 5 + size // 4 or idle >= 20 + 6 * size
 
     def _widened(self, plan: Plan) -> bool:
         """Step 4."""
@@ -190,7 +184,7 @@ class RunSheets:
     def improved(self, limits: Limits, plan: Plan, rival: Plan | None = None) -> Plan:
         """Steps 2 and 3."""
         kinked, enough = self.worth.objective.goal.criterion.kinked, self.ceiling - _CLOSE_ENOUGH
-        patience = min(4 * len(plan.x), 200) if self._few_runs else min(len(plan.x), 30)
+        patience = min(8 * len(plan.x), 300) if self._few_runs else min(len(plan.x), 30)
         if kinked or len(self.worth.objective.goal.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
         walk = self.walk(limits, plan)

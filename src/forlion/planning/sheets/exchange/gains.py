@@ -25,16 +25,19 @@ _RANKING_SHARPNESS = 8.0  # a sharper gradient sees only the one worst direction
 class Gains:
     """For the design with these `weights` on the candidates' `roots` (M, S r, p).
 
-    `value` is its log value, which `move` keeps up to date along with the weights.
+    `value` is its log value, which `move` keeps up to date along with the weights. `steady` says
+    that no move changes the information on the parameters that are not of interest.
     """
 
-    def __init__(self, objective: Objective, roots: Array, weights: Array) -> None:
+    def __init__(
+        self, objective: Objective, roots: Array, weights: Array, steady: bool = False
+    ) -> None:
         goal, (size, _, p) = objective.goal, roots.shape
         self.objective, self.roots, self.weights = objective, roots, weights
         self._scenarios, self._kinked = len(goal.shares), goal.criterion.kinked
         self._trace = goal.criterion.degree != 0
         self._power = 1 if self._trace else goal.size  # Phi to this power is what `ratios` follows
-        self._nuisance = not self._trace and goal.size < p
+        self._nuisance = not self._trace and goal.size < p and not steady
         self._columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
         self._rank = self._columns.shape[2]
         self._columns = self._columns.reshape(self._scenarios, p, -1)

@@ -42,9 +42,10 @@ def offer(
     for j in range(size):
         kind[j] = 2 * cell[j] + (used[same[j]] == 0)
         space[j] = cap - used[same[j]] if tabu[1, j] <= clock else 0.0
-    rows = 0
+    rows, like = 0, (-1, 0.0, False)  # moves that free the same resources allow the same runs
+    allowed, possible = np.empty(size), False
     for passed in range(size):
-        i = (first + passed) % size
+        i = first + passed - size * (first + passed >= size)
         if counts[i] == 0 or tabu[0, i] > clock:
             continue
         if rows + LONGEST_LADDER > len(source):
@@ -52,22 +53,26 @@ def offer(
         amount = counts[i]
         while True:
             emptied = used[same[i]] == amount
-            for k in range(2 * cells):
-                least, most = 1.0, cap
-                for q in range(len(fee)):
-                    room = slack[q] + amount * use[q, cell[i]] + fee[q] * (emptied - k % 2)
-                    need = use[q, k // 2]
-                    if need > 0:
-                        most = min(most, np.floor(room / need))
-                    elif need < 0:
-                        least = max(least, np.ceil(room / need))
-                    elif room < 0:
-                        most = 0.0
-                low[k], high[k] = least, most
-            if amount or high.max() > 0:
-                for j in range(size):
+            if like != (cell[i], amount, emptied):
+                like, possible = (cell[i], amount, emptied), False
+                for k in range(2 * cells):
+                    least, most = 1.0, cap
+                    for q in range(len(fee)):
+                        room = slack[q] + amount * use[q, cell[i]] + fee[q] * (emptied - k % 2)
+                        need = use[q, k // 2]
+                        if need > 0:
+                            most = min(most, np.floor(room / need))
+                        elif need < 0:
+                            least = max(least, np.ceil(room / need))
+                        elif room < 0:
+                            most = 0.0
+                    low[k], high[k], possible = least, most, possible or least <= most
+                for j in range(size if amount or possible else 0):
                     most = min(high[kind[j]], space[j])
-                    added[rows, j] = most if most >= low[kind[j]] else 0.0
+                    allowed[j] = most if most >= low[kind[j]] else 0.0
+            if amount or possible:
+                for j in range(size):
+                    added[rows, j] = allowed[j]
                 if amount:
                     added[rows, i] = 0.0
                 source[rows], taken[rows] = i, amount

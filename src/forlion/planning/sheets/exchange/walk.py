@@ -140,6 +140,9 @@ class Walk:
                 self._book(source[row], taken[row], j, added[row, j])
         self.effort.spend(8 * moves, 5 * moves * len(self.counts))
 
+    def _gains(self) -> Gains:
+        return Gains(self.worth.objective, self._roots, self.counts, self.worth.steady)
+
     def plan(self) -> Plan:
         return self.worth.plan(self.x, self.counts)
 
@@ -150,11 +153,12 @@ class Walk:
 
         The walk then stands at that plan. With `whole`, a setting's runs move only all together.
         """
-        gains, size = Gains(self.worth.objective, self._roots, self.counts), len(self.counts)
+        gains, size = self._gains(), len(self.counts)
         best, merit = self.counts.copy(), gains.value - SETTING_PRICE * self._settings
         value, idle, p = gains.value, 0.0, self._roots.shape[2]
         held = np.count_nonzero(self.counts)
-        tenures = rng.integers([1, 2], [2 + held // 5, 4 + min(held, size // 4)], (64, 2)).tolist()
+        tenures = rng.integers([1, 2], [3 + held // 3, 4 + min(held // 2, size // 4)], (64, 2))
+        tenures = tenures.tolist()
         calls, each = gains.cost
         while idle <= patience and value < enough and not self.effort.monitor.expired:
             self._clock += 1
@@ -186,7 +190,7 @@ class Walk:
 
     def merged(self) -> Plan | None:
         """The best plan with one setting's runs all moved to another's."""
-        gains, found = Gains(self.worth.objective, self._roots, self.counts), []
+        gains, found = self._gains(), []
         left = len(self.counts)
         while left > 0:
             source, taken, added, passed = self._offers()

@@ -53,7 +53,9 @@ class Worth:
         even = np.concatenate([stacked(outer.roots(spread), weights, scenarios), known], axis=1)
         base = shortest_root(np.concatenate([known / math.sqrt(_RIDGE), filled(even)[0]], axis=1))
         self.model, derivatives = unwrapped(outer), goal.derivatives
+        self.steady = False  # whether every plan tells the same of the groups' effects
         if isinstance(outer, GroupedModel):
+            self.steady = derivatives is None and relaxed.problem.parametric.family.constant
             self.model, base, derivatives = self._with_effects(outer, spread, base, derivatives)
         goal = replace(goal, derivatives=derivatives, reference=Reference(spread, base))
         problem = replace(relaxed.problem, model=self.model, quotas=None)

@@ -9,7 +9,10 @@ from functools import cache
 import numpy as np
 
 from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.model.region.factors import Continuous
 
+_LARGEST = 2048  # with more runs, rounding the approximate optimum loses nothing
 _TWO = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
@@ -73,3 +76,13 @@ def orthogonal_signs(runs: int, columns: int, rng: np.random.Generator) -> Array
             chosen = matrix[:, 1 + rng.permutation(order - 1)[:columns]]
             return np.resize(rng.permutation(chosen), (runs, columns))
     return None
+
+
+def two_level_design(problem: Problem, runs: int, rng: np.random.Generator) -> Array | None:
+    """Settings at the factors' ends, for a model with little more than their main effects."""
+    factors = problem.region.factors
+    if not 2 < len(factors) < runs <= _LARGEST or problem.p > 2 * len(factors):
+        return None
+    ends = [(f.low, f.high) if isinstance(f, Continuous) else f.codes[[0, -1]] for f in factors]
+    signs = orthogonal_signs(runs, len(factors), rng)
+    return None if signs is None else np.where(signs > 0, *np.transpose(ends))

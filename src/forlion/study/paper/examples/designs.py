@@ -21,7 +21,7 @@ from forlion.model.region.region import cross
 from forlion.optimality.certificate import certify, log_det, log_value
 from forlion.optimality.design import Design
 from forlion.planning.optimum import optimum
-from forlion.planning.sheets.few_settings import FewSettings
+from forlion.planning.sheets.kinds.few_settings import FewSettings
 from forlion.study.config.schema import locate
 from forlion.study.config.study import self_contained
 from forlion.study.paper.examples.schema import (

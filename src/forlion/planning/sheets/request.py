@@ -13,6 +13,11 @@ MAX_SETTINGS = 100_000  # that a cap on the replicates may call for
 _DISTINCT = 100  # under a cap, a factor without a step gets one of at least this many parts
 
 
+def few_runs(p: int) -> int:
+    """With more runs than this, the approximate optimum is a good guide, and runs move in bulk."""
+    return 4 * p + 8
+
+
 class Request(NamedTuple):
     runs: int | None = None
     max_settings: int | None = None

@@ -67,7 +67,8 @@ class FewSettings:
             aim = listing(targets.names) if targets else "every parameter"
             raise InputError(
                 f"{most} settings are too few to estimate {aim}"
-                f"{' within the quotas' * bool(quotas)}; the least is {max(self.least, most + 1)} settings"
+                f"{' within the quotas' * bool(quotas)}; "
+                f"the least is {max(self.least, most + 1)} settings"
             )
         return Design(self.problem.region, found.x, found.weights)
 

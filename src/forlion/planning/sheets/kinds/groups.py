@@ -12,6 +12,7 @@ import numpy as np
 from forlion.model.groups import Groups, in_groups
 from forlion.model.interface import Array
 from forlion.optimality.design import Design
+from forlion.planning.grouped import certain_loss
 from forlion.planning.sheets.exchange.limits import Limits, distinct_rows, keys_of
 from forlion.planning.sheets.exchange.walk import Pool
 from forlion.planning.sheets.exchange.worth import Plan
@@ -28,6 +29,7 @@ class GroupedSheets(RunSheets):
         self.groups, self._layout = layout.count, layout
         self._hard = np.array(layout.hard, dtype=np.intp)
         super().__init__(*arguments)
+        self.ceiling -= certain_loss(self.problem)
         self._easy = ~np.isin(self.lattice.region.continuous, self._hard)
         self.movable = self.movable & self._easy
         self._columns = np.setdiff1d(self._columns, self._hard)

@@ -1,0 +1,154 @@
+"""One offline page for a colleague: the model, the sheet, the plots and how good the design is."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.pyplot as plt
+import numpy as np
+
+from forlion import __version__
+from forlion.algorithms.harness.runner import Monitor
+from forlion.display.model_text import model_text
+from forlion.display.plots import plot_design
+from forlion.errors import InputError, listing
+from forlion.model.problem import Problem
+from forlion.model.region.factors import Continuous, Factor
+from forlion.model.wrappers import AugmentedModel
+from forlion.optimality.criteria import criterion_named
+from forlion.optimality.design import Design
+from forlion.planning.power.analysis import Question
+from forlion.planning.power.report import analyse
+from forlion.planning.result import Result
+
+MAX_PAGE_ROWS = 20_000  # a browser is slow with more
+_WIDE = 9  # columns, beyond which the sheet is printed across the page
+_NARROW = 16  # and beyond which in small type
+
+
+def page(
+    problem: Problem,
+    result: Result,
+    rows: Sequence[Sequence[str]],
+    title: str,
+    curve: Mapping[int, float] | None = None,
+) -> str:
+    """`problem` is as it was read. `rows` are the sheet's header and cells, as they are printed."""
+    if len(rows) > MAX_PAGE_ROWS:
+        raise InputError(f"a page holds at most {MAX_PAGE_ROWS:,} rows; write .csv or .xlsx")
+    header, *body = rows
+    one_a_row = "allocation" not in header
+    groups = [row[header.index("group")] for row in body] if problem.groups else [""] * len(body)
+    template = jinja2.Template(
+        Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True, trim_blocks=True
+    )
+    return template.render(
+        title=title,
+        version=__version__,
+        exact=result.design.runs is not None,
+        summary=result.summary().splitlines(),
+        header=[*header, *[problem.parametric.terms.response or "response"] * one_a_row],
+        body=[[*row, *[""] * one_a_row] for row in body],
+        opens=[i > 0 and group != groups[i - 1] for i, group in enumerate(groups)],
+        one_a_row=one_a_row,
+        wide=len(header) > _WIDE,
+        narrow=len(header) > _NARROW,
+        model=model_text(problem.parametric),
+        factors=[(f.name, _extent(f, j, problem)) for j, f in enumerate(problem.region.factors)],
+        conditions=list(_conditions(problem)),
+        picture=_picture(result, curve),
+        **_errors(problem, result),
+    )
+
+
+def _extent(factor: Factor, column: int, problem: Problem) -> str:
+    if isinstance(factor, Continuous):
+        text = f"from {factor.low:.12g} to {factor.high:.12g}"
+        text += f", in steps of {factor.step:.12g}" if factor.step else ""
+    else:
+        levels = (v if isinstance(v, str) else f"{v:.12g}" for v in factor.levels)
+        text = listing(levels, 30) + f" ({len(factor.levels):,} levels)" * (len(factor.levels) > 30)
+    return text + "; hard to change" * bool(problem.groups and column in problem.groups.hard)
+
+
+def _conditions(problem: Problem) -> Iterator[tuple[str, str]]:
+    region = problem.region
+    yield "Criterion", f"{problem.criterion}: the {criterion_named(problem.criterion).meaning}"
+    for target in problem.targets.members if problem.targets else ():
+        text = getattr(target, "text", target.name)
+        yield "Target", target.name + f" = {text}" * (text != target.name)
+    if prior := problem.prior:
+        uncertain = np.array(problem.model.parameter_names)[np.ptp(prior.vectors, axis=0) > 0]
+        kind = "a distribution" if prior.distribution else f"{len(prior.vectors):,} sets of values"
+        yield "Prior", f"{kind} for {listing(uncertain)}; robust: {problem.robust}"
+    for text in region.rules.texts if region.rules else ():
+        yield "Constraint", text
+    if region.allowed is not None:
+        yield "Allowed", f"{len(region.allowed):,} combinations of levels"
+    for quota in problem.quotas.members if problem.quotas else ():
+        yield "Quota", quota.label
+    for budget in problem.budgets:
+        run = getattr(budget.per_run, "text", None) or f"{budget.per_run:.12g}"
+        yield (
+            budget.key.replace("_", " ").capitalize(),
+            f"{budget.total:.12g} in all, at {budget.per_setting:.12g} a setting and {run} a run",
+        )
+    if groups := problem.groups:
+        effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:.6g}"
+        yield "Groups", f"{groups.count} of {groups.size} runs, with {effects}"
+
+
+def _picture(result: Result, curve: Mapping[int, float] | None) -> str:
+    figure, stream = plot_design(result, curve)[0].get_figure(root=True), io.BytesIO()
+    figure.suptitle("")
+    figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
+    plt.close(figure)
+    return base64.b64encode(stream.getvalue()).decode()
+
+
+def _all_runs(result: Result) -> Design:
+    """With any runs already made, whose groups come after the new ones."""
+    design, model = result.design, result.problem.model
+    if not isinstance(model, AugmentedModel) or design.runs is None:
+        return design
+    factors, groups = design.settings.shape[1], design.groups
+    if groups is not None:
+        groups = np.r_[groups, groups.max() + 1 + model.old[:, factors].astype(np.intp)]
+    x, runs = (
+        np.vstack([design.settings, model.old[:, :factors]]),
+        np.r_[design.runs, model.old_runs],
+    )
+    return Design.exact(design.region, x, np.rint(runs).astype(np.intp), groups).tidy()
+
+
+def _errors(problem: Problem, result: Result) -> dict[str, Any]:
+    design = _all_runs(result)
+    runs = 10 ** math.ceil(math.log10(10 * problem.p)) if design.runs is None else None
+    try:
+        power = analyse(problem, design, Question(runs), Monitor())
+    except InputError as error:
+        return {"errors": [], "error_notes": [f"None can be given: {error}."]}
+    errors = [
+        (
+            row.name,
+            "" if row.value is None else f"{row.value:.6g}",
+            "not estimable" if row.standard_error is None else f"{row.standard_error:.4g}",
+        )
+        for row in power.rows
+        if row.kind in ("parameter", "target")
+    ]
+    notes = [
+        f"For {power.runs:,} runs in these shares. They fall with the square root of the runs."
+        if runs
+        else f"For {'all ' * (design is not result.design)}{power.runs:,} runs.",
+        "They are expected values, and hold if the model and the values assumed are right.",
+        *(note for note in power.notes if note.startswith("Warning")),
+    ]
+    model = problem.parametric
+    if not (model.family.name == "normal" and model.family.constant and model.terms.linear):
+        notes.append("They are asymptotic, and can mislead with few runs.")
+    return {"errors": errors, "error_notes": notes}
