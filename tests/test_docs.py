@@ -41,6 +41,11 @@ def test_the_python_page(tmp_path):
     assert follow("python.md", tmp_path)
 
 
+def test_the_page_on_regions(tmp_path):
+    assert "D-efficiency" in follow("regions.md", tmp_path)
+    assert (tmp_path / "mixture.png").exists()
+
+
 def test_the_guides_to_a_new_competitor_and_a_new_study(tmp_path):
     follow("extending.md", tmp_path)
     runs = pd.read_csv(tmp_path / "results/insecticides/runs.csv")

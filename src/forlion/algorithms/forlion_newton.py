@@ -27,7 +27,7 @@ from forlion.algorithms.steps.newton.twins import TWINS
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import log_value
-from forlion.optimality.criteria import CRITERIA as _ALL
+from forlion.optimality import criteria
 from forlion.optimality.design import Design
 from forlion.optimality.objective.adversary import Adversary, OwnOptimum
 from forlion.optimality.objective.dual import Dual
@@ -35,7 +35,7 @@ from forlion.optimality.peaks.cells import peaks_of
 from forlion.optimality.peaks.find import SLACK, Peaks
 from forlion.optimality.peaks.scan import highest
 
-CRITERIA = tuple(_ALL)
+CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
 _PATIENCE = 6  # rounds without progress before a run is stalled
