@@ -115,6 +115,8 @@ def fit(problem: Problem, data: Observations) -> Fit:
         mean = family.mean(Likelihood(found.model, pooled).predictors(found.model.theta)[0])
         agreement = goodness(family, pooled, mean, local.terms.p, not local.dispersion_known)
     notes = (*data.notes, *local.terms.notes, *found.notes, *agreement.sentences())
+    if problem.groups:
+        notes += ("Warning: the fit takes the runs as independent. `groups` is only for designs.",)
     return Fit(
         problem.with_model(found.model),
         found.whitener @ found.whitener.T,

@@ -13,12 +13,14 @@ from forlion.errors import InputError
 from forlion.model.interface import Index
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
+from forlion.optimality.information import is_singular
 from forlion.planning.power import wald
-from forlion.planning.power.experiments import IndependentRuns
+from forlion.planning.power.experiments import MAX_MEASUREMENTS, Experiment, IndependentRuns
 from forlion.planning.power.hypotheses import Hypothesis, Quantities, hypotheses
 from forlion.planning.power.precision import precision_of
 from forlion.planning.power.result import Row
 from forlion.planning.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
+from forlion.planning.power.strata import GroupedRuns
 from forlion.planning.sheets.starts.rounding import apportion
 from forlion.tolerances import TINY
 
@@ -76,6 +78,8 @@ class Analysis:
         self.least = -(-self.precision.rank // self.model.terms.q) + self.precision.uses_t
         if self.runs is not None and self.runs < self.least - self.precision.uses_t:
             raise InputError(f"{self.runs} runs are too few to estimate the model; give more")
+        if problem.groups and (self.runs or 0) % problem.groups.size:
+            raise InputError(f"--runs must fill whole groups of {problem.groups.size}")
 
     def row(self, test: Hypothesis) -> Row:
         precision, runs, columns = self.precision, self.runs, test.columns
@@ -103,7 +107,8 @@ class Analysis:
         return row._replace(power=power(runs) if runs and testable else None, runs_needed=needed)
 
     def _least_runs(self, suffices: Callable[[int], bool]) -> int | None:
-        return wald.least_runs(suffices, self.least, self.precision.least_step)
+        groups = self.problem.groups
+        return wald.least_runs(suffices, self.least, groups.size if groups else 1)
 
     def runs_for_margins(self) -> dict[str, int | None]:
         margins = self.quantities.by_name(self.question.margin, "--margin", math.inf)
@@ -150,14 +155,31 @@ class Analysis:
             for test, row in zip(self.hypotheses, rows)
             if row.estimable and row.error_df != 0
         ]
+        if not kept:
+            raise InputError("--simulate needs degrees of freedom for the error; give more runs")
         limits = [
             wald.critical(question.alpha, row.df or 1, row.error_df or math.inf) for _, row in kept
         ]
-        experiment = IndependentRuns(self.model, self.design.settings, runs, self._free())
+        experiment = self._experiment(runs)
         trial = Trial(
             experiment, self.quantities, [test for test, _ in kept], limits, self.truth, self.null
         )
         return simulate(trial, question.simulate, question.seed, question.jobs, monitor)
+
+    def _experiment(self, runs: Index) -> Experiment:
+        if not self.problem.groups:
+            return IndependentRuns(self.model, self.design.settings, runs, self._free())
+        strata, model = self.precision.strata, self.model
+        if strata is None or not (model.family.constant and model.terms.linear):
+            raise InputError("--simulate with groups needs a normal response and a linear model")
+        assert self.design.runs is not None
+        copies, spare = divmod(int(runs.sum()), size := int(self.design.runs.sum()))
+        if spare or runs.sum() > MAX_MEASUREMENTS:
+            raise InputError(
+                f"--simulate with groups needs --runs to be a multiple of the sheet's {size}, and "
+                f"at most {MAX_MEASUREMENTS:,}"
+            )
+        return GroupedRuns(model.theta, self.precision.whitener, strata, copies)
 
     @property
     def only_locally_estimable(self) -> bool:
@@ -165,7 +187,7 @@ class Analysis:
         straight = (
             self.model.terms.linear and self.quantities.linear[self.precision.estimable].all()
         )
-        return self.precision.rank < self.problem.p and not straight
+        return not straight and is_singular(self.model.roots(self.design.settings))
 
     def _free(self) -> np.ndarray:
         if self.only_locally_estimable:

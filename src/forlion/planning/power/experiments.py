@@ -19,7 +19,7 @@ MAX_MEASUREMENTS = 100_000  # in one simulated experiment; counts by category ha
 
 class Experiment(Protocol):
     def __call__(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The estimates (p,) and a root (p, p) of their covariance. Raises `NoEstimateError`."""
+        """The estimates (p,) and a root (any, p) of their covariance. Raises `NoEstimateError`."""
 
 
 class IndependentRuns:

@@ -1,58 +1,100 @@
 """What one run of a design tells of each quantity."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from forlion.errors import InputError, SingularError, listing
+from forlion.errors import InputError, listing
+from forlion.model.groups import decorrelated
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.optimality.criteria import criterion_named
 from forlion.optimality.design import Design
-from forlion.optimality.information import dependent_columns, factorise
+from forlion.optimality.information import (
+    dependent_columns,
+    factorise,
+    filled,
+    is_singular,
+    stacked,
+)
+from forlion.optimality.objective.goal import Goal, Reference
 from forlion.optimality.objective.objective import ESTIMABLE, Objective
+from forlion.optimality.objective.spanning import widest_settings
+from forlion.planning.power.strata import Strata
+
+_ROUNDING = 1e-12  # by which a mean on its bound may seem to lie past it
 
 
 @dataclass(frozen=True)
 class Precision:
     """N runs give the quantities the covariance spread' spread / N."""
 
-    spread: Array  # (p, k)
+    whitener: Array  # (p, rank)
+    spread: Array  # (rank, k)
     estimable: np.ndarray  # (k,)
-    rank: int
     uses_t: bool
+    strata: Strata | None = None  # for a normal response in groups
 
-    least_step = 1  # the runs by which the design can grow
+    @property
+    def rank(self) -> int:
+        return len(self.spread)
 
     def error_df(self, runs: int, columns: list[int]) -> float:
+        if self.strata:
+            return self.strata.error_df(runs, self.spread[:, columns])
         return runs - self.rank if self.uses_t else math.inf
 
 
 def precision_of(problem: Problem, design: Design, derivatives: Array) -> Precision:
     """`derivatives` (p, k) are the quantities', at the local problem's parameters."""
-    model = problem.parametric
-    roots, normal = model.roots(design.settings), model.family.name == "normal"
+    model, groups = problem.parametric, problem.groups
+    roots = plain = model.roots(design.settings)
     with np.errstate(all="ignore"):
-        inside = ~(model.family.margin(model.predictors(design.settings).T) < -1e-12)
+        inside = ~(model.family.margin(model.predictors(design.settings).T) < -_ROUNDING)
     for i in np.flatnonzero(~(np.isfinite(roots).all(axis=(1, 2)) & inside))[:1]:
         where = problem.region.describe(design.settings[i])
         raise InputError(f"the model does not hold at {where}; move that setting")
-    try:
-        whitener = factorise(roots, design.allocation).whitener
-        return Precision(
-            whitener.T @ derivatives, np.ones(derivatives.shape[1], bool), problem.p, normal
+    if is_singular(plain) and problem.targets is None:
+        names = listing(np.array(model.parameter_names)[dependent_columns(plain)])
+        raise InputError(
+            f"the design is singular: {names} cannot be estimated from its {len(design)} "
+            "settings; add settings, or say under `targets` what is wanted"
         )
-    except SingularError:
-        if problem.targets is None:
-            names = listing(np.array(model.parameter_names)[dependent_columns(roots)])
+    if groups:
+        if design.groups is None or design.runs is None:
             raise InputError(
-                f"the design is singular: {names} cannot be estimated from its {len(design)} "
-                "settings; add settings, or say under `targets` what is wanted"
-            ) from None
-    objective = Objective.of(replace(problem, criterion="A", prediction=None))
-    objective = replace(objective, goal=replace(objective.goal, derivatives=derivatives[None]))
-    view, unseen = objective.exact_view(roots, design.allocation)
-    whitener = view.whitener[0]
-    return Precision(
-        whitener.T @ derivatives, unseen[0] <= ESTIMABLE, int(whitener.any(axis=0).sum()), normal
+                "the problem has groups, so the design needs runs and a column `group`"
+            )
+        if set(np.bincount(design.groups, design.runs).tolist()) != {groups.size}:
+            raise InputError(f"power needs {groups.size} runs in every group, as `groups` says")
+        roots = decorrelated(model, design.settings, design.runs, design.groups, groups.ratio)
+    whitener, estimable = _seen(problem, design, roots, plain, derivatives)
+    normal = model.family.name == "normal"
+    strata = (
+        Strata(roots[:, 0] @ whitener, design, groups)
+        if groups and normal and estimable.any()
+        else None
     )
+    return Precision(whitener, whitener.T @ derivatives, estimable, normal, strata)
+
+
+def _seen(
+    problem: Problem, design: Design, roots: Array, plain: Array, derivatives: Array
+) -> tuple[Array, np.ndarray]:
+    """A root (p, rank) of a generalised inverse of F, and which quantities are estimable."""
+    if not is_singular(roots):
+        return factorise(roots, design.allocation).whitener, np.ones(derivatives.shape[1], bool)
+    # Unseen is judged against a design that sees all: with fixed blocks, this one unblocked.
+    x = widest_settings(problem) if is_singular(plain) else design.settings
+    root = filled(stacked(problem.parametric.roots(x), np.full(len(x), 1 / len(x)), 1))[0]
+    goal = Goal(
+        criterion_named("A"),
+        derivatives.shape[1],
+        np.ones(1),
+        np.zeros(1),
+        derivatives[None],
+        Reference(x, root),
+    )
+    view, unseen = Objective(problem, goal).exact_view(roots, design.allocation)
+    return view.whitener[0][:, view.whitener[0].any(axis=0)], unseen[0] <= ESTIMABLE

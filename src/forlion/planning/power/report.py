@@ -45,6 +45,15 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
     exact = analysis.precision.uses_t and model.family.constant and model.terms.linear
     if not (exact and analysis.quantities.linear.all()) and not question.simulate:
         notes.append("The figures are asymptotic, and can mislead at small sizes; try --simulate.")
+    if groups := analysis.problem.groups:
+        effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:g}"
+        notes.append(
+            f"Runs come in groups of {groups.size}, with {effects}; more runs are more groups."
+        )
+        if not analysis.precision.uses_t and not groups.fixed:
+            notes.append(
+                "Warning: the tests take the groups' variance as known, which flatters few groups."
+            )
     if analysis.has_prior:
         notes.append("They hold at the values under `parameters`, and not across the prior.")
     if not model.dispersion_known:
@@ -57,7 +66,7 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
             f"Power needs a value for {listing(unknown)}: give the effects under `parameters`."
         )
     if unseen := [row.name for row in rows if not row.estimable]:
-        notes.append(f"The design is singular, and cannot estimate {listing(unseen)}.")
+        notes.append(f"The design cannot estimate {listing(unseen)}.")
     if analysis.only_locally_estimable:
         notes.append(
             "Warning: a singular design estimates a nonlinear target only if the guesses are "
