@@ -68,10 +68,10 @@ def two_counts(columns: Columns, request: Request, totals: list[str]) -> Request
             raise columns.unclear(found, _TWO)
         parts = [name for name in parts if name in events + against]
     if len(parts) == 1 and trials:
-        (events,) = parts
-        if not request.trials and columns.is_label(events) and (columns.values(trials) > 1).any():
+        (count,) = parts
+        if not request.trials and columns.is_label(count) and (columns.values(trials) > 1).any():
             columns.warn(
-                f"{events} is read as events out of {trials}, though it is only 0 or 1. If "
+                f"{count} is read as events out of {trials}, though it is only 0 or 1. If "
                 f"{trials} counts the units with that outcome, say {flag('frequency', trials)}; "
                 f"if each row is one unit, say {flag('ignore', trials)}"
             )
