@@ -26,8 +26,8 @@ from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_value
 from forlion.optimality import criteria
+from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
 from forlion.optimality.objective.adversary import Adversary, OwnOptimum
 from forlion.optimality.objective.dual import Dual

@@ -46,6 +46,7 @@ class Verdict(NamedTuple):
     log_value: float  # an efficiency is exp of a difference of these
     dual: Dual
     certificate: Certificate
+    own: Sensitivity | None = None  # if the bound is by the design's own gradient
 
     def sensitivity_at(self, x: Array) -> Array:
         """d on the scale of the certificate."""
@@ -108,17 +109,20 @@ def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict
     """By the design's own gradient, unless it comes with a dual or `needs_dual` says so."""
     x, weights = design.settings, design.allocation
     dual = _own_dual(problem, design) or (dual if dual and needs_dual(problem, design) else None)
+    own = None
     if dual is None:
         if needs_dual(problem, design):
             raise SearchError("this design is bounded through the optimum: use forlion.check")
         dual = Dual(Objective.of(problem), x, weights)
         sensitivity = dual.sensitivity()
-        objective, value = dual.objective, sensitivity.exact
+        objective, value, own = dual.objective, sensitivity.exact, sensitivity
     else:
         sensitivity, (objective, value) = dual.sensitivity(), valued(problem, design, dual)
         if value == -math.inf:
             raise SingularError("the information matrix is singular")
-    starts = dual.settings[problem.region.inside(dual.settings)]
+    starts = dual.settings
+    if method_of(dual.objective.problem) == "search" or problem.quotas:
+        starts = starts[problem.region.inside(starts)]
     peaks = peaks_of(dual.objective.problem, sensitivity, starts)
     shortfall = sensitivity.tangent - value + _YARDSTICK_SLACK * objective.goal.yardsticks.any()
     ratio = max(peaks.ceiling / problem.p * math.exp(min(shortfall, 700)), 1.0)
@@ -126,7 +130,7 @@ def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict
     method = method_of(dual.objective.problem) if dual.exhaustive else "search"
     limit = objective.limit(value)
     certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
-    return Verdict(objective, value, dual, certificate)
+    return Verdict(objective, value, dual, certificate, own)
 
 
 def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certificate:

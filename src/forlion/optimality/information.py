@@ -36,11 +36,12 @@ def factorise(roots: Array, weights: Array) -> Information:
 
 def _factorise(stack: Array) -> Information:
     p = stack.shape[1]
-    scale = np.abs(stack).max(axis=0, initial=0.0)
-    if len(stack) >= p and all(1 / HUGE < size < math.inf for size in scale.tolist()):
+    scale = np.maximum.reduce(np.abs(stack), axis=0, initial=0.0)
+    sizes = scale.tolist()
+    if len(stack) >= p and min(sizes) > 1 / HUGE and math.isfinite(sum(sizes)):
         triangle = lapack.dgeqrf(stack / scale)[0][:p] * _upper(p)
         inverse, failed = lapack.dtrtri(triangle)
-        if not failed and (inflation := np.abs(inverse).max()) < _INFLATION:
+        if not failed and (inflation := lapack.dlange("M", inverse)) < _INFLATION:
             log_det = 2 * math.fsum(map(math.log, (np.abs(triangle.diagonal()) * scale).tolist()))
             return Information(log_det, inverse / scale[:, None], _NOISE * inflation)
     raise SingularError("the information matrix is singular")
@@ -58,6 +59,8 @@ def stacked(roots: Array, weights: Array, scenarios: int) -> Array:
     """A root (S, rows, p) of each scenario's information, from the settings' (n, S r, p)."""
     n, _, p = roots.shape
     stack = roots * np.sqrt(weights)[:, None, None]
+    if scenarios == 1:
+        return stack.reshape(1, -1, p)
     return stack.reshape(n, scenarios, -1, p).swapaxes(0, 1).reshape(scenarios, -1, p)
 
 

@@ -27,12 +27,15 @@ class Sensitivity(NamedTuple):
     appraisal: Appraisal
     shares: Array  # (S,): each scenario's part in the gradient
     exponent: float  # the scenarios' Phi are joined by a power mean with minus this exponent
+    log_det: Array  # (S,)
     ridge: Array | None  # (S, p, p): the whitened root of what was added to F
 
     @classmethod
     def of_form(cls, scaled: Array) -> "Sensitivity":
         """Just the function |R(x) scaled|^2, for finding its peaks."""
-        return cls(scaled, np.nan, np.nan, np.nan, 0.0, scaled, None, np.ones(1), 0.0, None)  # type: ignore[arg-type]
+        return cls(
+            scaled, np.nan, np.nan, np.nan, 0.0, scaled, None, np.ones(1), 0.0, np.zeros(1), None
+        )  # type: ignore[arg-type]
 
     @property
     def p(self) -> int:

@@ -74,13 +74,9 @@ class Result:
         """`best` is the optimum, if it is at hand."""
         if design.groups is not None and (grouped := with_groups(problem)) is not problem:
             problem, best = grouped, None
-        found, local = verdict(problem, design, best), nominal(problem)
+        found = verdict(problem, design, best)
         shown, design = design.tidy(), as_scored(problem, design)
-        log_det, trace = None, None
-        with suppress(SingularError), np.errstate(over="ignore"):
-            if not found.objective.is_singular(design.settings, design.allocation):
-                information = factorise(local.model.roots(design.settings), design.allocation)
-                log_det, trace = information.log_det, float((information.whitener**2).sum())
+        log_det, trace = _nominal_figures(problem, design, found)
         value, error, notes = integral(problem, design, found)
         more["notes"] = (
             *more.get("notes", ()),
@@ -171,6 +167,20 @@ class Result:
     def _repr_html_(self) -> str:
         text = html.escape(self.summary()).replace("\n", "<br>")
         return f"{self.design._repr_html_()}<p>{text}</p>"
+
+
+def _nominal_figures(
+    problem: Problem, design: Design, found: Verdict
+) -> tuple[float | None, float | None]:
+    """log det F and the trace of its inverse, unless F is singular."""
+    local = nominal(problem)
+    with suppress(SingularError), np.errstate(over="ignore"):
+        if found.own and local is problem:
+            return found.own.log_det.item(), float((found.own.whitener**2).sum())
+        if not found.objective.is_singular(design.settings, design.allocation):
+            information = factorise(local.model.roots(design.settings), design.allocation)
+            return information.log_det, float((information.whitener**2).sum())
+    return None, None
 
 
 def _crumbs(design: Design, found: Verdict) -> list[str]:

@@ -34,6 +34,10 @@ def cross(columns: Sequence[Array]) -> Array:
     return table
 
 
+def _among(values: Array, codes: Array) -> np.ndarray:
+    return (values[:, None] == codes).any(axis=1) if len(codes) < 20 else np.isin(values, codes)
+
+
 def require_listable(size: float, width: int, what: str, fix: str) -> None:
     """Refuse a table of settings that would not fit in memory."""
     limit = min(MAX_GRID, MAX_GRID_CELLS // max(width, 1))
@@ -220,11 +224,13 @@ class Region:
         values = x[:, self.continuous]
         inside = ((values >= self.low) & (values <= self.high)).all(axis=1)
         for column, factor in zip(self.discrete, self.discrete_factors):
-            inside &= (x[:, column, None] == factor.codes).any(axis=1)
+            inside &= _among(x[:, column], factor.codes)
         return inside & self.permits(x)
 
     def require_inside(self, x: Array) -> None:
         """Raise an error that names the first setting outside the region."""
+        if self.inside(x).all():
+            return
         for factor, column in zip(self.factors, x.T):
             if isinstance(factor, Continuous):
                 inside = (column >= factor.low) & (column <= factor.high)

@@ -38,7 +38,7 @@ class Appraisal(NamedTuple):
     """
 
     log_value: Array  # (S,), with any kink rounded off
-    axes: Array | None  # (S, p, p), orthogonal; None is the identity
+    axes: Array | None  # (S, p, p), orthogonal; None where every axis counts the same
     emphasis: Array  # (S, p), each row summing to 1
     curvature: Array  # (S, p, p), with a diagonal in proportion to the emphasis
     exact: Array  # (S,): log Phi itself

@@ -1,7 +1,10 @@
 """D-optimality: the smallest confidence ellipsoid, Phi = det C^(-1/k). With targets it is Ds."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from forlion.model.interface import Array
 from forlion.optimality.criteria.base import Appraisal, Subject, View
 
 name = "D"
@@ -11,11 +14,15 @@ kinked = False
 degree = 0
 
 
+@lru_cache(maxsize=16)
+def _even(scenarios: int, p: int) -> tuple[Array, Array]:
+    return np.broadcast_to(1 / p, (scenarios, p)), np.broadcast_to(1 / p, (scenarios, p, p))
+
+
 def appraise(view: View) -> Appraisal:
     scenarios, p, _ = view.whitener.shape
     if view.derivatives is None:
-        share = np.full((scenarios, p, p), 1 / p)
-        return Appraisal.smooth(view.log_det / p, None, share[:, 0], share)
+        return Appraisal.smooth(view.log_det / p, None, *_even(scenarios, p))
     k = view.derivatives.shape[2]
     axes, triangle = np.linalg.qr(view.whitened, mode="complete")
     with np.errstate(divide="ignore"):

@@ -65,12 +65,14 @@ class Objective:
     def sensitivity(self, roots: Array, weights: Array) -> Sensitivity:
         """Raises `SingularError`."""
         view, noise = self.view(roots, weights)
-        if view.log_det.min() == -math.inf:
+        if -math.inf in view.log_det.tolist():
             raise SingularError("the information matrix is singular")
         appraisal, p = self.goal.criterion.appraise(view), roots.shape[2]
         whitener = view.whitener if appraisal.axes is None else view.whitener @ appraisal.axes
         soft, exact, tangent, shares = self._joined(appraisal)
-        scaled = whitener * np.sqrt((p * shares)[:, None] * appraisal.emphasis)[:, None]
+        scaled = whitener
+        if appraisal.axes is not None or len(shares) > 1:
+            scaled = whitener * np.sqrt((p * shares)[:, None] * appraisal.emphasis)[:, None]
         ridge = None
         if self.ridge and self.goal.reference:
             root = math.sqrt(self.ridge) * self.goal.reference.root
@@ -78,7 +80,17 @@ class Objective:
             own = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
             ridge, scaled, tangent = root @ whitener, scaled / own**0.5, tangent + math.log(own)
         return Sensitivity(
-            scaled, soft, exact, tangent, noise, whitener, appraisal, shares, self.exponent, ridge
+            scaled,
+            soft,
+            exact,
+            tangent,
+            noise,
+            whitener,
+            appraisal,
+            shares,
+            self.exponent,
+            view.log_det,
+            ridge,
         )
 
     def log_values(self, roots: Array, weights: Array) -> Array:
@@ -107,7 +119,12 @@ class Objective:
         parts = appraisal.log_value, appraisal.exact, appraisal.tangent
         if len(prior) == 1:
             offset = self.goal.yardsticks.item()
-            return (*(part.item() - offset for part in parts), prior)  # type: ignore[return-value]
+            return (
+                parts[0].item() - offset,
+                parts[1].item() - offset,
+                parts[2].item() - offset,
+                prior,
+            )
         soft, exact, tangent = (part - self.goal.yardsticks for part in parts)
         if exponent == 0:
             return prior @ soft, prior @ exact, prior @ tangent, prior

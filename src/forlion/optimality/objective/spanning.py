@@ -16,21 +16,24 @@ from forlion.optimality.information import (
 from forlion.optimality.peaks.cells import open_scan
 from forlion.optimality.peaks.scan import Scan
 
+_NODES = 100  # a parameter, among which a start is looked for first
 _MENDINGS = 12  # scenarios that get settings of their own
 
 
-def _spanning(problem: Problem, scan: Scan, rows: slice) -> Array:
-    """At most p of the scan's nodes, for these rows of the roots."""
-    blocks = scan.blocks()
-    for stride in (len(blocks) // 16 + 1, 1):  # a spread of the blocks nearly always serves
-        chosen = range(0, len(blocks), stride)
-        nodes = [blocks[i].start + spanning(scan.block_roots(i)[:, rows]) for i in chosen]
-        x = scan.settings(np.concatenate(nodes))
-        roots = problem.model.roots(x)[:, rows]
-        kept = spanning(roots) if len(chosen) > 1 else slice(None)
-        if stride == 1 or not is_singular(roots[kept]):
+def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
+    """At most p of the scan's nodes for these rows of the roots, and whether they are enough."""
+    blocks, spread = scan.blocks(), len(scan) // (_NODES * problem.p) | 1
+    for stride, step in ((len(blocks) // 16 + 1, min(spread, 5)), (1, 1)):
+        found = []  # a spread of the nodes nearly always serves
+        for i in range(0, len(blocks), stride):
+            roots = scan.block_roots(i)[::step, rows]
+            chosen = spanning(roots)
+            found.append((blocks[i].start + step * chosen, roots[chosen]))
+        nodes, roots = map(np.concatenate, zip(*found))
+        kept = spanning(roots) if len(found) > 1 else slice(None)
+        if enough := not is_singular(roots[kept]):
             break
-    return x[kept]
+    return scan.settings(nodes[kept]), enough
 
 
 def _rows(problem: Problem, x: Array, scenario: int) -> slice:
@@ -43,25 +46,30 @@ def _singular_scenarios(problem: Problem, x: Array) -> np.ndarray:
     return np.flatnonzero(np.isinf(factorise_each(stack).log_det))
 
 
-def widest_settings(problem: Problem) -> Array:
-    """Settings that give each scenario the greatest rank that it can have."""
+def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
+    """Also the scenarios in which those settings are still singular."""
     scan = open_scan(problem)
     if scenarios_of(problem.model) == 1:
-        return _spanning(problem, scan, slice(None))
+        x, enough = _spanning(problem, scan, slice(None))
+        return x, np.arange(int(not enough))
     first = scan.settings(slice(0, 1))
-    x, left, tried = first[:0], np.arange(scenarios_of(problem.model)), list[int]()
-    while len(left) and len(tried) < _MENDINGS:
+    x, singular, tried = first[:0], np.arange(scenarios_of(problem.model)), list[int]()
+    while len(left := np.setdiff1d(singular, tried)) and len(tried) < _MENDINGS:
         tried.append(left[len(left) // 2])
-        more = _spanning(problem, scan, _rows(problem, first, tried[-1]))
+        more = _spanning(problem, scan, _rows(problem, first, tried[-1]))[0]
         x = np.unique(np.concatenate([x, more]), axis=0)
-        left = np.setdiff1d(_singular_scenarios(problem, x), tried)
-    return x
+        singular = _singular_scenarios(problem, x)
+    return x, singular
+
+
+def widest_settings(problem: Problem) -> Array:
+    """Settings that give each scenario the greatest rank that it can have."""
+    return _widest(problem)[0]
 
 
 def spanning_settings(problem: Problem) -> Array:
     """Few settings with a nonsingular design, or an error that names the parameters."""
-    x = widest_settings(problem)
-    singular = _singular_scenarios(problem, x)
+    x, singular = _widest(problem)
     if not len(singular):
         return x
     roots, where = problem.model.roots(x)[:, _rows(problem, x, singular[0])], ""

@@ -4,6 +4,7 @@ import weakref
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from forlion.model.interface import Array
 from forlion.optimality.peaks.along_edges import peaks_on_lines
@@ -51,6 +52,9 @@ def _same(first: Sensitivity, second: Sensitivity) -> bool:
         return False
     if first.scaled.shape != second.scaled.shape:
         return False
+    if first.scaled is first.whitener and second.scaled is second.whitener:
+        ratio = lapack.dgesv(first.scaled[0], second.scaled[0])[2]
+        return bool(np.abs(ratio @ ratio.T - np.eye(len(ratio))).max() < _ROUNDING)
     both = np.linalg.solve(first.whitener, np.concatenate([first.scaled, second.scaled], axis=2))
     forms = [half @ half.swapaxes(1, 2) for half in np.split(both, 2, axis=2)]
     return bool(np.abs(forms[0] - forms[1]).sum(axis=0).max() < _ROUNDING)

@@ -21,8 +21,8 @@ def least_norm_weights(vectors: Array, start: Array, limits: Array | None = None
         return np.ones(1)
     if limits is not None and limits.size:
         return _within_limits(vectors, limits)
-    rows = np.ones((len(vectors), vectors.shape[1] + 1))
-    rows[:, :-1] = vectors
+    rows = np.empty((len(vectors), vectors.shape[1] + 1))
+    rows[:, :-1], rows[:, -1] = vectors, 1
     scale = np.sqrt(np.einsum("ns,ns->n", rows, rows))
     rows /= scale[:, None]
     if rows.size > _LARGE and rows.shape[1] > _LONG:

@@ -5,6 +5,7 @@ where a setting's residual is affine in its whitened information G_i. For criter
 G_i - 2 I.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -27,10 +28,12 @@ def triangle(p: int) -> tuple[Index, Index, Array, Index]:
 
 def products(first: Array, second: Array) -> Array:
     """The upper triangle of first' second, for stacks (..., r, p)."""
-    rows, columns = triangle(first.shape[-1])[:2]
+    p = first.shape[-1]
+    rows, columns = triangle(p)[:2]
     if first.shape[-2] == 1:
-        return first[..., 0, rows] * second[..., 0, columns]
-    return (first.swapaxes(-1, -2) @ second)[..., rows, columns]
+        return first[..., 0, :].take(rows, -1) * second[..., 0, :].take(columns, -1)
+    square = first.swapaxes(-1, -2) @ second
+    return square.reshape(*square.shape[:-2], p * p).take(rows * p + columns, -1)
 
 
 def shortened(vectors: Array) -> Array:
@@ -48,10 +51,13 @@ class Quadratic:
         self.sensitivity, appraisal, p = sensitivity, sensitivity.appraisal, sensitivity.p
         rows, columns, count, self._diagonal = triangle(p)
         shares = sensitivity.shares
-        self._active = slice(None) if shares.min() > _IDLE else np.flatnonzero(shares > _IDLE)
+        every = len(shares) == 1 or shares.min() > _IDLE
+        self._active = slice(None) if every else np.flatnonzero(shares > _IDLE)
         self._shares, curvature = shares[self._active], appraisal.curvature[self._active]
-        self._metric = np.sqrt(curvature[:, rows, columns] * count * (p * self._shares[:, None]))
-        self._stiffness = np.sqrt(curvature[0].trace())
+        self._metric, self._stiffness = np.sqrt(count * self._shares[:, None]), 1.0
+        if appraisal.axes is not None:
+            self._metric = self._metric * np.sqrt(p * curvature[:, rows, columns])
+            self._stiffness = math.sqrt(curvature[0].trace())
         self._kinks = None
         if appraisal.kinks is not None:
             kinks = appraisal.kinks[self._active][:, :, rows, columns] * count
@@ -59,9 +65,11 @@ class Quadratic:
             self._kinks = kinks * np.sqrt(p * self._shares)[:, None, None]
 
     def whitened(self, roots: Array) -> Array:
-        """Of shape (..., S, r, p)."""
+        """Of shape (n, S, r, p)."""
         whitener = self.sensitivity.whitener
         z = transformed(roots, whitener)
+        if len(whitener) == 1:
+            return z[:, None]
         z = z.reshape(*z.shape[:-2], len(whitener), z.shape[-2] // len(whitener), z.shape[-1])
         return z[..., self._active, :, :]
 
@@ -80,7 +88,7 @@ class Quadratic:
         """From the triangles (..., S, entries) of whitened information."""
         kinks = None if self._kinks is None else np.einsum("...st,sjt->...sj", entries, self._kinks)
         exponent, lead = self.sensitivity.exponent, entries.shape[:-2]
-        if abs(self._stiffness - 1) < 1e-9 and (exponent == 0 or len(self._shares) == 1):
+        if math.isclose(self._stiffness, 1) and (exponent == 0 or len(self._shares) == 1):
             entries[..., self._diagonal] -= target  # what the lines below then come to
         else:
             # The curvature acts on G - g I. What g adds fits into the direction that this frees.

@@ -26,6 +26,8 @@ _FLAT = 1e-8  # a smaller change of a whitened root is none
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
     """A simpler design with nearly the same F, if one turns up among the peaks."""
     m = len(support.x)
+    if len(peaks) <= m and support.weights.min() >= _DUST / m:
+        return None  # each peak is one of its settings
     pool = support.with_candidates(
         peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
     )

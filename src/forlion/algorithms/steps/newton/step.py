@@ -32,6 +32,7 @@ _NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model 
 _ROUNDING = 1e-9  # the loss that such a step may show
 _SOON = 0.2  # a bound that this share of a move would pass holds the setting
 _SHORT = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
+_SWAMPED = 1e9
 _SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
 
 
@@ -53,7 +54,7 @@ def _weights_and_moves(
     gram = ridge.T @ ridge
     gram.flat[:: size + 1] += 1
     factor, failed = lapack.dpotrf(gram, lower=True)
-    if failed or gram.trace() > 1e9:  # the squares have lost the 1, so factorise without them
+    if failed or gram.trace() > _SWAMPED:  # the squares have lost the 1, so factorise without them
         factor = shortest_root(np.concatenate([ridge, np.eye(size)])).T
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
     weights = least_norm_weights(residuals, inertia, limits)
@@ -91,7 +92,7 @@ def _moving_step(
     quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
     z, values = quadratic.whitened(support.roots), support.x[:, region.continuous]
     full, pinned = quadratic.residuals(z), np.zeros((n, 1), dtype=bool)
-    snap = np.zeros_like(values)
+    snap: Array | float = 0.0
     for _ in range(_REFITS):
         shape = local_shape(
             model, region, support.sensitivity, support.x, movable, pinned, support.weights
@@ -116,23 +117,22 @@ def _moving_step(
         # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
         ahead = values + _SOON * shift
         blocked = (ahead > region.high) | (ahead < region.low)
-        drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
-        snap = np.where(drawn, np.clip(ahead, region.low, region.high) - values, snap)
         crossed = pinned & False
         if region.constraints and shape.held is not None:
             crossed = leaving(region.constraints, support.x, _SOON * shift) & ~shape.held
         if not (blocked.any() or crossed.any()):
             break
+        drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
+        snap = np.where(drawn, np.clip(ahead, region.low, region.high) - values, snap)
         movable, pinned = movable & ~blocked, pinned | crossed
 
     def settings(length: float, weights: Array) -> Array:
         # A setting that gains weight need move less to the same effect.
         share = length * inertia / (np.maximum(weights, inertia) + TINY)
-        # A little too far, so that a full step ends exactly on the bound.
-        start = support.x.copy()
-        start[:, region.continuous] = np.clip(
-            values + 1.01 * length * snap, region.low, region.high
-        )
+        start = support.x
+        if not isinstance(snap, float):  # a little too far, so that a full step ends on the bound
+            start, there = start.copy(), values + 1.01 * length * snap
+            start[:, region.continuous] = np.clip(there, region.low, region.high)
         return region.moved(start, shift * share[:, None], shape.held, movable)
 
     return _line_search(support, goal, before @ before - after @ after, settings)

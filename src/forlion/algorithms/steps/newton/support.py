@@ -1,6 +1,6 @@
 """A design in progress."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -63,9 +63,10 @@ class Support:
 
     def with_candidates(self, x: Array, roots: Array | None = None) -> "Support":
         roots = self.problem.model.roots(x) if roots is None else roots
-        return replace(
-            self,
-            x=np.concatenate([self.x, x]),
-            weights=np.concatenate([self.weights, np.zeros(len(x))]),
-            roots=np.concatenate([self.roots, roots]),
+        return Support(
+            self.objective,
+            np.concatenate([self.x, x]),
+            np.concatenate([self.weights, np.zeros(len(x))]),
+            np.concatenate([self.roots, roots]),
+            self.sensitivity,
         )

@@ -6,7 +6,7 @@ from forlion.algorithms.steps.newton.quadratic import products, shortened, trian
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 from forlion.model.interface import Array
-from forlion.optimality.information import factorise_each, stacked, transformed
+from forlion.optimality.information import factorise_each, stacked
 
 TWINS = 1e-2  # settings whose information differs by less than this share are one setting
 _SCENARIOS = 32  # so many of them tell settings apart as well as all do
@@ -20,8 +20,8 @@ def signatures(support: Support) -> Array:
         stack = stacked(support.roots, support.weights, scenarios)
         whitener = factorise_each(np.concatenate([stack, reference.root], axis=1)).whitener
     some = slice(None, None, -(-scenarios // _SCENARIOS))
-    roots = support.roots.reshape(n, scenarios, -1, p)[:, some].reshape(n, -1, p)
-    z = transformed(roots, whitener[some]).reshape(n, len(whitener[some]), -1, p)
+    roots, whitener = support.roots.reshape(n, scenarios, -1, p)[:, some], whitener[some]
+    z = roots @ whitener
     vectors = (products(z, z) * np.sqrt(triangle(p)[2] / z.shape[1])).reshape(n, -1)
     if quotas := support.problem.quotas:
         vectors = np.hstack([vectors, p * quotas.membership(support.x)])
