@@ -124,3 +124,8 @@ def test_a_formula_is_never_run(formula, tmp_path, monkeypatch):
             factors={"x": {"range": [0, 1]}}, model={"family": "normal", "formula": formula}
         )
     assert not list(tmp_path.iterdir())
+
+
+def test_one_less_an_exp_keeps_its_digits_near_zero():
+    case = problem({"d": (0, 1)}, "a*(1 - exp(-d))", {"a": 1})
+    np.testing.assert_allclose(case.model.predictors(np.array([[1e-30]])), 1e-30)

@@ -23,10 +23,12 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "tanh": np.tanh,
     "exp": np.exp,
+    "expm1": np.expm1,
     "abs": np.abs,
     "sign": np.sign,
     "zero": lambda u: 1.0 * (u == 0),
 }
+_CAPPED = (np.exp, np.expm1)
 
 
 class Tape:
@@ -62,6 +64,9 @@ class Tape:
         if not expression.free_symbols:
             self._start.append(_constant(expression))
             slot = len(self._start) - 1
+        elif name == "Add" and (inner := self._less_one(expression)):
+            scale, exponent = map(self._slot, inner)
+            slot = self._emit("Mul", scale, self._emit("expm1", exponent))
         elif len(arguments) == 1:
             slot = self._emit(name, self._slot(arguments[0]))
         else:
@@ -70,6 +75,15 @@ class Tape:
                 slot = self._emit(name, slot, self._slot(argument))
         self._slots[expression] = slot
         return slot
+
+    def _less_one(self, total: Expression) -> tuple[Expression, Expression] | None:
+        """(c, u) if the sum is c * exp(u) - c, which would cancel where u is near 0."""
+        if len(total.args) == 2 and len(total.free_symbols) == 1 and total.args[0].is_Number:
+            (symbol,), scale = total.free_symbols, -total.args[0]
+            opaque = self._algebra.definitions.get(symbol)
+            if opaque and opaque.operation == "exp" and total.args[1] == scale * symbol:
+                return scale, opaque.argument
+        return None
 
     def __call__(self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT) -> Array:
         """Values of shape (outputs, n), or (outputs, n, N) for N parameter vectors.
@@ -87,12 +101,12 @@ class Tape:
         for operation, first, second, slot in self._steps:
             if second is not None:
                 values[slot] = operation(values[first], values[second])
-            elif operation is np.exp and cap is None:
-                values[slot] = np.exp(
+            elif operation in _CAPPED and cap is None:
+                values[slot] = operation(
                     np.where(values[first] > SAFE_EXPONENT, np.nan, values[first])
                 )
-            elif operation is np.exp:
-                values[slot] = np.exp(np.minimum(values[first], cap or 0))
+            elif operation in _CAPPED:
+                values[slot] = operation(np.minimum(values[first], cap or 0))
             else:
                 values[slot] = operation(values[first])
         out = np.empty((len(self._constants), len(x), *theta.shape[:-1]))
