@@ -70,7 +70,7 @@ competitors:
     command: [Rscript, workflow/adapters/algdesign.R]
     advice: >-
       optFederov with its defaults on the same grids, with the model's weighted derivatives as its
-      variables. Run sheets get 1, 5, 20 and 100 starts, as in its examples. Fixed blocks use optBlock.
+      variables. Run sheets get 1, 5, 20 and 100 starts, as in its examples. optBlock then makes fixed blocks.
     tuned: *grids
 
   pyoptex:

@@ -13,6 +13,17 @@ if (!is.null(groups)) {
   }
 }
 
+# Its manual's first recipe: choose the runs, and then block them. Given all the candidates,
+# optBlock returned designs well below the value that it reported.
+in_blocks <- function(x, f, starts) {
+  f <- data.frame(f[vapply(f, sd, numeric(1)) > 0], row.names = NULL)
+  rows <- AlgDesign::optBlock(~ ., f, rep(groups$size, groups$count), nRepeats = starts)$rows
+  group <- rep(seq_len(groups$count), each = groups$size)
+  within <- vapply(f[rows, ], function(term) term - ave(term, group), numeric(runs))
+  list(x = as.matrix(x)[rows, ], w = rep(1, runs), group = group, value = mean(log(svd(within)$d^2)),
+       status = "iteration_limit", claim = "none")
+}
+
 # An effort is a grid and a number of starts. Its default is 5, and its examples go up to 100.
 efforts <- with_starts(c(5, 20, 100))
 
@@ -23,16 +34,10 @@ answer(efforts, function(effort) {
   if (!is.null(runs)) x <- x[rep(seq_len(nrow(x)), ceiling(4 * runs / nrow(x))), , drop = FALSE]
   function() {
     f <- as.data.frame(for_targets(regressors(x)))
-    if (!is.null(groups)) {
-      all <- list(frml = ~ ., withinData = f[vapply(f, sd, numeric(1)) > 0], nRepeats = effort$starts,
-                  blocksizes = rep(groups$size, groups$count))
-      found <- do.call(AlgDesign::optBlock, modifyList(all, request$options))
-      return(list(x = x[found$rows, ], w = rep(1, runs), value = log(found$D), claim = "none",
-                  group = rep(seq_len(groups$count), each = groups$size), status = "iteration_limit"))
-    }
     all <- list(frml = ~ . - 1, data = f, criterion = criterion)
     all <- c(all, if (is.null(runs)) list(approximate = TRUE) else list(nTrials = runs, nRepeats = effort$starts))
     found <- do.call(AlgDesign::optFederov, modifyList(all, request$options))
+    if (!is.null(groups)) return(in_blocks(x[found$rows, ], f[found$rows, ], effort$starts))
     w <- if (is.null(runs)) found$design$Proportion else rep(1, runs)
     variances <- 1 / svd(f[found$rows, ] * sqrt(w / sum(w)), 0, 0)$d^2
     list(x = x[found$rows, ], w = w, status = "iteration_limit", claim = "none",

@@ -76,24 +76,33 @@ def model_matrix(algebra: dict[str, Any], factors: list[Any]) -> Callable[[Any],
 
 
 def searcher(request: dict[str, Any]) -> Callable[[int], Any]:
+    """The split-plot algorithm, but for blocks without a factor of their own, which it lacks."""
     import numpy as np
-    from pyoptex.doe.fixed_structure import Factor, splitk_plot
+    from pyoptex.doe import fixed_structure as general
+    from pyoptex.doe.fixed_structure import splitk_plot
     from pyoptex.doe.fixed_structure.splitk_plot import metric
 
-    algebra, groups = request["algebra"], request.get("groups")
-    easy = hard = splitk_plot.Plot(level=0, size=groups["size"] if groups else request["runs"])
-    if groups:
-        # It has no fixed blocks, which are the limit of a large variance ratio.
-        ratio = 1e4 if groups["variance_ratio"] == "fixed" else float(groups["variance_ratio"])
-        hard = splitk_plot.Plot(level=1, size=groups["count"], ratio=ratio)
+    algebra, runs = request["algebra"], request["runs"]
+    groups = request.get("groups") or {"count": 1, "size": runs}
+    # It has no fixed blocks, which are the limit of a large variance ratio.
+    ratio = 1e4 if (given := groups.get("variance_ratio", 1)) == "fixed" else float(given)
+    keys = [request["factors"][factor["name"]] for factor in algebra["factors"]]
+    slow = [str(own.get("hard_to_change")).lower() in ("true", "yes", "on", "1") for own in keys]
+    blocked = groups["count"] > 1 and not any(slow)
+    easy = None if blocked else splitk_plot.Plot(level=0, size=groups["size"])
+    hard = splitk_plot.Plot(level=1, size=groups["count"], ratio=ratio)
     factors = []
     for j, factor in enumerate(algebra["factors"]):
         levels = factor.get("codes") or np.linspace(*factor["range"], VALUES_A_RANGE).tolist()
-        slow = request["factors"][factor["name"]].get("hard_to_change") in (True, "true")
         ends = {"min": min(-1.0, *levels), "max": max(1.0, *levels)}
-        factors.append(Factor(f"x{j}", hard if slow else easy, levels=levels, **ends))
-    criterion = metric.Dopt() if algebra["criterion"] == "D" else metric.Aopt()
-    functions = splitk_plot.default_fn(factors, criterion, model_matrix(algebra, factors))
+        factors.append(general.Factor(f"x{j}", hard if slow[j] else easy, levels=levels, **ends))
+    name, matrix = f"{algebra['criterion']}opt", model_matrix(algebra, factors)
+    if blocked:
+        blocks = general.RandomEffect(np.arange(runs) // groups["size"], ratio)
+        functions = general.default_fn(factors, getattr(general.metric, name)(), matrix)
+        parameters = general.create_parameters(factors, functions, runs, block_effects=[blocks])
+        return lambda tries: general.create_fixed_structure_design(parameters, n_tries=tries)
+    functions = splitk_plot.default_fn(factors, getattr(metric, name)(), matrix)
     parameters = splitk_plot.create_parameters(factors, functions)
     return lambda tries: splitk_plot.create_splitk_plot_design(parameters, n_tries=tries)
 

@@ -93,7 +93,7 @@ def _reports(lines: list[str]) -> tuple[list[Report], list[str]]:
 
 def _read(table: Path, problem: Problem) -> Design:
     try:
-        design = read_design(table, problem.region)[0]
+        design = read_design(table, problem.region, grouped=problem.groups is not None)[0]
         problem.region.require_inside(design.settings)
     except ValueError as error:
         raise SearchError(str(error).replace(str(table), "its output")) from None

@@ -41,7 +41,6 @@ def _algebra(problem: Problem, runs: int | None) -> dict[str, Any]:
     present = {
         "ew": problem.prior is not None and problem.robust == "ew",
         "runs": runs,
-        "groups": getattr(problem, "groups", None),
         "allowed": region.allowed is not None,
     }
     wanted = problem.targets is not None or problem.criterion == "I"

@@ -11,10 +11,10 @@ from forlion.algorithms.harness.runner import Run
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.certificate import certify, log_det, log_value
+from forlion.optimality.certificate import log_det, log_value
 from forlion.optimality.design import Design
-from forlion.optimality.objective.dual import Dual
-from forlion.planning.optimum import optimum
+from forlion.planning.grouped import as_scored
+from forlion.planning.optimum import optimum, verdict
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
 # The columns that say when a run first held a design of each true efficiency.
@@ -22,14 +22,14 @@ MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99"
 _BEATEN = 1e-6  # in log efficiency: more than the optimum's own tolerance can explain
 _TIME_STEP = 0.03  # times to an efficiency are resolved to this share, to score fewer designs
 _FEW_DESIGNS = 30  # so few are all scored: a command's need not improve with time
-_ARRAYS = ("settings", "allocation", "runs", "group")
+_ARRAYS = ("settings", "allocation", "runs", "groups")
 
 Trace = list[tuple[float, float]]  # seconds, and the log value of the criterion
 
 
 def as_record(design: Design) -> dict[str, Any]:
     """For JSON."""
-    arrays = {name: getattr(design, name, None) for name in _ARRAYS}
+    arrays = {name: getattr(design, name) for name in _ARRAYS}
     return {name: array.tolist() for name, array in arrays.items() if array is not None}
 
 
@@ -38,24 +38,32 @@ def from_record(region: Region, record: dict[str, Any]) -> Design:
     return Design(region, **arrays)
 
 
+def value_of(problem: Problem, design: Design, solved: Design | None = None) -> float:
+    """The log value of any design. Some criteria need the dual of the optimum, `solved`."""
+    return log_value(problem, as_scored(problem, design), solved.dual if solved else None)
+
+
 def score_designs(
     problem: Problem,
     designs: dict[str, Design],
     best: Design,
     baseline: str,
-    dual: Dual | None = None,
+    solved: Design | None = None,
 ) -> dict[str, dict[str, float]]:
-    """The columns of runs.csv that follow from one replicate's designs and its optimum."""
-    dual = dual or best.dual
-    values = {name: log_value(problem, design, dual) for name, design in designs.items()}
-    top = log_value(problem, best, dual)
+    """The columns of runs.csv that follow from one replicate's designs and its optimum.
+
+    `solved` is the solver's own approximate optimum, where a bound needs it and `best` is not it.
+    """
+    solved = solved or best
+    values = {name: value_of(problem, design, solved) for name, design in designs.items()}
+    top = value_of(problem, best, solved)
     return {
         name: {
             "settings": len(design),
             "log_det": _log_det(problem, design),
             "relative_efficiency": math.exp(values[name] - values.get(baseline, math.nan)),
             "efficiency": math.exp(min(values[name] - top, 0.0)),
-            "efficiency_bound": certify(problem, design, dual).efficiency_bound,
+            "efficiency_bound": verdict(problem, design, solved).certificate.efficiency_bound,
         }
         for name, design in designs.items()
     }
@@ -64,11 +72,11 @@ def score_designs(
 def _log_det(problem: Problem, design: Design) -> float:
     """NaN for a singular design, which can still estimate its targets."""
     with contextlib.suppress(SingularError):
-        return log_det(problem, design)
+        return log_det(problem, as_scored(problem, design))
     return math.nan
 
 
-def improvements(problem: Problem, run: Run, dual: Dual | None = None) -> Trace:
+def improvements(problem: Problem, run: Run, solved: Design | None = None) -> Trace:
     """When each new best value of the criterion was reached."""
     out, due = Trace(), 0.0
     for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
@@ -76,7 +84,7 @@ def improvements(problem: Problem, run: Run, dual: Dual | None = None) -> Trace:
             continue
         due = seconds * (1 + _TIME_STEP)
         with contextlib.suppress(SingularError, InputError, AttributeError):
-            value = log_value(problem, design.checked(), dual)
+            value = value_of(problem, design.checked(), solved)
             if not out or value > out[-1][1]:
                 out.append((seconds, value))
     return out

@@ -27,19 +27,17 @@ from forlion.algorithms.steps.grid import GridOptions, grid
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.io.problems.load import build_problem, load_problem
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
-from forlion.optimality.objective.dual import Dual
 from forlion.study.config.schema import Arm, locate
 from forlion.study.config.study import algorithm_path
 from forlion.study.running.command import NoDesignError, run_command
 from forlion.study.running.request import request
-from forlion.study.running.scoring import as_record, improvements
+from forlion.study.running.scoring import as_record, improvements, value_of
 
 
 class Worker:
     runs: int | None = None  # of a run sheet
-    dual: Dual | None = None  # the optimum's, for a criterion that is scored through it
+    solved: Design | None = None  # the optimum, for a criterion that is scored through it
 
     def __init__(self, job: dict[str, Any]) -> None:
         self.document, self.arm, self.root = job["problem"], Arm(**job["arm"]), Path(job["root"])
@@ -60,7 +58,7 @@ class Worker:
                 self._prepare(problem, warm=task["stage"] == "warm")
                 return {}
             run = self._run(problem, task["seed"])
-            log_value(problem, run.design, self.dual)
+            value_of(problem, run.design, self.solved)
         except NoDesignError as error:
             return {"status": error.status, "message": str(error)}
         except SingularError as error:
@@ -74,7 +72,7 @@ class Worker:
             "status": run.status,
             "seconds": run.seconds,
             **as_record(run.design),
-            "trace": improvements(problem, run, self.dual),
+            "trace": improvements(problem, run, self.solved),
             **self.reported,
         }
 

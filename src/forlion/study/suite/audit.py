@@ -10,9 +10,9 @@ from pathlib import Path
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError, SingularError
 from forlion.optimality import proof as proofs
-from forlion.optimality.certificate import certify, judge, log_value
+from forlion.planning.optimum import verdict
 from forlion.study.auditing.audit import differences
-from forlion.study.running.scoring import from_record
+from forlion.study.running.scoring import from_record, value_of
 from forlion.study.running.seeds import derive_seed
 from forlion.study.suite.ranking import ranking
 from forlion.study.suite.scoring import flaw, log_efficiency, score_race
@@ -74,7 +74,7 @@ def _audit_designs(suite: Suite, name: str, prove: bool) -> Iterator[str]:
     if not records:
         return
     best = from_record(problem.region, stored["best"])
-    top = log_value(problem, best, entry.dual)
+    top = value_of(problem, best, entry.solved)
     for who, record in [
         ("the best design", stored["best"]),
         *((r["algorithm"], r) for r in records),
@@ -82,15 +82,17 @@ def _audit_designs(suite: Suite, name: str, prove: bool) -> Iterator[str]:
         design = from_record(problem.region, record)
         if cause := flaw(problem, design, runs):
             yield f"{who}: {cause}"
-        elif (value := log_value(problem, design, entry.dual)) > top + _ROUNDING:
+        elif (value := value_of(problem, design, entry.solved)) > top + _ROUNDING:
             yield f"{who}: it beats the design that is stored as the best"
         elif "trace" in record and record["trace"][-1][1] < value - _ROUNDING:
             yield f"{who}: its progress never reaches its design"
     least = _OPTIMAL_WORST_CASE if problem.is_worst_case else _OPTIMAL
-    if not runs and certify(problem, best, entry.dual).efficiency_bound < least:
+    if (
+        not runs
+        and (found := verdict(problem, best, entry.solved)).certificate.efficiency_bound < least
+    ):
         yield "the best design is not shown to be optimal"
     elif prove and not runs and entry.benchmark.proved_bound is not None:
-        found = judge(problem, best, entry.dual)
         proof = proofs.prove(problem, best, found, least, Monitor())
         if not proof.proved or proof.efficiency_bound < least * (1 - _ROUNDING):
             yield "the best design could not be proved optimal"

@@ -59,7 +59,9 @@ def _overview(suite: Suite) -> Table:
     for name, runs in suite.runs.groupby("problem", sort=False):
         ours, lead = ranking.typical(runs).loc[OURS], leads.loc[name]
         times = (
-            "" if math.isnan(lead.ratio) else "\u2265 " * bool(lead.at_least) + f"{lead.ratio:,.1f}"
+            ""
+            if math.isnan(lead.ratio)
+            else "\u2265 " * bool(lead.at_least) + f"{ranking.rounded(lead.ratio):,g}"
         )
         reach = "out of time" if math.isnan(lead.level) else percent(lead.level)
         rows.append(

@@ -12,8 +12,9 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
 from forlion.model.problem import Problem
-from forlion.optimality.objective.dual import Dual
+from forlion.optimality.design import Design
 from forlion.optimality.objective.objective import Objective
+from forlion.planning.grouped import with_groups
 from forlion.planning.optimum import optimum
 from forlion.study.config.schema import Name, Seconds
 
@@ -53,8 +54,8 @@ class Entry:
         return self.path.stem
 
     @cached_property
-    def problem(self) -> Problem:
-        """As it is scored."""
+    def stated(self) -> Problem:
+        """As a competitor gets it."""
         if "budget" in self.document or "time_budget" in self.document:
             raise InputError(f"{self.path}: the suite compares a given number of runs, not budgets")
         if "groups" in self.document and self.benchmark.runs is None:
@@ -63,13 +64,16 @@ class Entry:
         return problem.feasible().for_runs(self.benchmark.runs)
 
     @cached_property
-    def dual(self) -> Dual | None:
-        """The optimum's, if a design of this problem may need it to be scored."""
+    def problem(self) -> Problem:
+        """As it is scored."""
+        return with_groups(self.stated)
+
+    @cached_property
+    def solved(self) -> Design | None:
+        """The approximate optimum, if a design of this problem may need it to be scored."""
         problem = self.problem
-        smooth = not (
-            problem.is_worst_case or (own := Objective.of(problem)).kinked or own.may_be_singular
-        )
-        return None if smooth else optimum(problem).design.dual
+        special = problem.is_worst_case or problem.groups or (own := Objective.of(problem)).kinked
+        return optimum(problem).design if special or own.may_be_singular else None
 
     @property
     def tags(self) -> list[str]:

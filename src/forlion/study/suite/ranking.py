@@ -33,6 +33,11 @@ def percent(level: float) -> str:
     return f"{level * 100:.6g}%"
 
 
+def rounded(ratio: float) -> float:
+    """To three digits, which is more than a time can vouch for."""
+    return float(f"{ratio:.3g}")
+
+
 def geometric_mean(values: pd.Series) -> float:
     values = values.dropna()
     return (
@@ -111,7 +116,7 @@ def ranking(suite: Suite) -> Table:
             {"algorithm": suite.label(name) + " (not installed)" * bool(missing)}
             | {"wins": int((won == name).sum())}
             | {column: count / seeds for column, count in counts.items()}
-            | {"time": geometric_mean(times[name].clip(_TICK) / times[OURS].clip(_TICK))}
+            | {"time": rounded(geometric_mean(times[name].clip(_TICK) / times[OURS].clip(_TICK)))}
             | {"more settings": extra[good["algorithm"] == name].mean()}
         )
     order = [percent(TARGET), percent(max(LEVELS)), percent(min(LEVELS)), "time"]
@@ -123,7 +128,7 @@ def ranking(suite: Suite) -> Table:
         "99.9%, as a multiple of ours: the geometric mean where both get there. More settings is "
         "the mean excess over the fewest among designs of 99.9%."
     )
-    formats = dict.fromkeys(counts, ".3g") | {"time": ",.1f", "more settings": ".0%"}
+    formats = dict.fromkeys(counts, ".3g") | {"time": ",g", "more settings": ".0%"}
     return Table(f"Ranking on {len(won)} problems", frame, formats, note)
 
 
@@ -184,5 +189,6 @@ def speed(suite: Suite) -> Table:
         "bound. The means leave out problems where ours falls short of the level. The last column "
         "compares the two times to 99.9%, where both get there."
     )
-    formats = dict.fromkeys(("geometric mean", "least", "to 99.9% alone"), ",.1f")
+    formats = dict.fromkeys(("geometric mean", "least", "to 99.9% alone"), ",g")
+    rows = [row | {column: rounded(row[column]) for column in formats} for row in rows]
     return Table("How many times as fast ours is", pd.DataFrame(rows), formats, note)

@@ -6,8 +6,9 @@ from typing import Any
 
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_value, valued
+from forlion.optimality.certificate import valued
 from forlion.optimality.design import Design
+from forlion.planning.grouped import as_scored
 from forlion.planning.optimum import is_allowed, optimum
 from forlion.study.running.scoring import (
     MILESTONES,
@@ -15,6 +16,7 @@ from forlion.study.running.scoring import (
     from_record,
     milestones,
     score_designs,
+    value_of,
 )
 from forlion.study.suite.plan import OURS
 from forlion.study.suite.problems import Entry
@@ -37,7 +39,9 @@ def flaw(problem: Problem, design: Design, runs: int | None) -> str:
 
 
 def criterion_value(entry: Entry, design: Design) -> float:
-    objective, value = valued(entry.problem, design, entry.dual)
+    objective, value = valued(
+        entry.problem, as_scored(entry.problem, design), entry.solved.dual if entry.solved else None
+    )
     return objective.value(value)
 
 
@@ -51,7 +55,7 @@ def best_record(entry: Entry, records: list[Record]) -> Record | None:
     if not (solved or entry.benchmark.runs):
         with contextlib.suppress(InputError, SearchError):
             designs.append(optimum(problem).design)
-    return as_record(max(designs, key=lambda design: log_value(problem, design, entry.dual)))
+    return as_record(max(designs, key=lambda design: value_of(problem, design, entry.solved)))
 
 
 def log_efficiency(problem: Problem, value: float, against: float) -> float:
@@ -79,11 +83,11 @@ def score_race(entry: Entry, stored: Record) -> list[dict[str, Any]]:
         own = {r["algorithm"]: r for r in records if r["replicate"] == replicate}
         designs = {n: from_record(problem.region, r) for n, r in own.items() if "allocation" in r}
         gap = _shortfall(entry, best)
-        for name, row in score_designs(problem, designs, best, OURS, entry.dual).items():
+        for name, row in score_designs(problem, designs, best, OURS, entry.solved).items():
             row["efficiency"] *= math.exp(-gap)
             row["criterion_value"] = criterion_value(entry, designs[name])
             columns = MILESTONES | {column: level for level, column in LEVELS.items()}
-            goal = log_value(problem, best, entry.dual) + gap
+            goal = value_of(problem, best, entry.solved) + gap
             scores[replicate, name] = row | milestones(own[name]["trace"], goal, columns)
     kept = ("replicate", "algorithm", "seed", "status", "seconds", "claim")
     return [

@@ -37,7 +37,7 @@ class SuiteWorker(Worker):
         return self.entry.problem
 
     def _prepare(self, problem: Problem, warm: bool) -> None:
-        self.dual = self.entry.dual
+        self.solved = self.entry.solved
         if warm and self.arm.algorithm == DEFAULT:
             self._solve(0, _WARMING)
         elif not self.runs:
@@ -55,10 +55,10 @@ class SuiteWorker(Worker):
     def _run(self, problem: Problem, seed: int) -> Run:
         if refusal := self._refusal(problem):
             raise NoDesignError("declined", refusal)
-        run = self._once(problem, seed)
+        run = self._once(seed)
         if not self.arm.command:
             if run.seconds < _SHORT:
-                again = {(r := self._once(problem, seed)).seconds: r for _ in range(_REPEATS)}
+                again = {(r := self._once(seed)).seconds: r for _ in range(_REPEATS)}
                 run = again[statistics.median_low(again)]
             # A function that returns only a design has said nothing of how good it is.
             stated = inspect.isgeneratorfunction(self.algorithm.run) and not self.runs
@@ -67,17 +67,17 @@ class SuiteWorker(Worker):
             raise SearchError(cause)
         return run
 
-    def _once(self, problem: Problem, seed: int) -> Run:
+    def _once(self, seed: int) -> Run:
         if self.arm.algorithm == DEFAULT:
             return self._solve(seed, self.arm.time_limit)
         try:
-            return super()._run(problem, seed)
+            return super()._run(self.entry.stated, seed)
         except InputError as error:
             raise NoDesignError("declined", str(error)) from None
 
     def _solve(self, seed: int, limit: float | None) -> Run:
         """All that a user of ours waits for, the certificate included."""
-        problem = replace(self.entry.problem)  # a fresh copy has no scan of the region
+        problem = replace(self.entry.stated)  # a fresh copy has no scan of the region
         monitor, start = Monitor(limit), time.process_time()
         if self.runs:
             result = solve(problem, DEFAULT, self.arm.options, seed, monitor, self.runs)
