@@ -68,8 +68,10 @@ def new_records(entry: Entry) -> dict[str, float]:
     sizes = [size for (_, size), gain in zip(pairs, gains) if gain > max(*gains, 0) - SAME]
     if sizes and not known.runs and (new or min(sizes) < (known.settings or math.inf)):
         new["settings"] = min(sizes)
-    if proved and (bound := proved_bound(proved)) != known.proved_bound:
-        new["proved_bound"] = bound
+    if proved:
+        bound, old = proved_bound(proved), known.proved_bound
+        if old is None or log_efficiency(entry.problem, old, bound) > SAME:
+            new["proved_bound"] = bound
     return new
 
 

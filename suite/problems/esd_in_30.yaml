@@ -16,4 +16,4 @@ benchmark:
   tags: []
   runs: 30
   best_known: -11.2966577
-  proved_bound: -11.2747278
+  proved_bound: -11.2747285

@@ -14,5 +14,5 @@ benchmark:
   source: "The R package acebayes"
   tags: [hard]
   runs: 16
-  best_known: -16.859
   time_limit: 30
+  best_known: -16.7475106

@@ -14,4 +14,4 @@ benchmark:
   tags: [hard]
   best_known: -26.009236
   settings: 29
-  proved_bound: -26.0075748
+  proved_bound: -26.009226

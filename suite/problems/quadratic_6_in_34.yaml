@@ -14,5 +14,5 @@ benchmark:
   source: "Made up"
   tags: [hard]
   runs: 34
-  best_known: -20.3784
   proved_bound: -17.9891398
+  best_known: -19.7000147

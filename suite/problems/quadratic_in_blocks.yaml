@@ -12,3 +12,4 @@ benchmark:
   source: "The manual of the R package AlgDesign 1.2.1, optBlock"
   tags: []
   runs: 14
+  best_known: -7.78892811

@@ -21,4 +21,4 @@ benchmark:
   tags: [hard]
   runs: 13
   best_known: -0.3065
-  proved_bound: 5.05880364e-09
+  proved_bound: 5.05883073e-09

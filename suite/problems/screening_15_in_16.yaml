@@ -24,4 +24,4 @@ benchmark:
   tags: [hard]
   runs: 16
   best_known: 0
-  proved_bound: 2.78070825e-09
+  proved_bound: 7.24717523e-09

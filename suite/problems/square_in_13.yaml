@@ -11,4 +11,4 @@ benchmark:
   tags: []
   runs: 13
   best_known: -4.48557671
-  proved_bound: -4.47177561
+  proved_bound: -4.47177297
