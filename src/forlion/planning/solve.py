@@ -162,7 +162,7 @@ def _within_budgets(
     from forlion.planning.sheets.kinds.budget import relaxation  # Numba is slow to import
     from forlion.planning.sheets.making import sheet_within
 
-    relaxed = relaxation(problem, old, solver)
+    relaxed = relaxation(problem, old, request.most_runs(problem), solver)
     per_run = relaxed.problem is problem and is_yardstick
     _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
     design, value = sheet_within(problem, relaxed, request, rng, stages)

@@ -57,6 +57,11 @@ class Request(NamedTuple):
                 )
         return Request(runs, most, cap if cap and cap < (runs or MAX_RUNS) else None)
 
+    def most_runs(self, problem: Problem) -> float:
+        """That the caps leave room for."""
+        settings = min(self.max_settings or np.inf, self.lattice(problem).size)
+        return (self.max_replicates or np.inf) * settings
+
     def lattice(self, problem: Problem) -> Lattice:
         return Lattice(problem.region, _DISTINCT if self.max_replicates else None)
 

@@ -132,17 +132,18 @@ class RunSheets:
         self, limits: Limits, starts: Iterable[Plan | None], work: float = WORK
     ) -> Plan | None:
         """The best plan found; None if no start keeps to the limits."""
-        best, idle, met, stop = None, 0, 0, self.effort.spent + work
+        best, idle, met = None, 0, 0
+        self.effort.allowed = self.effort.spent + work
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is None:
-                if best is None or self._rests(best, idle, met) or self.effort.spent > stop:
+                if best is None or self._rests(best, idle, met) or self.effort.exhausted:
                     break
                 start = self.shaken(limits, best, afresh=turn % 2 == 0)
             plan = self.improved(limits, start, best)
             while (best is None or plan.merit > best.merit) and self._widened(plan):
                 best = best and self.worth.plan(best.x, best.counts)
                 plan = self.worth.plan(plan.x, plan.counts)
-                if self.effort.spent < stop:
+                if not self.effort.exhausted:
                     plan = self.improved(limits, plan, best)
             rise = math.inf if best is None else plan.value - best.value
             idle, met = (0, 0) if rise > _SAME else (idle + 1, met + (rise > -_SAME))
@@ -190,7 +191,9 @@ class RunSheets:
         walk = self.walk(limits, plan)
         if not self._few_runs:
             walk.climb(patience, self.rng, enough, whole=True)
-        plan = walk.climb(patience * self._few_runs, self.rng, enough)
+        elif not self.effort.exhausted:
+            walk.climb(patience, self.rng, enough)
+        plan = walk.climb(0, self.rng, enough)
         if self._complete and self.groups == 1:
             return plan
         if rival and plan.value + self._gained < rival.value:
@@ -211,7 +214,7 @@ class RunSheets:
                 break
             plan = self.walk(limits, plan, self._nearby(plan)).climb(0, self.rng)
             plan = self._by_coordinates(limits, plan)
-            if plan.merit < before + 1e-5:
+            if plan.merit < before + (1e-3 if self.effort.exhausted else 1e-5):
                 break
         return plan
 

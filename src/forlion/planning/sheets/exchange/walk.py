@@ -17,6 +17,7 @@ from forlion.planning.sheets.exchange.limits import Limits, distinct_rows, keys_
 from forlion.planning.sheets.exchange.worth import SETTING_PRICE, Plan, Worth
 
 _PRODUCTS = 1_000_000  # held at once; with more, the sources take turns
+_TURNS = 10  # and a turn is then so much shorter, since any good move will do
 _GAIN = 1e-10  # a smaller one may be rounding
 _FOR_GOOD = 2**62
 
@@ -27,6 +28,11 @@ class Effort:
 
     monitor: Monitor
     spent: float = 0.0
+    allowed: float = math.inf
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent > self.allowed
 
     def spend(self, calls: float, numbers: float = 0.0) -> None:
         """So many calls of NumPy, and so many numbers passed over."""
@@ -83,7 +89,9 @@ class Walk:
         self._tabu[0, places] = _FOR_GOOD
         self._tabu[0, places[mobile]] = 0
         self._products = size * self._roots.shape[1] ** 2 // scenarios
-        rows = min(max(_PRODUCTS // self._products, 1), 1000) + kernels.LONGEST_LADDER
+        rows = min(_PRODUCTS // self._products, 1000)
+        rows = max(rows if rows >= len(places[mobile]) else rows // _TURNS, 1)
+        rows += kernels.LONGEST_LADDER
         self._source, self._taken = np.zeros(rows, np.intp), np.zeros(rows)
         self._added = np.empty((rows, size))
         effort.spend(150, 4 * self._roots.size)
@@ -160,10 +168,12 @@ class Walk:
         tenures = rng.integers([1, 2], [3 + held // 3, 4 + min(held // 2, size // 4)], (64, 2))
         tenures = tenures.tolist()
         calls, each = gains.cost
-        while idle <= patience and value < enough and not self.effort.monitor.expired:
+        while idle < (patience or 1) and value < enough and not self.effort.monitor.expired:
+            if patience and idle > 1 and self.effort.exhausted:
+                break
             self._clock += 1
             source, taken, added, passed = self._offers()
-            idle += passed / size + _GAIN
+            idle += 1 if patience else passed / size + _GAIN
             if not len(source):
                 continue
             if whole:

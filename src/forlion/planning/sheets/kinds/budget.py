@@ -19,9 +19,11 @@ from forlion.model.resources import Budget, PricedModel
 from forlion.model.wrappers import AugmentedModel, of_new_runs
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
+from forlion.optimality.objective.objective import Objective
 from forlion.planning.sheets.exchange.limits import MAX_RUNS, Limits
 from forlion.planning.sheets.exchange.worth import Plan
 from forlion.planning.sheets.search import RunSheets
+from forlion.planning.sheets.starts.smallest import least_conceivable
 
 _HALVINGS = 6  # of the rate at which one budget is traded for the other
 _SEARCHED, _WORK = 3, 0.5  # the sizes that are searched in full, and the work for all of them
@@ -47,12 +49,20 @@ class Relaxation(NamedTuple):
         return log_value(self.problem, self.run.design) + math.log(size)
 
 
-def relaxation(problem: Problem, old: Design | None, solve: Callable[[Problem], Run]) -> Relaxation:
-    """Every plan pays for the least settings. Two budgets are held to a weighted sum of them."""
+def relaxation(
+    problem: Problem, old: Design | None, most: float, solve: Callable[[Problem], Run]
+) -> Relaxation:
+    """Every plan pays for the least settings, and has at most `most` runs.
+
+    Two budgets are held to a weighted sum of them.
+    """
     budgets, least = problem.budgets, 1
-    if old is None and not problem.targets and problem.criterion not in ("I", "G"):
-        roots = problem.model.roots(problem.region.sample(1, np.random.default_rng(0)))
-        least = -(-problem.p * scenarios_of(problem.model) // roots.shape[1])
+    if old is None:
+        local = problem
+        if scenarios_of(problem.model) > 1:
+            local = problem.with_model(problem.parametric.at(problem.parametric.vectors[0]))
+        x = problem.region.sample(1, np.random.default_rng(0))
+        least = least_conceivable(Objective.of(local), x)
 
     def relaxed(base: Problem, size: float, worth: Callable[[Array], Array | float]) -> Relaxation:
         if old is not None and old.runs is not None:
@@ -61,7 +71,9 @@ def relaxation(problem: Problem, old: Design | None, solve: Callable[[Problem], 
         return Relaxation(base, solve(base), size)
 
     if not any(budget.varies for budget in budgets):
-        return relaxed(problem, max(min(b.runs_left(least) for b in budgets), 1), lambda x: 1.0)
+        return relaxed(
+            problem, max(min(most, *(b.runs_left(least) for b in budgets)), 1), lambda x: 1.0
+        )
 
     def at(share: float) -> Relaxation:
         left = np.array([max(budget.left(least), 1e-9 * budget.total) for budget in budgets])

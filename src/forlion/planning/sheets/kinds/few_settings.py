@@ -99,7 +99,8 @@ class FewSettings:
             if (quotas := self.problem.quotas) and quotas.broken(x, weights):
                 limits = quotas.excess(quotas.membership(x))
                 with np.errstate(all="ignore"):
-                    weights = least_norm_weights((np.eye(len(x)) - weights) / weights**0.5, limits)
+                    apart = (np.eye(len(x)) - weights) / weights**0.5
+                    weights = least_norm_weights(apart, weights, limits)
                 if not np.isfinite(weights).all() or quotas.broken(x, weights):
                     continue
             try:

@@ -10,8 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
 
 from forlion.model.interface import Array
+from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import MAX_GRID
 from forlion.optimality.peaks.scan import highest
 from forlion.planning.sheets.exchange.limits import Limits, keys_of
@@ -34,6 +36,16 @@ class Capped(NamedTuple):
     wanted: Array  # the setting below the cap that is most worth adding
 
 
+def _tolls(quotas: Quotas, x: Array, d: Array, share: float) -> Array:
+    """The price of the runs that each setting takes from the quotas. Any prices give a bound."""
+    cell, most = quotas.cell_of(x), math.ceil(1 / share)
+    best = np.concatenate([highest(np.flatnonzero(cell == c), d, most) for c in np.unique(cell)])
+    excess = quotas.excess(quotas.patterns)
+    limits, ones = excess[cell[best]].T, np.ones((1, len(best)))
+    found = linprog(-d[best], limits, np.zeros(len(limits)), ones, [1.0], bounds=(0, share))
+    return (excess @ np.maximum(-found.ineqlin.marginals, 0))[cell] if found.success else 0 * d
+
+
 def capped_optimum(sheets: RunSheets, plan: Plan, cap: int) -> Capped | None:
     lattice, relaxed, runs = sheets.lattice, sheets.worth.relaxed, int(plan.counts.sum())
     if lattice.size > MAX_GRID or not lattice.region.is_listable(len(relaxed.goal.shares)):
@@ -45,6 +57,8 @@ def capped_optimum(sheets: RunSheets, plan: Plan, cap: int) -> Capped | None:
         smooth = relaxed.smoothed(sharpness, _RIDGE)
         sensitivity = smooth.sensitivity(model.roots(plan.x), plan.counts / plan.counts.sum())
         d = sensitivities(relaxed, sensitivity, x)
+        if quotas := relaxed.problem.quotas:
+            d = d - _tolls(quotas, x, d, cap / runs)
         top = np.sort(d[highest(np.arange(len(x)), d, len(shares))])[::-1]
         return sensitivity.tangent + math.log(top @ shares / p), d
 
