@@ -31,7 +31,7 @@ from forlion.planning.optimum import optimum, verdict
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
-from random_problems import FAMILIES, random_document  # type: ignore[import-not-found]  # noqa: E402
+from random_problems import FAMILIES, random_document  # noqa: E402
 
 MISS = 3e-6  # the share by which a reported bound may pass the true one
 _SECONDS = 2.0  # for the solver, and for the proof, before brute force takes over

@@ -64,7 +64,7 @@ def hideouts(scan: Scan, sensitivity: Sensitivity, values: Array, known: Array) 
 
 def _apart(x: Array, reach: Array) -> Array:
     """From the first on, those with no earlier one within reach: one for each hill."""
-    left, kept = np.arange(len(x)), []
+    left, kept = np.arange(len(x)), list[int]()
     while len(left) and len(kept) < _MOST:
         kept.append(left[0])
         left = left[(np.abs(x[left] - x[left[0]]) > reach[left]).any(axis=1)]

@@ -49,7 +49,7 @@ class Cutter(ABC):
         rows = rows[bounds[rows] > self.bar]
         boxes, bounds = boxes.take(rows), bounds[rows]
         scores = self._scores(boxes, bounds, enclosed, rows)
-        stuck = ~(scores > 0).any(axis=1)
+        stuck = scores.max(axis=1, initial=0.0) == 0
         self._require_bounded(boxes.take(np.isinf(bounds)), stuck[np.isinf(bounds)])
         self.bar = max(self.bar, bounds.max(initial=0.0, where=stuck))
         rows, scores = rows[~stuck], scores[~stuck]

@@ -69,7 +69,7 @@ def multipliers(d: Taylor, sides: list[Taylor], equal: np.ndarray) -> Array:
     k, slope = d.k, d.terms[0, 1 : d.k + 1].T
     linear = np.stack([g.terms[0, : k + 1].T for g in sides], axis=2)  # (n, 1 + k, constraints)
     near: np.ndarray = np.array([(g.range.hi >= 0) & (g.range.lo <= 0) for g in sides])[:, 0, 0].T
-    near &= np.isfinite(linear).all(axis=1) & np.isfinite(slope).all(axis=1)[:, None]
+    near &= np.isfinite(linear.sum(axis=1) + slope.sum(axis=1)[:, None])
     best, top = np.zeros(near.shape), np.abs(slope).sum(axis=1)
     for size in range(1, min(k, 3) + 1):
         for chosen in map(list, combinations(np.flatnonzero(near.any(axis=0)), size)):

@@ -155,7 +155,7 @@ def log_chances(log_odds: list[Any]) -> list[Any]:
     chances = []
     for s, own in enumerate(log_odds):
         ratios = sum(span.apply(exp) for (first, _), span in apart.items() if first == s)
-        chances.append((own - total).within(-(1 + ratios).apply(log)))
+        chances.append((own - total).within(-(Interval(1.0) + ratios).apply(log)))
     return chances
 
 

@@ -21,7 +21,7 @@ class Scenarios:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, model = problem, problem.model
-        self._old, old_runs, new_runs = np.zeros((0, len(problem.region.names))), np.zeros(0), 1
+        self._old, old_runs, new_runs = np.zeros((0, len(problem.region.names))), np.zeros(0), 1.0
         if isinstance(model, AugmentedModel):
             self._old, old_runs, new_runs, model = (
                 model.old,
