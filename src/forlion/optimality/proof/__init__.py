@@ -107,6 +107,7 @@ def _in_view(problem: Problem, verdict: Verdict) -> Problem:
     first = verdict.dual.objective.problem.parametric.vectors
     rest = (verdict.objective.problem if problem.prior.distribution else problem).parametric.vectors
     seen = {theta.tobytes() for theta in first}
+    assert problem.prior.distribution or seen <= {theta.tobytes() for theta in rest}
     return problem.at_scenarios(np.array([*first, *(v for v in rest if v.tobytes() not in seen)]))
 
 

@@ -42,7 +42,8 @@ class Guide(Cutter):
         if time.monotonic() > self._reported + _REPORT_EVERY:
             self._reported = time.monotonic()
             bound = np.floor(1e7 * (self._numerator or 0.0) / max(ceiling, TINY)) / 1e7
-            self._watch.report(f"proof: {bound:.7f} so far, after {self.boxes:,} boxes")
+            state = f"{bound:.7f} so far" if self._numerator else "the greatest variance"
+            self._watch.report(f"proof: {state}, after {self.boxes:,} boxes")
         self.crowded = waiting * len(self.widths) > _MAX_WAITING
         return not (self.crowded or self._watch.expired)
 
