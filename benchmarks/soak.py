@@ -122,19 +122,20 @@ def _hold(
 ) -> dict[str, Any]:
     claimed, region = judged.certificate.efficiency_bound, problem.region
     level, proved, x = claimed * (1 - MISS), 0.0, design.settings
+    whole = False  # whether the proof is about this very design and criterion
     try:
         proof = prove(problem, design, judged, level, CpuLimit(_SECONDS))
         found, met = region.projected(proof.settings)
-        proved, x = proof.efficiency_bound, np.r_[x, found[met]]
+        proved, whole, x = proof.efficiency_bound, proof.proved, np.r_[x, found[met]]
     except Unprovable:
         pass
     x = np.r_[x, region.sample(200 if proved >= level else _BRUTE_FORCE // problem.p, rng, 0.4)]
     # No bound from this dual can be above what any one setting allows.
     most = judged.certificate.limit / judged.sensitivity_at(x).max()
     outcome = "proved" if proved >= level else "miss" if most < level else "searched"
-    if proved > most * (1 + MISS) and not problem.quotas and problem.robust != "maximin":
+    if whole and proved > most * (1 + MISS) and not problem.quotas and problem.robust != "maximin":
         outcome = "error"  # the proof itself is wrong
-    return {"outcome": outcome, "proved": proved, "most": float(most)}
+    return {"outcome": outcome, "proved": proved, "whole": whole, "most": float(most)}
 
 
 def summary(records: list[dict[str, Any]]) -> str:

@@ -51,7 +51,7 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
         scenarios = Scenarios(_in_view(problem, verdict))
         x, weights, gaps = design.settings, design.allocation, []
         if verdict.objective.is_singular(x, weights):
-            x, weights, share = witness.regular(verdict.objective, x, weights)
+            x, weights, share = witness.regular(verdict.objective, x, weights, verdict.log_value)
             gaps.append(
                 "Whether a singular design estimates its targets turns on rounding, so the proof "
                 f"is for the design with a share of {share:.0e} moved to other settings."

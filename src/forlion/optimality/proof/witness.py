@@ -14,6 +14,7 @@ from forlion.optimality.peaks.cells import peaks_of
 from forlion.optimality.proof.argument import Unprovable
 
 _SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
+_NOISES = 100  # about what a proof loses to rounding, in units of the estimate of it
 _IDLE = 1e-14  # a setting to be predicted with less weight is left out
 
 
@@ -27,20 +28,23 @@ def whiteners(problem: Problem, x: Array, weights: Array) -> Array:
     return found.whitener
 
 
-def regular(objective: Objective, x: Array, weights: Array) -> tuple[Array, Array, float]:
-    """The best regular design next to a singular one, and the share of runs that it moves."""
+def regular(
+    objective: Objective, x: Array, weights: Array, log_value: float
+) -> tuple[Array, Array, float]:
+    """The regular design next to a singular one whose value is nearest, and the share it moves."""
     assert objective.goal.reference is not None
     spare, exact = objective.goal.reference.settings, objective.smoothed(objective.sharpness, 0.0)
     x = np.r_[x, spare]
     roots = objective.problem.model.roots(x)
     mixes = [np.r_[weights * (1 - e), np.full(len(spare), e / len(spare))] for e in _SPARE_SHARES]
 
-    def value(weights: Array) -> float:
+    def distance(weights: Array) -> float:
         view, noise = exact.view(roots, weights)
         each = exact.goal.criterion.appraise(view).exact - exact.goal.yardsticks
-        return exact.join(np.where(np.isfinite(view.log_det), each, -np.inf)) - 100 * noise
+        value = exact.join(np.where(np.isfinite(view.log_det), each, -np.inf))
+        return float(np.nan_to_num(abs(value - log_value) + _NOISES * noise, nan=np.inf))
 
-    best = int(np.argmax([*map(value, mixes)]))
+    best = int(np.argmin([distance(mix) for mix in mixes]))
     return x, mixes[best], float(_SPARE_SHARES[best])
 
 
