@@ -24,10 +24,12 @@ competitors:
 
 # `tolerance: epsilon` is the paper's stopping rule (Remark 2). Other settings are the authors' own,
 # from the vignettes and the script of their R package, whose first version merges at the midpoint.
+# The rule is seldom met, and the paper has no other. `progress` is ours, chosen for its cost: it
+# ends a run once 15 rounds gain under 1e-5 in log det. The variant `progress 0` lets a run crawl on.
 # `assumed` lists the options for which the paper's own value was not available to us.
 #
 # `assumptions` gives their other plausible values, each with what it changes. Every value runs
-# alone, and those under `cross` in every combination. We fixed these lists before running them.
+# alone, and those under `cross` in every combination. We fixed them before seeing a verdict.
 study:
   house_flies:
     problem: examples/house_flies_wide.yaml
@@ -42,18 +44,18 @@ study:
       fedorov-wynn:
         label: Fedorov-Wynn
         origin: paper
-        options: {epsilon: 1.0e-8, tolerance: epsilon}
-        assumed: [epsilon]
+        options: {epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
+        assumed: [epsilon, progress]
       grid-lift-one:
         {label: Grid 1, origin: paper, options: {step: 1, epsilon: 1.0e-10}, assumed: [epsilon]}
       forlion:
         label: ForLion
         origin: paper
-        options: {delta: 0.15, epsilon: 1.0e-8, tolerance: epsilon, restarts: 2}
-        assumed: [delta, epsilon, merge, restarts]
+        options: {delta: 0.15, epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5, restarts: 2}
+        assumed: [delta, epsilon, merge, restarts, progress]
       forlion-newton: {label: ForLion-Newton, origin: ours}
     assumptions:
-      replicates: 25
+      replicates: 20
       vary:
         delta:
           0.1: {forlion: {delta: 0.1}}
@@ -61,12 +63,12 @@ study:
           1: {forlion: {delta: 1}}
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}, fedorov-wynn: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}, fedorov-wynn: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
         restarts:
           0: {forlion: {restarts: 0}}
-        rounds: # the package's default, in place of its vignette's 1,000
-          100: {forlion: {max_iterations: 100}, fedorov-wynn: {max_iterations: 100}}
         range:
           80-200: {problem: examples/house_flies.yaml}
       cross: [[delta, stopping], [delta, merge], [delta, restarts], [delta, range]]
@@ -87,23 +89,25 @@ study:
       fedorov-wynn:
         label: Fedorov-Wynn
         origin: paper
-        options: {epsilon: 1.0e-8, tolerance: epsilon}
-        assumed: [epsilon]
+        options: {epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
+        assumed: [epsilon, progress]
       rex: {label: "REX, grid 0.1", options: {step: 0.1}}
       forlion: # delta and epsilon as in the package's first vignette
         label: ForLion
         origin: paper
-        options: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon}
-        assumed: [delta, epsilon, merge, restarts]
+        options: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
+        assumed: [delta, epsilon, merge, restarts, progress]
       forlion-newton: {label: ForLion-Newton, origin: ours}
     assumptions:
-      replicates: 15
+      replicates: 12
       vary:
         delta: # the first is the package's script, with its epsilon
           0.01: {forlion: {delta: 0.01, epsilon: 1.0e-7}, fedorov-wynn: {epsilon: 1.0e-7}}
           0.1: {forlion: {delta: 0.1}}
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}, fedorov-wynn: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}, fedorov-wynn: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
         restarts:
@@ -149,7 +153,7 @@ study:
         assumed: [delta, epsilon, merge, restarts, max_iterations]
       forlion-newton: {label: ForLion-Newton, origin: ours}
     assumptions:
-      replicates: 8
+      replicates: 6
       vary:
         delta:
           0.5: {forlion: {delta: 0.5}}
@@ -192,8 +196,8 @@ study:
 # Table 2, so it takes the pair that the paper recommends for its other GLM.
 example:
   table_1:
-    forlion: {delta: 0.15, epsilon: 1.0e-8, tolerance: epsilon, restarts: 2}
-    fedorov_wynn: {epsilon: 1.0e-8, tolerance: epsilon}
+    forlion: {delta: 0.15, epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5, restarts: 2}
+    fedorov_wynn: {epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
     grid: {epsilon: 1.0e-12}
     seeds: 20 # single runs, to show how often one finds the table's three settings
     assumptions:
@@ -204,13 +208,15 @@ example:
           1: {forlion: {delta: 1}}
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
         restarts:
           0: {forlion: {restarts: 0}}
       cross: [[delta, restarts]]
   table_2:
-    forlion: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon}
+    forlion: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
     seeds: 10 # for timing the GLM steps against the general ones
     assumptions:
       vary:
@@ -218,10 +224,12 @@ example:
           0.1: {forlion: {delta: 0.1}}
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
   table_s2:
-    forlion: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon}
+    forlion: {delta: 0.03, epsilon: 1.0e-8, tolerance: epsilon, progress: 1.0e-5}
     d_qpso: {}
     seeds: 6
     assumptions:
@@ -230,6 +238,8 @@ example:
           0.01: {forlion: {delta: 0.01, epsilon: 1.0e-7}}
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
         iterations:
@@ -239,7 +249,7 @@ example:
   thresholds: # Tables S3 to S6, Figures S2 and S3
     # Assumed: the epsilons, and parameters whose optimum has the 19 settings that Table S4 suggests.
     parameters: {b0: -7.76, b1: 1.89, b2: -0.28, b3: -0.04, b4: 0.19, b5: 0.29, b34: 0.40}
-    forlion: {tolerance: epsilon}
+    forlion: {tolerance: epsilon, progress: 1.0e-5}
     delta: [0.005, 0.01, 0.02, 0.03, 0.04, 0.05]
     epsilon: [1.0e-12, 1.0e-10, 1.0e-8, 1.0e-6]
     baseline: [0.03, 1.0e-8]
@@ -248,6 +258,8 @@ example:
       vary:
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
+        progress:
+          0: {forlion: {progress: 0}}
         merge:
           weighted: {forlion: {merge: weighted}}
         parameters:

@@ -34,6 +34,9 @@ class LoopOptions(AlgorithmOptions):
         description="stop when d <= p (1 + tolerance); a number, epsilon as in the paper, "
         "or by default sqrt, its square root",
     )
+    progress: float = Field(
+        0.0, ge=0, description="15 rounds that together gain less than this in log det are a stall"
+    )
     steps: Literal["auto", "glm", "general"] = Field("auto", description="Section 4's, or not")
     allocation: Literal["equal", "random"] = Field("equal", description="of the general start")
     starts: int = Field(3, ge=1, description="of L-BFGS-B, at each combination of levels")
@@ -90,7 +93,7 @@ def _one_run(
     w = rng.exponential(size=len(x)) if random else np.ones(len(x))
 
     best, best_value, idle = Design(problem.region, x, w / w.sum()), -np.inf, 0
-    value, peaks = -np.inf, dict[bytes, Array]()
+    value, mark, peaks = -np.inf, -np.inf, dict[bytes, Array]()
     for _ in range(options.max_iterations):
         # 2. Merge.
         x, w = merge(problem, x, w, delta, distance, options.merge)
@@ -112,7 +115,8 @@ def _one_run(
         alpha = min((d - p) / (p * (d - 1)), 1 - 1e-9) if glm else 0.0
         x, w = np.vstack([x, new]), np.append(w * (1 - alpha), alpha)
 
-        idle = 0 if value > best_value + options.epsilon else idle + 1
+        moving = value > max(best_value + options.epsilon, mark + options.progress)
+        idle, mark = (0, value) if moving else (idle + 1, mark)
         if value > best_value:
             best, best_value = design, value
         yield best

@@ -59,7 +59,7 @@ def audit(results: Path, prove_suite: bool = False) -> Audit:
                     found,
                 )
         for folder in (f for f in (results, results / SUITE) if (f / "suite.json").exists()):
-            from forlion.study.suite.audit import audit_suite
+            from forlion.study.suite.audit import audit_suite  # it imports this module
 
             rows, lines = audit_suite(folder, prove=prove_suite)
             checked, findings = checked + rows, findings + lines
