@@ -2,10 +2,12 @@
 
     python benchmarks/workflow.py [SNAKEMAKE OPTIONS]
 
-For example: --configfile config/quick.yaml, or --config replicates=1000 studies=[house_flies]
+For example: --configfile config/paper.yaml, or --config replicates=1000 studies=[house_flies]
+To time another checkout, put its src on PYTHONPATH and add -s with its Snakefile.
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,7 +37,9 @@ def main() -> None:
         if run.returncode:
             log.seek(0)
             sys.exit(log.read()[-3000:])
-    print(f"{time.perf_counter() - start:.0f} s; the largest job took {peak / 1e6:.0f} MB")
+    clock, used = time.perf_counter() - start, os.times()
+    cpu = used.children_user + used.children_system
+    print(f"{clock:.0f} s, {cpu:.0f} CPU s; the largest job took {peak / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

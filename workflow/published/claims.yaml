@@ -98,7 +98,7 @@ house_flies:
        readings: {to 99.999%: {rule: {above: 99.999}}}}
     stops: &stops
       {where: Remark 2, says: "ForLion meets its stopping rule: share of runs that do (%)",
-       measure: {converged: [forlion]}, rule: {above: 90}, digits: 0,
+       measure: {converged: [forlion]}, statistic: share, rule: {above: 90}, digits: 0,
        note: The others stalled or ran out of rounds. The paper promises this for a small enough delta.}
     settings-fedorov-wynn:
       {where: Section 3.2, says: Median settings of Fedorov-Wynn, measure: {settings: [fedorov-wynn]}, statistic: median, digits: 1}

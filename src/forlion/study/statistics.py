@@ -39,6 +39,14 @@ def median(values: pd.Series) -> Estimate:
     return Estimate(float(np.median(x)) if n else math.nan, low, high, n=n)
 
 
+def share(flags: pd.Series) -> Estimate:
+    """In percent, with Clopper and Pearson's interval, which has a width even if all agree."""
+    n, k = len(flags), int(flags.sum())
+    low = special.betaincinv(k, n - k + 1, 0.025) if k else 0.0
+    high = special.betaincinv(k + 1, n - k, 0.975) if k < n else 1.0
+    return Estimate(100 * k / n, 100 * low, 100 * high, n=n)
+
+
 def p_below_zero(estimate: Estimate) -> float:
     """The one-sided t-test's p-value for a mean below 0."""
     if not estimate.error > 0:

@@ -41,7 +41,13 @@ def with_imports(*paths: Path) -> set[Path]:
     return found
 
 
+@cache
+def _digest(path: Path, modified: int) -> bytes:
+    """Snakemake asks for each job's settings many times."""
+    return hashlib.sha256(path.read_bytes()).digest()
+
+
 def fingerprint(paths: Iterable[Path]) -> str:
     """Of the files' contents, wherever they lie."""
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in set(paths))
+    digests = sorted(_digest(path.absolute(), path.stat().st_mtime_ns) for path in set(paths))
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

@@ -12,7 +12,7 @@ from forlion.study.paper.claims.measures import MEASURES
 from forlion.study.paper.claims.scenarios import Entry, Scenario, scenarios
 from forlion.study.paper.claims.verdicts import DEPENDS, DIFFERS, INCONCLUSIVE, REPRODUCED, verdict
 from forlion.study.paper.evidence import Evidence
-from forlion.study.statistics import Estimate, mean, median
+from forlion.study.statistics import Estimate, mean, median, share
 
 READING = "reading"  # the assumption that another way of testing a claim varies
 
@@ -88,7 +88,10 @@ class Finding:
             for trial in self.dissent
             if not any(other.values.items() < trial.values.items() for other in self.dissent)
         ]
-        return list(dict.fromkeys(name for trial in least for name in trial.values))
+        named = (pair for trial in least for pair in trial.values.items())
+        return list(
+            dict.fromkeys(f"{key}: {value}" if key == READING else key for key, value in named)
+        )
 
 
 def estimate(claim: Claim, runs: list[pd.DataFrame]) -> Estimate:
@@ -100,7 +103,7 @@ def estimate(claim: Claim, runs: list[pd.DataFrame]) -> Estimate:
     values = MEASURES[name](*runs)
     if claim.statistic in ("one", "best"):
         return Estimate(float(values.iloc[0] if claim.statistic == "one" else values.max()))
-    return (mean if claim.statistic == "mean" else median)(values)
+    return {"mean": mean, "median": median, "share": share}[claim.statistic](values)
 
 
 def judge(claim: Claim, sources: dict[str, list[Scenario]]) -> Finding:

@@ -22,7 +22,7 @@ class Claim(Schema):
     where: str
     says: str
     measure: dict[str, list[str]] = Field(min_length=1, max_length=1)  # and of which designs
-    statistic: Literal["one", "mean", "median", "best"] = "mean"
+    statistic: Literal["one", "mean", "median", "share", "best"] = "mean"
     rule: Rule | None = None  # None where our copy of the paper lacks the figure
     digits: int = Field(2, ge=0, le=9)
     note: str = ""

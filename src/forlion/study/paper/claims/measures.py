@@ -46,7 +46,7 @@ MEASURES: dict[str, Callable[..., Values]] = {
     "gain": lambda a, b: efficiency(a, b) - 100,
     "gain_gap": lambda a, b, c, d: efficiency(a, b) - efficiency(c, d),
     "log_ratio": lambda a, b: a["log_det"] - b["log_det"],
-    "converged": lambda a: 100.0 * (a["status"] == "converged"),
+    "converged": lambda a: a["status"] == "converged",
     "seconds": lambda a: a["seconds"],
     "run_time_ratio": lambda a, b: a["seconds"] / b["seconds"],
     "time_to_90_ratio": _time_to("seconds_to_90"),

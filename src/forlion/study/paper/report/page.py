@@ -24,6 +24,7 @@ _STATISTICS = {
     "one": "the value for one design",
     "mean": "the mean, with Student's interval",
     "median": "the median, with the interval between two order statistics",
+    "share": "the share, with Clopper and Pearson's interval",
     "best": "the greatest value",
 }
 
