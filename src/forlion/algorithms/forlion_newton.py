@@ -20,7 +20,12 @@ from pydantic import Field
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
 from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest, without_crumbs
-from forlion.algorithms.steps.newton.start import approach, carried_over, first_support
+from forlion.algorithms.steps.newton.start import (
+    approach,
+    carried_over,
+    first_support,
+    most_candidates,
+)
 from forlion.algorithms.steps.newton.step import newton_step, polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS
@@ -39,6 +44,7 @@ CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
 _PATIENCE = 6  # rounds without progress before a run is stalled
+_POOL = 10  # times p^2: the peaks that step 4 takes in
 _PRECISION = 1e-6  # the least that step 3 aims for
 _KINKED = 5  # times the tolerance, for a worst case
 _AT_THE_LIMIT = 1e-5  # peaks within this share of p may carry weight
@@ -80,7 +86,7 @@ def search(
         nonlocal dual, bound
         floor = p * (1 - max(min(reach, 0.01), _AT_THE_LIMIT))
         sensitivity, x = support.sensitivity, support.x
-        peaks = peaks_of(support.problem, sensitivity, x, floor, _pool_size(p), slack)
+        peaks = peaks_of(support.problem, sensitivity, x, floor, most_candidates(p, _POOL), slack)
         own = sensitivity.tangent + math.log(peaks.ceiling / p)
         if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
             dual, bound = Dual(support.objective, x, support.weights, adversary), own
@@ -142,11 +148,6 @@ def search(
     return "converged"
 
 
-def _pool_size(p: int) -> int:
-    """The peaks that step 4 takes in."""
-    return max(min(10 * p * p, 8000), 2 * p * p, 200)
-
-
 def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Array]:
     """The best weights over the pool, and the part of the pool that is worth keeping.
 
@@ -156,7 +157,7 @@ def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Arr
     problem, roots = support.problem, support.problem.model.roots(pool)
     d = support.sensitivity(roots)
     floor = 0.0 if problem.quotas else problem.p * (1 - 3 * excess)
-    near = highest(np.flatnonzero(d > floor), d, _pool_size(problem.p))
+    near = highest(np.flatnonzero(d > floor), d, most_candidates(problem.p, _POOL))
     support, _ = newton_step(support.with_candidates(pool[near], roots[near]), move=False)
     return support, pool[near]
 

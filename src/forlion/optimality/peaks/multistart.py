@@ -13,6 +13,7 @@ from forlion.tolerances import TINY
 _LINES = 600  # through the starts, times parameter vectors
 _ACROSS = 17  # nodes on each
 _SETTLED = 1.0001  # times d at the starts: with a higher peak, the solver has work enough
+_WORK = 5_000_000  # starts times p^2, which binds from about 50 parameters
 _CLOSE = 1e-4  # peaks that agree to this share, in place and in height, are one
 
 
@@ -23,7 +24,8 @@ def search_peaks(
 
     If none is much higher than the starts, or this search is the `last`, it looks for hideouts.
     """
-    model, region, most = scan.model, scan.region, sensitivity.p**2
+    model, region, size = scan.model, scan.region, sensitivity.p**2
+    most = min(size, _WORK // size)
     hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
     x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
     if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
@@ -42,7 +44,7 @@ def search_peaks(
     rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
     found = [(x, d)]
     for _ in range(rounds):
-        x = jump_uphill(scan, sensitivity, x)
+        x = jump_uphill(scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _WORK // size + 50)])
         if not len(x):
             break
         x, d = _summits(scan, *climb(model, region, sensitivity, x))

@@ -10,6 +10,7 @@ from scipy.linalg import LinAlgError, blas, cho_factor, cho_solve, lapack
 from forlion.model.interface import Array
 from forlion.optimality.peaks.scan import highest
 from forlion.tolerances import TINY
+from forlion.watch import watch
 
 _PROXIMITY = 1e-9  # keeps a block of dependent vectors solvable; the next block mends its bias
 _BLOCKS = 12
@@ -83,7 +84,7 @@ def _interior_point(matrix: Array, misfit: float) -> Array:
     for _ in range(60):
         left, gap = matrix @ w - goal, w @ z
         gradient = left @ matrix
-        if gap < max(_NO_GAP, _ROUGH * (misfit - left @ left)):
+        if gap < max(_NO_GAP, _ROUGH * (misfit - left @ left)) or watch().expired:
             break
         ratio = w / z
         try:
@@ -128,7 +129,7 @@ def _in_blocks(rows: Array, start: Array) -> Array:
         change = after - u
         gain, kept = change @ (2 * pull[used] - gram @ change), np.flatnonzero(after > 0)
         used, u, own, gram = used[kept], after[kept], own[kept], gram[kept][:, kept]
-        if gain < _SPENT * (gained := gained + gain):
+        if gain < _SPENT * (gained := gained + gain) or watch().expired:
             break
     return np.bincount(used, _vertex(gram, u), len(rows))
 

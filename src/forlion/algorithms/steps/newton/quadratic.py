@@ -36,14 +36,35 @@ def products(first: Array, second: Array) -> Array:
     return square.reshape(*square.shape[:-2], p * p).take(rows * p + columns, -1)
 
 
-def shortened(vectors: Array) -> Array:
-    """Vectors with the same inner products, and no more entries than there are vectors."""
-    if vectors.shape[1] <= max(1.3 * len(vectors), _LONG):
-        return vectors
-    gram = vectors @ vectors.T
-    size = np.sqrt(gram.diagonal()) + 1e-100
+def _is_long(count: int, size: int) -> bool:
+    return size > max(1.3 * count, _LONG)
+
+
+def _with_inner_products(gram: Array) -> Array:
+    size = np.sqrt(np.abs(gram.diagonal())) + 1e-100
     factor, pivots, rank, _ = lapack.dpstrf(gram / size / size[:, None], lower=True)
     return np.tril(factor)[np.argsort(pivots), :rank] * size[:, None]
+
+
+def shortened(vectors: Array) -> Array:
+    """Vectors with the same inner products, and no more entries than there are vectors."""
+    return _with_inner_products(vectors @ vectors.T) if _is_long(*vectors.shape) else vectors
+
+
+def short_products(first: Array, second: Array, shifts: Array) -> Array | None:
+    """Short vectors for the matrices (a b' + b a') / 2 - shift I, if their triangles are long.
+
+    With rows a and b, the inner products follow from those of the rows. So the p^2 / 2 entries,
+    which take gigabytes for hundreds of parameters, are never formed.
+    """
+    n, scenarios, r, p = first.shape
+    if scenarios * r > 1 or not _is_long(n, p * (p + 1) // 2):
+        return None
+    a, b = first[:, 0, 0], second[:, 0, 0]
+    across, traces = a @ b.T, np.einsum("np,np->n", a, b)
+    gram = ((a @ a.T) * (b @ b.T) + across * across.T) / 2
+    gram -= np.outer(shifts, traces - p * shifts) + np.outer(traces, shifts)
+    return _with_inner_products(gram)
 
 
 class Quadratic:
@@ -73,13 +94,28 @@ class Quadratic:
         z = z.reshape(*z.shape[:-2], len(whitener), z.shape[-2] // len(whitener), z.shape[-1])
         return z[..., self._active, :, :]
 
+    def around(
+        self, roots: Array, owner: Index | None = None, slopes: Array | None = None
+    ) -> Array:
+        """Short vectors: each setting's residual, then a slope for each of the roots' `slopes`."""
+        z = self.whitened(roots)
+        if self.sensitivity.appraisal.axes is None and z.shape[3] ** 2 > 2 * _LONG:
+            a, b = z, z
+            if slopes is not None:
+                a, b = np.r_[z, 2 * self.whitened(slopes)], np.r_[z, z[owner]]
+            if (short := short_products(a, b, 2.0 * (np.arange(len(a)) < len(z)))) is not None:
+                return short
+        if slopes is None:
+            return shortened(self.residuals(z))
+        return shortened(np.concatenate([self.residuals(z), self._slopes(z[owner], slopes)]))
+
     def residuals(self, z: Array) -> Array:
         entries = products(z, z)
         if (ridge := self.sensitivity.ridge) is not None:
             entries = entries + products(ridge[self._active], ridge[self._active])
         return self._vectors(entries, 2.0)
 
-    def slopes(self, z: Array, root_slopes: Array) -> Array:
+    def _slopes(self, z: Array, root_slopes: Array) -> Array:
         """Of the residuals, from the slopes (n, S r, p) of the roots."""
         dz = self.whitened(root_slopes)
         return self._vectors(products(dz, z) + products(z, dz), 0.0)

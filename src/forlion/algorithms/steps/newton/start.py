@@ -16,7 +16,13 @@ from forlion.watch import watch
 
 _NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move
 _FAR = 30.0  # past this multiple of p, Newton's method would only double a weight at each step
+_ENTRIES = 7_000_000  # candidates times p^2
 _SPENT = 1e-5  # a step that gains less has got what the scan's nodes can give
+
+
+def most_candidates(p: int, multiple: int) -> int:
+    """F has about p^2 / 2 entries, so few more than that can enter. Memory limits them too."""
+    return max(min(multiple * p * p, max(_ENTRIES // p**2, 3 * p)), 50 * min(multiple, 4))
 
 
 def first_support(objective: Objective, start: Design | None = None) -> Support:
@@ -43,8 +49,7 @@ def approach(support: Support, rounds: int) -> Iterator[Support]:
     p, gain = support.problem.p, np.inf
     for _ in range(rounds):
         yield support
-        # F has about p^2 / 2 entries, so few more candidates than that can enter.
-        hills, top = hills_of(support.problem, support.sensitivity, max(p * p, 50))
+        hills, top = hills_of(support.problem, support.sensitivity, most_candidates(p, 1))
         support = support.with_candidates(hills)
         if top <= p * (1 + _NEAR) or gain < _SPENT or watch().expired:
             break

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from forlion.algorithms.steps.newton.hull import least_norm_weights
-from forlion.algorithms.steps.newton.quadratic import Quadratic, shortened
+from forlion.algorithms.steps.newton.quadratic import Quadratic
 from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
 from forlion.errors import SingularError
@@ -73,8 +73,7 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
             return result, gain
         # The model of the moves was poor, but that of the weights alone never is.
         return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
-    quadratic = Quadratic(support.sensitivity)
-    residuals = shortened(quadratic.residuals(quadratic.whitened(support.roots)))
+    residuals = Quadratic(support.sensitivity).around(support.roots)
     goal = least_norm_weights(residuals, support.weights, _limits(support))
     before, after = support.weights @ residuals, goal @ residuals
     return _line_search(support, goal, (before - after) @ (before + after))
@@ -90,16 +89,14 @@ def _moving_step(
 ) -> tuple[Support, float]:
     model, region, n = support.problem.model, support.problem.region, len(support.x)
     quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
-    z, values = quadratic.whitened(support.roots), support.x[:, region.continuous]
-    full, pinned = quadratic.residuals(z), np.zeros((n, 1), dtype=bool)
+    values, pinned = support.x[:, region.continuous], np.zeros((n, 1), dtype=bool)
     snap: Array | float = 0.0
     for _ in range(_REFITS):
         shape = local_shape(
             model, region, support.sensitivity, support.x, movable, pinned, support.weights
         )
         owner, slot = np.nonzero(shape.basis.any(axis=1))
-        slopes = quadratic.slopes(z[owner], shape.slopes[owner, slot])
-        both = shortened(np.concatenate([full, slopes]))
+        both = quadratic.around(support.roots, owner, shape.slopes[owner, slot])
         residuals, slopes = both[:n], both[n:]
         before, goal = support.weights @ residuals, support.weights
         # A move costs in proportion to the new weight, so solve again if that changed much.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forlion.algorithms.steps.newton.quadratic import products, shortened, triangle
+from forlion.algorithms.steps.newton.quadratic import products, short_products, shortened, triangle
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 from forlion.model.interface import Array
@@ -22,7 +22,8 @@ def signatures(support: Support) -> Array:
     some = slice(None, None, -(-scenarios // _SCENARIOS))
     roots, whitener = support.roots.reshape(n, scenarios, -1, p)[:, some], whitener[some]
     z = roots @ whitener
-    vectors = (products(z, z) * np.sqrt(triangle(p)[2] / z.shape[1])).reshape(n, -1)
+    if (vectors := short_products(z, z, np.zeros(n))) is None:
+        vectors = (products(z, z) * np.sqrt(triangle(p)[2] / z.shape[1])).reshape(n, -1)
     if quotas := support.problem.quotas:
         vectors = np.hstack([vectors, p * quotas.membership(support.x)])
     return shortened(vectors)
