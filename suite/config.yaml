@@ -4,7 +4,7 @@
 
 seed: 2024
 replicates: 1 # seeds for each competitor on each problem
-time_limit: 10 # seconds, the same for every competitor; a problem's file may state its own
+time_limit: 8 # seconds, the same for every competitor; a problem's file may state its own
 problems: [all] # names, tags or files
 # algorithms: [owea, algdesign]    # selects among the competitors; forlion-newton always runs
 

@@ -19,10 +19,13 @@ def curve(link="logit", family="binomial"):
     return problem({"x": (-4, 4)}, "a + b*x", {"a": 0, "b": 1}, family, {"link": link})
 
 
-def answer(*reports, table=TABLE):
+def answer(*reports, table=TABLE, hang=False):
     lines = "\n".join(["a warning", *(f"forlion: {json.dumps(report)}" for report in reports)])
     program = f"import sys; print({table!r}); print({lines!r}, file=sys.stderr)"
-    return run_command([sys.executable, "-S", "-c", program], curve(), "{}")
+    program += "; import time; time.sleep(60)" * hang
+    return run_command(
+        [sys.executable, "-S", "-c", program], curve(), "{}", 1 if hang else None, len
+    )
 
 
 def test_a_silent_command_is_timed_whole_and_claims_nothing():
@@ -37,6 +40,12 @@ def test_a_command_reports_its_status_time_and_progress():
     run, said = answer(early, outside, {"version": "1.0"}, {"status": "stalled", "seconds": 70})
     assert (run.status, run.seconds, said["version"]) == ("stalled", 70, "1.0")
     assert [(seconds, len(design)) for seconds, design in run.trace[:2]] == [(2, 3), (70, 2)]
+
+
+def test_a_command_that_is_stopped_keeps_its_best_reported_design():
+    tables = "x\n-4\n0\n4", "x\n-4\n4"
+    run, _ = answer(*({"seconds": i, "table": t} for i, t in enumerate(tables)), hang=True)
+    assert (run.status, len(run.design)) == ("time_limit", 3)
 
 
 def test_a_command_declines_without_a_design():

@@ -79,7 +79,7 @@ def test_a_rival_out_of_time_gives_a_lower_bound(compared):
         *[math.nan] * 3,
     ]
     lead = ranking.lead(replace(compared[0], runs=runs), "line")
-    assert lead.at_least and lead.ratio == pytest.approx(10 / runs["seconds"][0])
+    assert lead.at_least and lead.ratio == pytest.approx(8 / runs["seconds"][0])
 
 
 @pytest.mark.parametrize(
@@ -115,4 +115,4 @@ def test_snakemake_runs_a_selection(tmp_path):
     assert list(suite.runs["status"]) == ["converged", "declined"]
     assert suite.runs["criterion_value"][0] == pytest.approx(-12.2139772, abs=1e-3)
     assert audit_suite(suite.folder) == (2, [])
-    assert json.loads((suite.folder / "suite.json").read_text())["time_limit"] == 10
+    assert json.loads((suite.folder / "suite.json").read_text())["time_limit"] == 8

@@ -7,6 +7,7 @@ import contextlib
 import json
 import subprocess
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,37 +42,68 @@ class Report(Schema):
     table: str | None = None  # a design that it held after `seconds`
 
 
-def run_command(command: list[str], problem: Problem, text: str) -> tuple[Run, dict[str, str]]:
+def run_command(
+    command: list[str],
+    problem: Problem,
+    text: str,
+    timeout: float | None = None,
+    value: Callable[[Design], float] | None = None,
+) -> tuple[Run, dict[str, str]]:
     """The run, and the command's claim, message and version.
 
-    Unless it reports otherwise, it converged, and its time is its CPU time with start-up.
+    Unless it reports otherwise, it converged, and its time is its CPU time with start-up. After
+    `timeout` seconds it is stopped, and the design with the best `value` that it reported counts.
     """
     with tempfile.TemporaryDirectory() as folder:
         table, start = Path(folder, "output"), _children_seconds()
-        with table.open("wb") as output:
-            done = subprocess.run(
-                command, input=text.encode(), stdout=output, stderr=subprocess.PIPE
-            )
-        seconds, lines = _children_seconds() - start, done.stderr.decode(errors="replace")
-        reports, rest = _reports(lines.splitlines())
+        code, errors = _execute(command, text, table, timeout)
+        seconds, (reports, rest) = _children_seconds() - start, _reports(errors.splitlines())
         said: dict[str, Any] = {}
         for report in reports:
             said |= report.model_dump(exclude_none=True) if report.table is None else {}
         if said.get("status") in _WITHOUT_DESIGN:
             raise NoDesignError(said["status"], said.get("message", ""))
-        if done.returncode:
+        if code:
             last = " ".join("\n".join(rest).strip().splitlines()[-3:])
-            raise ChildProcessError(f"exit status {done.returncode}: {last[-300:]}")
-        design, seconds = _read(table, problem), said.pop("seconds", seconds)
-        held = [(seconds, design)]
-        for report in reports:
-            if report.table is not None and report.seconds is not None:
-                table.write_text(report.table, encoding="utf-8")
-                with contextlib.suppress(SearchError):  # only the last design must be valid
-                    held.append((report.seconds, _read(table, problem)))
+            raise ChildProcessError(f"exit status {code}: {last[-300:]}")
+        held = list(_progress(reports, Path(folder, "earlier"), problem))
+        if code is not None:
+            design, seconds = _read(table, problem), said.pop("seconds", seconds)
+        elif held and value:
+            seconds, design = max(held, key=lambda pair: value(pair[1]))
+            said |= {"status": "time_limit", "claim": "none"}
+            said.pop("seconds", None)
+        else:
+            raise NoDesignError("timeout", f"no design within {timeout:g} s, start-up included")
     said.setdefault("claim", "optimum" if "status" in said else "none")
-    trace = [*sorted(held, key=lambda pair: pair[0]), (seconds, design)]
+    trace = [*sorted([(seconds, design), *held], key=lambda pair: pair[0]), (seconds, design)]
     return Run(design, said.pop("status", "converged"), seconds, trace), said
+
+
+def _execute(
+    command: list[str], text: str, table: Path, timeout: float | None
+) -> tuple[int | None, str]:
+    """Its exit status, or None if it was stopped, and its standard error."""
+    with table.open("wb") as output:
+        try:
+            done = subprocess.run(
+                command, input=text.encode(), stdout=output, stderr=subprocess.PIPE, timeout=timeout
+            )
+        except subprocess.TimeoutExpired as late:
+            whole_lines = (late.stderr or b"").rpartition(b"\n")[0]
+            return None, whole_lines.decode(errors="replace")
+    return done.returncode, done.stderr.decode(errors="replace")
+
+
+def _progress(
+    reports: list[Report], file: Path, problem: Problem
+) -> Iterator[tuple[float, Design]]:
+    """The valid ones among its earlier designs."""
+    for report in reports:
+        if report.table is not None and report.seconds is not None:
+            file.write_text(report.table, encoding="utf-8")
+            with contextlib.suppress(SearchError):
+                yield report.seconds, _read(file, problem)
 
 
 def _children_seconds() -> float:

@@ -14,6 +14,7 @@ import signal
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -89,6 +90,10 @@ class Worker:
             if warm and inspect.isgeneratorfunction(run):
                 list(itertools.islice(run(problem, np.random.default_rng(0), options), 3))
 
+    def _cut_off(self) -> tuple[float | None, Callable[[Design], float] | None]:
+        """When to stop a command, and how to value its designs. By default the supervisor does."""
+        return None, None
+
     def _run(self, problem: Problem, seed: int) -> Run:
         arm, region = self.arm, problem.region
         if arm.designed_for:
@@ -104,7 +109,7 @@ class Worker:
                 for word in arm.command
             ]
             text = request(problem, self.document, seed, arm, self.runs)
-            run, self.reported = run_command(command, problem, text)
+            run, self.reported = run_command(command, problem, text, *self._cut_off())
             return run
         # For competitors that draw from the global generators.
         random.seed(seed)

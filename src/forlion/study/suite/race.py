@@ -10,11 +10,11 @@ from forlion.study.config.schema import Arm, locate
 from forlion.study.running.contract import PROBLEMS
 from forlion.study.running.supervisor import run_batch
 from forlion.study.storage.provenance import processor
-from forlion.study.suite.plan import Race
+from forlion.study.suite.plan import START_UP, Race
 from forlion.study.suite.problems import Entry
 from forlion.study.suite.scoring import best_record, score_race
 
-_START_UP = 15.0  # seconds that a command may spend outside its own clock, to load and compile
+_SCORING = 10.0  # seconds for the worker to read and value a command's designs
 
 
 def run_race(race: Race) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def run_race(race: Race) -> dict[str, Any]:
             for key, own in arms.items()
         ]
         job = {"worker": "forlion.study.suite.worker", "file": race.file}
-        grace = _START_UP if arm.command else 0.0
+        grace = START_UP + _SCORING if arm.command else 0.0
         done = run_batch(entry.document, name, arm, race.seed, tasks, root, 1, job, grace)
         records += [{"algorithm": task["name"]} | r for task, r in zip(tasks, done)]
     stored = {

@@ -1,8 +1,11 @@
 """A study's worker, for a problem that keeps its prior and its runs, with steadier times."""
 
+import contextlib
 import inspect
+import math
 import statistics
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +14,16 @@ import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
-from forlion.errors import InputError, SearchError
+from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify
+from forlion.optimality.design import Design
 from forlion.planning.solve import solve
 from forlion.study.config.schema import Arm
 from forlion.study.running.command import NoDesignError
+from forlion.study.running.scoring import value_of
 from forlion.study.running.worker import Worker, main
+from forlion.study.suite.plan import START_UP
 from forlion.study.suite.problems import Entry
 from forlion.study.suite.scoring import flaw
 
@@ -42,6 +48,15 @@ class SuiteWorker(Worker):
             self._solve(0, _WARMING)
         elif not self.runs:
             super()._prepare(problem, warm and self._refusal(problem) is None)
+
+    def _cut_off(self) -> tuple[float | None, Callable[[Design], float] | None]:
+        def value(design: Design) -> float:
+            with contextlib.suppress(SingularError):
+                if not flaw(self.entry.problem, design, self.runs):
+                    return value_of(self.entry.problem, design, self.solved)
+            return -math.inf
+
+        return (self.arm.time_limit or 0) + START_UP, value
 
     def _refusal(self, problem: Problem) -> str | None:
         if self.arm.command or self.arm.algorithm == DEFAULT:
