@@ -111,6 +111,14 @@ def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0
         stages.leave(_FOR_A_WORST_CASE * problem.is_worst_case, seconds)
 
 
+def _against(problem: Problem, design: Design, best: Run) -> tuple[float | None, tuple[str, ...]]:
+    """The efficiency and any caution. An unfinished optimum that the design beats gives none."""
+    share = efficiency(problem, design, best.design)
+    if best.status in ("converged", "stalled"):
+        return share, ()
+    return (share, (_SHORT_YARDSTICK,)) if share < 1 else (None, ())
+
+
 def _of_given_size(
     problem: Problem,
     request: Request,
@@ -127,12 +135,11 @@ def _of_given_size(
     run = solver(problem)
     best = run if is_yardstick else optimum(problem, stages)
     _begin_search(problem, best, stages)
-    design, capped = sheet_of(problem, best.design, run.design, request, rng, stages)
+    design, capped = sheet_of(problem, best, run.design, request, rng, stages)
     stages.leave(0.0)
-    share = efficiency(problem, design, best.design)
+    share, caution = _against(problem, design, best)
     notes = problem.notes + request.notes(problem)
-    notes += (_HEURISTIC,) * bool(request.max_settings and share < 1 - 1e-6)
-    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    notes += (_HEURISTIC,) * bool(request.max_settings and (share or 0) < 1 - 1e-6) + caution
     result = Result.score(problem, design, run.status, best.design, efficiency=share, notes=notes)
     if capped is None or result.verdict is None:
         return result
@@ -168,8 +175,8 @@ def _within_budgets(
     design, value = sheet_within(problem, relaxed, request, rng, stages)
     stages.leave(0.0)
     assert design.runs is not None
-    bound = math.exp(min(value - relaxed.total_value(), 0.0))
-    bound *= certify(relaxed.problem, relaxed.run.design).efficiency_bound
+    bound = certify(relaxed.problem, relaxed.run.design).efficiency_bound
+    bound = min(bound * math.exp(min(value - relaxed.total_value(), 700.0)), 1.0)
     paid = {
         "cost" if b is problem.budget else "time": Cost(
             b.spent(design.settings, design.runs), b.total, bound
@@ -178,9 +185,8 @@ def _within_budgets(
     }
     problem = _augmented(problem, old, int(design.runs.sum()))
     best = relaxed.run if per_run else optimum(problem, stages)
-    notes = (*problem.notes, *request.notes(problem), _HEURISTIC)
-    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
-    share, status = efficiency(problem, design, best.design), relaxed.run.status
+    (share, caution), status = _against(problem, design, best), relaxed.run.status
+    notes = (*problem.notes, *request.notes(problem), _HEURISTIC, *caution)
     return Result.score(problem, design, status, best.design, efficiency=share, notes=notes, **paid)
 
 

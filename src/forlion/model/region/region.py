@@ -83,6 +83,7 @@ class Region:
         self.width = self.high - self.low
         self.rules, self.constraints, self._seeds = rules, constraints, seeds
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
+        self._sorted_rows: np.ndarray | None = None
 
     def only(self, combinations: Array) -> "Region":
         """The part of the region at these combinations of levels."""
@@ -217,7 +218,10 @@ class Region:
             return np.ones(len(x), dtype=bool)
         whole_row = f"V{8 * len(self.discrete)}"
         rows = np.ascontiguousarray(x[:, self.discrete] + 0.0).view(whole_row).ravel()
-        return np.isin(rows, np.ascontiguousarray(self.allowed).view(whole_row).ravel())
+        if self._sorted_rows is None:
+            self._sorted_rows = np.sort(np.ascontiguousarray(self.allowed).view(whole_row).ravel())
+        known = self._sorted_rows
+        return known.searchsorted(rows, "right") > known.searchsorted(rows)
 
     def inside(self, x: Array) -> np.ndarray:
         """Whether each setting lies in the region."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forlion.algorithms.harness.runner import Monitor
+from forlion.algorithms.harness.runner import Monitor, Run
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
@@ -29,17 +29,17 @@ _QUICK = 0.1  # the work of a search that only asks whether a plan exists
 
 def sheet_of(
     problem: Problem,
-    optimum: Design,
+    best: Run,
     guide: Design,
     request: Request,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> tuple[Design, Capped | None]:
     """Of a given size. `guide` is the chosen algorithm's design. Also any bound under a cap."""
-    (runs, most, cap), guides = request, [guide]
+    (runs, most, cap), guides, optimum = request, [guide], best.design
     if not runs:
         return FewSettings(problem, optimum, rng, monitor).best(most or len(optimum)), None
-    sheet = Sheet(problem, optimum, request, runs, runs * optimum.allocation, rng, monitor)
+    sheet = Sheet(problem, best, request, runs, runs * optimum.allocation, rng, monitor)
     plain = not (problem.groups or cap or isinstance(problem.model, AugmentedModel))
     if plain and most and 2 * most < runs and most < len(optimum):
         with suppress(InputError):  # the search itself says why, in terms of runs
@@ -57,26 +57,27 @@ def sheet_within(
     monitor: Monitor,
 ) -> tuple[Design, float]:
     """Within the problem's budgets. Also the log value of all its information."""
-    optimum, size = relaxed.run.design, relaxed.size
-    sheet = Sheet(relaxed.problem, optimum, request, size, relaxed.counts(), rng, monitor)
+    sheet = Sheet(
+        relaxed.problem, relaxed.run, request, relaxed.size, relaxed.counts(), rng, monitor
+    )
     plan = sheet.best(problem, [])
     return sheet.sheets.design(plan), plan.value
 
 
 class Sheet:
-    """The search for one request. `size` and `counts` are those of the approximate `optimum`."""
+    """The search for one request. `size` and `counts` are those of the optimum, `best`."""
 
     def __init__(
         self,
         problem: Problem,
-        optimum: Design,
+        best: Run,
         request: Request,
         size: float,
         counts: Array,
         rng: np.random.Generator,
         monitor: Monitor,
     ) -> None:
-        self.problem, self.request, self.counts = problem, request, counts
+        self.problem, self.request, self.counts, optimum = problem, request, counts, best.design
         objective = optimum.dual.objective if optimum.dual else Objective.of(problem)
         self.objective = objective = objective.smoothed(objective.sharpness, 0.0)
         lattice, cap = request.lattice(problem), request.max_replicates
@@ -86,6 +87,8 @@ class Sheet:
         arguments = objective, optimum, lattice, size, runs, cap, rng, monitor
         groups = problem.groups
         self.sheets = GroupedSheets(groups, *arguments) if groups else RunSheets(*arguments)
+        if best.status not in ("converged", "stalled"):  # a plan may well beat it
+            self.sheets.ceiling = np.inf
         self._smallest: Array | None = None
 
     @property

@@ -34,11 +34,12 @@ from forlion.planning.sheets.starts.candidates import candidates, hills, spread_
 from forlion.planning.sheets.starts.hadamard import two_level_design
 from forlion.planning.sheets.starts.rounding import apportion, within
 
-WORK = 4.0  # of a full search, as `Effort` counts it
+WORK = 3.0  # of a full search, as `Effort` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _SAME = 1e-6  # two plans this close in log value count as one summit
 _PRODUCTS = 450_000  # of a plan's roots with the pool's
 _NEIGHBOURS = 600  # candidates in one batch of a coordinate exchange
+_NUDGES = 30  # settings times stepped factors; with more, each matters too little
 _PRINTED = 1e4  # under constraints, a factor without a step ends on one of this many parts
 _PRINTING_LOSS = 1e-4
 
@@ -65,9 +66,10 @@ class RunSheets:
         self.problem, self.optimum, self.lattice = objective.problem, optimum, lattice
         self.rng, self.monitor, self.effort, self._size = rng, monitor, Effort(monitor), size
         p, rank = self.problem.p, unwrapped(self.problem.model).roots(optimum.settings[:1]).shape[1]
-        self._few_runs = runs <= few_runs(p) or bool(cap) or self.groups > 1
+        self._rugged = runs <= few_runs(p)  # with many summits, far apart
+        self._few_runs = self._rugged or bool(cap) or self.groups > 1  # so they move one by one
         held = self.groups * min(runs, few_runs(p)) * rank**2 / len(objective.goal.shares)
-        most = min(int(_PRODUCTS / held), 8000 if self._few_runs else 300)
+        most = min(int(_PRODUCTS / held), 8000 if self._rugged else 300)
         most = max(most, 120, 3 * p, int(3 * runs / cap) if cap else 0)
         self.candidates = candidates(objective, optimum, lattice, most, rng)
         self._complete = lattice.size <= most
@@ -133,7 +135,7 @@ class RunSheets:
     ) -> Plan | None:
         """The best plan found; None if no start keeps to the limits."""
         best, idle, met = None, 0, 0
-        self.effort.allowed = self.effort.spent + work
+        self.effort.allowed = self.effort.spent + (work if self._rugged else min(work, WORK / 3))
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is None:
                 if best is None or self._rests(best, idle, met) or self.effort.exhausted:
@@ -148,9 +150,9 @@ class RunSheets:
             rise = math.inf if best is None else plan.value - best.value
             idle, met = (0, 0) if rise > _SAME else (idle + 1, met + (rise > -_SAME))
             best = plan if best is None or plan.merit > best.merit else best
-            self.monitor.report(
-                f"{best.counts.sum():.0f} runs: {math.exp(best.value - self.ceiling):.4%} efficient"
-            )
+            share = math.exp(best.value - self.ceiling)
+            news = f"{share:.4%} efficient" if share else f"start {turn + 1}"
+            self.monitor.report(f"{best.counts.sum():.0f} runs: {news}")
             if self.monitor.expired or best.value > self.ceiling - _CLOSE_ENOUGH:
                 break
         return best and self._finished(limits, best)
@@ -159,7 +161,7 @@ class RunSheets:
         """Step 5. Larger plans have more summits, and one near the ceiling has little to gain."""
         if best.value > self.ceiling - 1e-3:
             return idle >= 6
-        size = len(best.x) if self._few_runs else 0
+        size = len(best.x) if self._rugged else 0
         return met >= 5 + size // 4 or idle >= 20 + 6 * size
 
     def _widened(self, plan: Plan) -> bool:
@@ -185,7 +187,7 @@ class RunSheets:
     def improved(self, limits: Limits, plan: Plan, rival: Plan | None = None) -> Plan:
         """Steps 2 and 3."""
         kinked, enough = self.worth.objective.goal.criterion.kinked, self.ceiling - _CLOSE_ENOUGH
-        patience = min(8 * len(plan.x), 300) if self._few_runs else min(len(plan.x), 30)
+        patience = min(8 * len(plan.x), 300) if self._rugged else min(len(plan.x), 30)
         if kinked or len(self.worth.objective.goal.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
         walk = self.walk(limits, plan)
@@ -258,7 +260,19 @@ class RunSheets:
                 plan = walk.climb(0, self.rng)
         return plan
 
+    def _nudged(self, limits: Limits, plan: Plan) -> Plan:
+        """With many runs, a step to the next setting may pay only once they are shared out anew."""
+        few = not self._few_runs and len(plan.x) * (~self.lattice.movable).sum() <= _NUDGES
+        for old in plan.x if few else ():
+            for new in self.lattice.around(old[None])[1:]:
+                x = np.where((plan.x == old).all(axis=1)[:, None], new, plan.x)
+                if limits.met(x, plan.counts) and not self.monitor.expired:
+                    moved = self.walk(limits, self.worth.plan(x, plan.counts), x).climb(0, self.rng)
+                    plan = max(plan, moved, key=lambda own: own.merit)
+        return plan
+
     def _finished(self, limits: Limits, plan: Plan) -> Plan:
+        plan = self._nudged(limits, plan)
         plan = self._slid(limits, self.worth.plan(plan.x, plan.counts), 1e-13)
         region = self.lattice.region
         if region.constraints and self.lattice.movable.any():

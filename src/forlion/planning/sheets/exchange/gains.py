@@ -41,7 +41,7 @@ class Gains:
         self._columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
         self._rank = self._columns.shape[2]
         self._columns = self._columns.reshape(self._scenarios, p, -1)
-        self._offsets = size * np.arange(self._rank)
+        self._offsets, self._room = size * np.arange(self._rank), np.empty(0)
         self.refresh()
 
     @property
@@ -49,7 +49,7 @@ class Gains:
         """Of a step: calls of NumPy, and passes over each product of roots."""
         p, scenarios = self.roots.shape[2], self._scenarios
         calls = 10 + 15 * self._trace + 150 * (scenarios > 1 or self._kinked) + 1000 * self._kinked
-        passes = (1 + p / 25 + self._rank - 1) * (1 + 2 * self._trace + self._nuisance)
+        passes = (1 + p / 20 + self._rank - 1) * (1 + 2 * self._trace + self._nuisance)
         return calls, passes + 4 * (scenarios > 1)
 
     def refresh(self) -> None:
@@ -94,8 +94,15 @@ class Gains:
             targets = targets / np.sqrt((targets**2).sum(axis=(1, 2), keepdims=True))
             left = np.stack([left, left @ targets @ targets.swapaxes(1, 2)])
             own = np.stack([self._own, self._squares(targets.swapaxes(1, 2) @ whitened)])
-        cross = (left @ whitened).reshape(*own.shape[:2], len(source), r, r, -1)
-        out = np.empty((len(whitened), *added.shape))
+        # Fresh arrays of this size would cost more in page faults than the arithmetic does.
+        products, moves = left[..., 0].size * width, len(whitened) * added.size
+        if len(self._room) < products + moves:
+            self._room = np.empty(2 * (products + moves))
+        cross = np.matmul(
+            left, whitened, out=self._room[:products].reshape(*left.shape[:-1], width)
+        )
+        cross = cross.reshape(*own.shape[:2], len(source), r, r, -1)
+        out = self._room[products : products + moves].reshape(-1, *added.shape)
         kernels.ratios(own, cross, source, taken, added, out)
         if self._nuisance:
             return out[: self._scenarios] / (out[self._scenarios :] + TINY)
