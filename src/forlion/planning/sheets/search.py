@@ -38,6 +38,7 @@ WORK = 3.0  # of a full search, as `Effort` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _SAME = 1e-6  # two plans this close in log value count as one summit
 _PRODUCTS = 450_000  # of a plan's roots with the pool's
+_MANY = 150  # parameters
 _NEIGHBOURS = 600  # candidates in one batch of a coordinate exchange
 _NUDGES = 30  # settings times stepped factors; with more, each matters too little
 _PRINTED = 1e4  # under constraints, a factor without a step ends on one of this many parts
@@ -73,6 +74,8 @@ class RunSheets:
         most = max(most, 120, 3 * p, int(3 * runs / cap) if cap else 0)
         self.candidates = candidates(objective, optimum, lattice, most, rng)
         self._complete = lattice.size <= most
+        # A pool that fits in memory then holds too little of the region to be worth a walk.
+        self._vast = p > _MANY and lattice.size > 100 * most and lattice.region.allowed is None
         self.spread = spread_of(objective, self.candidates)
         self.movable, self._columns = lattice.movable, np.arange(len(lattice.region.names))
         costs = [budget.per_run for budget in self.problem.budgets]
@@ -190,6 +193,8 @@ class RunSheets:
         patience = min(8 * len(plan.x), 300) if self._rugged else min(len(plan.x), 30)
         if kinked or len(self.worth.objective.goal.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
+        if self._vast and self._few_runs:
+            return self.refined(limits, plan)
         walk = self.walk(limits, plan)
         if not self._few_runs:
             walk.climb(patience, self.rng, enough, whole=True)
@@ -214,7 +219,8 @@ class RunSheets:
                 plan = self._slid(limits, plan, 1e-7)
             if self.monitor.expired:
                 break
-            plan = self.walk(limits, plan, self._nearby(plan)).climb(0, self.rng)
+            if not self._vast:
+                plan = self.walk(limits, plan, self._nearby(plan)).climb(0, self.rng)
             plan = self._by_coordinates(limits, plan)
             if plan.merit < before + (1e-3 if self.effort.exhausted else 1e-5):
                 break
