@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.model.region.region import describe
 from forlion.optimality.objective.goal import make_goal
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.worst_prediction import WorstPrediction
@@ -95,7 +97,12 @@ class Adversary:
         if theta.tobytes() not in self._optima:
             local = self.problem.with_model(self.problem.parametric.at(theta))
             self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
-            self._optima[theta.tobytes()] = self._solve(local, self._nearest(theta))
+            try:
+                self._optima[theta.tobytes()] = self._solve(local, self._nearest(theta))
+            except InputError as error:
+                raise InputError(
+                    f"where the prior has {describe(local.parameters)}: {error}"
+                ) from None
         return self._optima[theta.tobytes()]
 
     def _cut_short(self) -> bool:

@@ -14,6 +14,7 @@ from forlion.optimality.information import (
     stacked,
 )
 from forlion.optimality.peaks.cells import open_scan
+from forlion.optimality.peaks.nodes import fixed_rng
 from forlion.optimality.peaks.scan import Scan
 
 _NODES = 100  # a parameter, among which a start is looked for first
@@ -29,6 +30,9 @@ def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
             roots = scan.block_roots(i)[::step, rows]
             chosen = spanning(roots)
             found.append((blocks[i].start + step * chosen, roots[chosen]))
+        if stride > 1:  # a few blocks of a factorial share most of their levels
+            drawn = fixed_rng().integers(len(scan), size=4 * problem.p)
+            found.append((drawn, problem.model.roots(scan.settings(drawn))[:, rows]))
         nodes, roots = map(np.concatenate, zip(*found))
         kept = spanning(roots) if len(found) > 1 else slice(None)
         if enough := not is_singular(roots[kept]):

@@ -16,6 +16,7 @@ from forlion.tolerances import TINY
 Method = Literal["exhaustive", "edges", "search", "intervals"]
 
 _MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
+_MAX_PASS = 2e10  # settings times p^2, for a check of every setting
 _KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are computed again
 _PROBES = 50_000
 _FREE_NODES = 800
@@ -80,7 +81,8 @@ class Scan:
         if region.constraints and k:
             return self._cut_lines(entries)
         if k == 0:
-            if region.is_listable(self.cost):
+            affordable = region.n_combinations * len(self.model.parameter_names) ** 2 <= _MAX_PASS
+            if region.is_listable(self.cost) and (affordable or region.allowed is not None):
                 x = region.combinations()
                 return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
             return (
