@@ -41,7 +41,7 @@ def across_variants(findings: list[Finding]) -> Figure:
         "Points are estimates, and bars 95% intervals. A variant that leaves a claim's designs as "
         "they are has no point. Each efficiency is against the design that its title names last."
     )
-    figure = captioned(title, caption, sum(heights) + 0.95 * len(blocks) + 0.3)
+    figure = captioned(title, caption, sum(heights) + 1.05 * len(blocks) + 0.3)
     axes = figure.subplots(
         len(blocks), _COLUMNS, sharey="row", squeeze=False, height_ratios=heights
     )
@@ -55,7 +55,9 @@ def across_variants(findings: list[Finding]) -> Figure:
     handles = [Line2D([], [], color=c, marker=m, ls="", label=v) for v, (c, m) in _MARKS.items()]
     handles += [Line2D([], [], color="black", lw=1, label="the paper's value")]
     allowed = Patch(color=_ALLOWED, label="what the claim allows")
-    figure.legend(handles=[*handles, allowed], loc="outside upper center", ncols=5)
+    legend = figure.legend(handles=[*handles, allowed], loc="outside upper center", ncols=5)
+    # The layout keeps room for it under the title, but would put it at the very top.
+    legend.set_bbox_to_anchor((0, 0, 1, 1 - 0.28 / figure.get_figheight()))
     return figure
 
 
@@ -86,6 +88,6 @@ def _panel(ax: Axes, finding: Finding, rows: list[str]) -> None:
         marker = marker if low < value < high else ">" if value == high else "<"
         ax.plot(value, row, marker, color=colour, ms=4, clip_on=False)
     ax.set_xlim(low, high)
-    ax.set_title(literal(textwrap.fill(claim.text, 36)), fontsize=6.5)
+    ax.set_title(literal(textwrap.fill(claim.text, 30)), fontsize=6.5)
     ax.tick_params(left=False, labelsize=6.5)
     ax.grid(axis="y", color="0.88", lw=0.4)
