@@ -160,7 +160,7 @@ table_s2:
       {where: Section S.7, says: "Without its smallest allocation ForLion is still better: its gain over d-QPSO (%)",
        measure: {gain: [trimmed, d-qpso]}, statistic: median, rule: {above: 0}, digits: 5}
     trimmed-settings:
-      {where: Section S.7, says: "It then has as many settings: its own minus d-QPSO's", digits: 1,
+      {where: Section S.7, says: "So trimmed, it has as many settings: its own minus d-QPSO's", digits: 1,
        measure: {more_settings: [trimmed, d-qpso]}, statistic: median, rule: {rounds_to: "0"}}
     authors:
       {where: Table S2, says: "The authors' design is D-optimal: its true efficiency (%)", digits: 4,
@@ -293,10 +293,10 @@ thresholds:
       {where: Figure S2, says: "Settings fall as delta grows: at the least minus at the greatest", digits: 1,
        measure: {more_settings: [least-delta, greatest-delta]}, rule: {above: 0}}
     delta-settings-size:
-      {where: Table S4, says: "They fall from 28 to 20: the fall", digits: 1,
+      {where: Table S4, says: "Settings fall from 28 to 20 as delta grows: the fall", digits: 1,
        measure: {more_settings: [least-delta, greatest-delta]}, rule: {about: 8}}
     delta-stable:
-      {where: Figure S2, says: "They are stable from delta 0.03: there minus at the greatest", digits: 1,
+      {where: Figure S2, says: "Settings are stable from delta 0.03: there minus at the greatest", digits: 1,
        measure: {more_settings: [baseline, greatest-delta]}, rule: {between: [-1, 1]}}
     delta-efficiency:
       {where: Figure S2, says: "Efficiency stays level: at the least delta against the greatest (%)", digits: 5,
@@ -311,7 +311,7 @@ thresholds:
       {where: Figure S3, says: "Settings rise with epsilon: at the greatest minus at the least", digits: 1,
        measure: {more_settings: [greatest-epsilon, least-epsilon]}, rule: {above: 0}}
     epsilon-settings-size:
-      {where: Figure S3, says: "They rise from 20 to 24: at the greatest epsilon minus at the baseline", digits: 1,
+      {where: Figure S3, says: "Settings rise from 20 to 24: at the greatest epsilon minus at the baseline", digits: 1,
        measure: {more_settings: [greatest-epsilon, baseline]}, rule: {about: 4}}
     epsilon-efficiency:
       {where: Figure S3, says: "Efficiency stays level: at the greatest epsilon against the least (%)", digits: 5,

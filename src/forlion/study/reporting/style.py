@@ -63,10 +63,10 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
     return {name: LOOKS.get(name) or next(spare) for name in dict.fromkeys(names)}
 
 
-def captioned(title: str, caption: str, height: float) -> Figure:
-    """An empty figure with `height` inches for its panels."""
+def captioned(title: str, caption: str, height: float, headroom: float = 0.0) -> Figure:
+    """An empty figure with `height` inches for its panels, and `headroom` for a legend."""
     lines = textwrap.wrap(caption, 125)
-    top, bottom = 0.28, _LINE * len(lines) + 0.08
+    top, bottom = 0.28 + headroom, _LINE * len(lines) + 0.08
     total = height + top + bottom
     page = Figure((_WIDTH, total), layout="constrained")
     heading = literal(textwrap.shorten(title, 95, placeholder="..."))

@@ -41,7 +41,7 @@ def across_variants(findings: list[Finding]) -> Figure:
         "Points are estimates, and bars 95% intervals. A variant that leaves a claim's designs as "
         "they are has no point. Each efficiency is against the design that its title names last."
     )
-    figure = captioned(title, caption, sum(heights) + 1.05 * len(blocks) + 0.3)
+    figure = captioned(title, caption, sum(heights) + 1.05 * len(blocks), headroom=0.28)
     axes = figure.subplots(
         len(blocks), _COLUMNS, sharey="row", squeeze=False, height_ratios=heights
     )
@@ -55,9 +55,10 @@ def across_variants(findings: list[Finding]) -> Figure:
     handles = [Line2D([], [], color=c, marker=m, ls="", label=v) for v, (c, m) in _MARKS.items()]
     handles += [Line2D([], [], color="black", lw=1, label="the paper's value")]
     allowed = Patch(color=_ALLOWED, label="what the claim allows")
-    legend = figure.legend(handles=[*handles, allowed], loc="outside upper center", ncols=5)
-    # The layout keeps room for it under the title, but would put it at the very top.
-    legend.set_bbox_to_anchor((0, 0, 1, 1 - 0.28 / figure.get_figheight()))
+    under_title = (0.5, 1 - 0.25 / figure.get_figheight())
+    figure.legend(
+        handles=[*handles, allowed], loc="upper center", bbox_to_anchor=under_title, ncols=5
+    )
     return figure
 
 

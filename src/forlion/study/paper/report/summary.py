@@ -10,7 +10,7 @@ from forlion.study.paper.evidence import Evidence
 
 PAGES = ("README.md", "docs/results.md")
 _BLOCK = re.compile(r"(<!-- reference: ([\w -]+?) -->\n).*?(<!-- end -->)", re.S)
-_CLAIM_COLUMNS = ["Claim", "Paper", "Ours", "95% interval", "Verdict", "Depends on"]
+_CLAIM_COLUMNS = ["Where", "Claim", "Paper", "Ours", "95% interval", "Verdict", "Depends on"]
 
 
 def refreshed(text: str, evidence: Evidence) -> str:
