@@ -49,8 +49,10 @@ lint: setup
 soak: setup
 	$(BIN)/python benchmarks/soak.py $(ARGS)
 
+# With ARGS, only those sections of run.py.
 benchmark: setup
 	$(BIN)/python benchmarks/run.py $(ARGS)
+	$(if $(ARGS),,set -e; for name in fit proofs sheets; do $(BIN)/python benchmarks/$$name.py; done)
 
 # The full run with the default config, copied to where git keeps it.
 reference: setup
