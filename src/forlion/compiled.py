@@ -57,10 +57,13 @@ def _ingredients(code: CodeType, names: dict[str, Any], seen: set[Any]) -> Itera
 class _Cache(caching.FunctionCache):
     """Numba's own looks only at a kernel's file, and so misses a change to what it imports."""
 
+    options = b""
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         function = self._py_func
         parts = _ingredients(function.__code__, function.__globals__, {function})
-        return *super()._index_key(sig, codegen), hashlib.sha256(b"\0".join(parts)).hexdigest()
+        digest = hashlib.sha256(b"\0".join(parts) + self.options).hexdigest()
+        return *super()._index_key(sig, codegen), digest
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(*_UNUSABLE):
@@ -75,4 +78,7 @@ def kernel(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written, so compile in memory
         compiled._cache = _Cache(function)
+        for key, value in options.items():
+            settled = sorted(value) if isinstance(value, set) else value
+            compiled._cache.options += repr((key, settled)).encode()
     return compiled

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from forlion.algorithms.harness.registry import DEFAULT
+from forlion.algorithms.harness.registry import DEFAULT, source_file
 from forlion.cli.arguments import Settings
 from forlion.cli.terminal import parse_options, print_table, say
 from forlion.errors import InputError
@@ -72,6 +72,7 @@ def _rivals(names: list[str], commands: list[str], peers: dict[str, Any]) -> dic
         elif name == "peers":
             entries += peers.items()
         elif name != DEFAULT:
+            source_file(name)  # says at once if there is no such algorithm
             entries.append((Path(name).stem if name.endswith(".py") else name, {"algorithm": name}))
     for text in commands:
         try:
