@@ -35,6 +35,7 @@ from random_problems import FAMILIES, random_document  # noqa: E402
 
 MISS = 3e-6  # the share by which a reported bound may pass the true one
 _SECONDS = 2.0  # for the solver, and for the proof, before brute force takes over
+_GRID = 2001  # values of a lone range
 _BRUTE_FORCE = 200_000  # settings
 # What is drawn, and how often.
 _FACTORS = {1: 0.76, 2: 0.195, 3: 0.035, 4: 0.01}
@@ -42,6 +43,13 @@ _CRITERIA = {"D": 0.6, "A": 0.15, "Ds": 0.07, "c": 0.07, "E": 0.04, "I": 0.05, "
 _REGIONS = {"box": 0.7, "finite": 0.21, "cut": 0.02, "curved": 0.01, "plane": 0.02, "quotas": 0.04}
 _PRIORS = {"local": 0.92, "ew": 0.03, "bayesian": 0.03, "minimax": 0.01, "maximin": 0.01}
 _EXTREME, _ROUGH = 0.25, 0.1  # steep main effects on wild scales; a random design, not the optimum
+
+# Past these seeds most problems are small, and brute force checks the small ones unless extreme.
+_FULL_SEEDS, _FULL_EVERY = 2500, 8
+
+
+def _is_small(seed: int) -> bool:
+    return seed >= _FULL_SEEDS and seed % _FULL_EVERY > 0
 
 
 def _choice(rng: np.random.Generator, shares: dict[Any, float]) -> Any:
@@ -52,6 +60,8 @@ def problem_of(seed: int) -> tuple[forlion.Problem, dict[str, Any]]:
     rng = np.random.default_rng(seed)
     criterion, region, prior = (_choice(rng, shares) for shares in (_CRITERIA, _REGIONS, _PRIORS))
     shape, k = SHAPES[rng.integers(len(SHAPES))], _choice(rng, _FACTORS)
+    if _is_small(seed):
+        k, region = 1, region if region in ("finite", "quotas") else "box"
     if rng.random() < _EXTREME:
         shape, region, prior = "extreme", "box", "local"
         document = random_document(FAMILIES[rng.integers(len(FAMILIES))], seed)
@@ -93,7 +103,7 @@ def _narrow(document: Document, region: str, rng: np.random.Generator) -> None:
 
 
 def trial(seed: int) -> dict[str, Any]:
-    """`outcome` is proved, searched (by brute force alone), miss, refused or error."""
+    """`outcome` is proved, gridded, searched (where a proof fell short), miss, refused or error."""
     record: dict[str, Any] = {"seed": seed}
     rng = np.random.default_rng([seed, 1])
     try:
@@ -110,11 +120,26 @@ def trial(seed: int) -> dict[str, Any]:
             "method": judged.certificate.method,
             "bound": judged.certificate.efficiency_bound,
         }
+        if _is_small(seed) and kind["shape"] != "extreme":
+            return record | _search(problem, judged)
         return record | _hold(problem, design, judged, rng)
     except forlion.InputError as error:
         return record | {"outcome": "refused", "why": str(error)}
     except Exception as error:
         return record | {"outcome": "error", "why": repr(error)}
+
+
+def _search(problem: forlion.Problem, judged: Verdict) -> dict[str, Any]:
+    """Every setting of a finite region; or an even grid on the one range, and a finer one."""
+    region, levels = problem.region, problem.region.combinations()
+    unit = np.linspace(0, 1, _GRID if region.n_continuous else 1)[:, None]
+    x = region.product(levels, region.from_unit(unit))
+    top = x[judged.sensitivity_at(x).argmax()]
+    near = region.moved(np.tile(top, (len(unit), 1)), (2 * unit - 1) / _GRID * region.width)
+    most = judged.certificate.limit / judged.sensitivity_at(near).max()
+    most = min(most, judged.certificate.limit / judged.sensitivity_at(top[None])[0])
+    missed = most < judged.certificate.efficiency_bound * (1 - MISS)
+    return {"outcome": "miss" if missed else "gridded", "most": float(most)}
 
 
 def _hold(
