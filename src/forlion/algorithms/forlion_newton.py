@@ -44,7 +44,9 @@ CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
 _PATIENCE = 6  # rounds without progress before a run is stalled
+MOST_SETTINGS = 3000  # past this, a Newton step takes minutes and gigabytes
 _POOL = 10  # times p^2: the peaks that step 4 takes in
+_WELL_AHEAD = 30  # times by which smoothing outweighs the rest of the gap
 _PRECISION = 1e-6  # the least that step 3 aims for
 _KINKED = 5  # times the tolerance, for a worst case
 _AT_THE_LIMIT = 1e-5  # peaks within this share of p may carry weight
@@ -101,9 +103,12 @@ def search(
     for support in approach(support, options.max_iterations):  # noqa: B020
         if not smoothed:
             yield support.design()
+        if np.count_nonzero(support.weights) > MOST_SETTINGS:
+            break
     best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
     for _ in range(options.max_iterations):
-        support = polish(support, precision, twins=twins)
+        crowded = np.count_nonzero(support.weights) > MOST_SETTINGS
+        support = support if crowded else polish(support, precision, twins=twins)
         peaks, wider, value = examine(support, least if len(pool) else 0.0)
         if (gap := bound - value) <= tolerance:
             break
@@ -116,6 +121,8 @@ def search(
             best, best_value = support, value
         least = min(least, gap)
         yield shown(best)
+        if crowded:
+            return "iteration_limit"
         if idle == _PATIENCE * (1 + smoothed):
             return "stalled"
         pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
@@ -126,6 +133,8 @@ def search(
             behind = min(excess, bound - support.sensitivity.tangent)
             ready = behind <= max(3 * smoothing.blur(support), tolerance) or idle
             support = wider or support
+            if behind < smoothing.blur(support) / _WELL_AHEAD:  # save a search for peaks
+                support = polish(smoothing.hardened(support, tolerance), precision, twins=twins)
             support = smoothing.hardened(support, tolerance) if ready else support
         support, pool = _reweigh(support, pool, 1.0 if smoothed else excess)
     else:

@@ -18,7 +18,7 @@ _OVER_THE_PRIOR = {
 _ADVICE = {
     "converged": "",
     "stalled": "The search stalled short of its tolerance; centre the factors, or raise it.",
-    "iteration_limit": "The search ended at its iteration limit; max_iterations raises it.",
+    "iteration_limit": "The search reached its limit on rounds (max_iterations), or on settings.",
     "time_limit": "The search was stopped early, so this is the best design so far.",
 }
 

@@ -85,6 +85,8 @@ class Adversary:
         if points is not None:
             points = points[np.r_[kept, np.full(len(new), before.argmin())]]
         wider = self._objective(np.concatenate([old[kept], new]), points)
+        shares = np.r_[objective.goal.shares[kept], np.full(len(new), 0.5 / len(before) / len(new))]
+        wider = replace(wider, goal=replace(wider.goal, shares=shares / shares.sum()))
         wider = wider.smoothed(objective.sharpness, objective.ridge)
         return self._predictions.widened(wider, x, weights)
 

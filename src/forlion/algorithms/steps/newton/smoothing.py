@@ -12,6 +12,7 @@ from forlion.errors import SingularError
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
 RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
 _STRIDE = 8.0  # Newton's method follows the optimum in a few steps across this factor
+_LEAST_SHARE = 1e-2  # of an even share, so that an idle scenario can come back
 _SHARPEST = 1e8
 _LAST_RIDGE = 1e-12  # leaves about this share of a target outside a singular design's sight
 _FAR_OFF = 0.3  # a new case that costs this much needs new settings, and not just a few moves
@@ -31,6 +32,12 @@ def hardened(support: Support, tolerance: float) -> Support:
     objective, sensitivity = support.objective, support.sensitivity
     sharpness, ridge = objective.sharpness, objective.ridge
     if sensitivity.tangent - sensitivity.exact > tolerance / 4:
+        if objective.problem.is_worst_case:
+            # The method of multipliers: the scenarios' parts in the gradient become their shares.
+            # The worst cases then come nearer to a tie, and a sharper mean moves less.
+            shares = np.maximum(sensitivity.shares, _LEAST_SHARE / len(sensitivity.shares))
+            shares /= shares.sum()
+            objective = replace(objective, goal=replace(objective.goal, shares=shares))
         sharpness = min(sharpness * _STRIDE, _SHARPEST)
     if RIDGE_COST * ridge > tolerance / 3:
         ridge = max(
