@@ -58,7 +58,7 @@ def test_the_audits_exit_statuses(copy, cli):
 @pytest.mark.parametrize(
     ("edit", "status", "said"),
     [
-        (change("dose", 0.01), 0, "but not identical"),
+        (change("dose", 1e-4), 0, "but not identical"),
         (change("dose", 3), 1, "differs from the stored design"),
         (lambda frame: frame[frame["replicate"] != 7], 1, "no design is stored"),
     ],
