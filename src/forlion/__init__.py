@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from forlion.planning.power.result import Power
     from forlion.planning.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 FORMAT_VERSION = 1  # of problem files, of what `--json` prints, and of stored results
 
 __all__ = [

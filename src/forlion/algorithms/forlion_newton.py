@@ -105,6 +105,8 @@ def search(
             yield support.design()
         if np.count_nonzero(support.weights) > MOST_SETTINGS:
             break
+    if objective.ridge and not (objective.kinked or support.nearly_singular):
+        support = smoothing.without_need_of_a_ridge(support, tolerance)
     best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
     for _ in range(options.max_iterations):
         crowded = np.count_nonzero(support.weights) > MOST_SETTINGS
@@ -133,9 +135,12 @@ def search(
             behind = min(excess, bound - support.sensitivity.tangent)
             ready = behind <= max(3 * smoothing.blur(support), tolerance) or idle
             support = wider or support
-            if behind < smoothing.blur(support) / _WELL_AHEAD:  # save a search for peaks
-                support = polish(smoothing.hardened(support, tolerance), precision, twins=twins)
+            for _ in range(1 if objective.kinked else 3):  # each saves a search for peaks
+                if max(behind, tolerance / 3) < smoothing.blur(support) / _WELL_AHEAD:
+                    support = polish(smoothing.hardened(support, tolerance), precision, twins=twins)
             support = smoothing.hardened(support, tolerance) if ready else support
+            if excess < tolerance and not (idle or wider):
+                continue
         support, pool = _reweigh(support, pool, 1.0 if smoothed else excess)
     else:
         return "iteration_limit"

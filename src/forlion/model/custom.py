@@ -8,6 +8,8 @@ from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
 
+_DIFFERENCE = 1e-6  # of a range, for the slopes
+
 
 class CustomModel:
     """Wraps any object with `parameter_names` and `roots`, and perhaps `roots_and_slopes`."""
@@ -38,7 +40,7 @@ class CustomModel:
         roots, region = self.roots(x), self.region
         slopes = np.empty((len(x), region.n_continuous, *roots.shape[1:]))
         for axis, column in enumerate(region.continuous):
-            below, above, step = x.copy(), x.copy(), 1e-6 * region.width[axis]
+            below, above, step = x.copy(), x.copy(), _DIFFERENCE * region.width[axis]
             below[:, column] = np.maximum(x[:, column] - step, region.low[axis])
             above[:, column] = np.minimum(x[:, column] + step, region.high[axis])
             span = (above - below)[:, column, None, None]

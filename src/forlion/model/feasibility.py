@@ -11,6 +11,12 @@ from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region, cross
 from forlion.tolerances import HUGE
 
+_HAIR = 1e-100  # of a range: off an end, where a derivative may have only a limit
+
+_CONTACT = 1e-13  # a margin below this share of the largest has reached 0
+_VANISHED = 1e-10  # the same, for a denominator and its usual size
+_APPROACH = [1e-7, 1e-10, 0]  # shares of a range from a pole, to see if information grows
+_SHOWN_AS_0 = 1e-6  # of a range, in the place that an error names
 _PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
 _MAY_TOUCH = ("binomial", "poisson", "negative_binomial")  # a response of 0 is possible
 _STILL = 1e-6  # a mean's derivatives below this share of their usual size count as 0
@@ -87,7 +93,7 @@ def _margins(model: ParametricModel, x: Array) -> Array:
         margin = model.family.margin(model.terms.values(x, model.vectors))
         if model.family.link == "identity" and model.family.name in _MAY_TOUCH:
             typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
-            both = nudged(np.vstack([x, typical]), model.region, 1e-100)
+            both = nudged(np.vstack([x, typical]), model.region, _HAIR)
             size = np.abs(model.terms.jacobian(both, model.vectors)[1][0])
             scale = np.fmax.reduce(size[:, len(x) :], axis=1, keepdims=True)
             still = (size[:, : len(x)] <= _STILL * scale).all(axis=0)
@@ -107,7 +113,7 @@ def _bisect(test: Callable[[Array], np.ndarray], inside: Array, outside: Array) 
     for _ in range(70):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if test(middle[None])[0] else (inside, middle)
-    return np.where(np.abs(outside) < 1e-15 * extent, 0.0, outside)
+    return np.where(np.abs(outside) < _ROUNDING * extent, 0.0, outside)
 
 
 def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array:
@@ -137,7 +143,7 @@ def _require_no_contact(model: ParametricModel, region: Region, x: Array) -> Non
     if not model.affine or region.n_continuous > 10 or region.constraints:
         lowest = _descend(lambda x: _margin(model, x), region, lowest)
     least = _margin(model, lowest)
-    if np.nanmin(least) <= 1e-13 * np.max(margins[np.isfinite(margins)], initial=0):
+    if np.nanmin(least) <= _CONTACT * np.max(margins[np.isfinite(margins)], initial=0):
         place = lowest[np.nanargmin(least)]
         raise _boundary_error(model, region, place, None)
 
@@ -152,14 +158,14 @@ def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
 
     for j, sizes in enumerate(parts(flat)):
         places = _descend(lambda x, j=j: parts(x)[j], region, flat[np.argsort(sizes)[:4]])  # type: ignore[misc]
-        vanishes = parts(places)[j] <= 1e-10 * np.median(sizes)
+        vanishes = parts(places)[j] <= _VANISHED * np.median(sizes)
         for place in places[vanishes]:
             inward = np.where(place[region.continuous] < region.low + region.width / 2, 1, -1)
             near = np.tile(place, (3, 1))
-            near[:, region.continuous] += np.outer([1e-7, 1e-10, 0], inward * region.width)
+            near[:, region.continuous] += np.outer(_APPROACH, inward * region.width)
             if region.constraints:  # towards the middle of the region, not of the box
                 middle = flat[(flat[:, region.discrete] == place[region.discrete]).all(1)].mean(0)
-                near = place + np.outer([1e-7, 1e-10, 0], middle - place)
+                near = place + np.outer(_APPROACH, middle - place)
             size = np.abs(model.roots(near)).max(axis=(1, 2))
             typical = np.abs(model.roots(flat[:: len(flat) // 256 + 1])).max(axis=(1, 2))
             if not np.isfinite(size).all() or size[1] > max(1.2 * size[0], np.median(typical)):
@@ -177,7 +183,7 @@ def _boundary_error(
 ) -> InputError:
     place = place.copy()
     values = place[region.continuous]
-    place[region.continuous] = np.where(np.abs(values) < 1e-6 * region.width, 0.0, values)
+    place[region.continuous] = np.where(np.abs(values) < _SHOWN_AS_0 * region.width, 0.0, values)
     where, cause = region.describe(place), _cause(model, beyond)
     if not reached:
         return InputError(

@@ -9,6 +9,7 @@ from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.base import Family
 from forlion.model.interface import Array, Landmarks
 
+_ONE_DIRECTION = 1e-14  # a smaller second singular value of eta's slopes is rounding
 _LANDMARK_VECTORS = 32
 _GENTLE_DEGREE = 4  # evenly spaced nodes follow a polynomial up to this degree
 
@@ -87,7 +88,7 @@ class ParametricModel:
             return self.terms.affine
         slopes, _ = self.terms.slopes(self.region.join(combinations, self.region.low), self.theta)
         spread = np.linalg.svd(slopes.T * self.region.width, compute_uv=False)
-        return bool(np.all(spread[:, 1] <= 1e-14 * spread[:, 0]))
+        return bool(np.all(spread[:, 1] <= _ONE_DIRECTION * spread[:, 0]))
 
     def predictors(self, x: Array) -> Array:
         return with_limits(lambda x, cap: self.terms.values(x, self.theta, cap).T, x, self.region)

@@ -13,6 +13,7 @@ from forlion.model.region.factors import Level
 from forlion.optimality.design import Design
 from forlion.optimality.information import dependent_columns, factorise, factorise_each, stacked
 from forlion.optimality.objective.dual import Dual
+from forlion.optimality.objective.goal import UNSEEN_BY_ROUNDING
 from forlion.optimality.objective.objective import ESTIMABLE, Objective
 from forlion.optimality.objective.spanning import parameters, spanning_settings
 from forlion.optimality.peaks.cells import method_of, peaks_of, tolls_of
@@ -149,11 +150,12 @@ def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
             raise InputError(
                 f"the design's efficiency is 0: {listing(names[missed > ESTIMABLE])} {failure}"
             )
+        close = names[missed > UNSEEN_BY_ROUNDING]
         note = (
-            f"This singular design estimates {listing(names[missed > 1e-7])} only if its settings "
-            f"are taken as rounded: a share of {missed.max():.1g} lies outside what it sees."
+            f"This singular design estimates {listing(close)} only if its settings are taken as "
+            f"rounded: a share of {missed.max():.1g} lies outside what it sees."
         )
-        return (note,) * bool(missed.max() > 1e-7)
+        return (note,) * bool(len(close))
     stack = stacked(roots, design.allocation, scenarios_of(problem.model))
     if len(singular := np.flatnonzero(np.isinf(factorise_each(stack).log_det))):
         spanning_settings(problem)  # the fault may be the problem's

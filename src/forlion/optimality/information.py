@@ -13,6 +13,7 @@ from forlion.tolerances import HUGE, TINY
 
 # F counts as singular once collinearity inflates a standard error by this factor. The test is
 # free of units, unlike the size of the determinant.
+_INVOLVED = 1e-6  # a parameter with a larger part in a dependence is named
 _INFLATION = 1e12
 _NOISE = 2e-16  # the rounding of one operation, which the inflation multiplies
 _RANK = 1e-11  # a direction with a smaller share of the scaled roots carries no information
@@ -147,4 +148,4 @@ def dependent_columns(roots: Array) -> np.ndarray:
         return np.flatnonzero(scale <= 1 / HUGE)
     _, values, vectors = np.linalg.svd(np.linalg.qr(rows / scale, mode="r"))
     rank = min(np.sum(values > _RANK * values[0]), rows.shape[1] - 1)
-    return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > 1e-6)
+    return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > _INVOLVED)

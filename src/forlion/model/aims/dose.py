@@ -8,6 +8,7 @@ from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
+_REACHED = 1e-6  # the share by which the mean at a crossing may miss its level
 _NODES = 129  # in the range, to see every crossing
 _CLOSE_TO_AN_END = 2.0 ** -np.arange(8.0, 60.0, 3.0)  # for a log dose, as shares of the range
 _BEYOND = 2.0 ** np.arange(-4.0, 40.0)  # distances from the range, in its widths
@@ -87,5 +88,5 @@ class Dose:
         # The implicit function theorem: minus the mean's slopes by theta over that by the dose.
         by_theta = np.einsum("qs,qps->sp", rise, slopes[q:].reshape(q, -1, len(vectors)))
         # A pole changes the sign too, but does not come near the level.
-        met = np.abs(self._excess(high, vectors)) <= 1e-6 * max(abs(self.mean), 1.0)
+        met = np.abs(self._excess(high, vectors)) <= _REACHED * max(abs(self.mean), 1.0)
         return np.where(met, high, np.nan), -by_theta / (rise * slopes[:q]).sum(axis=0)[:, None]

@@ -8,6 +8,7 @@ from forlion.model.interface import Array
 from forlion.model.region.region import Region
 
 # Ever smaller moves into the region, as shares of each range, and ever higher caps on exp.
+_NOTHING = 1e-12  # rungs this close agree on a limit of 0
 _LADDER = [(1e-7, 150.0), (1e-9, 165.0), (1e-20, 180.0), (1e-50, 195.0), (1e-100, 210.0)]
 _AGREEMENT = 1e-6
 
@@ -38,7 +39,7 @@ def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = Tru
             if settle:
                 change = np.abs(current - previous).reshape(len(rows), -1).max(axis=1)
                 size = np.abs(current).reshape(len(rows), -1).max(axis=1)
-                done &= change <= _AGREEMENT * size + 1e-12
+                done &= change <= _AGREEMENT * size + _NOTHING
             values[rows[done]] = current[done]
             rows, previous = rows[~done], current[~done]
         if len(rows):

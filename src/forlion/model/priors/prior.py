@@ -10,6 +10,7 @@ from forlion.model.interface import Array
 from forlion.model.priors.marginals import Marginal, require_valid, transform
 from forlion.model.region.region import cross
 
+_TYPED = 1e-6  # by which a typed correlation matrix may miss being one
 BLOCKS = 8  # independent scramblings; their spread measures the integration error
 GAUSS_DIMENSIONS = 4  # with more uncertain parameters, quasi-Monte Carlo is the cheaper
 _NEGLIGIBLE = 1e-13  # the share of a Gauss node so far out that it could only do harm
@@ -71,7 +72,7 @@ class Distribution:
         scale = np.where(sizes > 0, sizes, 1.0)
         correlation = covariance / np.outer(scale, scale)
         values, axes = np.linalg.eigh(correlation)
-        if np.abs(correlation - correlation.T).max() > 1e-6 or values[0] < -1e-6:
+        if np.abs(correlation - correlation.T).max() > _TYPED or values[0] < -_TYPED:
             raise InputError("prior.normal.covariance must be symmetric and positive semidefinite")
         columns = [names.index(name) for name in mean]
         centre, mixing = theta.copy(), np.zeros((len(names), len(mean)))

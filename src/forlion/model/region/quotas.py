@@ -16,6 +16,8 @@ from forlion.model.interface import Array, Index
 from forlion.model.region.region import Region
 from forlion.tolerances import TYPED_ROUNDING
 
+_MISSED = 1e-6  # a share that passes its limit by less is rounded, and keeps to it
+
 MAX_QUOTAS = 500
 
 
@@ -127,7 +129,7 @@ class Quotas:
     def broken(self, x: Array, weights: Array) -> list[str]:
         """In words, each quota that a design misses."""
         shares, scale = weights @ self.membership(x), self.runs or 1
-        missed = (shares > self.high + 1e-6) | (shares < self.low - 1e-6)
+        missed = (shares > self.high + _MISSED) | (shares < self.low - _MISSED)
         return [
             f"{quota.label} has {'' if self.runs else 'a share of '}{share * scale:.6g}"
             + " runs" * bool(self.runs)

@@ -21,6 +21,9 @@ from forlion.optimality.objective.worst_prediction import WorstPrediction
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
+_WORSE = 1e-9  # in log value: a case must be this much worse to be new
+_ACTIVE = 0.02  # scenarios this near the worst start a descent
+_IN_PLAY = 0.05  # and those this near always stay
 _STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
 _NEW = 8  # scenarios that one round adds
 _KEPT = 24  # past this many scenarios, idle ones go
@@ -75,12 +78,12 @@ class Adversary:
         old = objective.problem.parametric.vectors
         before = objective.scenario_values(objective.problem.model.roots(x), weights)
         vectors, values = self._worst_vectors(
-            objective, x, weights, old[before < before.min() + 0.02]
+            objective, x, weights, old[before < before.min() + _ACTIVE]
         )
-        new = vectors[values < before.min() - 1e-9][:_NEW]
+        new = vectors[values < before.min() - _WORSE][:_NEW]
         if not len(new):
             return objective
-        kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + 0.05))]
+        kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + _IN_PLAY))]
         points = objective.goal.points
         if points is not None:
             points = points[np.r_[kept, np.full(len(new), before.argmin())]]

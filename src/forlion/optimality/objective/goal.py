@@ -18,7 +18,7 @@ from forlion.optimality.objective import predicted
 from forlion.optimality.objective.spanning import spanning_settings, widest_settings
 from forlion.tolerances import TINY
 
-_IN_REGION = 1e-7  # the share of a target's derivative that rounding may leave out of sight
+UNSEEN_BY_ROUNDING = 1e-7  # the share of a target's derivative that may lie out of sight
 
 
 class Reference(NamedTuple):
@@ -103,10 +103,12 @@ def _vectors(problem: Problem) -> Array:
 def _require_estimable(problem: Problem, goal: Goal, unseen: Array) -> None:
     assert goal.derivatives is not None
     if goal.criterion.subject != "targets" or not problem.targets:
-        if unseen.max() > _IN_REGION:
+        if unseen.max() > UNSEEN_BY_ROUNDING:
             spanning_settings(problem)  # names the parameters
         return
-    if names := [name for name, part in zip(problem.targets.names, unseen) if part > _IN_REGION]:
+    if names := [
+        name for name, part in zip(problem.targets.names, unseen) if part > UNSEEN_BY_ROUNDING
+    ]:
         raise InputError(
             f"targets: {listing(names)} cannot be estimated by any design in this region; "
             "add levels or widen a range, or check the model and its parameter values"

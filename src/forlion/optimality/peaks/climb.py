@@ -11,6 +11,7 @@ from forlion.optimality.information import transformed
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
+_LENGTHS = (1, 0.3, 0.05, 1e-2, 1e-3)  # of a Newton step, tried in turn
 _DIFFERENCE = 1e-4  # for second derivatives, in units of a factor's natural scale
 _DIGITS = 1e-13  # a smaller share of a value is lost when added to it
 _SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
@@ -137,7 +138,7 @@ def climb(
         rising = (shape.gradient**2).sum(axis=1) > _SUMMIT * shape.d
         active, shift = active[rising], np.einsum("nkf,nf->nk", shape.basis, shape.gradient)[rising]
         failed, before = np.ones(len(active), dtype=bool), d[active]
-        for length in (1, 0.3, 0.05, 1e-2, 1e-3):
+        for length in _LENGTHS:
             if not failed.any():
                 break
             rows = active[failed]

@@ -15,6 +15,7 @@ from forlion.model.interface import Array, Index, Landmarks, Model, structure_of
 from forlion.model.region.region import Region
 from forlion.tolerances import TINY
 
+_DIGITS, _FINEST = 1e-14, 1e-40  # of a position, and of a range: no gap is cut below these
 _STEP = 0.5  # the most that a warped landmark may change between neighbouring nodes
 _LOOSE_STEP = 1.5
 # With l = log nu, an affine GLM has -d''/d <= l'^2 - l''. This turns a step into a bound on that.
@@ -90,7 +91,7 @@ class Lines:
             marks = _warp(_landmarks(model, self.settings(line, position)), line)
             change = np.abs(marks[:, 1:] - marks[:, :-1]).max(axis=0, initial=0.0)
             gap = position[1:] - position[:-1]
-            finest = 1e-14 * np.abs(position[1:]) + 1e-40 * length[line[1:]]
+            finest = _DIGITS * np.abs(position[1:]) + _FINEST * length[line[1:]]
             coarse = (change > step) & (line[1:] == line[:-1]) & (gap > finest)
             growth = _PIECES * len(marks) * coarse.sum()
             if not growth or marks.size + growth > _MAX_NODES or done == _PASSES:

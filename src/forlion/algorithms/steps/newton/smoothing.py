@@ -9,6 +9,7 @@ from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 
+_MOST_DUST = 1e-5  # a larger weight is never dropped with the ridge
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
 RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
 _STRIDE = 8.0  # Newton's method follows the optimum in a few steps across this factor
@@ -41,9 +42,20 @@ def hardened(support: Support, tolerance: float) -> Support:
         sharpness = min(sharpness * _STRIDE, _SHARPEST)
     if RIDGE_COST * ridge > tolerance / 3:
         ridge = max(
-            ridge / (_STRIDE if support.nearly_singular else 1e3), tolerance / RIDGE_COST / 5
+            ridge / (2 * _STRIDE if support.nearly_singular else 1e3), _least_ridge(tolerance)
         )
     return support.under(objective.smoothed(sharpness, ridge))
+
+
+def without_need_of_a_ridge(support: Support, tolerance: float) -> Support:
+    """With the last ridge at once, and the same candidates."""
+    spare = support.weights == 0
+    regular = support.under(replace(support.objective, ridge=_least_ridge(tolerance)))
+    return regular.with_candidates(support.x[spare], support.roots[spare])
+
+
+def _least_ridge(tolerance: float) -> float:
+    return tolerance / RIDGE_COST / 5
 
 
 def softened(support: Support, missed: float) -> Support:
@@ -59,7 +71,7 @@ def softened(support: Support, missed: float) -> Support:
 
 def without_ridge(support: Support, precision: float, twins: float) -> Support:
     """Follow a singular optimum until its settings see each target but for rounding."""
-    weights = np.where(support.weights > min(_DUST * support.objective.ridge, 1e-5), 1.0, 0.0)
+    weights = np.where(support.weights > min(_DUST * support.objective.ridge, _MOST_DUST), 1.0, 0.0)
     try:
         best = support if weights.all() else support.reweighed(support.weights * weights)
         while best.nearly_singular and best.objective.ridge > _LAST_RIDGE:

@@ -15,6 +15,7 @@ from forlion.model.interface import Array, structure_of
 from forlion.optimality.information import transformed
 
 # Both as shares of the mean allocation.
+_PIVOT = 1e-9  # a smaller entry of the tableau is no pivot
 _DUST = 1e-4  # dropped outright
 _SMALL = 0.03  # worth moving to another vertex for
 _WORK = 3e7  # floating-point operations to spend on trying vertices
@@ -71,7 +72,7 @@ def _evenest(matrix: Array, weights: Array) -> Array:
     spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < TWINS
     every = np.arange(len(weights))
     for _ in range(m):
-        ratios = w[:, None] / np.maximum(tableau, 1e-9)
+        ratios = w[:, None] / np.maximum(tableau, _PIVOT)
         leaving = ratios.argmin(axis=0)
         after = w[:, None] - tableau * ratios[leaving, every]
         after[leaving, every] = ratios[leaving, every]

@@ -32,7 +32,7 @@ _NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model 
 _ROUNDING = 1e-9  # the loss that such a step may show
 _SOON = 0.2  # a bound that this share of a move would pass holds the setting
 _SHORT = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
-_SWAMPED = 1e9
+_SWAMPED = 1e9  # beside a larger trace, the 1 on the diagonal loses its digits
 _SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
 
 
