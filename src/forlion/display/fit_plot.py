@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from forlion.display.plots import literal
+from forlion.display.style import literal
 from forlion.fitting.goodness import quantile_groups
 from forlion.fitting.likelihood import Likelihood, Observations
 from forlion.model.interface import Array

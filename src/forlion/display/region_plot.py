@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from forlion.display.style import BLUE, literal
 from forlion.model.interface import Array
+from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
 from forlion.optimality.design import Design
 
@@ -74,17 +75,25 @@ def draw_region(ax: Axes, design: Design, columns: tuple[int, ...]) -> None:
         grids = [own.reshape(_PIXELS, _PIXELS) for own in (*shown.T, 1.0 * inside)]
         ax.contourf(*grids, levels=[0.5, 1.5], colors=[_SHADE], zorder=0)
     sizes = 70 * design.allocation / design.allocation.max()
-    ax.scatter(*x.T, s=sizes + 5, color=BLUE, edgecolor="white", lw=0.5, clip_on=False, zorder=3)
+    ax.scatter(
+        x[:, 0],
+        x[:, 1],
+        s=sizes + 5,
+        color=BLUE,
+        edgecolor="white",
+        lw=0.5,
+        clip_on=False,
+        zorder=3,
+    )
     ax.set_title("Region and settings", fontsize="medium", pad=14 if len(columns) == 3 else 6)
     ax.set_label("region")
 
 
 def _axis(region: Region, column: int) -> Array:
-    if column in region.discrete:
-        codes = np.sort(region.discrete_factors[list(region.discrete).index(column)].codes)
-        return codes[:: len(codes) // _PIXELS + 1]
-    axis = list(region.continuous).index(column)
-    return np.linspace(region.low[axis], region.high[axis], _PIXELS)
+    factor = region.factors[column]
+    if isinstance(factor, Discrete):
+        return np.sort(factor.codes)[:: len(factor.codes) // _PIXELS + 1]
+    return np.linspace(factor.low, factor.high, _PIXELS)
 
 
 def _draw_triangle(ax: Axes, names: list[str], total: float) -> None:

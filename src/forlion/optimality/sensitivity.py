@@ -1,6 +1,6 @@
 """A sensitivity function: the tangent of a criterion at one information matrix."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,8 @@ class Sensitivity(NamedTuple):
     @classmethod
     def of_form(cls, scaled: Array) -> "Sensitivity":
         """Just the function |R(x) scaled|^2, for finding its peaks."""
-        return cls(
-            scaled, np.nan, np.nan, np.nan, 0.0, scaled, None, np.ones(1), 0.0, np.zeros(1), None
-        )  # type: ignore[arg-type]
+        unused: Any = None
+        return cls(scaled, np.nan, np.nan, np.nan, 0.0, scaled, unused, unused, 0.0, unused, None)
 
     @property
     def p(self) -> int:

@@ -26,7 +26,7 @@ def jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
         for rows in (slice(i, i + size) for i in range(0, len(x), size)):
             trials = _jumps(scan, x[rows], sweep)
             flat = trials.reshape(-1, x.shape[1])
-            value = np.zeros(len(flat))
+            value: Array = np.zeros(len(flat))
             if (
                 tried := region.permits(flat) & (trials != x[rows, None]).any(axis=2).ravel()
             ).any():

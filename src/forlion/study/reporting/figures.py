@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from forlion.display.plots import literal
+from forlion.display.style import literal
 from forlion.study.config.study import Study
 from forlion.study.reporting.style import Look, captioned
 from forlion.study.running.scoring import TARGET

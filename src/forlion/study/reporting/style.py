@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from forlion.display.plots import BLUE, literal
+from forlion.display.style import BLUE, literal
 from forlion.io.files import atomic
 
 _WIDTH = 7.0  # inches

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from forlion.display.plots import literal
+from forlion.display.style import literal
 from forlion.study.paper.claims.findings import READING, Finding, Trial
 from forlion.study.paper.claims.verdicts import DIFFERS, INCONCLUSIVE, REPRODUCED
 from forlion.study.reporting.style import captioned, notice

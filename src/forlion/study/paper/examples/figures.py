@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from forlion.display.plots import literal, plot_efficiency_by_settings
+from forlion.display.plots import plot_efficiency_by_settings
+from forlion.display.style import literal
 from forlion.study.paper.evidence import Evidence
 from forlion.study.paper.examples.tables import size_curves, threshold_runs
 from forlion.study.reporting.style import LOOKS, captioned, notice
