@@ -78,7 +78,7 @@ def design(
             max_replicates,
         )
         by_settings = (max_settings or loaded.budgets) and not loaded.groups
-        if (plot or as_page) and by_settings and not monitor.expired:
+        if plot and by_settings and not monitor.expired:
             curve = efficiency_by_settings(result.problem, seed, monitor)
     shuffle = np.random.default_rng(seed) if randomize else None
     with ExitStack() as files:  # neither file replaces an old one until both are written

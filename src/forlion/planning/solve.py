@@ -280,7 +280,7 @@ def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dic
     few = FewSettings(problem, best, np.random.default_rng(seed), monitor)
     sizes = range(few.full, min(few.least, few.full) - 1, -1)
     # Swaps gain little while many settings remain, and cost the most there.
-    found = []
+    found: list[float] = []
     for m in sizes:
         if found and monitor.expired:
             break

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import example, information, problem
+from support import OPTIMA, example, information, problem
 
 import forlion
 
@@ -143,3 +143,33 @@ def test_efficiency_rises_with_the_settings_allowed():
     curve = forlion.efficiency_by_settings(example("two_insecticides"))
     assert curve["settings"].tolist() == [4, 5, 6]
     assert curve["efficiency"][0] < curve["efficiency"][1] < curve["efficiency"][2] == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "flags"),
+    [
+        ({}, {"runs": 30, "max_settings": 9}),
+        ({}, {"max_settings": 8}),
+        ({"budget": {"total": 900, "per_setting": 50, "per_run": "Voltage/10"}}, {}),
+        ({"groups": {"count": 4, "size": 4, "variance_ratio": 1}}, {}),
+    ],
+)
+def test_with_no_time_at_all_there_is_still_a_plan_and_a_bound_that_holds(keys, flags):
+    case = example("esd", **keys)
+    result = forlion.solve(case, time_limit=1e-9, **flags)
+    assert result.status == "time_limit"
+    assert len(result.design) <= flags.get("max_settings", 16)
+    truth = np.exp((result.log_det - OPTIMA["esd"][0]) / 7)
+    assert 0 < result.certificate.efficiency_bound <= truth
+
+
+def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
+    case = example("house_flies", 1.0)
+    result = forlion.solve(case, runs=300, max_settings=3)
+    x, runs = result.design.settings, result.design.runs
+    moves = np.array(list(itertools.product(range(-3, 4), repeat=2)))
+    counts = runs + np.c_[moves, -moves.sum(axis=1)]
+    for shift in (-1, 0, 1):
+        each = information(case.model, x + np.array([[0], [shift], [0]]))
+        values = np.linalg.slogdet(np.tensordot(counts / 300, each, 1))[1]
+        assert values.max() <= result.log_det + 1e-9

@@ -45,8 +45,8 @@ def sheet_of(
         with suppress(InputError):  # the search itself says why, in terms of runs
             guides.insert(0, FewSettings(problem, optimum, rng, monitor).best(most))
     plan = sheet.best(problem, guides)
-    bounded = cap and not problem.groups
-    return sheet.sheets.design(plan), capped_optimum(sheet.sheets, plan, cap) if bounded else None
+    capped = capped_optimum(sheet.sheets, plan, cap) if cap and not problem.groups else None
+    return sheet.sheets.design(plan), capped
 
 
 def sheet_within(
@@ -124,8 +124,9 @@ class Sheet:
     def _starts(self, limits: Limits, runs: int, guides: list[Design]) -> Iterator[Plan | None]:
         for x, counts in self.sheets.openings(runs, guides):
             yield self.sheets.fitted(limits, x, counts)
-        if (x := self._smallest) is not None and len(x) <= min(runs, limits.most_settings or runs):
-            yield self.sheets.fitted(limits, x, apportion(np.full(len(x), 1 / len(x)), runs))
+        few = self._smallest
+        if few is not None and len(few) <= min(runs, limits.most_settings or runs):
+            yield self.sheets.fitted(limits, few, apportion(np.full(len(few), 1 / len(few)), runs))
 
     def _too_few(self, given: int) -> InputError:
         least, problem = len(self.smallest), self.problem

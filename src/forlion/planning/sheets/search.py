@@ -86,7 +86,8 @@ class RunSheets:
         self.ceiling = exact + self.worth.log_size
 
     def _view(self, objective: Objective) -> None:
-        self.worth, self._pool = Worth(objective, self._size, self.spread), None
+        self.worth = Worth(objective, self._size, self.spread)
+        self._pool: Pool | None = None
 
     def pool(self, plan: Plan) -> Pool:
         self._pool = self._pool or Pool.of(self.worth, self.candidates)

@@ -38,9 +38,8 @@ class Gains:
         self._trace = goal.criterion.degree != 0
         self._power = 1 if self._trace else goal.size  # Phi to this power is what `ratios` follows
         self._nuisance = not self._trace and goal.size < p and not steady
-        self._columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
-        self._rank = self._columns.shape[2]
-        self._columns = self._columns.reshape(self._scenarios, p, -1)
+        columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
+        self._rank, self._columns = columns.shape[2], columns.reshape(self._scenarios, p, -1)
         self._offsets, self._room = size * np.arange(self._rank), np.empty(0)
         self.refresh()
 

@@ -80,9 +80,9 @@ class Walk:
         grouped = self.x.shape[1] > limits.factors
         self._same = limits.settings_of(self.x) if grouped else np.arange(size)
         use = limits.use(self.x)
-        first, self._cell = (
-            ([0], np.zeros(size, np.intp)) if (use == use[:, :1]).all() else distinct_rows(use.T)
-        )
+        first, self._cell = np.zeros(1, np.intp), np.zeros(size, np.intp)
+        if (use != use[:, :1]).any():
+            first, self._cell = distinct_rows(use.T)
         self._use, self._fee, self._total = use[:, first].copy(), limits.fee, limits.total
         self._recount()
         self._tabu, self._clock, self._first = np.zeros((2, size), np.intp), 0, 0
@@ -164,7 +164,7 @@ class Walk:
         gains, size = self._gains(), len(self.counts)
         best, merit = self.counts.copy(), gains.value - SETTING_PRICE * self._settings
         value, idle, p = gains.value, 0.0, self._roots.shape[2]
-        held = np.count_nonzero(self.counts)
+        held = int(np.count_nonzero(self.counts))
         tenures = rng.integers([1, 2], [3 + held // 3, 4 + min(held // 2, size // 4)], (64, 2))
         tenures = tenures.tolist()
         calls, each = gains.cost

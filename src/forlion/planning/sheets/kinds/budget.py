@@ -142,10 +142,8 @@ def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Ar
             break
         plan = sheets.walk(limits, plan, plan.x).merged() if len(plan.x) > 1 else None
     plans = sorted(plans, key=lambda plan: -plan.value)[:_SEARCHED]
-    cheapest = sheets.candidates[
-        sum(b.prices(sheets.candidates) / b.total for b in budgets).argmin()
-    ]
-    for own in (smallest, np.tile(cheapest, (1, 1))):
+    prices = np.sum([b.prices(sheets.candidates) / b.total for b in budgets], axis=0)
+    for own in (smallest, sheets.candidates[prices.argmin(), None]):
         if not (plans and sheets.estimates(plans[0])):
             plans += filter(None, [start(own, np.ones(len(own)), most)])
     return sheets.search(limits, plans, _WORK * (1 if counts.sum() > 20 * len(x) else 4))

@@ -85,4 +85,5 @@ def two_level_design(problem: Problem, runs: int, rng: np.random.Generator) -> A
         return None
     ends = [(f.low, f.high) if isinstance(f, Continuous) else f.codes[[0, -1]] for f in factors]
     signs = orthogonal_signs(runs, len(factors), rng)
-    return None if signs is None else np.where(signs > 0, *np.transpose(ends))
+    low, high = np.array(ends, dtype=float).T
+    return None if signs is None else np.where(signs > 0, high, low)

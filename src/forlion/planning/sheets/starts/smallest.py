@@ -17,7 +17,8 @@ def _new_and_known(problem: Problem, x: Array) -> tuple[Array, Array]:
     model, scenarios = problem.model, scenarios_of(problem.model)
     known = np.zeros((0, problem.p))
     if isinstance(model, AugmentedModel):
-        model, known = model.inner, model.old_root[scenarios // 2]
+        known = model.old_root[scenarios // 2]
+        model = model.inner
     return model.roots(x).reshape(len(x), scenarios, -1, problem.p)[:, scenarios // 2], known
 
 
