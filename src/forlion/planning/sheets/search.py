@@ -166,7 +166,7 @@ class RunSheets:
         if best.value > self.ceiling - 1e-3:
             return idle >= 6
         size = len(best.x) if self._rugged else 0
-        return met >= 5 + size // 4 or idle >= 20 + 6 * size
+        return met >= 6 + size // 3 or idle >= 20 + 2 * size
 
     def _widened(self, plan: Plan) -> bool:
         """Step 4."""

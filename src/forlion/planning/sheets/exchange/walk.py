@@ -165,8 +165,9 @@ class Walk:
         best, merit = self.counts.copy(), gains.value - SETTING_PRICE * self._settings
         value, idle, p = gains.value, 0.0, self._roots.shape[2]
         held = int(np.count_nonzero(self.counts))
-        tenures = rng.integers([1, 2], [3 + held // 3, 4 + min(held // 2, size // 4)], (64, 2))
-        tenures = tenures.tolist()
+        # No one length of tabu suits all problems, so each walk draws its own.
+        closed = 4 + min(int(held * rng.uniform(0.25, 0.65)), size // 4)
+        tenures = rng.integers([1, 2], [3 + held // 4, closed], (64, 2)).tolist()
         calls, each = gains.cost
         while idle < (patience or 1) and value < enough and not self.effort.monitor.expired:
             if patience and idle > 1 and self.effort.exhausted:

@@ -20,6 +20,7 @@ from forlion.planning.sheets.search import RunSheets
 from forlion.planning.sheets.starts.rounding import within
 
 _TRIES = 20  # random whole plots, for a start that keeps to the limits
+_REPLOTTED = 0.25  # the share of shakes that change whole plots, which are soon settled
 _CHANGES = 24  # of one whole plot's hard factors, that are valued at a time
 _VALUED = 2_000_000  # numbers in their roots
 
@@ -104,8 +105,8 @@ class GroupedSheets(RunSheets):
         x = np.repeat(plan.x, plan.counts.astype(np.intp), axis=0)
         plots, swapped = self._plots_of(x), self.rng.choice(len(x), min(len(x), 2), replace=False)
         x[swapped, -1] = x[swapped[::-1], -1]  # limits may allow no single run to move
-        changed = self.rng.permutation(self.groups)[: 1 + afresh * self.rng.integers(3)]
-        if afresh or self.rng.random() < 0.3:
+        if self.rng.random() < _REPLOTTED:
+            changed = self.rng.permutation(self.groups)[: self.rng.integers(1, 4)]
             plots[changed] = self.rng.choice(self.candidates, len(changed))[:, self._hard]
         plan = self._conformed(limits, x, np.ones(len(x)), plots) or plan
         return super().shaken(limits, plan, afresh)
