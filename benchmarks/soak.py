@@ -44,7 +44,7 @@ _REGIONS = {"box": 0.7, "finite": 0.21, "cut": 0.02, "curved": 0.01, "plane": 0.
 _PRIORS = {"local": 0.92, "ew": 0.03, "bayesian": 0.03, "minimax": 0.01, "maximin": 0.01}
 _EXTREME, _ROUGH = 0.25, 0.1  # steep main effects on wild scales; a random design, not the optimum
 
-# Past these seeds most problems are small, and brute force checks the small ones unless extreme.
+# Past these seeds most problems are small, and a grid checks those that are plain.
 _FULL_SEEDS, _FULL_EVERY = 2500, 8
 
 
@@ -120,7 +120,7 @@ def trial(seed: int) -> dict[str, Any]:
             "method": judged.certificate.method,
             "bound": judged.certificate.efficiency_bound,
         }
-        if _is_small(seed) and kind["shape"] != "extreme":
+        if _is_small(seed) and kind["shape"] != "extreme" and not problem.quotas:
             return record | _search(problem, judged)
         return record | _hold(problem, design, judged, rng)
     except forlion.InputError as error:
@@ -155,7 +155,7 @@ def _hold(
     except Unprovable:
         pass
     x = np.r_[x, region.sample(200 if proved >= level else _BRUTE_FORCE // problem.p, rng, 0.4)]
-    # No bound from this dual can be above what any one setting allows.
+    # No bound from this dual is above what one setting allows. Under quotas that is only rough.
     most = judged.certificate.limit / judged.sensitivity_at(x).max()
     outcome = "proved" if proved >= level else "miss" if most < level else "searched"
     if whole and proved > most * (1 + MISS) and not problem.quotas and problem.robust != "maximin":
