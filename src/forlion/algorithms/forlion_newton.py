@@ -120,9 +120,9 @@ def search(
             # Two close settings may both be needed, and the precision may have been too low.
             idle, twins, precision = idle + 1, twins / 10, precision / 10
         if value > best_value or best_value == -math.inf:
-            best, best_value = support, value
+            best, best_value = wider or support, value
         least = min(least, gap)
-        yield shown(best)
+        yield shown(smoothing.with_the_ridge_run(best))
         if crowded:
             return "iteration_limit"
         if idle == _PATIENCE * (1 + smoothed):

@@ -214,3 +214,11 @@ def test_a_dose_needs_the_other_factors_and_one_crossing():
 def test_other_algorithms_decline_what_they_do_not_know():
     with pytest.raises(forlion.InputError, match="forlion cannot serve targets"):
         forlion.solve(problem(*LOGISTIC, targets=["a"]), "forlion")
+
+
+@pytest.mark.parametrize("robust", [None, "minimax", "maximin"])
+def test_a_search_that_is_cut_short_still_estimates_its_target(robust):
+    keys = {"robust": robust, "prior": uniform(e=(0.04, 0.08))} if robust else {}
+    result = forlion.solve(problem(*CURVE, **AUC, **keys), time_limit=1e-6)
+    assert result.status == "time_limit" and result.certificate.efficiency_bound > 0
+    assert (robust == "maximin") == any("ended early" in note for note in result.notes)

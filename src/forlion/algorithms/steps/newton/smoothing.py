@@ -69,6 +69,22 @@ def softened(support: Support, missed: float) -> Support:
     return support.reweighed(support.weights)
 
 
+def with_the_ridge_run(support: Support) -> Support:
+    """An unfinished design may lean on the ridge. Then it must run the ridge's settings too."""
+    objective, reference = support.objective, support.objective.goal.reference
+    if reference is None or not (support.nearly_singular or objective.problem.is_worst_case):
+        return support
+    x, quotas = reference.settings, objective.problem.quotas
+    more = np.full(len(x), objective.ridge / len(x))
+    if quotas:  # taken from the design's own share of each cell
+        cell, own = quotas.cell_of(x), quotas.cell_of(support.x)
+        shares = np.bincount(own, support.weights, len(quotas.cells))
+        more *= shares[cell]
+        left = 1 - np.bincount(cell, more, len(shares))[own] / shares[own]
+        support = replace(support, weights=support.weights * left)
+    return Support.of(objective, np.r_[support.x, x], np.r_[support.weights, more])
+
+
 def without_ridge(support: Support, precision: float, twins: float) -> Support:
     """Follow a singular optimum until its settings see each target but for rounding."""
     weights = np.where(support.weights > min(_DUST * support.objective.ridge, _MOST_DUST), 1.0, 0.0)
