@@ -33,7 +33,7 @@ _SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficienc
 _ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
 _MANY = 12  # parameters, beyond which it takes long to thin the optimum out
 _FOR_THE_SHEET = 0.5  # of a time limit, at least
-_FOR_A_WORST_CASE = 0.15  # of a time limit, to find the finished sheet's own
+_FOR_THE_PRIOR = 0.15  # of a time limit, for the finished sheet's worst case or its fresh nodes
 
 Solver = Callable[[Problem], Run]
 
@@ -108,7 +108,7 @@ def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0
         start = time.monotonic()
         certify(problem, best.design)
         seconds = 2 * (time.monotonic() - start) + solves * best.seconds
-        stages.leave(_FOR_A_WORST_CASE * problem.is_worst_case, seconds)
+        stages.leave(_FOR_THE_PRIOR * (problem.prior is not None), seconds)
 
 
 def _against(problem: Problem, design: Design, best: Run) -> tuple[float | None, tuple[str, ...]]:

@@ -39,6 +39,7 @@ _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _SAME = 1e-6  # two plans this close in log value count as one summit
 _PRODUCTS = 450_000  # of a plan's roots with the pool's
 _MANY = 150  # parameters
+_SCENARIOS = 200
 _NEIGHBOURS = 600  # candidates in one batch of a coordinate exchange
 _NUDGES = 30  # settings times stepped factors; with more, each matters too little
 _PRINTED = 1e4  # under constraints, a factor without a step ends on one of this many parts
@@ -139,7 +140,9 @@ class RunSheets:
     ) -> Plan | None:
         """The best plan found; None if no start keeps to the limits."""
         best, idle, met = None, 0, 0
-        self.effort.allowed = self.effort.spent + (work if self._rugged else min(work, WORK / 3))
+        # Many runs, or a mean over many scenarios, smooth the lesser summits away.
+        smooth = not self._rugged or len(self.worth.objective.goal.shares) > _SCENARIOS
+        self.effort.allowed = self.effort.spent + min(work, WORK / 3 if smooth else WORK)
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is None:
                 if best is None or self._rests(best, idle, met) or self.effort.exhausted:
