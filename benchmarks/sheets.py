@@ -39,7 +39,7 @@ THREE, TWO = {"levels": [-1, 0, 1]}, {"levels": [-1, 1]}
 # Factors, runs, and the best log det X'X that was known before this search.
 QUADRATICS = [(4, 24, 36.4224), (5, 26, 53.1144), (6, 34, 78.3597), (7, 44, 110.8587)]
 MAIN_EFFECTS = [(12, 13, 33.0378), (15, 16, 44.3614)]
-BUDGETS = ("surface_defects", "esd_robust")
+BUDGETS = {"surface_defects": 200, "esd_robust": 200, "ten_factors": 100}  # the cost of a setting
 
 ALGDESIGN = """
 library(AlgDesign); set.seed({seed}); d <- gen.factorial({levels}, {k})
@@ -209,9 +209,12 @@ def large(options: argparse.Namespace) -> Rows:
 
 
 def budgets(options: argparse.Namespace) -> Rows:
-    budget = {"budget": {"total": 10000, "per_setting": 200, "per_run": 2}}
-    names = ("house_flies", *BUDGETS)  # the first only loads and compiles
-    text = json.dumps([read_document(ROOT / f"examples/{name}.yaml") | budget for name in names])
+    documents = [
+        read_document(ROOT / f"examples/{name}.yaml")
+        | {"budget": {"total": 10000, "per_setting": fee, "per_run": 2}}
+        for name, fee in ({"house_flies": 200} | BUDGETS).items()  # the first loads and compiles
+    ]
+    text = json.dumps(documents)
     sides = []
     for checkout in filter(None, [ROOT, options.checkout]):
         environment = os.environ | {"PYTHONPATH": str(Path(checkout).resolve() / "src")}
@@ -219,9 +222,10 @@ def budgets(options: argparse.Namespace) -> Rows:
             json.loads(output([sys.executable, "-c", BUDGET], input=text, env=environment))
         )
     theirs = ["checkout's log det n F", "its s", "times ours"] * bool(options.checkout)
-    yield ["10,000 at 200 a setting and 2 a run", "log det n F", "s", *theirs]
+    yield ["10,000 at 2 a run", "log det n F", "s", *theirs]
     for name, (seconds, value), *others in zip(BUDGETS, *sides):
         cells = [[f"{v:.5f}", f"{s:.1f}", f"{s / seconds:.1f}"] for s, v in others]
+        name = f"{name}, {BUDGETS[name]} a setting"
         yield [name, f"{value:.5f}", f"{seconds:.2f}", *itertools.chain(*cells)]
 
 

@@ -71,7 +71,7 @@ class RunSheets:
         self._rugged = runs <= few_runs(p)  # with many summits, far apart
         self._few_runs = self._rugged or bool(cap) or self.groups > 1  # so they move one by one
         held = self.groups * min(runs, few_runs(p)) * rank**2 / len(objective.goal.shares)
-        most = min(int(_PRODUCTS / held), 8000 if self._rugged else 300)
+        most = min(int(_PRODUCTS / held), 8000 if self._rugged else 1500)
         most = max(most, 120, 3 * p, int(3 * runs / cap) if cap else 0)
         self.candidates = candidates(objective, optimum, lattice, most, rng)
         self._complete = lattice.size <= most
@@ -142,7 +142,7 @@ class RunSheets:
         best, idle, met = None, 0, 0
         # Many runs, or a mean over many scenarios, smooth the lesser summits away.
         smooth = not self._rugged or len(self.worth.objective.goal.shares) > _SCENARIOS
-        self.effort.allowed = self.effort.spent + min(work, WORK / 3 if smooth else WORK)
+        self.effort.allowed = self.effort.spent + min(work, WORK / 2 if smooth else WORK)
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is None:
                 if best is None or self._rests(best, idle, met) or self.effort.exhausted:
@@ -168,7 +168,7 @@ class RunSheets:
         """Step 5. Larger plans have more summits, and one near the ceiling has little to gain."""
         if best.value > self.ceiling - 1e-3:
             return idle >= 6
-        size = len(best.x) if self._rugged else 0
+        size = len(best.x) if self._rugged or len(best.x) < len(self.optimum) else 0
         return met >= 6 + size // 3 or idle >= 20 + 2 * size
 
     def _widened(self, plan: Plan) -> bool:
@@ -195,6 +195,8 @@ class RunSheets:
         """Steps 2 and 3."""
         kinked, enough = self.worth.objective.goal.criterion.kinked, self.ceiling - _CLOSE_ENOUGH
         patience = min(8 * len(plan.x), 300) if self._rugged else min(len(plan.x), 30)
+        if not self._few_runs and len(plan.x) < len(self.optimum):
+            patience = min(6 * len(plan.x), 150)  # few settings are as rugged as few runs
         if kinked or len(self.worth.objective.goal.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
         if self._vast and self._few_runs:

@@ -26,6 +26,7 @@ def offer(
     tabu: Index,
     clock: int,
     first: int,
+    whole: bool,
     source: Index,
     taken: Array,
     added: Array,
@@ -34,7 +35,9 @@ def offer(
 
     `used[same[j]]` counts the runs at candidate j's setting. Until `tabu[0, j]` it gives up no
     run, and until `tabu[1, j]` it gets none. Sources are taken from `first` on, while there is
-    room. Returns the rows that were filled, and the candidates that were passed.
+    room. With `whole` they give up all their runs.
+
+    Returns the rows that were filled, and the candidates that were passed.
     """
     size, cells = len(counts), use.shape[1]
     low, high = np.empty(2 * cells), np.empty(2 * cells)
@@ -77,6 +80,8 @@ def offer(
                     added[rows, i] = 0.0
                 source[rows], taken[rows] = i, amount
                 rows += 1
+            if whole:
+                break
             if amount > 1:
                 rung = 1.0
                 while rung * _LADDER < amount:

@@ -102,7 +102,7 @@ class Walk:
         spent = self._use @ np.bincount(self._cell, self.counts, self._use.shape[1])
         self._slack = self._total - spent - self._fee * self._settings
 
-    def _offers(self, rows: int | None = None) -> tuple[Index, Array, Array, int]:
+    def _offers(self, whole: bool, rows: int | None = None) -> tuple[Index, Array, Array, int]:
         rows, passed = kernels.offer(
             self.counts,
             self._used,
@@ -115,6 +115,7 @@ class Walk:
             self._tabu,
             self._clock,
             self._first,
+            whole,
             self._source[:rows],
             self._taken,
             self._added,
@@ -139,8 +140,8 @@ class Walk:
         for _ in range(moves):
             held = np.flatnonzero(self.counts)
             self._first = int(held[rng.integers(len(held))])
-            source, taken, added, _ = self._offers(kernels.LONGEST_LADDER)
-            row = 0 if whole else np.count_nonzero(taken) - 1
+            source, taken, added, _ = self._offers(whole, kernels.LONGEST_LADDER)
+            row = np.count_nonzero(taken) - 1
             if len(options := np.flatnonzero(added[row])):
                 j = options[rng.integers(len(options))]
                 self.counts[source[row]] -= taken[row]
@@ -173,13 +174,10 @@ class Walk:
             if patience and idle > 1 and self.effort.exhausted:
                 break
             self._clock += 1
-            source, taken, added, passed = self._offers()
+            source, taken, added, passed = self._offers(whole)
             idle += 1 if patience else passed / size + _GAIN
             if not len(source):
                 continue
-            if whole:
-                rows = taken == self.counts[source]
-                source, taken, added = source[rows], taken[rows], added[rows]
             row, j, foreseen = gains.best(source, taken, added)
             self.effort.spend(calls, self._products * (each * len(source) + p / 2))
             if foreseen == -math.inf or not (patience or foreseen > gains.value - SETTING_PRICE):
@@ -204,8 +202,8 @@ class Walk:
         gains, found = self._gains(), []
         left = len(self.counts)
         while left > 0:
-            source, taken, added, passed = self._offers()
-            added *= (taken == self.counts[source])[:, None] & (self._used[self._same] > 0)
+            source, taken, added, passed = self._offers(True)
+            added *= self._used[self._same] > 0
             row, j, value = gains.best(source, taken, added)
             found.append((value, source[row], j, added[row, j]))
             left -= passed

@@ -26,7 +26,8 @@ from forlion.planning.sheets.search import RunSheets
 from forlion.planning.sheets.starts.smallest import least_conceivable
 
 _HALVINGS = 6  # of the rate at which one budget is traded for the other
-_SEARCHED, _WORK = 3, 0.5  # the sizes that are searched in full, and the work for all of them
+_SEARCHED, _WORK = 3, 1.5  # the sizes that are searched in full, and the work for all of them
+_LOOK = 20  # the patience of the quick look
 _HOPELESS = 0.1  # once a size falls so far short of the best, in log value, smaller ones do too
 
 
@@ -135,7 +136,10 @@ def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Ar
     while plan is None and size > 0:
         plan, size = start(x[:size], counts[order][:size], most), size - 1 - size // 10
     while plan is not None:
-        plan = sheets.walk(limits.at_most(len(plan.x)), plan).climb(0, sheets.rng)
+        walk = sheets.walk(limits.at_most(len(plan.x)), plan)
+        if len(plan.x) <= 2 * sheets.problem.p and not sheets.worth.objective.kinked:
+            walk.climb(_LOOK, sheets.rng, whole=True)
+        plan = walk.climb(0, sheets.rng)
         plans.append(plan)
         best = max(found.value for found in plans)
         if plan.value < best - _HOPELESS or sheets.monitor.expired or not fair:
@@ -146,4 +150,4 @@ def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Ar
     for own in (smallest, sheets.candidates[prices.argmin(), None]):
         if not (plans and sheets.estimates(plans[0])):
             plans += filter(None, [start(own, np.ones(len(own)), most)])
-    return sheets.search(limits, plans, _WORK * (1 if counts.sum() > 20 * len(x) else 4))
+    return sheets.search(limits, plans, _WORK)
