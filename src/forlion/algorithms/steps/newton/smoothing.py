@@ -44,13 +44,19 @@ def hardened(support: Support, tolerance: float) -> Support:
         ridge = max(
             ridge / (2 * _STRIDE if support.nearly_singular else 1e3), _least_ridge(tolerance)
         )
-    return support.under(objective.smoothed(sharpness, ridge))
+    try:
+        return support.under(objective.smoothed(sharpness, ridge))
+    except SingularError:  # so thin a ridge is lost in rounding
+        return support.under(objective.smoothed(sharpness, objective.ridge))
 
 
 def without_need_of_a_ridge(support: Support, tolerance: float) -> Support:
     """With the last ridge at once, and the same candidates."""
     spare = support.weights == 0
-    regular = support.under(replace(support.objective, ridge=_least_ridge(tolerance)))
+    try:
+        regular = support.under(replace(support.objective, ridge=_least_ridge(tolerance)))
+    except SingularError:
+        return support
     return regular.with_candidates(support.x[spare], support.roots[spare])
 
 
