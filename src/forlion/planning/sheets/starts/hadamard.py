@@ -86,4 +86,4 @@ def two_level_design(problem: Problem, runs: int, rng: np.random.Generator) -> A
     ends = [(f.low, f.high) if isinstance(f, Continuous) else f.codes[[0, -1]] for f in factors]
     signs = orthogonal_signs(runs, len(factors), rng)
     low, high = np.array(ends, dtype=float).T
-    return None if signs is None else np.where(signs > 0, high, low)
+    return None if signs is None else np.asarray(np.where(signs > 0, high, low))
