@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.errors import InputError, SingularError, listing
@@ -30,6 +31,10 @@ _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
 _SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
+_ONLY_A_BOUND = (
+    "The search for the optimum ended early too, so the efficiency is only a lower bound, and the "
+    "truth may be much higher."
+)
 _ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
 _MANY = 12  # parameters, beyond which it takes long to thin the optimum out
 _FOR_THE_SHEET = 0.5  # of a time limit, at least
@@ -101,22 +106,32 @@ def _augmented(problem: Problem, old: Design | None, runs: int | None) -> Proble
     return replace(problem, model=AugmentedModel(problem.model, old.settings, 1.0 * old.runs, runs))
 
 
-def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0.0) -> None:
-    """Keep back the time that scoring will take, with so many more searches for an optimum."""
+def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0.0) -> float | None:
+    """Keep back the time that scoring will take, with so many more searches for an optimum.
+
+    Under a time limit, returns the bound of `best`, whose certificate was timed for that.
+    """
     stages.leave(0.0)
-    if stages.limited:
-        start = time.monotonic()
-        certify(problem, best.design)
-        seconds = 2 * (time.monotonic() - start) + solves * best.seconds
-        stages.leave(_FOR_THE_PRIOR * (problem.prior is not None), seconds)
+    if not stages.limited:
+        return None
+    start = time.monotonic()
+    bound = certify(problem, best.design).efficiency_bound
+    seconds = 2 * (time.monotonic() - start) + solves * best.seconds
+    stages.leave(_FOR_THE_PRIOR * (problem.prior is not None), seconds)
+    return bound
 
 
-def _against(problem: Problem, design: Design, best: Run) -> tuple[float | None, tuple[str, ...]]:
-    """The efficiency and any caution. An unfinished optimum that the design beats gives none."""
+def _scored(
+    problem: Problem, design: Design, status: Status, best: Run, bound: float | None, **more: Any
+) -> Result:
+    """An unfinished optimum would flatter the design, so its own `bound` is then counted in."""
     share = efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return share, ()
-    return (share, (_SHORT_YARDSTICK,)) if share < 1 else (None, ())
+        return Result.score(problem, design, status, best.design, efficiency=share, **more)
+    more["notes"] += (_ONLY_A_BOUND,)
+    result = Result.score(problem, design, status, best.design, **more)
+    share *= bound or certify(problem, best.design).efficiency_bound
+    return replace(result, efficiency=max(share, result.certificate.efficiency_bound))
 
 
 def _of_given_size(
@@ -134,13 +149,13 @@ def _of_given_size(
     problem = _augmented(problem, old, request.runs)
     run = solver(problem)
     best = run if is_yardstick else optimum(problem, stages)
-    _begin_search(problem, best, stages)
+    known = _begin_search(problem, best, stages)
     design, capped = sheet_of(problem, best, run.design, request, rng, stages)
     stages.leave(0.0)
-    share, caution = _against(problem, design, best)
     notes = problem.notes + request.notes(problem)
-    notes += (_HEURISTIC,) * bool(request.max_settings and (share or 0) < 1 - 1e-6) + caution
-    result = Result.score(problem, design, run.status, best.design, efficiency=share, notes=notes)
+    result = _scored(problem, design, run.status, best, known, notes=notes)
+    if request.max_settings and (result.efficiency or 0) < 1 - 1e-6:
+        result = replace(result, notes=(*result.notes, _HEURISTIC))
     if capped is None or result.verdict is None:
         return result
     value, certificate = result.verdict.log_value, result.certificate
@@ -171,11 +186,11 @@ def _within_budgets(
 
     relaxed = relaxation(problem, old, request.most_runs(problem), solver)
     per_run = relaxed.problem is problem and is_yardstick
-    _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
+    known = _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
     design, value = sheet_within(problem, relaxed, request, rng, stages)
     stages.leave(0.0)
     assert design.runs is not None
-    bound = certify(relaxed.problem, relaxed.run.design).efficiency_bound
+    bound = known or certify(relaxed.problem, relaxed.run.design).efficiency_bound
     bound = min(bound * math.exp(min(value - relaxed.total_value(), 700.0)), 1.0)
     paid = {
         "cost" if b is problem.budget else "time": Cost(
@@ -185,9 +200,8 @@ def _within_budgets(
     }
     problem = _augmented(problem, old, int(design.runs.sum()))
     best = relaxed.run if per_run else optimum(problem, stages)
-    (share, caution), status = _against(problem, design, best), relaxed.run.status
-    notes = (*problem.notes, *request.notes(problem), _HEURISTIC, *caution)
-    return Result.score(problem, design, status, best.design, efficiency=share, notes=notes, **paid)
+    notes, known = (*problem.notes, *request.notes(problem), _HEURISTIC), known if per_run else None
+    return _scored(problem, design, relaxed.run.status, best, known, notes=notes, **paid)
 
 
 def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:

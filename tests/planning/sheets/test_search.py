@@ -160,7 +160,7 @@ def test_with_no_time_at_all_there_is_still_a_plan_and_a_bound_that_holds(keys, 
     assert result.status == "time_limit"
     assert len(result.design) <= flags.get("max_settings", 16)
     truth = np.exp((result.log_det - OPTIMA["esd"][0]) / 7)
-    assert 0 < result.certificate.efficiency_bound <= truth
+    assert 0 < result.certificate.efficiency_bound <= result.efficiency <= truth
 
 
 def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
