@@ -12,8 +12,9 @@ from forlion.model.aims.prediction import Prediction
 from forlion.model.aims.targets import Targets
 from forlion.model.custom import CustomModel
 from forlion.model.feasibility import feasible_region
-from forlion.model.groups import Groups
 from forlion.model.interface import Array, Model
+from forlion.model.lab.budgets import Budget
+from forlion.model.lab.groups import Groups
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.prior import Prior
@@ -21,7 +22,6 @@ from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.priors.support import where_it_holds
 from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import Region
-from forlion.model.resources import Budget
 from forlion.model.wrappers import Wrapper, rewrapped, unwrapped
 
 WORST_CASES = ("minimax", "maximin")

@@ -13,8 +13,8 @@ from scipy.linalg import qr
 
 from forlion.errors import InputError, listing
 from forlion.model.aims.targets import Function, Targets
-from forlion.model.groups import GroupedModel, decorrelated, in_groups
 from forlion.model.interface import Array
+from forlion.model.lab.groups import GroupedModel, decorrelated, in_groups
 from forlion.model.problem import Problem
 from forlion.model.wrappers import Wrapper
 from forlion.optimality.design import Design

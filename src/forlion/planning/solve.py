@@ -12,8 +12,8 @@ from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.errors import InputError, SingularError, listing
-from forlion.model.groups import in_groups
 from forlion.model.interface import Array
+from forlion.model.lab.groups import in_groups
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
 from forlion.optimality.certificate import certify, require_estimable

@@ -16,10 +16,10 @@ from forlion.model.expressions.formulas.columns import (
 )
 from forlion.model.expressions.formulas.terms import sides
 from forlion.model.expressions.predictors import Predictors
+from forlion.model.expressions.slips import linked_twice
 from forlion.model.families.catalogue import DISPERSION, make_family
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region
-from forlion.model.slips import linked_twice
 
 
 class ModelSchema(Schema):

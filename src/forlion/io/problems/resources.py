@@ -12,9 +12,9 @@ from forlion.errors import InputError, listing
 from forlion.io.documents import Schema
 from forlion.io.problems.region import FactorSchema
 from forlion.io.problems.values import Number
-from forlion.model.groups import Groups
+from forlion.model.lab.budgets import Budget, RunCost
+from forlion.model.lab.groups import Groups
 from forlion.model.problem import Problem
-from forlion.model.resources import Budget, RunCost
 
 MAX_GROUPS = 200
 MAX_GROUPED_RUNS = 10_000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.errors import InputError, listing
-from forlion.model.groups import decorrelated
 from forlion.model.interface import Array
+from forlion.model.lab.groups import decorrelated
 from forlion.model.problem import Problem
 from forlion.optimality.criteria import criterion_named
 from forlion.optimality.design import Design

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from forlion.model.groups import Groups
 from forlion.model.interface import Array
+from forlion.model.lab.groups import Groups
 from forlion.optimality.design import Design
 
 _ROUNDING = 1e-8  # a share or a number of degrees of freedom below this is 0

@@ -18,7 +18,7 @@ import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.model.interface import Array
-from forlion.model.resources import PricedModel
+from forlion.model.lab.budgets import PricedModel
 from forlion.model.wrappers import of_new_runs, unwrapped
 from forlion.optimality.design import Design
 from forlion.optimality.objective.objective import Objective

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.model.groups import EffectsModel, GroupedModel
 from forlion.model.interface import Array
+from forlion.model.lab.groups import EffectsModel, GroupedModel
 from forlion.model.wrappers import AugmentedModel, unwrapped
 from forlion.optimality.information import filled, shortest_root, stacked
 from forlion.optimality.objective.goal import Reference

@@ -14,8 +14,8 @@ import numpy as np
 from forlion.algorithms.harness.runner import Run
 from forlion.errors import InputError
 from forlion.model.interface import Array, scenarios_of
+from forlion.model.lab.budgets import Budget, PricedModel
 from forlion.model.problem import Problem
-from forlion.model.resources import Budget, PricedModel
 from forlion.model.wrappers import AugmentedModel, of_new_runs
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design

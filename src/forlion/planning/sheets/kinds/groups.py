@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from forlion.model.groups import Groups, in_groups
 from forlion.model.interface import Array
+from forlion.model.lab.groups import Groups, in_groups
 from forlion.optimality.design import Design
 from forlion.planning.grouped import certain_loss
 from forlion.planning.sheets.exchange.limits import Limits, distinct_rows, keys_of
