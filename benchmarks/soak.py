@@ -129,6 +129,17 @@ def trial(seed: int) -> dict[str, Any]:
         return record | {"outcome": "error", "why": repr(error)}
 
 
+def _most(problem: forlion.Problem, judged: Verdict, x: np.ndarray) -> float:
+    """No bound from this dual can be above what these settings allow."""
+    sensitivity = judged.dual.sensitivity()
+    d = sensitivity(judged.dual.objective.problem.model.roots(x))
+    if quotas := problem.quotas:
+        cell = quotas.cell_of(x)
+        d = np.array([d[cell == c].max(initial=0.0) for c in range(len(quotas.cells))])
+        d = d - quotas.tolls(d, quotas.patterns)
+    return float(problem.p / d.max() * np.exp(judged.log_value - sensitivity.tangent))
+
+
 def _search(problem: forlion.Problem, judged: Verdict) -> dict[str, Any]:
     """Every setting of a finite region; or an even grid on the one range, and a finer one."""
     region, levels = problem.region, problem.region.combinations()
@@ -136,10 +147,9 @@ def _search(problem: forlion.Problem, judged: Verdict) -> dict[str, Any]:
     x = region.product(levels, region.from_unit(unit))
     top = x[judged.sensitivity_at(x).argmax()]
     near = region.moved(np.tile(top, (len(unit), 1)), (2 * unit - 1) / _GRID * region.width)
-    most = judged.certificate.limit / judged.sensitivity_at(near).max()
-    most = min(most, judged.certificate.limit / judged.sensitivity_at(top[None])[0])
+    most = _most(problem, judged, np.r_[near, top[None]])
     missed = most < judged.certificate.efficiency_bound * (1 - MISS)
-    return {"outcome": "miss" if missed else "gridded", "most": float(most)}
+    return {"outcome": "miss" if missed else "gridded", "most": most}
 
 
 def _hold(
@@ -155,12 +165,11 @@ def _hold(
     except Unprovable:
         pass
     x = np.r_[x, region.sample(200 if proved >= level else _BRUTE_FORCE // problem.p, rng, 0.4)]
-    # No bound from this dual is above what one setting allows. Under quotas that is only rough.
-    most = judged.certificate.limit / judged.sensitivity_at(x).max()
+    most = _most(problem, judged, x)
     outcome = "proved" if proved >= level else "miss" if most < level else "searched"
-    if whole and proved > most * (1 + MISS) and not problem.quotas and problem.robust != "maximin":
+    if whole and proved > most * (1 + MISS):
         outcome = "error"  # the proof itself is wrong
-    return {"outcome": outcome, "proved": proved, "whole": whole, "most": float(most)}
+    return {"outcome": outcome, "proved": proved, "whole": whole, "most": most}
 
 
 def summary(records: list[dict[str, Any]]) -> str:
