@@ -128,7 +128,7 @@ class Problem:
         if self.quotas is None:
             return self
         if runs is None and self.quotas.counted:
-            raise InputError("quotas with min_runs or max_runs need the total: give --runs N")
+            raise InputError("quotas on runs need the total: give --runs N, or a design with runs")
         return replace(self, quotas=Quotas(self.quotas.members, self.region, runs))
 
     def _with_idle_parameters(self) -> "Problem":

@@ -211,6 +211,12 @@ def test_a_dose_needs_the_other_factors_and_one_crossing():
     assert forlion.solve(problem(*hump, targets=one)).targets["T"] == pytest.approx(1)
 
 
+def test_no_mean_is_predicted_where_the_model_fails():
+    gamma = {"x": (0, 1)}, "a + b*x", {"a": 2, "b": -1}, "gamma"
+    with pytest.raises(forlion.InputError, match="predict_over: the model has no mean at x = 3"):
+        forlion.solve(problem(*gamma, criterion="I", predict_over={"x": 3}))
+
+
 def test_other_algorithms_decline_what_they_do_not_know():
     with pytest.raises(forlion.InputError, match="forlion cannot serve targets"):
         forlion.solve(problem(*LOGISTIC, targets=["a"]), "forlion")

@@ -12,7 +12,7 @@ from forlion.model.problem import Problem
 from forlion.model.region.quadrature import even_nodes, gauss_panels
 from forlion.optimality.information import shortest_root, spanning, stacked
 from forlion.optimality.peaks.nodes import all_edges, fixed_rng
-from forlion.tolerances import HUGE
+from forlion.tolerances import HUGE, TYPED_ROUNDING
 
 _NODES = 2**16  # settings times scenarios, of a mean over the region
 _LEAST_NODES = 2**9
@@ -40,7 +40,10 @@ def own_models(problem: Problem) -> list[ParametricModel]:
 
 def _roots(model: ParametricModel, x: Array) -> Array:
     roots = model.roots(x)
-    if not (sound := (np.abs(roots) < HUGE).all(axis=(1, 2))).all():
+    sound = (np.abs(roots) < HUGE).all(axis=(1, 2))
+    with np.errstate(all="ignore"):
+        sound &= ~(model.family.margin(model.predictors(x).T) < -TYPED_ROUNDING)
+    if not sound.all():
         place = model.region.describe(x[~sound][0])
         raise InputError(f"predict_over: the model has no mean at {place}; narrow it")
     return roots
