@@ -249,7 +249,7 @@ example:
   thresholds: # Tables S3 to S6, Figures S2 and S3
     # Assumed: the epsilons, and parameters whose optimum has the 19 settings that Table S4 suggests.
     parameters: {b0: -7.76, b1: 1.89, b2: -0.28, b3: -0.04, b4: 0.19, b5: 0.29, b34: 0.40}
-    forlion: {tolerance: epsilon, progress: 1.0e-5}
+    forlion: {tolerance: epsilon} # these trends are about the stopping rule, so ours stays out
     delta: [0.005, 0.01, 0.02, 0.03, 0.04, 0.05]
     epsilon: [1.0e-12, 1.0e-10, 1.0e-8, 1.0e-6]
     baseline: [0.03, 1.0e-8]
@@ -259,7 +259,7 @@ example:
         stopping:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
         progress:
-          0: {forlion: {progress: 0}}
+          1e-5: {forlion: {progress: 1.0e-5}}
         merge:
           weighted: {forlion: {merge: weighted}}
         parameters:

@@ -141,3 +141,21 @@ def test_a_grid_keeps_within_constraints(algorithm):
     case = problem(square, "a + b*x + c*y", dict.fromkeys("abc", 1), constraints=["x + y <= 1"])
     design = forlion.solve(case, algorithm, points=11).design
     assert sorted(design.settings.tolist()) == [[0, 0], [0, 1], [1, 0]]
+
+
+def test_a_new_setting_that_dwarfs_the_others_leaves_f_regular():
+    drawn = {
+        "t1": -1.9293962154722,
+        "t2": 0.32711504886741183,
+        "t3": 1.0355005679999163,
+        "t4": 2.5847385010360986,
+        "b1": -0.7190119023207325,
+        "b2": 0.0066806357472700695,
+        "b3": 0.09680322561569352,
+        "b4": -0.0681204666936392,
+        "b5": -0.05366398328403948,
+        "b6": 0.030044679581089962,
+    }
+    case = example("surface_defects").with_parameters(drawn)
+    options = {"delta": 5e-4, "epsilon": 1e-10, "max_iterations": 5}
+    assert np.isfinite(forlion.solve(case, "forlion", seed=1162062353, **options).log_det)

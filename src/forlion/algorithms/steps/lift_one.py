@@ -11,7 +11,7 @@ import numpy as np
 from forlion.algorithms.steps.crawl import crawl, shuffle
 from forlion.compiled import kernel
 from forlion.model.interface import Array
-from forlion.optimality.information import factorise
+from forlion.optimality.information import factorise, is_singular
 
 _CRAWLING = 1e-6  # a sweep that gains less moves F so little that `crawl` can take over
 _WORTH_IT = 20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
@@ -34,14 +34,18 @@ def lift_one(
     Near-twins can need 100,000 sweeps; a lower limit would leave Fedorov-Wynn twice as many.
     With `crawling` 0, every sweep is computed in full.
     """
-    z = roots @ factorise(roots, weights).whitener
-    if z.shape[1] > z.shape[2]:
-        z = np.linalg.qr(z).R
-    weights = weights / weights.sum()
-    if len(z) * z.shape[2] ** 2 > _MOST_ENTRIES:
+    if len(roots) * roots.shape[2] ** 2 > _MOST_ENTRIES:
         crawling = 0.0
-    done = _sweeps(np.ascontiguousarray(z), weights, epsilon, max_sweeps, analytic, crawling, rng)
-    return weights / weights.sum(), done
+    # A new setting can dwarf all the others' information, and then ruins the updates of F^-1.
+    # Equal allocations let it count from the start.
+    for start in (weights, np.ones(len(weights))):
+        z = roots @ factorise(roots, start).whitener
+        z = np.ascontiguousarray(np.linalg.qr(z).R if z.shape[1] > z.shape[2] else z)
+        found = start / start.sum()
+        done = _sweeps(z, found, epsilon, max_sweeps, analytic, crawling, rng)
+        if not is_singular(roots[found > 0]):
+            break
+    return found / found.sum(), done
 
 
 @kernel
