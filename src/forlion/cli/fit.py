@@ -2,19 +2,18 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forlion.api import fits
 from forlion.cli.arguments import Json, ProblemFile, require_outputs
 from forlion.cli.terminal import print_json, print_table, say
-from forlion.display.model_text import model_text
 from forlion.errors import InputError
-from forlion.fitting.estimate import Fit
 from forlion.io.files import atomic
-from forlion.io.problems.rewrite import load_unfitted, write_fitted
 from forlion.model.expressions.formulas.terms import split_outside
+
+if TYPE_CHECKING:
+    from forlion.fitting.estimate import Fit
 
 
 def fit(
@@ -69,6 +68,11 @@ def fit(
     if data is None and (output or plot or not show_model):
         raise InputError("DATA is missing; name the table of pilot data")
     require_outputs([data], output, plot)
+    # Here, so that the other commands start without them.
+    from forlion.api import fits
+    from forlion.display.model_text import model_text
+    from forlion.io.problems.rewrite import load_unfitted, write_fitted
+
     loaded = load_unfitted(problem)
     written = model_text(loaded.parametric)
     if data is None:
@@ -113,7 +117,7 @@ def _names(text: str) -> list[str]:
     return [name for name in split_outside(text, ",") if name]
 
 
-def _draw(found: Fit, path: Path) -> None:
+def _draw(found: "Fit", path: Path) -> None:
     import matplotlib  # slow to import
 
     matplotlib.use("agg")

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forlion.api.power import joint_tests, power_monitored
 from forlion.cli.arguments import Json, ProblemFile
 from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
 from forlion.io.problems.load import load_problem
-from forlion.planning.power.analysis import Question
-from forlion.planning.power.result import Power
-from forlion.planning.power.simulation import Share
+
+if TYPE_CHECKING:
+    from forlion.planning.power.result import Power
+    from forlion.planning.power.simulation import Share
 
 Names = list[str] | None
 
@@ -38,6 +38,10 @@ def power(
 
     Example: forlion power esd.yaml sheet.xlsx --target 0.9 --simulate 1000
     """
+    # Here, so that the other commands start without them.
+    from forlion.api.power import joint_tests, power_monitored
+    from forlion.planning.power.analysis import Question
+
     joint = [joint_tests(names)[0] for names in test or ()]
     nulls, margins = parse_options(null, "--null", "b=1"), parse_options(margin, "--margin", "b=1")
     question = Question(runs, alpha, target, joint, nulls, margins, simulate, seed, jobs)
@@ -53,12 +57,12 @@ def power(
     say("\n" + "\n".join(found.notes))
 
 
-def _print(found: Power) -> None:
+def _print(found: "Power") -> None:
     def column(key: str, spec: str) -> list[str]:
         values = (getattr(row, key) for row in found.rows)
         return ["-" if value is None else format(value, spec) for value in values]
 
-    def shares(by_name: Mapping[str, Share | None]) -> list[str]:
+    def shares(by_name: Mapping[str, "Share | None"]) -> list[str]:
         each = (by_name.get(row.name) for row in found.rows)
         return [f"{share.value:.3f} +/- {share.error:.3f}" if share else "-" for share in each]
 

@@ -161,7 +161,9 @@ def _from_yaml(text: str) -> Any:
 class Schema(BaseModel):
     """The base of every file's schema. An unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

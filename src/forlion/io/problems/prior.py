@@ -9,10 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from forlion.errors import InputError, listing, unknown
-from forlion.fitting.bootstrap import bootstrap_problem
 from forlion.io.documents import Schema, validate
 from forlion.io.problems.values import Number, Rows, table_notes, table_under
-from forlion.io.tables.observations import read_observations
 from forlion.io.tables.pilot.request import Request
 from forlion.model.priors.marginals import Marginal
 from forlion.model.priors.prior import Distribution, Prior
@@ -122,6 +120,10 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
         notes = (*problem.notes, *table_notes("prior.sample", table, names))
         return replace(problem, notes=notes).with_sample(vectors)
     if not isinstance(prior.get("bootstrap", {}), dict):
+        # Fitting is slow to import, and only this prior needs it.
+        from forlion.fitting.bootstrap import bootstrap_problem
+        from forlion.io.tables.observations import read_observations
+
         plan = validate(BootstrapSchema, prior, "prior")
         source = folder / plan.bootstrap if isinstance(plan.bootstrap, str) else plan.bootstrap
         data = read_observations(source, problem, plan.request)

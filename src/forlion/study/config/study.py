@@ -177,7 +177,7 @@ def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -
     if isinstance(draw.get("bootstrap"), str):
         plan = validate(BootstrapSchema, draw, "draw")
         data = read_observations(
-            locate(plan.bootstrap, folder), build_problem(problem), plan.response
+            locate(plan.bootstrap, folder), build_problem(problem), plan.request
         )
         return {
             "bootstrap": {"x": data.x.tolist(), "y": data.y.tolist(), "categories": data.categories}
