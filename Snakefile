@@ -6,7 +6,7 @@ from snakemake.utils import min_version
 
 from forlion.study.entry import closing_words, read_plan, start
 
-min_version("9.0")
+min_version("9.14")
 
 plan = read_plan(workflow, WorkflowError)
 
