@@ -17,6 +17,7 @@ ROOT, STUDIES, EXAMPLES = str(plan.root), plan.study_files(), plan.example_files
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/records.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/paper.smk"
 

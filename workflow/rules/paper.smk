@@ -3,6 +3,8 @@
 
 rule example:
     """Compute the designs of one worked example."""
+    input:
+        unrecorded,
     output:
         "results/examples/{example}.json",
     log:

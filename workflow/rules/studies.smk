@@ -9,6 +9,8 @@ wildcard_constraints:
 
 rule draw:
     """Draw the true parameters of a batch of replicates."""
+    input:
+        unrecorded,
     output:
         "results/batches/{study}/draws/{span}.json",
     log:
@@ -36,6 +38,8 @@ rule search:
 
 rule search_once:
     """Make a design that does not depend on the draws."""
+    input:
+        unrecorded,
     output:
         "results/batches/{study}/once/{algorithm}.json",
     log:

@@ -1,5 +1,6 @@
 """The workflow itself, on one small study."""
 
+import json
 import os
 import re
 import shutil
@@ -72,6 +73,17 @@ def test_only_new_work_is_run(finished):
     (finished / "mine.py").write_text(source.replace("300", "200"))
     assert planned(finished, SMALL) == {"searches/mine/1-2", "searches/mine/3-4"}
     (finished / "mine.py").write_text(source)
+
+
+@pytest.mark.parametrize("records", ["lost", "as Snakemake 9.0 wrote them"])
+def test_results_whose_settings_are_not_on_record_are_made_again(finished, tmp_path, records):
+    folder = shutil.copytree(finished, tmp_path / "copy")
+    for path in (folder / ".snakemake/metadata").iterdir():
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"record_format_version": 5}))
+        if records == "lost":
+            path.unlink()
+    jobs = planned(folder, SMALL | {"replicates": 5})
+    assert jobs >= {"draws/1-2", "searches/mine/3-4", "draws/5-5"}
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

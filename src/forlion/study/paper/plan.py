@@ -62,6 +62,10 @@ class PaperPlan(Plan):
     def result_files(self) -> list[str]:
         return [*self.study_files(), *self.example_files()]
 
+    def stored_files(self) -> list[str]:
+        own = [name for name in self.result_files() if Path(name).exists()]
+        return list(dict.fromkeys([*own, *super().stored_files()]))
+
     def proof_files(self) -> list[str]:
         wanted = self.config.prove
         wanted = self.config.replicates >= LEAST_REPLICATES if wanted is None else wanted

@@ -119,6 +119,11 @@ class SuitePlan:
     def summary_job(self) -> str:
         return json.dumps(self.summary())
 
+    def stored_files(self) -> list[str]:
+        """What earlier runs left of these problems."""
+        races = (f"results/batches/suite/{name}.json" for name in self.problems)
+        return [name for name in ("results/suite/runs.csv", *races) if Path(name).exists()]
+
     def minutes(self, problem: str) -> int:
         """For a cluster, should every competitor run into the limit."""
         runs = len(self.entrants) * self.config.replicates

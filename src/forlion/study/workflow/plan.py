@@ -4,6 +4,7 @@ A job's settings are one canonical JSON string that holds all that its result de
 more, with a hash of its code. A change then re-runs just the jobs that it touches.
 """
 
+import itertools
 import json
 import re
 from collections.abc import Iterable, Mapping
@@ -63,6 +64,12 @@ class Plan:
 
     def study_files(self, *names: str) -> list[str]:
         return [f"results/{name}/{file}" for name in names or self.folders for file in FILES]
+
+    def stored_files(self) -> list[str]:
+        """What earlier runs left of these studies."""
+        batches = (Path("results/batches", name).rglob("*.json") for name in self.folders)
+        paths = [*map(Path, self.study_files()), *itertools.chain(*batches)]
+        return [str(path) for path in paths if path.exists()]
 
     def search_files(self, study: str, span: str) -> list[str]:
         return [
