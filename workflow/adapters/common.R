@@ -46,7 +46,9 @@ if (criterion == "D" && identical(ncol(targets), 1L)) criterion <- "A" # one var
 
 # Decline whatever is not listed, so that nothing is ever solved as another problem.
 serve <- function(criteria, known, multinomial = FALSE) {
-  if (!criterion %in% criteria) decline("it has no criterion ", algebra$criterion)
+  if (!criterion %in% criteria) {
+    decline("it has no criterion ", algebra$criterion, if (algebra$criterion %in% criteria) " for targets")
+  }
   if (length(other <- setdiff(features, known))) decline("it cannot state: ", toString(other))
   if (algebra$family == "multinomial" && !multinomial) decline("it has no multinomial models")
 }

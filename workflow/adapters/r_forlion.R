@@ -4,7 +4,8 @@
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "common.R"))
 
-serve("D", c("ew", "allowed"), multinomial = TRUE)
+serve("D", c("ew", "allowed", "runs"), multinomial = TRUE)
+if (!is.null(runs)) decline("this adapter does not call its rounding to whole runs")
 if (!algebra$linear) decline("it serves only predictors that are linear in the parameters")
 # It would solve loglog as cloglog, and any link that it does not know as logit.
 links <- list(binomial = c("logit", "probit", "cloglog", "cauchit"), poisson = "log",

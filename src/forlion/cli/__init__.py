@@ -28,14 +28,16 @@ COMMANDS: list[Callable[..., None]] = [
     workflow.example,
     algorithms.algorithms,
     compare.compare,
+    workflow.reproduce,
     audit.audit,
     audit.rerun,
 ]
+_PASSED_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 for command in COMMANDS:
-    app.command()(guarded(command))
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
-    guarded(workflow.reproduce)
-)
+    app.command(
+        short_help=(command.__doc__ or "").partition("\n")[0],  # or it is cut at the margin
+        context_settings=_PASSED_ON if command is workflow.reproduce else None,
+    )(guarded(command))
 
 
 def _print_version(wanted: bool) -> None:

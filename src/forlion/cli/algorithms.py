@@ -11,7 +11,7 @@ from forlion.errors import InputError
 
 
 def algorithms(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Show this one's options.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="Show this one's options.")] = None,
     test: Annotated[bool, Option("--test", help="Run the contract tests on NAME.")] = False,
     settings: Settings = None,
 ) -> None:

@@ -1,15 +1,17 @@
 """The command compare."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from forlion.algorithms.harness.registry import DEFAULT, source_file
+from forlion.algorithms.harness.registry import DEFAULT, available, source_file
+from forlion.algorithms.harness.runner import Monitor
 from forlion.cli.arguments import Settings
 from forlion.cli.terminal import parse_options, print_table, say
-from forlion.errors import InputError
+from forlion.errors import InputError, unknown
 
 _QUICK = 5.0  # seconds a problem, so that the quick selection takes about a minute at worst
 
@@ -18,7 +20,7 @@ def compare(
     algorithms: Annotated[
         list[str] | None,
         Argument(
-            metavar="ALGORITHM...",
+            metavar="ALGORITHM",
             help="A .py file, a name from `forlion algorithms`, a peer such as owea, or: peers.",
         ),
     ] = None,
@@ -39,7 +41,7 @@ def compare(
     replicates: Annotated[int, Option(metavar="N", min=1, help="Seeds on each problem.")] = 1,
     show: Annotated[bool, Option("--list", help="List the problems, and run nothing.")] = False,
 ) -> None:
-    """Run other methods beside ours on the benchmark's problems, rank them, and write a page.
+    """Race other methods against ours on the benchmark suite, and write a page.
 
     Example: forlion compare my_method.py owea --problems paper,trauma
     """
@@ -52,6 +54,7 @@ def compare(
     if show:
         rows = [[name, " ".join(entry.tags)] for name, entry in select(wanted, root()).items()]
         return print_table(["problem", "tags"], rows, left=2)
+    Monitor(time_limit)  # checks it
     config = read_config([root() / CONFIG], {})
     rivals = _rivals(algorithms or [], command or [], config["competitors"])
     if options := parse_options(settings):
@@ -72,17 +75,17 @@ def _rivals(names: list[str], commands: list[str], peers: dict[str, Any]) -> dic
         elif name == "peers":
             entries += peers.items()
         elif name != DEFAULT:
-            source_file(name)  # says at once if there is no such algorithm
+            _require_algorithm(name, peers)
             entries.append((Path(name).stem if name.endswith(".py") else name, {"algorithm": name}))
     for text in commands:
         try:
             words = shlex.split(text)
         except ValueError as error:
             raise InputError(f"--command {text}: {error}") from None
-        files = [word for word in words if Path(word).is_file()]
-        entries.append(
-            (Path((files or words or [""])[-1 if files else 0]).stem, {"command": words})
-        )
+        if not words:
+            raise InputError('--command needs a program, as in: --command "Rscript mine.R"')
+        files = [word for word in words if os.path.isfile(word)]  # noqa: PTH113 (any length)
+        entries.append((Path(files[-1] if files else words[0]).stem, {"command": words}))
     if not (names or commands):
         raise InputError("name a method to compare, as in: forlion compare my_method.py")
     rivals: dict[str, Any] = {}
@@ -95,16 +98,32 @@ def _rivals(names: list[str], commands: list[str], peers: dict[str, Any]) -> dic
     return rivals
 
 
+def _require_algorithm(name: str, peers: dict[str, Any]) -> None:
+    known = [*available(), *peers, "peers"]
+    if name.endswith(".py") or name in known or name.replace("_", "-") in known:
+        source_file(name)
+    elif Path(f"{name}.py").is_file():
+        raise InputError(f"{name}: give the file's whole name, {name}.py")
+    elif name.lower().endswith((".yaml", ".yml", ".json")):
+        raise InputError(f"{name} is no method; to run on that problem, write --problems {name}")
+    elif Path(name).is_file():
+        raise InputError(f'{name} is not a Python file; run it as --command "PROGRAM {name}"')
+    else:
+        raise InputError(unknown("method", name, known))
+
+
 def _run(plan: Any, output: Path) -> None:
     from forlion.study.suite import ranking
     from forlion.study.suite.page import write_page
-    from forlion.study.suite.race import compile_kernels, run_race
+    from forlion.study.suite.race import compile_kernels, require_ready, run_race
     from forlion.study.suite.storage import require_free, write_suite
 
     require_free(output)
+    for entry in plan.problems.values():
+        entry.problem  # noqa: B018 (a fault in the last file should not wait for its turn)
+    require_ready(next(iter(plan.races.values())))
     output.mkdir(parents=True, exist_ok=True)
-    entries = plan.problems.values()
-    if any([entry.problem and entry.benchmark.runs for entry in entries]):
+    if any(entry.benchmark.runs for entry in plan.problems.values()):
         compile_kernels()
     batches = []
     for i, (name, race) in enumerate(plan.races.items(), 1):
@@ -115,6 +134,10 @@ def _run(plan: Any, output: Path) -> None:
     table = ranking.ranking(suite)
     print_table(table.header, table.rows, left=2)
     say(f"\n{table.note}\n")
-    for row in ranking.failures(suite.runs).drop_duplicates("algorithm").itertuples():
-        say(f"{row.algorithm} first failed on {row.problem}: {row.status}: {row.message}")
+    for (name, status), rows in suite.runs[suite.runs["efficiency"].isna()].groupby(
+        ["algorithm", "status"], sort=False
+    ):
+        first, more = rows.iloc[0], rows["problem"].nunique() - 1
+        where = first["problem"] + f" and {more} more" * bool(more)
+        say(f"{suite.label(name)}, on {where}: {status.replace('_', ' ')}: {first['message']}")
     say(f"The page is {output / 'report.html'}.")

@@ -60,9 +60,7 @@ def require_workflow() -> None:
 
 
 def example(
-    names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="None lists them.")
-    ] = None,
+    names: Annotated[list[str] | None, Argument(metavar="NAME", help="None lists them.")] = None,
 ) -> None:
     """Copy bundled examples into the current folder.
 

@@ -30,6 +30,7 @@ def run(problem, rng, options):
     if mood == 5: return forlion.Design(problem.region, [[0], [2]], [1, 1])
     if mood == 6: return "nothing"
     if mood == 7: sys.exit(3)
+    if mood == 8: raise forlion.InputError("not today")
     return forlion.Design(problem.region, [[0], [1]], [1, 1])
 """
 
@@ -41,10 +42,10 @@ def draws(count):
 def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
     (tmp_path / "moody.py").write_text(MOODY)
     arm = Arm(algorithm=str(tmp_path / "moody.py"), time_limit=1)
-    records = run_batch(LINE, "moody", arm, 0, draws(8), ROOT)
-    statuses = "error crashed timeout singular invalid invalid error converged"
+    records = run_batch(LINE, "moody", arm, 0, draws(9), ROOT)
+    statuses = "error crashed timeout singular invalid invalid error declined converged"
     assert [record["status"] for record in records] == statuses.split()
-    assert "on purpose" in records[0]["message"]
+    assert records[0]["message"] == "ZeroDivisionError: on purpose (moody.py, line 7)"
     assert "outside the region" in records[4]["message"]
 
 

@@ -13,6 +13,7 @@ from support import ROOT
 from forlion.study.suite import ranking
 from forlion.study.suite.audit import audit_suite
 from forlion.study.suite.storage import Suite
+from forlion.study.suite.worker import SuiteWorker
 
 BOASTER = """
 import numpy as np, forlion
@@ -66,6 +67,8 @@ def test_the_ranking_and_the_page_own_up_to_a_defeat_and_name_a_false_claim(comp
     assert table.index[0] == "cheat" == ranking.winners(suite)["line"]
     assert (table["false claims"]["boaster"], table["failed"]["cheat"]) == (1, 1)
     assert "absent (not installed)" in printed
+    assert "absent, on line and 1 more: not installed: absent was not found" in printed
+    assert "boaster, on sheet: declined: it gives shares" in printed
     assert [defeat[:2] for defeat in ranking.defeats(suite)] == [("line", "cheat")]
     page = (suite.folder / "report.html").read_text()
     assert "sooner to 99.9999%" in page and "&lt;script&gt;line" in page
@@ -104,6 +107,35 @@ def test_a_folder_of_other_things_is_not_overwritten(cli, tmp_path):
     (tmp_path / "problems").mkdir()
     done = cli("compare", "rex", "-o", ".")
     assert done.exit_code == 2 and "would be overwritten" in done.output
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["broken.py"], "broken.py cannot be loaded"),
+        (["boaster"], "whole name, boaster.py"),
+        (["mine.R"], '--command "PROGRAM mine.R"'),
+        (["esd.yaml"], "--problems esd.yaml"),
+        (["owae"], "did you mean 'owea'"),
+        (["--command", " "], "needs a program"),
+        (["rex", "--time-limit", "0"], "above 0"),
+    ],
+)
+def test_a_slip_is_refused_before_any_race(cli, tmp_path, words, cause):
+    for name, text in {"broken.py": "def run(:", "boaster.py": BOASTER, "mine.R": ""}.items():
+        (tmp_path / name).write_text(text)
+    done = cli("compare", *words)
+    assert done.exit_code == 2 and cause in done.output
+    assert not (tmp_path / "comparison").exists()
+
+
+def test_a_python_method_may_claim_only_its_grid(tmp_path):
+    (tmp_path / "line.yaml").write_text(LINE)
+    (tmp_path / "modest.py").write_text(BOASTER + "CLAIM = 'grid'")
+    job = {"problem": {}, "arm": {}, "root": str(ROOT), "file": str(tmp_path / "line.yaml")}
+    for algorithm in str(tmp_path / "modest.py"), "rex":
+        answer = SuiteWorker(job).answer({"arm": {"algorithm": algorithm}, "seed": 0})
+        assert (answer["status"], answer["claim"]) == ("converged", "grid")
 
 
 def test_snakemake_runs_a_selection(tmp_path):

@@ -1,11 +1,15 @@
+import json
 import math
+from pathlib import Path
 
 import pytest
 from support import ROOT
 
 from forlion import InputError
 from forlion.model.families.catalogue import LINKS
-from forlion.study.suite.problems import select
+from forlion.study.config.overlays import read_config
+from forlion.study.suite.plan import CONFIG, SuitePlan
+from forlion.study.suite.problems import Entry, select
 from forlion.study.suite.scoring import log_efficiency
 
 EVERY = select(["all"], ROOT)
@@ -38,6 +42,35 @@ def test_tags_names_and_files_select(tmp_path, monkeypatch):
     assert "mine" in select(["multinomial"], ROOT)
     with pytest.raises(InputError, match="did you mean 'quick'"):
         select(["quik"], ROOT)
+
+
+def test_no_file_is_lost_or_mistaken_for_another(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    line = {"factors": {"x": {"range": [0, 1]}}, "model": {"family": "poisson", "formula": "~ x"}}
+    for folder, slope in ("suite/problems", 1), ("other", 2):
+        Path(folder).mkdir(parents=True)
+        Path(folder, "draws.csv").write_text(f"Intercept,x\n0,{slope}\n")
+        for name in "one.json", "TWO.YAML", "._one.json":
+            Path(folder, name).write_text(json.dumps(line | {"prior": {"sample": "draws.csv"}}))
+    assert list(select(["one", "TWO"], ROOT)) == ["TWO", "one"]
+    with pytest.raises(InputError, match="draws.csv differ, but share a name"):
+        select(["one", "other/TWO.YAML"], ROOT)
+    with pytest.raises(InputError, match="both named one"):
+        select(["suite/problems/one.json", "other/one.json"], ROOT)
+
+
+@pytest.mark.parametrize(("value", "cause"), [("-3", "above 0"), ("nan", "finite")])
+def test_an_impossible_record_is_refused(tmp_path, value, cause):
+    text = (ROOT / "examples/three_factor_a.yaml").read_text()
+    (tmp_path / "a.yaml").write_text(f"{text}benchmark: {{best_known: {value}}}")
+    with pytest.raises(InputError, match=f"a.yaml: benchmark.best_known: .*{cause}"):
+        Entry.read(tmp_path / "a.yaml").problem  # noqa: B018
+
+
+def test_options_tuned_for_no_problem_are_refused():
+    overlay = {"competitors": {"owea": {"tuned": {"house_fly": {"steps": [[1]]}}}}}
+    with pytest.raises(InputError, match="did you mean 'house_flies'"):
+        SuitePlan(read_config([ROOT / CONFIG], overlay), ROOT)
 
 
 @pytest.mark.parametrize(

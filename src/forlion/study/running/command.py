@@ -24,6 +24,8 @@ from forlion.optimality.design import Design
 _PREFIX = "forlion: {"
 _WITHOUT_DESIGN = ("declined", "not_installed", "timeout")
 
+Claim = Literal["optimum", "grid", "none"]  # what `converged` speaks of
+
 
 class NoDesignError(Exception):
     """A competitor says that it gives no design, and why."""
@@ -37,7 +39,7 @@ class Report(Schema):
     status: Status | Literal["declined", "not_installed", "timeout"] | None = None
     message: str | None = None
     seconds: float | None = Field(None, ge=0, allow_inf_nan=False)
-    claim: Literal["optimum", "grid", "none"] | None = None  # what `converged` speaks of
+    claim: Claim | None = None
     version: str | None = None
     table: str | None = None  # a design that it held after `seconds`
 
@@ -64,7 +66,9 @@ def run_command(
         if said.get("status") in _WITHOUT_DESIGN:
             raise NoDesignError(said["status"], said.get("message", ""))
         if code:
-            last = " ".join("\n".join(rest).strip().splitlines()[-3:])
+            # Some programs, such as Rscript without its script, complain on standard output.
+            words = "\n".join(rest).strip() or table.read_text("utf-8", "replace").strip()
+            last = " ".join(words.splitlines()[-3:])
             raise ChildProcessError(f"exit status {code}: {last[-300:]}")
         held = list(_progress(reports, Path(folder, "earlier"), problem))
         if code is not None:

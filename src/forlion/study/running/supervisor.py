@@ -12,7 +12,7 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
-from forlion.errors import SearchError
+from forlion.errors import InputError, SearchError
 from forlion.study.config.schema import Arm
 from forlion.study.running.seeds import run_seed
 
@@ -73,6 +73,19 @@ class _Process:
             with contextlib.suppress(BrokenPipeError):
                 self._process.__exit__(None, None, None)
         return self._process.wait()
+
+
+def require_loadable(problem: dict[str, Any], arm: Arm, root: Path) -> None:
+    """Load an algorithm and check its options in a worker, since its import may crash or hang."""
+    require_process_groups()
+    process = _Process({"problem": problem, "arm": arm.model_dump(), "root": str(root)})
+    try:
+        answer = process.ask({"stage": "start", "parameters": {}}, _START_UP)
+    finally:
+        process.close()
+    if answer:
+        cause = answer["message"]
+        raise InputError(cause if str(arm.algorithm) in cause else f"{arm.algorithm}: {cause}")
 
 
 def run_batch(

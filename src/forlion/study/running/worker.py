@@ -3,6 +3,7 @@
 It reads JSON lines: first the job, then one task a replicate. It answers each with one line.
 """
 
+import contextlib
 import inspect
 import itertools
 import json
@@ -35,6 +36,8 @@ from forlion.study.running.command import NoDesignError, run_command
 from forlion.study.running.request import request
 from forlion.study.running.scoring import as_record, improvements, value_of
 
+_CALLERS = (str(Path(__file__).parents[1]) + os.sep, inspect.getfile(run_algorithm))
+
 
 class Worker:
     runs: int | None = None  # of a run sheet
@@ -66,9 +69,10 @@ class Worker:
             return {"status": "singular", "message": str(error)}
         except SearchError as error:
             return {"status": "invalid", "message": str(error)}
+        except (InputError, ChildProcessError) as error:
+            return {"status": "error", "message": str(error)}
         except (Exception, SystemExit) as error:
-            traceback.print_exc()
-            return {"status": "error", "message": f"{type(error).__name__}: {error}"}
+            return {"status": "error", "message": _trace(error)}
         return {
             "status": run.status,
             "seconds": run.seconds,
@@ -88,7 +92,8 @@ class Worker:
         if self.arm.algorithm:
             run, options = self.algorithm.run, self.algorithm.options(self.arm.options)
             if warm and inspect.isgeneratorfunction(run):
-                list(itertools.islice(run(problem, np.random.default_rng(0), options), 3))
+                with contextlib.suppress(InputError):  # it declines, as the run will record
+                    list(itertools.islice(run(problem, np.random.default_rng(0), options), 3))
 
     def _cut_off(self) -> tuple[float | None, Callable[[Design], float] | None]:
         """When to stop a command, and how to value its designs. By default the supervisor does."""
@@ -116,9 +121,22 @@ class Worker:
         np.random.seed(seed)  # noqa: NPY002
         options, rng = self.algorithm.options(arm.options), np.random.default_rng(seed)
         # A fresh copy, so that the clock covers the scan of the region too.
-        return run_algorithm(
-            replace(problem), self.algorithm, options, rng, Monitor(arm.time_limit)
-        )
+        fresh = replace(problem)
+        try:
+            return run_algorithm(fresh, self.algorithm, options, rng, Monitor(arm.time_limit))
+        except InputError as error:
+            raise NoDesignError("declined", str(error)) from None
+
+
+def _trace(error: BaseException) -> str:
+    """Print the traceback from the algorithm's own code on, and give the cause with its line."""
+    frames, cause = traceback.extract_tb(error.__traceback__), f"{type(error).__name__}: {error}"
+    own = list(itertools.dropwhile(lambda frame: frame.filename.startswith(_CALLERS), frames))
+    traceback.print_exception(error, limit=-max(len(own), 1))
+    if not own:
+        return cause
+    last = [frame for frame in own if frame.filename == own[0].filename][-1]
+    return f"{cause} ({Path(last.filename).name}, line {last.lineno})"
 
 
 def main(kind: type[Worker] = Worker) -> None:

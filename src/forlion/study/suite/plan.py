@@ -14,7 +14,7 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, validate
 from forlion.study.config.schema import Arm, Name, Seconds, locate
 from forlion.study.config.study import completed
-from forlion.study.suite.problems import select
+from forlion.study.suite.problems import problem_files, select
 from forlion.study.workflow.fingerprint import PACKAGE, fingerprint
 
 CONFIG = "suite/config.yaml"
@@ -66,7 +66,10 @@ class SuitePlan:
             for name, entrant in every.items()
             if name == OURS or (entrant.enabled and (chosen is None or name in chosen))
         }
+        known = [*problem_files(root), *self.problems]
         for name, entrant in self.entrants.items():
+            for problem in set(entrant.tuned) - set(known):
+                raise InputError(f"competitors.{name}.tuned: " + unknown("problem", problem, known))
             if entrant.time_limit or entrant.factorial or entrant.designed_for:
                 raise InputError(
                     f"competitors.{name}: in the suite all share one time_limit, and each is an "

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
 
 from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, read_document, validate
@@ -27,10 +27,15 @@ class Benchmark(Schema):
     source: str = ""
     tags: list[str] = Field(default_factory=list)
     runs: int | None = Field(None, ge=1)  # asks for a run sheet
-    best_known: float | None = None  # as `criterion_value`
-    proved_bound: float | None = None  # the value that no design can beat
+    best_known: FiniteFloat | None = None  # as `criterion_value`
+    proved_bound: FiniteFloat | None = None  # the value that no design can beat
     settings: int | None = Field(None, ge=1)  # the fewest known to reach the best value
     time_limit: Seconds | None = None
+
+
+def is_log_valued(problem: Problem) -> bool:
+    """Whether its `criterion_value` is a log det, and not a variance, eigenvalue or efficiency."""
+    return problem.criterion == "D" and (problem.robust != "maximin" or problem.prior is None)
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,17 @@ class Entry:
         if "groups" in self.document and self.benchmark.runs is None:
             raise InputError(f"{self.path}: benchmark.runs: give the number of runs in all groups")
         problem = build_problem(self.document, self.path.parent, f"{self.path}: ")
-        return problem.feasible().for_runs(self.benchmark.runs)
+        for key in "best_known", "proved_bound":
+            value = getattr(self.benchmark, key)
+            if value is not None and value <= 0 and not is_log_valued(problem):
+                raise InputError(
+                    f"{self.path}: benchmark.{key}: this criterion's value is above 0; "
+                    "give it as `criterion_value` has it in `forlion design --json`"
+                )
+        try:
+            return problem.feasible().for_runs(self.benchmark.runs)
+        except InputError as error:
+            raise type(error)(f"{self.path}: {error}") from None
 
     @cached_property
     def problem(self) -> Problem:
@@ -98,26 +113,55 @@ class Entry:
         return {n: self.path.parent / n for n in names if (self.path.parent / n).is_file()}
 
 
+def problem_files(root: Path) -> dict[str, Path]:
+    """The working folder's problems join the bundled ones, and replace those of the same name."""
+    found: dict[str, Path] = {}
+    for folder in root / FOLDER, FOLDER:
+        own: dict[str, Path] = {}
+        for path in sorted(folder.glob("[!.]*")):
+            if path.suffix.lower() in _SUFFIXES:
+                _add(own, path)
+        found |= own
+    return found
+
+
+def _add(files: dict[str, Path], path: Path) -> None:
+    if (other := files.setdefault(path.stem, path)).resolve() != path.resolve():
+        raise InputError(f"{other} and {path} are both named {path.stem}; rename one")
+
+
 def select(wanted: Iterable[str], root: Path) -> dict[str, Entry]:
     """Each word is `all`, a file, a name, a tag, or tags joined by + that must all hold.
 
-    The working folder's problems join the bundled ones, and replace those of the same name.
+    A file replaces the suite's problem of the same name.
     """
-    paths = [p for folder in (root, Path()) for p in sorted((folder / FOLDER).glob("*.y*ml"))]
-    known = {name: Entry.read(path) for name, path in {p.stem: p for p in paths}.items()}
+    known = {name: Entry.read(path) for name, path in problem_files(root).items()}
     marks = {name: {name, "all", *entry.tags} for name, entry in known.items()}
     valid, chosen = sorted(set().union(*marks.values())), {}
+    files: dict[str, Path] = {}
     for word in wanted:
-        if word.endswith(_SUFFIXES):
-            chosen[Path(word).stem] = Entry.read(Path(word))
+        if word.lower().endswith(_SUFFIXES):
+            _add(files, Path(word))
             continue
         for part in set(word.split("+")) - set(valid):
             raise InputError(unknown("problem or tag", part, valid))
-        chosen |= {name: known[name] for name in known if set(word.split("+")) <= marks[name]}
+        found = {name: known[name] for name in known if set(word.split("+")) <= marks[name]}
+        if not found:
+            raise InputError(f"no problem has all of {word}; `forlion compare --list` has the tags")
+        chosen |= found
+    chosen |= {name: Entry.read(path) for name, path in files.items()}
     if not chosen:
         raise InputError("no problem is selected; name one, or a tag such as quick")
-    for entry in chosen.values():
-        for name in entry.tables():
+    _require_storable(chosen.values())
+    return dict(sorted(chosen.items()))
+
+
+def _require_storable(entries: Iterable[Entry]) -> None:
+    """A run keeps all its problems and their tables in one folder."""
+    seen: dict[str, Path] = {}
+    for entry in entries:
+        for name, path in entry.tables().items():
             if Path(name).name != name:
                 raise InputError(f"{entry.path}: put {name} beside it, so that it can be stored")
-    return dict(sorted(chosen.items()))
+            if (other := seen.setdefault(name, path)).read_bytes() != path.read_bytes():
+                raise InputError(f"{other} and {path} differ, but share a name; rename one")

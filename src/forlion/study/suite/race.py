@@ -5,16 +5,24 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from forlion.algorithms.harness.registry import built_in
 from forlion.api.designs import make_problem, solve
 from forlion.study.config.schema import Arm, locate
 from forlion.study.running.contract import PROBLEMS
-from forlion.study.running.supervisor import run_batch
+from forlion.study.running.supervisor import require_loadable, run_batch
 from forlion.study.storage.provenance import processor
 from forlion.study.suite.plan import START_UP, Race
 from forlion.study.suite.problems import Entry
 from forlion.study.suite.scoring import best_record, score_race
 
 _SCORING = 10.0  # seconds for the worker to read and value a command's designs
+
+
+def require_ready(race: Race) -> None:
+    """A slip in a user's file or its options would otherwise fail on every problem in turn."""
+    for arm in race.arms.values():
+        if arm.algorithm and arm.algorithm not in built_in():
+            require_loadable(PROBLEMS["one range"], arm, Path(race.root))
 
 
 def run_race(race: Race) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from forlion.study.running.scoring import (
     value_of,
 )
 from forlion.study.suite.plan import OURS
-from forlion.study.suite.problems import Entry
+from forlion.study.suite.problems import Entry, is_log_valued
 from forlion.tolerances import TYPED_ROUNDING
 
 # The efficiencies that count as solving a problem, and the columns that say when each was reached.
@@ -60,9 +60,9 @@ def best_record(entry: Entry, records: list[Record]) -> Record | None:
 
 def log_efficiency(problem: Problem, value: float, against: float) -> float:
     """From two values of the criterion, as `criterion_value` gives them."""
-    maximin = problem.robust == "maximin" and problem.prior is not None
-    if problem.criterion == "D" and not maximin:
+    if is_log_valued(problem):
         return (value - against) / len(problem.targets or problem.model.parameter_names)
+    maximin = problem.robust == "maximin" and problem.prior is not None
     return math.log(value / against) * (1 if maximin or problem.criterion == "E" else -1)
 
 

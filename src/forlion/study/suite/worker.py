@@ -8,19 +8,20 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
-from forlion.errors import InputError, SearchError, SingularError
+from forlion.algorithms.steps.grid import GridOptions
+from forlion.errors import InputError, SearchError, SingularError, unknown
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify
 from forlion.optimality.design import Design
 from forlion.planning.solve import solve
 from forlion.study.config.schema import Arm
-from forlion.study.running.command import NoDesignError
+from forlion.study.running.command import Claim, NoDesignError
 from forlion.study.running.scoring import value_of
 from forlion.study.running.worker import Worker, main
 from forlion.study.suite.plan import START_UP
@@ -75,9 +76,7 @@ class SuiteWorker(Worker):
             if run.seconds < _SHORT:
                 again = {(r := self._once(seed)).seconds: r for _ in range(_REPEATS)}
                 run = again[statistics.median_low(again)]
-            # A function that returns only a design has said nothing of how good it is.
-            stated = inspect.isgeneratorfunction(self.algorithm.run) and not self.runs
-            self.reported = {"claim": "optimum" if stated else "none"}
+            self.reported = {"claim": self._claim()}
         if cause := flaw(problem, run.design, self.runs):
             raise SearchError(cause)
         return run
@@ -85,10 +84,19 @@ class SuiteWorker(Worker):
     def _once(self, seed: int) -> Run:
         if self.arm.algorithm == DEFAULT:
             return self._solve(seed, self.arm.time_limit)
-        try:
-            return super()._run(self.entry.stated, seed)
-        except InputError as error:
-            raise NoDesignError("declined", str(error)) from None
+        return super()._run(self.entry.stated, seed)
+
+    def _claim(self) -> str:
+        """What its `converged` speaks of. A function that returns only a design claims nothing."""
+        algorithm = self.algorithm
+        if self.runs or not inspect.isgeneratorfunction(algorithm.run):
+            return "none"
+        on_grid = isinstance(algorithm.options(self.arm.options), GridOptions)
+        default = "grid" if on_grid and len(self.entry.problem.region.continuous) else "optimum"
+        claim = getattr(inspect.getmodule(algorithm.run), "CLAIM", default)
+        if claim not in get_args(Claim):
+            raise InputError(unknown("CLAIM", claim, get_args(Claim)))
+        return str(claim)
 
     def _solve(self, seed: int, limit: float | None) -> Run:
         """All that a user of ours waits for, the certificate included."""
