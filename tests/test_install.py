@@ -13,8 +13,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from forlion.study.folder.bundle import BUNDLED
-
+BUNDLED = ("Snakefile", "config", "examples", "profiles", "suite", "workflow")
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 
 

@@ -137,7 +137,7 @@ def _run(plan: Any, output: Path) -> None:
     for (name, status), rows in suite.runs[suite.runs["efficiency"].isna()].groupby(
         ["algorithm", "status"], sort=False
     ):
-        first, more = rows.iloc[0], rows["problem"].nunique() - 1
-        where = first["problem"] + f" and {more} more" * bool(more)
-        say(f"{suite.label(name)}, on {where}: {status.replace('_', ' ')}: {first['message']}")
+        first, count = rows.iloc[0], rows["problem"].nunique()
+        where = f"{count} problems, first " * (count > 1) + first["problem"]
+        say(f"{suite.label(name)}: {status.replace('_', ' ')} on {where}: {first['message']}")
     say(f"The page is {output / 'report.html'}.")

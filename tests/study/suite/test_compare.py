@@ -67,8 +67,8 @@ def test_the_ranking_and_the_page_own_up_to_a_defeat_and_name_a_false_claim(comp
     assert table.index[0] == "cheat" == ranking.winners(suite)["line"]
     assert (table["false claims"]["boaster"], table["failed"]["cheat"]) == (1, 1)
     assert "absent (not installed)" in printed
-    assert "absent, on line and 1 more: not installed: absent was not found" in printed
-    assert "boaster, on sheet: declined: it gives shares" in printed
+    assert "absent: not installed on 2 problems, first line: absent was not found" in printed
+    assert "boaster: declined on sheet: it gives shares" in printed
     assert [defeat[:2] for defeat in ranking.defeats(suite)] == [("line", "cheat")]
     page = (suite.folder / "report.html").read_text()
     assert "sooner to 99.9999%" in page and "&lt;script&gt;line" in page

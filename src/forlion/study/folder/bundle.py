@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-BUNDLED = ("Snakefile", "config", "examples", "profiles", "suite", "workflow")
 _EDITABLE = ("config", "examples", "profiles", "workflow")
 # These call into the package, so they run from it: a copy would not survive an upgrade.
 _MACHINERY = ("rules", "scripts", "report", "suite")

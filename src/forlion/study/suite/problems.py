@@ -137,7 +137,8 @@ def select(wanted: Iterable[str], root: Path) -> dict[str, Entry]:
     """
     known = {name: Entry.read(path) for name, path in problem_files(root).items()}
     marks = {name: {name, "all", *entry.tags} for name, entry in known.items()}
-    valid, chosen = sorted(set().union(*marks.values())), {}
+    valid = sorted(set().union(*marks.values()))
+    chosen: dict[str, Entry] = {}
     files: dict[str, Path] = {}
     for word in wanted:
         if word.lower().endswith(_SUFFIXES):
