@@ -1,5 +1,6 @@
 """Predictors, a family and parameter values, behind the model interface."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,7 +49,7 @@ class ParametricModel:
     def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             both = self._roots_and_slopes(x, None)
-            if np.isfinite(both.sum()):
+            if math.isfinite(both.sum()):
                 return both[:, 0], both[:, 1:]
         both = with_limits(self._roots_and_slopes, x, self.region, settle=False)
         return self.roots(x), both[:, 1:]
@@ -59,8 +60,7 @@ class ParametricModel:
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
         """R and its k slopes, stacked as (n, 1 + k, q, p)."""
-        eta, jacobian = self.terms.jacobian(x, self.theta, cap)
-        return chain_with_slopes(self.family, eta, jacobian, *self.terms.slopes(x, self.theta, cap))
+        return chain_with_slopes(self.family, *self.terms.with_slopes(x, self.theta, cap))
 
     @property
     def vectors(self) -> Array:
@@ -86,8 +86,8 @@ class ParametricModel:
             return True
         if not self.terms.affine or self.terms.q == 1:
             return self.terms.affine
-        slopes, _ = self.terms.slopes(self.region.join(combinations, self.region.low), self.theta)
-        spread = np.linalg.svd(slopes.T * self.region.width, compute_uv=False)
+        eta, _ = self.terms.with_slopes(self.region.join(combinations, self.region.low), self.theta)
+        spread = np.linalg.svd(eta[1:].T * self.region.width, compute_uv=False)
         return bool(np.all(spread[:, 1] <= _ONE_DIRECTION * spread[:, 0]))
 
     def predictors(self, x: Array) -> Array:
@@ -117,13 +117,16 @@ def chain(root: Array, jacobian: Array) -> Array:
     return np.einsum("stn,tpn->spn", root, jacobian).transpose(2, 0, 1)
 
 
-def chain_with_slopes(
-    family: Family, eta: Array, jacobian: Array, eta_slopes: Array, jacobian_slopes: Array
-) -> Array:
-    """C X and its derivatives by the product rule, stacked as (n, 1 + k, q, p)."""
-    root, root_slopes = family.root_and_slope(eta, eta_slopes.transpose(1, 0, 2))
-    out = np.empty((1 + len(eta_slopes), *jacobian.shape))
-    np.einsum("stn,tpn->spn", root, jacobian, out=out[0])
-    np.einsum("stkn,tpn->kspn", root_slopes, jacobian, out=out[1:])
-    out[1:] += np.einsum("stn,ktpn->kspn", root, jacobian_slopes)
-    return np.ascontiguousarray(out.transpose(3, 0, 1, 2))
+def chain_with_slopes(family: Family, eta: Array, jacobian: Array) -> Array:
+    """C X and its slopes (n, 1 + k, q, p) by the product rule, from `Predictors.with_slopes`."""
+    root, root_slopes = family.root_and_slope(eta[0], eta[1:].swapaxes(0, 1))
+    if len(root) == 1:
+        out = root * jacobian
+        out[1:] += root_slopes[0, 0, :, None, None] * jacobian[0]
+        return np.ascontiguousarray(out.transpose(3, 0, 1, 2))
+    q, _, k, n = root_slopes.shape
+    jacobian = np.ascontiguousarray(jacobian.transpose(3, 0, 1, 2))
+    out = np.ascontiguousarray(root.transpose(2, 0, 1))[:, None] @ jacobian
+    turning = np.ascontiguousarray(root_slopes.transpose(3, 2, 0, 1)).reshape(n, k * q, q)
+    out[:, 1:] += (turning @ jacobian[:, 0]).reshape(n, k, *out.shape[2:])
+    return out

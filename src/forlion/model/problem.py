@@ -53,7 +53,7 @@ class Problem:
         if not isinstance(self.model, ParametricModel | Wrapper | CustomModel):
             object.__setattr__(self, "model", CustomModel(self.model, self.region))
 
-    @property
+    @cached_property
     def p(self) -> int:
         """The number of parameters."""
         return len(self.model.parameter_names)
@@ -69,7 +69,7 @@ class Problem:
     def parameters(self) -> dict[str, float]:
         return dict(zip(self.model.parameter_names, self.parametric.theta.tolist()))
 
-    @property
+    @cached_property
     def prior(self) -> Prior | None:
         model = unwrapped(self.model)
         return model.prior if isinstance(model, ExpectedModel | ScenarioModel) else None
@@ -78,7 +78,7 @@ class Problem:
     def budgets(self) -> tuple[Budget, ...]:
         return tuple(filter(None, [self.budget, self.time_budget]))
 
-    @property
+    @cached_property
     def is_worst_case(self) -> bool:
         return self.robust in WORST_CASES and self.prior is not None
 

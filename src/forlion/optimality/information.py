@@ -104,7 +104,7 @@ def transformed(roots: Array, matrices: Array) -> Array:
     """Each scenario's part of roots (..., S r, p) times its own of the matrices (S, p, c)."""
     scenarios, p, c = matrices.shape
     if scenarios == 1:
-        return roots @ matrices[0]
+        return roots.reshape(-1, p).dot(matrices[0]).reshape(*roots.shape[:-1], c)
     r = roots.shape[-2] // scenarios
     product = roots.reshape(-1, scenarios, r, p).swapaxes(0, 1).reshape(scenarios, -1, p) @ matrices
     return product.reshape(scenarios, -1, r, c).swapaxes(0, 1).reshape(*roots.shape[:-1], c)

@@ -1,5 +1,6 @@
 """Limits at settings where arithmetic fails, such as dose^h * log(dose) at dose 0."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,7 +28,7 @@ def with_limits(evaluate: Evaluate, x: Array, region: Region, settle: bool = Tru
     """
     with np.errstate(all="ignore"):
         values = evaluate(x, None)
-        if np.isfinite(values.sum()):
+        if math.isfinite(values.sum()):
             return values
         rows = np.flatnonzero(~_finite_rows(values))
         previous = np.full_like(values[rows], np.nan)

@@ -84,8 +84,9 @@ class Predictors:
         return self._by_continuous(self.jacobian_entries)
 
     @cached_property
-    def _slopes(self) -> Tape:
-        return self._tape(self._eta_slopes + self._jacobian_slopes)
+    def _with_slopes(self) -> Tape:
+        eta = [] if self._product else self.eta + self._eta_slopes
+        return self._tape(eta + self.jacobian_entries + self._jacobian_slopes)
 
     @cached_property
     def affine_jacobian(self) -> bool:
@@ -121,19 +122,24 @@ class Predictors:
         self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
     ) -> tuple[Array, Array]:
         """eta, and X of shape (q, p, n)."""
-        out = self._with_jacobian(x, theta, cap)
-        jacobian = out[-self.q * self.p :].reshape(self.q, self.p, *out.shape[1:])
-        if not self._product:
-            return out[: self.q], jacobian
-        return theta @ jacobian if theta.ndim == 1 else self.values(x, theta, cap), jacobian
+        return self._split(self._with_jacobian(x, theta, cap), theta, (self.q,))
 
-    def slopes(
+    def with_slopes(
         self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
     ) -> tuple[Array, Array]:
-        """The derivatives by the continuous factors: (k, q, n) of eta, and (k, q, p, n) of X."""
-        out, k, q = self._slopes(x, theta, cap), len(self._continuous), self.q
+        """eta (1 + k, q, n) and X (1 + k, q, p, n): each, then its slopes by the k ranges."""
+        lead = 1 + len(self._continuous), self.q
+        return self._split(self._with_slopes(x, theta, cap), theta, lead)
+
+    def _split(self, out: Array, theta: Array, lead: tuple[int, ...]) -> tuple[Array, Array]:
         rest = out.shape[1:]
-        return out[: k * q].reshape(k, q, *rest), out[k * q :].reshape(k, q, self.p, *rest)
+        if self._product:
+            jacobian = out.reshape(*lead, self.p, *rest)
+            if theta.ndim == 1:
+                return theta @ jacobian, jacobian
+            return jacobian[..., 0].swapaxes(-1, -2) @ theta.T, jacobian
+        rows = len(out) // (1 + self.p)
+        return out[:rows].reshape(lead + rest), out[rows:].reshape(*lead, self.p, *rest)
 
     @cached_property
     def _varying_parts(self) -> list[Expression]:

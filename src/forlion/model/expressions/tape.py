@@ -9,7 +9,7 @@ from forlion.errors import InputError
 from forlion.model.expressions.algebra import Algebra, Expression
 from forlion.model.interface import Array
 
-MAX_STEPS = 50_000
+MAX_STEPS = 100_000
 # Past this, the powers of an exp in a derivative overflow, and can cancel to a wrong finite value.
 SAFE_EXPONENT = 150.0
 
@@ -46,6 +46,8 @@ class Tape:
         self._varying = [(i, slot) for i, slot in enumerate(slots) if self._start[slot] is None]
         read = {*slots, *(slot for step in self._steps for slot in step[1:3])}
         self._read = [slot for slot in range(len(inputs)) if slot in read]
+        # NumPy takes longer over a Python number than over an array.
+        self._start = [value if value is None else np.array(value) for value in self._start]
         self._block = max(256, 4_000_000 // len(self._start))
 
     def _emit(self, name: str, first: int, second: int | None = None) -> int:
@@ -110,7 +112,8 @@ class Tape:
             else:
                 values[slot] = operation(values[first])
         out = np.empty((len(self._constants), len(x), *theta.shape[:-1]))
-        out.T[...] = self._constants
+        if len(self._varying) < len(out):
+            out.T[...] = self._constants
         for row, slot in self._varying:
             out[row] = values[slot]
         return out

@@ -7,6 +7,7 @@ a category's probability underflows. A link supplies only c, K and the slope of 
 """
 
 from abc import abstractmethod
+from functools import cache
 
 import numpy as np
 
@@ -14,17 +15,19 @@ from forlion.model.families.base import Family, log_expits
 from forlion.model.interface import Array
 
 
+@cache
+def _eye(q: int) -> Array:
+    return np.eye(q)[:, :, None]
+
+
 def _identity(eta: Array) -> Array:
-    out = np.zeros((len(eta), *eta.shape))
-    diagonal = np.arange(len(eta))
-    out[diagonal, diagonal] = 1
-    return out
+    return _eye(len(eta)).repeat(eta[0].size, axis=2).reshape(len(eta), *eta.shape)
 
 
 def _sum_before(values: Array) -> Array:
-    out = np.zeros_like(values)
+    out = np.zeros(values.shape)
     for s in range(1, len(values)):
-        out[s] = out[s - 1] + values[s - 1]
+        np.add(out[s - 1], values[s - 1], out=out[s])
     return out
 
 

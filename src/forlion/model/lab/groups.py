@@ -49,9 +49,11 @@ class _WithEffect:
         eta, jacobian = self._terms.jacobian(x, theta[..., :-1], cap)
         return eta, np.concatenate([jacobian, np.ones_like(jacobian[:, :1])], axis=1)
 
-    def slopes(self, x: Array, theta: Array, cap: float | None) -> tuple[Array, Array]:
-        eta, jacobian = self._terms.slopes(x, theta[..., :-1], cap)
-        return eta, np.concatenate([jacobian, np.zeros_like(jacobian[:, :, :1])], axis=2)
+    def with_slopes(self, x: Array, theta: Array, cap: float | None) -> tuple[Array, Array]:
+        eta, jacobian = self._terms.with_slopes(x, theta[..., :-1], cap)
+        effect = np.zeros_like(jacobian[:, :, :1])
+        effect[0] = 1
+        return eta, np.concatenate([jacobian, effect], axis=2)
 
 
 def with_effect(model: Any) -> ParametricModel:

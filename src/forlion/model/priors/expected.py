@@ -7,6 +7,7 @@ import numpy as np
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
 from forlion.model.priors.prior import Prior
+from forlion.tolerances import TINY
 
 _BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
 
@@ -38,47 +39,57 @@ class ExpectedModel(ParametricModel):
             else:
                 eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
                 stack = chain(self.family.root(flat(eta)), flat(jacobian))
-            root = np.linalg.qr(self._tall(stack, len(x)), mode="r") / np.sqrt(self.cost)
+            tall = self._tall(stack, len(x))
+            root = _length(tall) if tall.shape[2] == 1 else np.linalg.qr(tall, mode="r")
+            root /= np.sqrt(self.cost)
             return root @ jacobian.transpose(2, 0, 1) if self.terms.linear else root
 
         return in_blocks(block, x, self.cost * self.terms.q)
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
         def curved(x: Array) -> Array:
-            pieces = (
-                *self.terms.jacobian(x, self.vectors, cap),
-                *self.terms.slopes(x, self.vectors, cap),
-            )
-            return self._shrink(chain_with_slopes(self.family, *map(flat, pieces)), len(x))
+            pieces = self.terms.with_slopes(x, self.vectors, cap)
+            both = chain_with_slopes(self.family, *map(flat, pieces))
+            return self._shrink(list(both.swapaxes(0, 1)), len(x))
 
         def linear(x: Array) -> Array:
-            eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
-            eta_slopes, jacobian_slopes = self._linear(*self.terms.slopes(x, 0 * self.theta, cap))
-            root, slopes = self.family.root_and_slope(flat(eta), flat(eta_slopes).swapaxes(0, 1))
-            stack = np.concatenate([root[:, :, None], slopes], axis=2).transpose(3, 2, 0, 1)
-            small = self._shrink(stack, len(x))
-            out = small @ jacobian.transpose(2, 0, 1)[:, None]
-            out[:, 1:] += small[:, :1] @ jacobian_slopes.transpose(3, 0, 1, 2)
+            eta, jacobian = self._linear(*self.terms.with_slopes(x, 0 * self.theta, cap))
+            root, slopes = self.family.root_and_slope(flat(eta[0]), flat(eta[1:]).swapaxes(0, 1))
+            small = self._shrink([root.transpose(2, 0, 1), *slopes.transpose(2, 3, 0, 1)], len(x))
+            jacobian = jacobian.transpose(3, 0, 1, 2)
+            out = small @ jacobian[:, :1]
+            out[:, 1:] += small[:, :1] @ jacobian[:, 1:]
             return out
 
         return in_blocks(linear if self.terms.linear else curved, x, self.cost * self.terms.q)
 
     def _linear(self, offset: Array, jacobian: Array) -> tuple[Array, Array]:
         """offset + X theta at every vector, and X."""
-        return offset[..., None] + jacobian.swapaxes(-1, -2) @ self.vectors.T, jacobian
+        eta = jacobian.swapaxes(-1, -2) @ self.vectors.T
+        return eta + offset[..., None] if offset.any() else eta, jacobian
 
     def _tall(self, stack: Array, n: int) -> Array:
         """(n N, q, c) as (n, N q, c)."""
         return stack.reshape(n, self.cost * stack.shape[1], stack.shape[2])
 
-    def _shrink(self, stack: Array, n: int) -> Array:
-        """Roots and slopes (n N, 1 + k, q, c) of each vector, as those of their mean."""
-        tall = [self._tall(stack[:, j], n) for j in range(stack.shape[1])]
-        basis = np.linalg.qr(tall[0])[0].swapaxes(1, 2) / np.sqrt(self.cost)
-        return np.stack([basis @ part for part in tall], axis=1)
+    def _shrink(self, stacks: list[Array], n: int) -> Array:
+        """The roots (n N, q, c) of each vector, and then their slopes, as those of their mean."""
+        tall = [self._tall(stack, n) for stack in stacks]
+        if tall[0].shape[2] == 1:
+            basis = tall[0] / (_length(tall[0]) + TINY)
+        else:
+            basis = np.linalg.qr(tall[0])[0]
+        return np.stack([basis.swapaxes(1, 2) @ part for part in tall], 1) / np.sqrt(self.cost)
 
     def peaks_on_edges(self, combinations: Array) -> bool:
         return False  # each vector moves eta in its own direction
+
+
+def _length(columns: Array) -> Array:
+    """The QR factor (n, 1, 1) of single columns. The squares of tiny ones would underflow."""
+    size = np.abs(columns).max(axis=1, keepdims=True) + TINY
+    unit = columns / size
+    return size * np.sqrt(unit.swapaxes(1, 2) @ unit)
 
 
 def in_blocks(evaluate: Callable[[Array], Array], x: Array, cost: int) -> Array:

@@ -48,10 +48,7 @@ class ScenarioModel(ParametricModel):
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
         def block(x: Array) -> Array:
-            pieces = (
-                *self.terms.jacobian(x, self.vectors, cap),
-                *self.terms.slopes(x, self.vectors, cap),
-            )
+            pieces = self.terms.with_slopes(x, self.vectors, cap)
             both = chain_with_slopes(self.family, *map(flat, pieces))
             both = both.reshape(len(x), self.scenarios, *both.shape[1:]).swapaxes(1, 2)
             return both.reshape(len(x), both.shape[1], self.rank, self.terms.p)

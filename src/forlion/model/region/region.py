@@ -30,7 +30,8 @@ def cross(columns: Sequence[Array]) -> Array:
     table = np.empty((math.prod(sizes), len(columns)))
     for j, column in enumerate(columns):
         inner = math.prod(sizes[j + 1 :])
-        table[:, j] = np.tile(np.repeat(column, inner), math.prod(sizes[:j]))
+        shape = math.prod(sizes[:j]), sizes[j], inner, len(columns)
+        table.reshape(shape)[..., j] = np.asarray(column)[:, None]
     return table
 
 
@@ -76,11 +77,13 @@ class Region:
         is_continuous = np.array([isinstance(factor, Continuous) for factor in factors])
         self.continuous = np.flatnonzero(is_continuous)
         self.discrete = np.flatnonzero(~is_continuous)
+        self.n_continuous = len(self.continuous)
+        self.axes = np.eye(len(factors))[self.continuous]  # a unit move in each range
         self.continuous_factors = [f for f in factors if isinstance(f, Continuous)]
         self.discrete_factors = [f for f in factors if isinstance(f, Discrete)]
         self.low = np.array([f.low for f in self.continuous_factors], dtype=float)
         self.high = np.array([f.high for f in self.continuous_factors], dtype=float)
-        self.width = self.high - self.low
+        self.width, self.middle = self.high - self.low, self.low / 2 + self.high / 2
         self.rules, self.constraints, self._seeds = rules, constraints, seeds
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
         self._sorted_rows: np.ndarray | None = None
@@ -100,10 +103,6 @@ class Region:
         x = settings[picks[:, 0].astype(int)]
         x[:, list(new)] = picks[:, 1:]
         return wider.only(x[:, wider.discrete])
-
-    @property
-    def n_continuous(self) -> int:
-        return len(self.continuous)
 
     @property
     def n_combinations(self) -> int:
@@ -142,7 +141,9 @@ class Region:
 
     def product(self, levels: Array, values: Array) -> Array:
         """Each row of `values` at each row of `levels`."""
-        return self.join(np.repeat(levels, len(values), axis=0), np.tile(values, (len(levels), 1)))
+        x = np.empty((len(levels), len(values), len(self.factors)))
+        x[:, :, self.discrete], x[:, :, self.continuous] = levels[:, None], values
+        return x.reshape(-1, len(self.factors))
 
     def from_unit(self, unit: Array) -> Array:
         """Continuous values from coordinates in [0, 1], exact at both ends."""

@@ -21,6 +21,7 @@ _KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are comput
 _PROBES = 50_000
 _FREE_NODES = 800
 _BLOCK = 120_000  # numbers in one block of roots: small enough to stay in cache
+_NEIGHBOURS = np.array([[0], [-1], [1]])
 
 _scans: "weakref.WeakKeyDictionary[Problem, Scan]" = weakref.WeakKeyDictionary()
 
@@ -69,6 +70,7 @@ class Scan:
             )
         self.bend = self.bend[:-1]
         self.joined = self.line[1:] == self.line[:-1]  # whether nodes i and i + 1 share a line
+        self._first = np.concatenate([[True], ~self.joined])
         self.inner = np.zeros(len(self.line), dtype=bool)
         self.inner[1:-1] = self.joined[1:] & self.joined[:-1]
         size = max(64, _BLOCK // entries)
@@ -144,15 +146,13 @@ class Scan:
 
     def values(self, sensitivity: Sensitivity) -> Array:
         """d at every node."""
-        return np.concatenate([sensitivity(self.block_roots(i)) for i in range(len(self._blocks))])
+        return _joined([sensitivity(self.block_roots(i)) for i in range(len(self._blocks))])
 
     def tops(self, values: Array) -> Index:
         """The nodes that are higher than their neighbours on their line."""
-        rising = values[1:] > values[:-1]
-        top = np.ones(len(values), dtype=bool)
-        top[1:] = rising | ~self.joined
-        top[:-1] &= ~(rising & self.joined)
-        return np.flatnonzero(top)
+        rising = np.zeros(len(values) + 1, dtype=bool)  # from the node before
+        np.logical_and(values[1:] > values[:-1], self.joined, out=rising[1:-1])
+        return ((rising[:-1] | self._first) > rising[1:]).nonzero()[0]
 
     def hills(self, values: Array, floor: float, most: int) -> Array:
         """Settings near the highest local maxima of d along the lines, from those above `floor`.
@@ -161,19 +161,19 @@ class Scan:
         """
         top = self.tops(values)
         top = highest(top[values[top] > floor], values, most)
-        position = self.position[top]
-        inner = self.inner[top]
-        i = top[inner]
-        left, right = (
-            self.position[i] - self.position[i - 1],
-            self.position[i + 1] - self.position[i],
-        )
-        fall_left, fall_right = 1 - values[i - 1] / values[i], 1 - values[i + 1] / values[i]
-        spread = np.maximum(2 * (left * fall_right + right * fall_left), TINY)
-        position[inner] += (right**2 * fall_left - left**2 * fall_right) / spread
+        around = top + _NEIGHBOURS
+        position, height = self.position.take(around, mode="clip"), values.take(around, mode="clip")
+        reach = (position[1:] - position[0]) * self.inner.take(top)  # none at the end of a line
+        pull = (height[0] - height[1:]) / (np.maximum.reduce(height) + TINY) * reach[::-1]
+        moment, spread = pull * reach[::-1], np.maximum(2 * (pull[0] - pull[1]), TINY)
+        position = position[0] + (moment[0] - moment[1]) / spread
         x = self.lines.settings(self.line[top], position)
         x = x[self.region.permits(x)] if self.region.constraints else x
         return distinct(x)[0] if self.region.n_continuous > 1 else x  # a corner is on several edges
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def highest(index: Index, values: Array, most: int) -> Index:
@@ -195,5 +195,8 @@ def varied(index: Index, values: Array, most: int) -> Index:
 def distinct(x: Array) -> tuple[Array, Index]:
     """Rows without repeats, and where each came first."""
     rows = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel()
-    first = np.unique(rows, return_index=True)[1]
-    return x[first], first
+    order = rows.argsort(kind="stable")
+    ranked = x.take(order, axis=0)
+    new = np.ones(len(x), dtype=bool)
+    (ranked[1:] != ranked[:-1]).any(axis=1, out=new[1:])
+    return ranked[new], order[new]

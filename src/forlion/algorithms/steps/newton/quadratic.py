@@ -7,6 +7,7 @@ G_i - 2 I.
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -19,20 +20,31 @@ _IDLE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
 _LONG = 400  # vectors longer than this, and than their number, are worth shortening
 
 
+class Triangle(NamedTuple):
+    """The entries of an upper triangle."""
+
+    rows: Index
+    columns: Index
+    count: Array  # how often each occurs in the symmetric matrix
+    identity: Array
+
+
 @cache
-def triangle(p: int) -> tuple[Index, Index, Array, Index]:
-    """An upper triangle's rows and columns, how often each entry occurs, and the diagonal ones."""
+def triangle(p: int) -> Triangle:
     rows, columns = np.triu_indices(p)
-    return rows, columns, np.where(rows == columns, 1.0, 2.0), np.flatnonzero(rows == columns)
+    return Triangle(rows, columns, 2.0 - (rows == columns), 1.0 * (rows == columns))
 
 
-def products(first: Array, second: Array) -> Array:
-    """The upper triangle of first' second, for stacks (..., r, p)."""
-    p = first.shape[-1]
+def products(a: Array, b: Array) -> Array:
+    """The upper triangle of (a' b + b' a) / 2, for stacks (..., r, p)."""
+    p = a.shape[-1]
     rows, columns = triangle(p)[:2]
-    if first.shape[-2] == 1:
-        return first[..., 0, :].take(rows, -1) * second[..., 0, :].take(columns, -1)
-    square = first.swapaxes(-1, -2) @ second
+    if a.shape[-2] == 1:
+        first, second = a[..., 0, :], b[..., 0, :]
+        upper = first.take(rows, -1) * second.take(columns, -1)
+        return upper if a is b else (upper + first.take(columns, -1) * second.take(rows, -1)) / 2
+    square = a.swapaxes(-1, -2) @ b
+    square = square if a is b else (square + square.swapaxes(-1, -2)) / 2
     return square.reshape(*square.shape[:-2], p * p).take(rows * p + columns, -1)
 
 
@@ -70,7 +82,7 @@ def short_products(first: Array, second: Array, shifts: Array) -> Array | None:
 class Quadratic:
     def __init__(self, sensitivity: Sensitivity) -> None:
         self.sensitivity, appraisal, p = sensitivity, sensitivity.appraisal, sensitivity.p
-        rows, columns, count, self._diagonal = triangle(p)
+        rows, columns, count, self._identity = triangle(p)
         shares = sensitivity.shares
         every = len(shares) == 1 or shares.min() > _IDLE
         self._active = slice(None) if every else np.flatnonzero(shares > _IDLE)
@@ -98,41 +110,36 @@ class Quadratic:
         self, roots: Array, owner: Index | None = None, slopes: Array | None = None
     ) -> Array:
         """Short vectors: each setting's residual, then a slope for each of the roots' `slopes`."""
-        z = self.whitened(roots)
-        if self.sensitivity.appraisal.axes is None and z.shape[3] ** 2 > 2 * _LONG:
-            a, b = z, z
-            if slopes is not None:
-                a, b = np.r_[z, 2 * self.whitened(slopes)], np.r_[z, z[owner]]
-            if (short := short_products(a, b, 2.0 * (np.arange(len(a)) < len(z)))) is not None:
+        n, ridge = len(roots), self.sensitivity.ridge
+        a = b = self.whitened(roots if slopes is None else np.concatenate([roots, slopes]))
+        if owner is not None:
+            b = np.concatenate([a[:n], 2 * a.take(owner, axis=0)])
+        if self.sensitivity.appraisal.axes is None and a.shape[3] ** 2 > 2 * _LONG:
+            if (short := short_products(a, b, 2.0 * (np.arange(len(a)) < n))) is not None:
                 return short
-        if slopes is None:
-            return shortened(self.residuals(z))
-        return shortened(np.concatenate([self.residuals(z), self._slopes(z[owner], slopes)]))
+        entries = products(a, b)
+        if ridge is not None:
+            ridge = ridge[self._active]
+            entries[:n] += products(ridge, ridge)
+        return shortened(self._vectors(entries, n))
 
-    def residuals(self, z: Array) -> Array:
-        entries = products(z, z)
-        if (ridge := self.sensitivity.ridge) is not None:
-            entries = entries + products(ridge[self._active], ridge[self._active])
-        return self._vectors(entries, 2.0)
-
-    def _slopes(self, z: Array, root_slopes: Array) -> Array:
-        """Of the residuals, from the slopes (n, S r, p) of the roots."""
-        dz = self.whitened(root_slopes)
-        return self._vectors(products(dz, z) + products(z, dz), 0.0)
-
-    def _vectors(self, entries: Array, target: float) -> Array:
-        """From the triangles (..., S, entries) of whitened information."""
-        kinks = None if self._kinks is None else np.einsum("...st,sjt->...sj", entries, self._kinks)
-        exponent, lead = self.sensitivity.exponent, entries.shape[:-2]
+    def _vectors(self, entries: Array, n: int) -> Array:
+        """From the triangles (any, S, entries) of n settings' whitened information, and slopes."""
+        kinks = None if self._kinks is None else np.einsum("nst,sjt->nsj", entries, self._kinks)
+        exponent, identity = self.sensitivity.exponent, self._identity
         if math.isclose(self._stiffness, 1) and (exponent == 0 or len(self._shares) == 1):
-            entries[..., self._diagonal] -= target  # what the lines below then come to
+            entries[:n] -= 2 * identity  # what the lines below then come to
         else:
             # The curvature acts on G - g I. What g adds fits into the direction that this frees.
             emphasis = self.sensitivity.appraisal.emphasis[self._active]
-            own = np.einsum("...sp,sp->...s", entries[..., self._diagonal], emphasis)
-            mean = (own @ self._shares)[..., None]
-            joined = mean - target + np.sqrt(exponent + 1) * (own - mean)
-            entries[..., self._diagonal] += (joined / self._stiffness - own)[..., None]
+            emphasis = emphasis.take(triangle(self.sensitivity.p).rows, axis=1) * identity
+            joined = own = np.einsum("nst,st->ns", entries, emphasis)
+            if len(self._shares) > 1:
+                mean = own.dot(self._shares)[:, None]
+                joined = mean + math.sqrt(exponent + 1) * (own - mean)
+            shift = joined / self._stiffness - own
+            shift[:n] -= 2 / self._stiffness
+            entries += shift[:, :, None] * identity
         entries *= self._metric
         vectors = entries if kinks is None else np.concatenate([entries, kinks], axis=-1)
-        return vectors.reshape(*lead, vectors.shape[-2] * vectors.shape[-1])
+        return vectors.reshape(len(vectors), -1)

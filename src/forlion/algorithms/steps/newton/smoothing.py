@@ -93,6 +93,8 @@ def with_the_ridge_run(support: Support) -> Support:
 
 def without_ridge(support: Support, precision: float, twins: float) -> Support:
     """Follow a singular optimum until its settings see each target but for rounding."""
+    if not support.objective.ridge and support.weights.all():
+        return support
     weights = np.where(support.weights > min(_DUST * support.objective.ridge, _MOST_DUST), 1.0, 0.0)
     try:
         best = support if weights.all() else support.reweighed(support.weights * weights)

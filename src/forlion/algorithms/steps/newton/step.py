@@ -9,6 +9,7 @@ another metric.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,7 +23,7 @@ from forlion.model.interface import Array, Index
 from forlion.model.region.projection import leaving
 from forlion.optimality.information import shortest_root
 from forlion.optimality.peaks.cells import greatest_mean
-from forlion.optimality.peaks.climb import local_shape
+from forlion.optimality.peaks.terrain import Terrain
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
@@ -34,6 +35,9 @@ _SOON = 0.2  # a bound that this share of a move would pass holds the setting
 _SHORT = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
 _SWAMPED = 1e9  # beside a larger trace, the 1 on the diagonal loses its digits
 _SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
+
+
+_identity = lru_cache(maxsize=4)(np.eye)
 
 
 def _limits(support: Support) -> Array | None:
@@ -49,17 +53,15 @@ def _weights_and_moves(
     Each row of `slopes` moves the setting `owner`. Returns w, a vector whose squared norm is the
     minimum, and v.
     """
-    size = residuals.shape[1]
-    ridge = slopes * np.sqrt(inertia)[owner, None]
-    gram = ridge.T @ ridge
-    gram.flat[:: size + 1] += 1
-    factor, failed = lapack.dpotrf(gram, lower=True)
-    if failed or gram.trace() > _SWAMPED:  # the squares have lost the 1, so factorise without them
-        factor = shortest_root(np.concatenate([ridge, np.eye(size)])).T
+    identity = _identity(residuals.shape[1])
+    ridge = slopes * np.sqrt(inertia.take(owner))[:, None]
+    factor, failed = lapack.dpotrf(ridge.T.dot(ridge) + identity, lower=True)
+    if failed or np.vdot(ridge, ridge) > _SWAMPED:  # the squares have lost the 1, so do without
+        factor = shortest_root(np.concatenate([ridge, identity])).T
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
     weights = least_norm_weights(residuals, inertia, limits)
-    left = weights @ residuals
-    return weights, left, -slopes @ lapack.dtrtrs(factor, left, lower=True, trans=True)[0]
+    left = weights.dot(residuals)
+    return weights, left, slopes.dot(lapack.dtrtrs(factor, -left, lower=True, trans=True)[0])
 
 
 def newton_step(support: Support, move: bool) -> tuple[Support, float]:
@@ -75,8 +77,8 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
         return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
     residuals = Quadratic(support.sensitivity).around(support.roots)
     goal = least_norm_weights(residuals, support.weights, _limits(support))
-    before, after = support.weights @ residuals, goal @ residuals
-    return _line_search(support, goal, (before - after) @ (before + after))
+    before, after = support.weights.dot(residuals), goal.dot(residuals)
+    return _line_search(support, goal, (before - after).dot(before + after))
 
 
 def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
@@ -89,16 +91,16 @@ def _moving_step(
 ) -> tuple[Support, float]:
     model, region, n = support.problem.model, support.problem.region, len(support.x)
     quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
-    values, pinned = support.x[:, region.continuous], np.zeros((n, 1), dtype=bool)
+    terrain = Terrain(model, region, support.sensitivity, support.x, movable)
+    values, pinned = terrain.values, np.zeros((n, 1), dtype=bool)
     snap: Array | float = 0.0
     for _ in range(_REFITS):
-        shape = local_shape(
-            model, region, support.sensitivity, support.x, movable, pinned, support.weights
-        )
-        owner, slot = np.nonzero(shape.basis.any(axis=1))
-        both = quadratic.around(support.roots, owner, shape.slopes[owner, slot])
+        shape = terrain.shape(movable, pinned, support.weights)
+        owner, slot = shape.basis.any(axis=1).nonzero()
+        along = np.einsum("nkf,nkrp->nfrp", shape.basis, terrain.slopes)[owner, slot]
+        both = quadratic.around(support.roots, owner, along)
         residuals, slopes = both[:n], both[n:]
-        before, goal = support.weights @ residuals, support.weights
+        before, goal = support.weights.dot(residuals), support.weights
         # A move costs in proportion to the new weight, so solve again if that changed much.
         for _ in range(_REFITS):
             inertia = goal
@@ -114,10 +116,10 @@ def _moving_step(
         # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
         ahead = values + _SOON * shift
         blocked = (ahead > region.high) | (ahead < region.low)
-        crossed = pinned & False
+        crossed = np.zeros((n, 1), dtype=bool)
         if region.constraints and shape.held is not None:
             crossed = leaving(region.constraints, support.x, _SOON * shift) & ~shape.held
-        if not (blocked.any() or crossed.any()):
+        if not (np.count_nonzero(blocked) or np.count_nonzero(crossed)):
             break
         drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
         snap = np.where(drawn, np.clip(ahead, region.low, region.high) - values, snap)
@@ -132,7 +134,7 @@ def _moving_step(
             start[:, region.continuous] = np.clip(there, region.low, region.high)
         return region.moved(start, shift * share[:, None], shape.held, movable)
 
-    return _line_search(support, goal, before @ before - after @ after, settings)
+    return _line_search(support, goal, before.dot(before) - after.dot(after), settings)
 
 
 def _line_search(
@@ -144,7 +146,7 @@ def _line_search(
     """Step towards the weights `goal`, over which the model's squared norm falls by `fall`."""
     weights, gain = support.weights, fall / (2 * support.problem.p)
     for length in _LENGTHS:
-        trial = weights + length * (goal - weights)
+        trial = goal if length == 1 else weights + length * (goal - weights)
         try:
             if settings is None:
                 result = support.reweighed(trial)

@@ -26,9 +26,9 @@ class Support:
         cls, objective: Objective, x: Array, weights: Array, roots: Array | None = None
     ) -> "Support":
         """The settings with positive weight. Raises `SingularError`."""
-        used = weights > 0
-        x, weights = x[used], weights[used] / weights.sum()
-        roots = objective.problem.model.roots(x) if roots is None else roots[used]
+        used = (weights > 0).nonzero()[0]
+        x, weights = x.take(used, axis=0), weights.take(used) / weights.sum()
+        roots = objective.problem.model.roots(x) if roots is None else roots.take(used, axis=0)
         return cls(objective, x, weights, roots, objective.sensitivity(roots, weights))
 
     @property

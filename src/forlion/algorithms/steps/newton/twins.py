@@ -23,7 +23,7 @@ def signatures(support: Support) -> Array:
     roots, whitener = support.roots.reshape(n, scenarios, -1, p)[:, some], whitener[some]
     z = roots @ whitener
     if (vectors := short_products(z, z, np.zeros(n))) is None:
-        vectors = (products(z, z) * np.sqrt(triangle(p)[2] / z.shape[1])).reshape(n, -1)
+        vectors = (products(z, z) * np.sqrt(triangle(p).count / z.shape[1])).reshape(n, -1)
     if quotas := support.problem.quotas:
         vectors = np.hstack([vectors, p * quotas.membership(support.x)])
     return shortened(vectors)
@@ -31,7 +31,7 @@ def signatures(support: Support) -> Array:
 
 def alike(vectors: Array, closeness: float) -> np.ndarray:
     """Whether vector j is within this share of vector i, for all pairs."""
-    inner = vectors @ vectors.T
+    inner = vectors.dot(vectors.T)
     size = inner.diagonal()
     return size[:, None] + size - 2 * inner <= closeness**2 * size
 
@@ -39,7 +39,7 @@ def alike(vectors: Array, closeness: float) -> np.ndarray:
 def merge_twins(support: Support, closeness: float = TWINS) -> Support:
     """Pool each group of twins at its heaviest."""
     twins = alike(signatures(support), closeness)
-    if twins.sum() <= len(twins):
+    if np.count_nonzero(twins) <= len(twins):
         return support
     x, weights, region = support.x.copy(), support.weights.copy(), support.problem.region
     delicate = support.softness < 1

@@ -8,7 +8,7 @@ from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 from forlion.model.interface import Array
 from forlion.optimality.objective.objective import Objective
-from forlion.optimality.peaks.climb import gradient_of, natural_scale
+from forlion.optimality.peaks.terrain import gradient_of, natural_scale
 from forlion.planning.sheets.exchange.walk import Effort
 from forlion.planning.sheets.exchange.worth import Plan, Worth
 
