@@ -56,9 +56,10 @@ class Design:
             raise InputError("a design's allocations must be finite, not negative, and not all 0")
         # Other programs' arithmetic can leave a value a hair outside its range.
         region, values = self.region, settings[:, self.region.continuous]
-        inside = np.clip(values, region.low, region.high)
-        near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
-        settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
+        inside = np.minimum(np.maximum(values, region.low), region.high)
+        if np.count_nonzero(inside != values):
+            near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
+            settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
         groups = self.groups
         if groups is not None:
             if self.runs is None or np.shape(groups) != allocation.shape:
@@ -68,11 +69,11 @@ class Design:
 
     def tidy(self) -> "Design":
         """The same design in sorted order, with repeated settings pooled and unused ones gone."""
-        used = np.flatnonzero(self.allocation > 0)
+        used = (self.allocation > 0).nonzero()[0]
         keys = self.settings if self.groups is None else np.c_[self.groups, self.settings]
         order = used[np.lexsort(keys[used].T[::-1])]
         settings, keys = self.settings[order] + 0.0, keys[order]
-        first = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
+        first = np.concatenate([[True], (keys[1:] != keys[:-1]).any(axis=1)]).nonzero()[0]
         if self.runs is not None:
             runs = np.add.reduceat(self.runs[order], first)
             groups = None if self.groups is None else self.groups[order[first]]

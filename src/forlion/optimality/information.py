@@ -135,9 +135,9 @@ def spanning(roots: Array) -> np.ndarray:
     """At most p settings, chosen greedily for the volume that their roots span."""
     n, r, p = roots.shape
     rows = roots.reshape(n * r, p)
-    scale = np.maximum(np.abs(rows).max(axis=0), TINY)
+    scale = np.maximum(np.abs(rows.T, order="C").max(axis=1), TINY)
     pivots = lapack.dgeqp3((rows / scale).T, overwrite_a=True)[1]
-    return np.unique((pivots[:p] - 1) // r)
+    return np.array(sorted({(row - 1) // r for row in pivots[:p].tolist()}), dtype=np.intp)
 
 
 def dependent_columns(roots: Array) -> np.ndarray:

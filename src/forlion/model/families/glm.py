@@ -92,8 +92,14 @@ class Binomial(GLM):
             return super().margin(eta)
         return np.minimum(eta, 1 - eta)[0] if self.link == "identity" else -eta[0]
 
+    def root(self, eta: Array) -> Array:
+        if self.link != "logit":
+            return super().root(eta)
+        half = np.exp(np.copysign(eta, -1) / 2)  # the inner loop of most problems
+        return (half / (1 + half * half))[None]
+
     def log_nu(self, eta: Array) -> Array:
-        if self.link == "logit":  # the inner loop of most problems
+        if self.link == "logit":
             size = np.abs(eta)
             return -size - 2 * np.log1p(np.exp(-size))
         lower, upper, log_density, _ = self._logs(eta)

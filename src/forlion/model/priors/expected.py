@@ -10,6 +10,7 @@ from forlion.model.priors.prior import Prior
 from forlion.tolerances import TINY
 
 _BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
+_SAFE = 1e-250  # a smaller sum of squares may have lost its terms to underflow
 
 
 class ExpectedModel(ParametricModel):
@@ -76,7 +77,7 @@ class ExpectedModel(ParametricModel):
         """The roots (n N, q, c) of each vector, and then their slopes, as those of their mean."""
         tall = [self._tall(stack, n) for stack in stacks]
         if tall[0].shape[2] == 1:
-            basis = tall[0] / (_length(tall[0]) + TINY)
+            basis = tall[0] / np.maximum(_length(tall[0]), TINY)
         else:
             basis = np.linalg.qr(tall[0])[0]
         return np.stack([basis.swapaxes(1, 2) @ part for part in tall], 1) / np.sqrt(self.cost)
@@ -86,10 +87,11 @@ class ExpectedModel(ParametricModel):
 
 
 def _length(columns: Array) -> Array:
-    """The QR factor (n, 1, 1) of single columns. The squares of tiny ones would underflow."""
-    size = np.abs(columns).max(axis=1, keepdims=True) + TINY
-    unit = columns / size
-    return size * np.sqrt(unit.swapaxes(1, 2) @ unit)
+    """The QR factor (n, 1, 1) of single columns."""
+    squares = columns.swapaxes(1, 2) @ columns
+    if ((squares > _SAFE) & (squares < 1 / _SAFE)).all():
+        return np.sqrt(squares)
+    return np.hypot.reduce(np.abs(columns), axis=1, keepdims=True)
 
 
 def in_blocks(evaluate: Callable[[Array], Array], x: Array, cost: int) -> Array:

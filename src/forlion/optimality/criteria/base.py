@@ -68,8 +68,9 @@ def spectrum(view: View) -> tuple[Array, Array]:
     whitened = view.whitened
     scenarios, p, k = whitened.shape
     axes, values, _ = np.linalg.svd(whitened, full_matrices=k < p)
-    with np.errstate(divide="ignore"):
-        return np.c_[2 * np.log(values), np.full((scenarios, max(p - k, 0)), -np.inf)], axes
+    logs = np.full((scenarios, p), -np.inf)
+    np.log(values, out=logs[:, :k], where=values != 0)
+    return 2 * logs, axes
 
 
 def soft_greatest(logs: Array, exponent: float) -> tuple[Array, Array]:

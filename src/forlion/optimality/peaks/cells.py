@@ -50,16 +50,25 @@ def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
     return float((d - problem.quotas.tolls(d, problem.quotas.membership(x))).max())
 
 
-def hills_of(problem: Problem, sensitivity: Sensitivity, most: int) -> tuple[Array, float]:
-    """Settings near the peaks that are worth adding, and about the greatest mean of d."""
-    scans = scans_of(problem)
+def hills_of(
+    problem: Problem, sensitivity: Sensitivity, most: int, near: float
+) -> tuple[Array, Array, float]:
+    """Settings worth adding, their roots, and about the greatest mean of d.
+
+    While that mean is above `near`, the peaks will move anyway, and nodes serve for them.
+    """
+    scans, quotas = scans_of(problem), problem.quotas
     values = [scan.values(sensitivity) for scan in scans]
-    if problem.quotas is None:
-        return scans[0].hills(values[0], problem.p, most), values[0].max()
-    tops = np.array([own.max() for own in values])
-    each = max(most // len(scans), 2 * problem.p)
-    hills = [scan.hills(own, 0.0, each) for scan, own in zip(scans, values)]
-    return np.concatenate(hills), (tops - problem.quotas.tolls(tops, problem.quotas.patterns)).max()
+    if quotas is None:
+        if (top := values[0].max()) > near:
+            return *scans[0].high_nodes(values[0], problem.p, most), top
+        x = scans[0].hills(values[0], problem.p, most)
+    else:
+        tops = np.array([own.max() for own in values])
+        each = max(most // len(scans), 2 * problem.p)
+        x = np.concatenate([scan.hills(own, 0.0, each) for scan, own in zip(scans, values)])
+        top = (tops - quotas.tolls(tops, quotas.patterns)).max()
+    return x, problem.model.roots(x), top
 
 
 def tolls_of(problem: Problem, sensitivity: Sensitivity) -> Array:

@@ -27,8 +27,13 @@ _FLAT = 1e-8  # a smaller change of a whitened root is none
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
     """A simpler design with nearly the same F, if one turns up among the peaks."""
     m = len(support.x)
+    # Without targets, no design has fewer settings than give F its rank.
+    rank = support.roots.shape[1] // len(support.sensitivity.shares)
+    least = 1 if support.objective.may_be_singular else -(-support.problem.p // rank)
     if len(peaks) <= m and support.weights.min() >= _DUST / m:
         return None  # each peak is one of its settings
+    if m == least and support.weights.min() >= _SMALL / m:
+        return None
     pool = support.with_candidates(
         peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
     )
@@ -37,7 +42,7 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
     keep = np.flatnonzero(~repeats | (pool.weights > 0))
     weights = start = pool.weights[keep]
     if len(keep) > m:
-        weights = _fewest(vectors[keep].T, start, rng)
+        weights = _fewest(vectors[keep].T, start, least, rng)
         weights = _evenest(vectors[keep].T, weights)
     weights = np.where(weights < _DUST / m, 0.0, weights)
     if np.array_equal(weights, start):
@@ -48,7 +53,7 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
         return None
 
 
-def _fewest(matrix: Array, weights: Array, rng: np.random.Generator) -> Array:
+def _fewest(matrix: Array, weights: Array, least: int, rng: np.random.Generator) -> Array:
     """Of a few vertices of {w >= 0: matrix w = matrix weights}, that with the fewest settings."""
     m, goal = int(np.count_nonzero(weights)), matrix @ weights
     for attempt in range(min(int(_WORK / (matrix.size * m)), 40, 3 * (len(weights) - m))):
@@ -56,8 +61,11 @@ def _fewest(matrix: Array, weights: Array, rng: np.random.Generator) -> Array:
         scale = np.exp(0.3 * rng.standard_normal(len(weights)) * (attempt > 0))
         found, misfit = nnls(matrix * scale, goal, maxiter=50 * len(weights))
         found *= scale
-        if misfit < _MISFIT and np.sum(found > _DUST / m) < np.sum(weights > _DUST / m):
+        size = np.count_nonzero(found > _DUST / m)
+        if misfit < _MISFIT and size < np.count_nonzero(weights > _DUST / m):
             weights = found
+            if size <= least:
+                break
     return weights
 
 

@@ -46,14 +46,15 @@ def _evenly(objective: Objective, x: Array) -> Support:
 
 def approach(support: Support, rounds: int) -> Iterator[Support]:
     """Each design on the way. The last one has the remaining hills as candidates."""
-    p, gain = support.problem.p, np.inf
+    problem, p, gain = support.problem, support.problem.p, np.inf
+    most, near = most_candidates(p, 1), p * (1 + _NEAR)
     for _ in range(rounds):
         yield support
-        hills, top = hills_of(support.problem, support.sensitivity, most_candidates(p, 1))
-        support = support.with_candidates(hills)
-        if top <= p * (1 + _NEAR) or gain < _SPENT or watch().expired:
+        hills, roots, top = hills_of(problem, support.sensitivity, most, near)
+        support = support.with_candidates(hills, roots)
+        if top <= near or gain < _SPENT or watch().expired:
             break
-        if top > _FAR * p and len(support.sensitivity.shares) > 1 and not support.problem.quotas:
+        if top > _FAR * p and len(support.sensitivity.shares) > 1 and not problem.quotas:
             d = support.sensitivity(support.roots)
             support = support.reweighed(support.weights + (d == d.max()) / (p + 1))
         else:
