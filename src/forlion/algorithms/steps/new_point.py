@@ -6,8 +6,8 @@ from scipy.optimize import Bounds, minimize
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.peaks.terrain import gradient_of, natural_scale
 from forlion.optimality.peaks.scan import highest, scan_of
+from forlion.optimality.peaks.terrain import gradient_of, natural_scale
 from forlion.optimality.sensitivity import Sensitivity
 
 _MOST_STARTS = 400

@@ -1,5 +1,6 @@
 """The model of an EW design: information averaged over a prior."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -33,19 +34,17 @@ class ExpectedModel(ParametricModel):
         return self.prior.vectors
 
     def _roots(self, x: Array, cap: float | None) -> Array:
-        def block(x: Array) -> Array:
-            if self.terms.linear:
-                eta, jacobian = self._linear(*self.terms.jacobian(x, 0 * self.theta, cap))
-                stack = self.family.root(flat(eta)).transpose(2, 0, 1)
-            else:
-                eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
-                stack = chain(self.family.root(flat(eta)), flat(jacobian))
-            tall = self._tall(stack, len(x))
-            root = _length(tall) if tall.shape[2] == 1 else np.linalg.qr(tall, mode="r")
-            root /= np.sqrt(self.cost)
-            return root @ jacobian.transpose(2, 0, 1) if self.terms.linear else root
+        def curved(x: Array) -> Array:
+            eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
+            return self._mean(chain(self.family.root(flat(eta)), flat(jacobian)), len(x))
 
-        return in_blocks(block, x, self.cost * self.terms.q)
+        def linear(rows: Array) -> Array:
+            return self._mean(self.family.root(self._eta(rows)).transpose(2, 0, 1), len(rows))
+
+        if not self.terms.linear:
+            return in_blocks(curved, x, self.cost * self.terms.q)
+        rows = _rows(*self.terms.jacobian(x, 0 * self.theta, cap))
+        return in_blocks(linear, rows, self.cost * self.terms.q) @ rows[..., 1:]
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
         def curved(x: Array) -> Array:
@@ -53,21 +52,30 @@ class ExpectedModel(ParametricModel):
             both = chain_with_slopes(self.family, *map(flat, pieces))
             return self._shrink(list(both.swapaxes(0, 1)), len(x))
 
-        def linear(x: Array) -> Array:
-            eta, jacobian = self._linear(*self.terms.with_slopes(x, 0 * self.theta, cap))
-            root, slopes = self.family.root_and_slope(flat(eta[0]), flat(eta[1:]).swapaxes(0, 1))
-            small = self._shrink([root.transpose(2, 0, 1), *slopes.transpose(2, 3, 0, 1)], len(x))
-            jacobian = jacobian.transpose(3, 0, 1, 2)
-            out = small @ jacobian[:, :1]
-            out[:, 1:] += small[:, :1] @ jacobian[:, 1:]
-            return out
+        def linear(rows: Array) -> Array:
+            eta = self._eta(rows)
+            root, slopes = self.family.root_and_slope(eta[0], eta[1:].swapaxes(0, 1))
+            return self._shrink([root.transpose(2, 0, 1), *slopes.transpose(2, 3, 0, 1)], len(rows))
 
-        return in_blocks(linear if self.terms.linear else curved, x, self.cost * self.terms.q)
+        if not self.terms.linear:
+            return in_blocks(curved, x, self.cost * self.terms.q)
+        rows = _rows(*self.terms.with_slopes(x, 0 * self.theta, cap))
+        small, jacobian = in_blocks(linear, rows, self.cost * self.terms.q), rows[..., 1:]
+        out = small @ jacobian[:, :1]
+        out[:, 1:] += small[:, :1] @ jacobian[:, 1:]
+        return out
 
-    def _linear(self, offset: Array, jacobian: Array) -> tuple[Array, Array]:
-        """offset + X theta at every vector, and X."""
-        eta = jacobian.swapaxes(-1, -2) @ self.vectors.T
-        return eta + offset[..., None] if offset.any() else eta, jacobian
+    def _eta(self, rows: Array) -> Array:
+        """offset + X theta at every vector, of shape (..., q, n N), from `_rows`."""
+        each = rows.reshape(len(rows), math.prod(rows.shape[1:-1]), rows.shape[-1]).swapaxes(0, 1)
+        eta = each @ self.prior.columns
+        return eta.reshape(*rows.shape[1:-1], len(rows) * self.cost)
+
+    def _mean(self, stack: Array, n: int) -> Array:
+        """The roots (n N, q, c) of each vector, as that of their mean."""
+        tall = self._tall(stack, n)
+        root = _length(tall) if tall.shape[2] == 1 else np.linalg.qr(tall, mode="r")
+        return root / math.sqrt(self.cost)
 
     def _tall(self, stack: Array, n: int) -> Array:
         """(n N, q, c) as (n, N q, c)."""
@@ -84,6 +92,12 @@ class ExpectedModel(ParametricModel):
 
     def peaks_on_edges(self, combinations: Array) -> bool:
         return False  # each vector moves eta in its own direction
+
+
+def _rows(offset: Array, jacobian: Array) -> Array:
+    """X behind eta's offset, of shape (n, ..., q, 1 + p)."""
+    both = np.concatenate([offset[..., None, :], jacobian], axis=-2)
+    return np.ascontiguousarray(np.moveaxis(both, -1, 0))
 
 
 def _length(columns: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Prior:
     def weights(self) -> Array:
         equal = np.full(len(self.vectors), 1 / len(self.vectors))
         return equal if self.shares is None else self.shares
+
+    @cached_property
+    def columns(self) -> Array:
+        """The vectors as columns (1 + p, N), below a row of ones for a predictor's offset."""
+        return np.vstack([np.ones(len(self.vectors)), self.vectors.T]).copy(order="C")
 
     def only(self, kept: np.ndarray) -> "Prior":
         shares = self.weights[kept]

@@ -1,6 +1,7 @@
 """Constraints on the settings, each as g(x) <= 0 or g(x) == 0."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -41,6 +42,7 @@ class Constraints:
         self.algebra, self.inputs = parser.algebra, parser.factors
         self.sources, self.expressions, kinds = map(list, zip(*found))
         self.equal, self._strict = (np.array(kinds) == kind for kind in ("==", "<"))
+        self._margin = 2 * TYPED_ROUNDING * self._strict
         moving = [self.inputs[j] for j in box.continuous]
         slopes = [self.algebra.gradient(g, moving) for g in self.expressions]
         self.affine = np.array([not self._use(own, moving) for own in slopes])
@@ -80,14 +82,15 @@ class Constraints:
     def gradients(self, x: Array) -> Array:
         """Of shape (n, constraints, continuous factors)."""
         with np.errstate(all="ignore"):
-            slopes = np.nan_to_num(self._slopes(x, _NO_PARAMETERS), posinf=1e30, neginf=-1e30)
+            slopes = self._slopes(x, _NO_PARAMETERS)
+            if not math.isfinite(slopes.sum()):
+                slopes = np.nan_to_num(slopes, posinf=1e30, neginf=-1e30)
         return slopes.T.reshape(len(x), len(self.expressions), self.box.n_continuous)
 
     def excess(self, x: Array) -> Array:
         """By what share of its scale each setting passes each constraint; infinite if undefined."""
-        values = self.values(x) / self.scale
-        values = np.where(self.equal, np.abs(values), values + 2 * TYPED_ROUNDING * self._strict)
-        return np.where(np.isnan(values), np.inf, values)
+        values = self.values(x) / self.scale + self._margin
+        return np.fmin(np.abs(values, out=values, where=self.equal), np.inf)
 
     def met(self, x: Array) -> np.ndarray:
         return np.all(self.excess(x) <= TYPED_ROUNDING, axis=1)

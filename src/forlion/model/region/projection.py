@@ -17,29 +17,37 @@ if TYPE_CHECKING:
 
 _ROUNDS = 25
 _GUESSES = 3
+_FEW = 6  # so many fits are quicker one by one
+_MOST_USED = 30  # and so are those with more positive entries
 _MET = 1e-13  # a constraint passed by less than this share of its scale is met but for rounding
 _AT_AN_END = 1e-12  # a value this close to the end of its range is put on it
 _FREE = 1e-10  # the binding normals have less than this part in a free direction
 _ACTIVE = 1e-8  # a constraint with less room than this may hold a setting back
 
 
+def _length(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...k,...k->...", vectors, vectors))
+
+
 def _rows(constraints: "Constraints", x: Array) -> tuple[Array, Array]:
     """Unit normals (n, 2 c + 2 k, k) and their room: each constraint both ways, then the ends."""
-    box, n = constraints.box, len(x)
-    normals = constraints.gradients(x) * box.width
-    size = np.linalg.norm(normals, axis=2)
+    box, c, k = constraints.box, len(constraints.equal), constraints.box.n_continuous
+    own = constraints.gradients(x) * box.width
+    size = _length(own)
     size = np.where(size > 0, size, constraints.scale)
-    normals, room = normals / size[:, :, None], -constraints.values(x) / size
-    unit, axes = (x[:, box.continuous] - box.low) / box.width, np.eye(box.n_continuous)
-    ends = np.broadcast_to(np.concatenate([axes, -axes]), (n, 2 * len(axes), len(axes)))
-    return np.concatenate([normals, -normals, ends], 1), np.hstack([room, -room, 1 - unit, unit])
+    normals, axes = np.empty((len(x), 2 * (c + k), k)), np.eye(k)
+    normals[:, :c] = own = own / size[:, :, None]
+    normals[:, c : 2 * c], normals[:, 2 * c :] = -own, np.concatenate([axes, -axes])
+    room, unit = constraints.values(x) / -size, (x[:, box.continuous] - box.low) / box.width
+    return normals, np.concatenate([room, -room, 1 - unit, unit], axis=1)
 
 
 def _in_force(constraints: "Constraints", held: np.ndarray, k: int) -> np.ndarray:
     """Which rows count: an inequality's reverse does so only while it is held."""
-    return np.hstack(
-        [np.ones_like(held), held | constraints.equal, np.ones((len(held), 2 * k), bool)]
-    )
+    n, c = held.shape
+    counts = np.ones((n, 2 * (c + k)), dtype=bool)
+    counts[:, c : 2 * c] = held | constraints.equal
+    return counts
 
 
 def _nonnegative_fits(columns: Array, goals: Array) -> Array:
@@ -50,17 +58,22 @@ def _nonnegative_fits(columns: Array, goals: Array) -> Array:
     """
     n, m, _ = columns.shape
     pull = np.einsum("nmk,nk->nm", columns, goals)
-    u, used, open_ = np.zeros((n, m)), pull > 0, np.arange(n)
-    for _ in range(_GUESSES if m <= 30 else 0):
-        if len(open_) < 6:
+    u, used = np.zeros((n, m)), pull > 0
+    open_ = used.any(axis=1).nonzero()[0]
+    used = used[open_]
+    for _ in range(_GUESSES):
+        if len(open_) < _FEW or not 0 < (most := used.sum(axis=1).max()) <= _MOST_USED:
             break
-        own = columns[open_] * used[:, :, None]
-        gram = own @ own.swapaxes(1, 2) + np.eye(m) * np.where(used, _MET / 100, 1.0)[:, None]
-        u[open_] = found = np.linalg.solve(gram, (pull[open_] * used)[:, :, None])[:, :, 0]
+        order = np.argsort(~used, axis=1, kind="stable")[:, :most]
+        at, taken = (open_[:, None], order), np.take_along_axis(used, order, axis=1)
+        own = columns[at] * taken[:, :, None]
+        gram = own @ own.swapaxes(1, 2) + np.eye(most) * np.where(taken, _MET / 100, 1.0)[:, None]
+        found = np.linalg.solve(gram, (pull[at] * taken)[:, :, None])[:, :, 0]
+        u[open_], u[at] = 0.0, found
         left = goals[open_] - np.einsum("nm,nmk->nk", found, own)
         wanting = np.einsum("nmk,nk->nm", columns[open_], left) > _AT_AN_END
-        wrong = (wanting | (found < 0) | (found > 1e4)).any(axis=1)
-        open_, used = open_[wrong], (wanting | (found > 0))[wrong]
+        wrong = wanting.any(axis=1) | ((found < 0) | (found > 1e4)).any(axis=1)
+        open_, used = open_[wrong], (wanting | (u[open_] > 0))[wrong]
     for i in open_:
         u[i] = nnls(columns[i].T, goals[i], maxiter=1000)[0]
     return u
@@ -71,8 +84,9 @@ def _least_moves(normals: Array, room: Array, counts: np.ndarray) -> tuple[Array
     k = normals.shape[2]
     need = np.maximum(-room.min(axis=1, initial=0.0, where=counts), _MET)[:, None]
     columns = -np.concatenate([normals, ((room + _MET / 100) / need)[:, :, None]], axis=2)
-    columns *= (counts / (np.linalg.norm(columns, axis=2) + TINY))[:, :, None]
-    goals = np.tile(np.eye(k + 1)[k], (len(room), 1))
+    columns *= (counts / (_length(columns) + TINY))[:, :, None]
+    goals = np.zeros((len(room), k + 1))
+    goals[:, k] = 1
     left = np.einsum("nm,nmk->nk", _nonnegative_fits(columns, goals), columns) - goals
     solved = left[:, k] < -_AT_AN_END
     return -left[solved, :k] / left[solved, k:] * need[solved], solved
@@ -90,22 +104,22 @@ def project(
     held = np.zeros((len(x), len(constraints.equal)), dtype=bool) if held is None else held
     free, todo = np.broadcast_to(movable, (len(x), k)), np.arange(len(x))
     for _ in range(_ROUNDS):
-        excess, values = constraints.excess(x[todo]), x[todo][:, box.continuous]
-        inside = np.clip(values, box.low, box.high)
+        excess, values = constraints.excess(x[todo]), x[todo[:, None], box.continuous]
+        inside = np.minimum(np.maximum(values, box.low), box.high)
         beyond, lost = (inside != values).any(axis=1), np.isinf(excess).any(axis=1)
         off = np.where(held[todo], np.abs(excess), excess).max(axis=1) > _MET
         # Beyond the box a constraint may be undefined, so such a setting starts from its edge.
-        x[np.ix_(todo[lost], box.continuous)] = inside[lost]
+        x[todo[lost, None], box.continuous] = inside[lost]
         again, todo = todo[lost & beyond], todo[(off | beyond) & ~lost]
         if len(todo):
             normals, room = _rows(constraints, x[todo])
             counts = _in_force(constraints, held[todo], k)
             step, solved = _least_moves(normals * free[todo, None], room, counts)
             todo = todo[solved]
-            values = x[todo][:, box.continuous] + step * box.width
+            values = x[todo[:, None], box.continuous] + step * box.width
             values = np.where(values < box.low + _AT_AN_END * box.width, box.low, values)
             values = np.where(values > box.high - _AT_AN_END * box.width, box.high, values)
-            x[np.ix_(todo, box.continuous)] = values
+            x[todo[:, None], box.continuous] = values
         if not len(todo := np.concatenate([todo, again])):
             break
     x[:, box.continuous] = np.clip(x[:, box.continuous], box.low, box.high)
@@ -131,17 +145,17 @@ def free_directions(
     box, (n, k), c = constraints.box, gradient.shape, len(constraints.equal)
     normals, room = _rows(constraints, x)
     normals = normals * (scale / box.width)[:, None]
-    size = np.linalg.norm(normals, axis=2)
+    size = _length(normals)
     active = _in_force(constraints, np.zeros((n, c), dtype=bool), k) & (room < _ACTIVE) & (size > 0)
     active[:, :c] |= pinned & (size[:, :c] > 0)
     normals *= (active / (size + TINY))[:, :, None]
-    pull = np.nan_to_num(gradient * scale)
-    strength = np.linalg.norm(pull, axis=1, keepdims=True) + TINY
+    pull = np.where(np.isfinite(pull := gradient * scale), pull, 0.0)
+    strength = _length(pull)[:, None] + TINY
     prices = _nonnegative_fits(normals, pull / strength) * strength
     binding = prices > 0
     binding[:, :c] |= constraints.equal | pinned
     fixed = np.concatenate([normals * binding[:, :, None], np.eye(k) * (scale == 0)[:, None]], 1)
     stiffness, axes = np.linalg.eigh(fixed.swapaxes(1, 2) @ fixed)
     axes = np.where(np.abs(axes) < _AT_AN_END, 0.0, axes) * (stiffness < _FREE)[:, None]
-    steepness = np.linalg.norm(constraints.gradients(x) * scale[:, None], axis=2)
+    steepness = _length(constraints.gradients(x) * scale[:, None])
     return axes * scale[:, :, None], (prices[:, :c] - prices[:, c : 2 * c]) / (steepness + TINY)

@@ -8,7 +8,7 @@ from forlion.model.region.region import Region
 from forlion.optimality.peaks.nodes import Lines
 
 _MARCH = 33  # points along a chord at which the curved constraints are tested
-_HALVINGS = 48
+_PIECES, _PASSES = 8, 16  # of the gap in which it leaves the region, down to rounding
 
 
 def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
@@ -68,14 +68,14 @@ def _feasible_parts(lines: Lines) -> Lines:
 
     inside = feasible(np.repeat(np.arange(len(lines)), _MARCH), np.tile(grid, len(lines)))
     change = np.diff(np.pad(inside.reshape(-1, _MARCH), ((0, 0), (1, 1))).astype(int), axis=1)
-    ends = []
-    for sign in (1, -1):
-        line, step = np.nonzero(change == sign)
-        within = step - (sign < 0)
-        good, bad = grid[within], grid[np.clip(within - sign, 0, _MARCH - 1)]
-        for _ in range(_HALVINGS):
-            middle = (good + bad) / 2
-            holds = feasible(line, middle)
-            good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
-        ends.append(lines.settings(line, good))
-    return _lines(region, *ends)
+    line, step = np.nonzero(change)  # a stretch's first end, and then its last
+    sign, rows = change[line, step], np.arange(len(line))
+    within = step - (sign < 0)
+    good, bad = grid[within], grid[np.clip(within - sign, 0, _MARCH - 1)]
+    for _ in range(_PASSES):
+        tried = good[:, None] + (bad - good)[:, None] * (np.arange(_PIECES + 1) / _PIECES)
+        holds = feasible(line.repeat(_PIECES - 1), tried[:, 1:-1].ravel()).reshape(-1, _PIECES - 1)
+        last = holds.cumprod(axis=1).sum(axis=1)
+        good, bad = tried[rows, last], tried[rows, last + 1]
+    ends = lines.settings(line, good)
+    return _lines(region, ends[::2], ends[1::2])

@@ -7,7 +7,7 @@ from forlion.model.region.region import Region
 from forlion.optimality.peaks.terrain import Terrain
 from forlion.optimality.sensitivity import Sensitivity
 
-_LENGTHS = (1, 0.3, 0.05, 1e-2, 1e-3)  # of a Newton step, tried in turn
+_SHORTER = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that has failed
 _SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
 
 
@@ -22,20 +22,25 @@ def climb(
         if not len(active):
             break
         shape = Terrain(model, region, sensitivity, x[active]).shape()
-        rising = (shape.gradient**2).sum(axis=1) > _SUMMIT * d[active]
-        active, shift = active[rising], np.einsum("nkf,nf->nk", shape.basis, shape.gradient)[rising]
-        failed, before = np.ones(len(active), dtype=bool), d[active]
-        for length in _LENGTHS:
-            if not failed.any():
+        before = d[active]
+        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _SUMMIT * before
+        shifts, trying = np.einsum("nkf,nf->nk", shape.basis, shape.gradient), rising.nonzero()[0]
+        for lengths in (np.ones(1), _SHORTER):
+            if not len(trying):
                 break
-            rows = active[failed]
-            held = None if shape.held is None else shape.held[rising][failed]
-            trial = region.moved(x[rows], length * shift[failed], held)
-            value = sensitivity(model.roots(trial))
-            better = value > d[rows]
-            x[rows[better]], d[rows[better]] = trial[better], value[better]
-            failed[failed] = ~better
-        # One that could not reach the highest at this pace, in all the steps left, has done.
-        hopeless = (step >= 3) & (d[active] + (steps - step) * (d[active] - before) < d.max())
-        active = active[~failed & ~hopeless]
+            each, rows = trying.repeat(len(lengths)), active[trying]
+            shift = (shifts[trying, None] * lengths[:, None]).reshape(len(each), -1)
+            held = None if shape.held is None else shape.held[each]
+            trial = region.moved(x[active[each]], shift, held)
+            values = sensitivity(model.roots(trial))
+            best = values.reshape(len(rows), -1).argmax(axis=1)
+            best += len(lengths) * np.arange(len(rows))
+            better = values[best] > d[rows]
+            x[rows[better]], d[rows[better]] = trial[best[better]], values[best[better]]
+            trying = trying[~better]
+        gain = d[active] - before
+        going = gain > 0
+        if step >= 3:  # one that could not reach the highest at this pace has done
+            going &= d[active] + (steps - step) * gain >= d.max()
+        active = active[going]
     return x, d

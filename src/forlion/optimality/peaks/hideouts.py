@@ -5,6 +5,7 @@ until each is either low or well described by its quadratic, or until a fixed am
 spent. The summits of those quadratics are then places to climb from.
 """
 
+import itertools
 import weakref
 from dataclasses import replace
 
@@ -100,7 +101,7 @@ def _scouted(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Ar
     if not 0 < top < 1e100:
         return []
     scout = _Scout(d, boxes.axes.shape[1], top, budget)
-    cover.ceiling(scout, boxes, scout)
+    cover.ceiling(scout, scout.first_cuts(boxes), scout)
     return scout.found
 
 
@@ -110,6 +111,16 @@ class _Scout(Cutter):
         self._top, self._budget, self._rounds = top, budget, 0
         self.batch = min(self.batch, budget // 3)
         self.found: list[tuple[Array, Array]] = []  # summits, and how far their hills reach
+
+    def first_cuts(self, boxes: Boxes) -> Boxes:
+        """Whole faces would only tell which axis to cut, and with two that matters little."""
+        k = boxes.axes.shape[1]
+        if 0 < k <= 2 and (boxes.axes >= 0).all():
+            for cut in itertools.count():
+                if 2 * boxes.count > self._least:
+                    break
+                boxes = boxes.halves(np.full(boxes.count, cut % k))
+        return boxes
 
     def go_on(self, ceiling: float, waiting: int) -> bool:
         self._rounds += 1

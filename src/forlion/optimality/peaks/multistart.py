@@ -4,10 +4,10 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.optimality.peaks.climb import climb
-from forlion.optimality.peaks.terrain import gradient_of, natural_scale
 from forlion.optimality.peaks.jumps import jump_uphill
 from forlion.optimality.peaks.nodes import Lines, fixed_rng
 from forlion.optimality.peaks.scan import Scan, distinct, highest
+from forlion.optimality.peaks.terrain import gradient_of, natural_scale
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 

@@ -121,7 +121,7 @@ class Terrain:
         # Treat every direction as concave, and as curved enough to keep the step within the radius.
         least = np.abs(gradient) / _RADIUS + (_FLAT * self.d + TINY)[:, None]
         if weights is not None:
-            # Where d is flat, a long move would look like a free way to make up for the other moves.
+            # Where d is flat, a long move would look like a free way to make up for the others.
             size = math.sqrt(np.vdot(gradient * weights[:, None], gradient))
             least = np.maximum(least, _DAMPING * size)
         unit = np.fmax(np.abs(bends), least) ** -0.5

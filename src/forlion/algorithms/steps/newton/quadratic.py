@@ -115,7 +115,8 @@ class Quadratic:
         if owner is not None:
             b = np.concatenate([a[:n], 2 * a.take(owner, axis=0)])
         if self.sensitivity.appraisal.axes is None and a.shape[3] ** 2 > 2 * _LONG:
-            if (short := short_products(a, b, 2.0 * (np.arange(len(a)) < n))) is not None:
+            short = short_products(a, b, 2.0 * (np.arange(len(a)) < n))
+            if short is not None:
                 return short
         entries = products(a, b)
         if ridge is not None:
