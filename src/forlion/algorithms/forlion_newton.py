@@ -34,7 +34,7 @@ from forlion.model.problem import Problem
 from forlion.optimality import criteria
 from forlion.optimality.certificate import log_value
 from forlion.optimality.design import Design
-from forlion.optimality.objective.adversary import Adversary, OwnOptimum
+from forlion.optimality.objective.adversary import Adversary
 from forlion.optimality.objective.dual import Dual
 from forlion.optimality.peaks.cells import peaks_of
 from forlion.optimality.peaks.find import SLACK, Peaks
@@ -64,15 +64,11 @@ class Options(AlgorithmOptions):
     sparse: bool = Field(default=True, description="take step 6")
 
 
-def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
-    return (yield from search(problem, rng, options))
-
-
-def search(
+def run(
     problem: Problem, rng: np.random.Generator, options: Options, start: Design | None = None
 ) -> Search:
     """With a `start`, such as the optimum of a neighbouring problem, steps 1 and 2 begin there."""
-    adversary, p = Adversary(problem, _own_optimum), problem.p
+    adversary, p = Adversary(problem, own_optimum), problem.p
     objective = adversary.opening().smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
     smoothed = objective.kinked or objective.may_be_singular
     # A little less than was asked, so that a later check, with its slack, agrees.
@@ -176,9 +172,7 @@ def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Arr
     return support, pool[near]
 
 
-def _own_optimum(problem: Problem, start: OwnOptimum | None) -> OwnOptimum:
-    """Of a local problem, for maximin."""
-    near = start and Design(problem.region, start.settings, start.allocation)
-    *_, design = search(problem, np.random.default_rng(0), Options(), near)
-    smooth = design.dual is None or not (design.dual.objective.kinked or len(design) < problem.p)
-    return OwnOptimum(log_value(problem, design), design.settings, design.allocation, smooth)
+def own_optimum(problem: Problem, start: Design | None) -> tuple[Design, float]:
+    """A local problem's optimum and its log value, for a yardstick: its size does not matter."""
+    *_, design = run(problem, np.random.default_rng(0), Options(sparse=False), start)
+    return design, log_value(problem, design)

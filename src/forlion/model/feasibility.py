@@ -123,13 +123,13 @@ def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array
         for axis, column in enumerate(region.continuous):
             trials = np.repeat(x[:, None], len(offsets), axis=1)
             moved = trials[:, :, column] + reach * region.width[axis] * offsets
-            trials[:, :, column] = np.clip(moved, region.low[axis], region.high[axis])
+            trials[:, :, column] = moved.clip(region.low[axis], region.high[axis])
             if region.constraints:
                 flat, met = region.projected(trials.reshape(-1, x.shape[1]))
                 trials = np.where(
                     met.reshape(len(x), -1, 1), flat.reshape(trials.shape), x[:, None]
                 )
-            values = np.nan_to_num(value(trials.reshape(-1, x.shape[1])), nan=np.inf)
+            values = np.fmin(value(trials.reshape(-1, x.shape[1])), np.inf)
             x = trials[np.arange(len(x)), values.reshape(len(x), -1).argmin(axis=1)]
     return x
 

@@ -87,6 +87,12 @@ class Design:
         return self.allocation < min(_CRUMB, _CRUMB_OF_THE_MEAN / len(self))
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether the solver found the criterion to have a gradient here."""
+        objective = self.dual and self.dual.objective
+        return not (objective and (objective.kinked or len(self) < objective.problem.p))
+
+    @property
     def points(self) -> list[dict[str, Level]]:
         """Each setting as {factor: value}, with text levels as their labels."""
         return [self.region.labels(setting) for setting in self.settings]

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forlion.algorithms.forlion_newton import own_optimum
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array
 from forlion.model.priors.prior import BLOCKS
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
-from forlion.planning.optimum import efficiency, optimum
+from forlion.optimality.neighbours import Neighbours
+from forlion.planning.optimum import constructed, efficiency
 
 _MOST_FROM_SAMPLE = 1000
 _FROM_MARGINALS = 256
@@ -29,18 +31,20 @@ class Spread:
     mean: float
 
 
-def local_efficiencies(problem: Problem, designs: list[Design], theta: Array) -> list[float]:
-    """Each design's efficiency if the parameters are `theta`."""
+def _local_efficiency(
+    problem: Problem, design: Design, theta: Array, neighbours: Neighbours
+) -> float:
+    """The design's efficiency if the parameters are `theta`."""
     local = problem.with_model(problem.parametric.at(theta))
     if problem.robust == "bayesian":
         local.feasible()
-    best, out = optimum(local).design, []
-    for design in designs:
-        try:
-            out.append(efficiency(local, design, best))
-        except SingularError:
-            out.append(0.0)
-    return out
+    made = constructed(local)
+    best = made.design if made else own_optimum(local, neighbours.nearest(theta))[0]
+    neighbours.add(theta, best)
+    try:
+        return efficiency(local, design, best)
+    except SingularError:
+        return 0.0
 
 
 def efficiency_spread(problem: Problem, design: Design, monitor: Monitor) -> Spread | None:
@@ -53,9 +57,10 @@ def efficiency_spread(problem: Problem, design: Design, monitor: Monitor) -> Spr
     else:
         draws = prior.vectors[:: -(-len(prior.vectors) // _MOST_FROM_SAMPLE)]
     values: list[float] = []
+    neighbours = Neighbours(draws)
     for theta in draws:
         with suppress(InputError):  # the model fails at this draw, as the notes say
-            values += local_efficiencies(problem, [design], theta)
+            values.append(_local_efficiency(problem, design, theta, neighbours))
         monitor.report(f"optimum of draw {len(values)} of {len(draws)}")
         if monitor.expired:
             break

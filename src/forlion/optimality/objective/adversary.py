@@ -6,6 +6,7 @@ bound on the optimum. A design's own value is right once its worst case is among
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import describe
+from forlion.optimality.design import Design
+from forlion.optimality.neighbours import Neighbours
 from forlion.optimality.objective.goal import make_goal
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.worst_prediction import WorstPrediction
-from forlion.tolerances import TINY
 from forlion.watch import watch
 
 _WORSE = 1e-9  # in log value: a case must be this much worse to be new
@@ -28,7 +30,6 @@ _STARTS = 6  # of the descent from the worst probes, besides the scenarios in vi
 _NEW = 8  # scenarios that one round adds
 _KEPT = 24  # past this many scenarios, idle ones go
 _SAME = 3e-4  # vectors this close, as shares of the intervals, are one
-_CLOSE = 0.1  # vectors this close share a start for their own optima
 _STEP = 1e-5  # of the differences by a parameter, as a share of its interval
 _SOLVED_STEP = 2e-3  # the same, between values that a solver left uncertain
 _FLOOR = -1e3  # stands in for the log value of a design that estimates nothing
@@ -42,10 +43,10 @@ class OwnOptimum(NamedTuple):
 
 
 class Adversary:
-    """`solve` gives the optimum of a local problem, perhaps from a start. Only maximin needs it."""
+    """Only maximin needs `solve`: from a start, a local problem's optimum and its log value."""
 
     def __init__(
-        self, problem: Problem, solve: Callable[[Problem, OwnOptimum | None], OwnOptimum]
+        self, problem: Problem, solve: Callable[[Problem, Design | None], tuple[Design, float]]
     ) -> None:
         self.problem, self._solve = problem, solve
         self._optima: dict[bytes, OwnOptimum] = {}
@@ -53,6 +54,11 @@ class Adversary:
         self._predictions = WorstPrediction()
         self._relative = problem.is_worst_case and problem.robust == "maximin"
         self._box = problem.prior.distribution if problem.prior else None
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        assert self.problem.prior is not None
+        return Neighbours(self.problem.prior.vectors)
 
     @property
     def exhaustive(self) -> bool:
@@ -103,11 +109,14 @@ class Adversary:
             local = self.problem.with_model(self.problem.parametric.at(theta))
             self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
             try:
-                self._optima[theta.tobytes()] = self._solve(local, self._nearest(theta))
+                design, value = self._solve(local, self.neighbours.nearest(theta))
             except InputError as error:
                 raise InputError(
                     f"where the prior has {describe(local.parameters)}: {error}"
                 ) from None
+            self.neighbours.add(theta, design)
+            own = OwnOptimum(value, design.settings, design.allocation, design.is_smooth)
+            self._optima[theta.tobytes()] = own
         return self._optima[theta.tobytes()]
 
     def _cut_short(self) -> bool:
@@ -121,14 +130,6 @@ class Adversary:
             for v in vectors
         ]
         return vectors[known]
-
-    def _nearest(self, theta: Array) -> OwnOptimum | None:
-        """A known optimum for parameters so close that it is a good start."""
-        assert self.problem.prior is not None
-        known = np.frombuffer(b"".join(self._optima)).reshape(-1, len(theta))
-        apart = (np.abs(known - theta) / (np.ptp(self.problem.prior.vectors, axis=0) + TINY)).max(1)
-        close = len(known) and apart.min() <= _CLOSE
-        return self._optima[known[apart.argmin()].tobytes()] if close else None
 
     def _yardsticks(self, vectors: Array) -> Array:
         return np.array([self.own(v).log_value if self._relative else 0.0 for v in vectors])

@@ -1,14 +1,39 @@
 """Lines through a region with constraints: its edges, and chords across it."""
 
+import weakref
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
 import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.region.polytope import Polytope
 from forlion.model.region.region import Region
-from forlion.optimality.peaks.nodes import Lines
+from forlion.optimality.peaks.nodes import Lines, fixed_rng
+
+Found = TypeVar("Found", bound=Lines | None)
 
 _MARCH = 33  # points along a chord at which the curved constraints are tested
 _PIECES, _PASSES = 8, 16  # of the gap in which it leaves the region, down to rounding
+
+
+_known: "weakref.WeakKeyDictionary[Region, dict[Any, Any]]" = weakref.WeakKeyDictionary()
+
+
+def _once(make: Callable[[Region, int], Found]) -> Callable[[Region, int], Found]:
+    """These lines are dear and depend on the region alone, so all parameter vectors share them."""
+
+    @wraps(make)
+    def shared(region: Region, size: int) -> Any:
+        known = _known.setdefault(region, {})
+        if (make, size) not in known:
+            lines = make(region, size)  # kept without the region, which could else never go
+            known[make, size] = None if lines is None else (lines.anchors, lines.ends)
+        ends = known[make, size]
+        return None if ends is None else _lines(region, *ends)
+
+    return shared
 
 
 def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
@@ -23,6 +48,7 @@ def _lines(region: Region, first: Array, last: Array) -> Lines:
     return Lines(region, first, np.zeros(len(first), dtype=np.intp), last)
 
 
+@_once
 def polytope_edges(region: Region, most: int) -> Lines | None:
     """Every edge that the linear constraints leave, cut by the others. None if there are more."""
     if region.n_combinations > most:
@@ -37,9 +63,10 @@ def polytope_edges(region: Region, most: int) -> Lines | None:
     return _feasible_parts(Lines.joined(parts))
 
 
-def random_chords(region: Region, n: int, rng: np.random.Generator) -> Lines:
+@_once
+def random_chords(region: Region, n: int) -> Lines:
     """Through pairs of random settings, on faces and inside, and single boundary settings."""
-    assert region.constraints is not None
+    rng = fixed_rng()
     x = np.concatenate([region.sample(n // 2, rng, on_bound) for on_bound in (0.0, 0.7)])
     outline = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
     parts = []

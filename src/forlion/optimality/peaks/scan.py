@@ -118,7 +118,7 @@ class Scan:
         if edges and flat and structure and structure.peaks_on_edges(region.combinations()):
             return edges, "edges", True
         n = min(40 * region.n_combinations * region.n_continuous, 600 if self.cost == 1 else 100)
-        parts = [random_chords(region, n, fixed_rng())]
+        parts = [random_chords(region, n)]
         few = edges is not None and len(edges) <= 10 * n
         if edges:
             parts.append(edges[:: len(edges) // (10 * n) + 1])

@@ -1,6 +1,7 @@
 """A study's worker, for a problem that keeps its prior and its runs, with steadier times."""
 
 import contextlib
+import copy
 import inspect
 import math
 import statistics
@@ -100,7 +101,8 @@ class SuiteWorker(Worker):
 
     def _solve(self, seed: int, limit: float | None) -> Run:
         """All that a user of ours waits for, the certificate included."""
-        problem = replace(self.entry.stated)  # a fresh copy has no scan of the region
+        stated = self.entry.stated  # a fresh copy has no scan, and its region no lines
+        problem = replace(stated, region=copy.copy(stated.region))
         monitor, start = Monitor(limit), time.process_time()
         if self.runs:
             result = solve(problem, DEFAULT, self.arm.options, seed, monitor, self.runs)

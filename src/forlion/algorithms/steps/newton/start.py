@@ -1,6 +1,7 @@
 """From nothing to a design near the optimum, on the nodes of the scan alone."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -26,11 +27,13 @@ def most_candidates(p: int, multiple: int) -> int:
 
 
 def first_support(objective: Objective, start: Design | None = None) -> Support:
+    """The `start`, unless it is far off. Else the settings that span the most."""
     if start is not None:
-        try:
-            return Support.of(objective, start.settings, start.allocation)
-        except SingularError:
-            pass
+        with suppress(SingularError):
+            support = Support.of(objective, start.settings, start.allocation)
+            tops = (scan.values(support.sensitivity).max() for scan in scans_of(objective.problem))
+            if max(tops) < _FAR * objective.problem.p:
+                return support
     reference = objective.goal.reference
     x = reference.settings if reference else spanning_settings(objective.problem)
     if objective.problem.quotas:
