@@ -1,5 +1,7 @@
 """Arguments in, text out."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -58,4 +60,7 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the locale
+    # Imports make many objects and no garbage. Searching them, now and at exit, takes 0.1 s.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="forlion")

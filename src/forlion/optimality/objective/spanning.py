@@ -17,13 +17,14 @@ from forlion.optimality.peaks.cells import open_scan
 from forlion.optimality.peaks.nodes import fixed_rng
 from forlion.optimality.peaks.scan import Scan
 
-_NODES = 100  # a parameter, among which a start is looked for first
+_NODES = 100  # rows of roots a parameter, among which a start is looked for first
 _MENDINGS = 12  # scenarios that get settings of their own
 
 
 def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
     """At most p of the scan's nodes for these rows of the roots, and whether they are enough."""
-    blocks, spread = scan.blocks(), len(scan) // (_NODES * problem.p) | 1
+    blocks, rank = scan.blocks(), scan.block_roots(0)[:1, rows].shape[1]
+    spread = len(scan) * rank // (_NODES * problem.p) | 1
     for stride, step in ((len(blocks) // 16 + 1, min(spread, 5)), (1, 1)):
         found = []  # a spread of the nodes nearly always serves
         for i in range(0, len(blocks), stride):
