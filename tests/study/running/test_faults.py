@@ -1,5 +1,6 @@
 """Whatever a competitor does, each replicate leaves a record."""
 
+import math
 import sys
 import time
 
@@ -11,6 +12,7 @@ from forlion.io.documents import read_document
 from forlion.study.config.schema import Arm
 from forlion.study.running.draws import draw_replicates
 from forlion.study.running.supervisor import run_batch
+from forlion.study.running.worker import Worker
 
 LINE = {
     "factors": {"x": {"range": [0, 1]}},
@@ -33,6 +35,15 @@ def run(problem, rng, options):
     if mood == 8: raise forlion.InputError("not today")
     return forlion.Design(problem.region, [[0], [1]], [1, 1])
 """
+IN_PLACE = """
+import numpy as np, forlion
+
+def run(problem, rng, options):
+    design = forlion.Design(problem.region, np.zeros((2, 1)), np.ones(2))
+    for end, weight in (0.5, 3), (5, 1), (1, 3), (1, 1):
+        design.settings[1], design.allocation[1] = end, weight
+        yield design
+"""
 
 
 def draws(count):
@@ -47,6 +58,14 @@ def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
     assert [record["status"] for record in records] == statuses.split()
     assert records[0]["message"] == "ZeroDivisionError: on purpose (moody.py, line 7)"
     assert "outside the region" in records[4]["message"]
+
+
+def test_progress_counts_each_design_as_it_was_and_only_inside_the_region(tmp_path):
+    (tmp_path / "in_place.py").write_text(IN_PLACE)
+    job = {"problem": LINE, "arm": {"algorithm": str(tmp_path / "in_place.py")}, "root": str(ROOT)}
+    trace = Worker(job).answer({"parameters": {}, "seed": 0})["trace"]
+    # With shares w and 1 - w a distance apart, det F is w (1 - w) times its square.
+    assert [math.exp(2 * value) for _, value in trace] == pytest.approx([3 / 64, 3 / 16, 1 / 4])
 
 
 @pytest.mark.parametrize(

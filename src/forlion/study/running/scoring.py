@@ -14,7 +14,7 @@ from forlion.model.region.region import Region
 from forlion.optimality.certificate import log_det, log_value
 from forlion.optimality.design import Design
 from forlion.planning.grouped import as_scored
-from forlion.planning.optimum import optimum, verdict
+from forlion.planning.optimum import is_allowed, optimum, verdict
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
 # The columns that say when a run first held a design of each true efficiency.
@@ -77,15 +77,16 @@ def _log_det(problem: Problem, design: Design) -> float:
 
 
 def improvements(problem: Problem, run: Run, solved: Design | None = None) -> Trace:
-    """When each new best value of the criterion was reached."""
+    """When each new best value of the criterion was reached, by a design that may be run."""
     out, due = Trace(), 0.0
     for seconds, design in [*run.trace[:-1], (run.seconds, run.design)]:
         if seconds < due and design is not run.design and len(run.trace) > _FEW_DESIGNS:
             continue
         due = seconds * (1 + _TIME_STEP)
         with contextlib.suppress(SingularError, InputError, AttributeError):
-            value = value_of(problem, design.checked(), solved)
-            if not out or value > out[-1][1]:
+            value = value_of(problem, held := design.checked(), solved)
+            better = not out or value > out[-1][1]
+            if better and (design is run.design or is_allowed(problem, held)):
                 out.append((seconds, value))
     return out
 

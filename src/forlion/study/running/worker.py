@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from forlion.algorithms.harness.registry import Algorithm, load_algorithm
+from forlion.algorithms.harness.registry import Algorithm, built_in, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.algorithms.steps.grid import GridOptions, grid
 from forlion.errors import InputError, SearchError, SingularError
@@ -35,6 +35,7 @@ from forlion.study.config.study import algorithm_path
 from forlion.study.running.command import NoDesignError, run_command
 from forlion.study.running.request import request
 from forlion.study.running.scoring import as_record, improvements, value_of
+from forlion.study.running.snapshots import with_snapshots
 
 _CALLERS = (str(Path(__file__).parents[1]) + os.sep, inspect.getfile(run_algorithm))
 
@@ -122,8 +123,11 @@ class Worker:
         options, rng = self.algorithm.options(arm.options), np.random.default_rng(seed)
         # A fresh copy, so that the clock covers the scan of the region too.
         fresh = replace(problem)
+        algorithm = (
+            self.algorithm if arm.algorithm in built_in() else with_snapshots(self.algorithm)
+        )
         try:
-            return run_algorithm(fresh, self.algorithm, options, rng, Monitor(arm.time_limit))
+            return run_algorithm(fresh, algorithm, options, rng, Monitor(arm.time_limit))
         except InputError as error:
             raise NoDesignError("declined", str(error)) from None
 
