@@ -33,7 +33,7 @@ from forlion.io.problems.prior import read_marginals
 from forlion.model.priors.marginals import transform
 from forlion.study.storage.provenance import processor
 from forlion.study.suite.plan import OURS
-from forlion.study.suite.ranking import ABSENT, lead, speed, typical
+from forlion.study.suite.ranking import ABSENT, as_shipped, lead, speed, typical
 from forlion.study.suite.storage import Suite
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -110,12 +110,15 @@ def icaod() -> Rows:
 def leads() -> Rows:
     """Against the fastest peer to the same efficiency."""
     suite = _stored_suite()
-    yield ["problem", "fastest peer", "reaches", "in seconds", "times ours", "to 99.9% alone"]
+    header = ["problem", "fastest peer", "reaches", "in seconds", "times ours", "to 99.9% alone"]
+    yield [*header, "times ours, with owea patched"]
     for name, entry in suite.entries.items():
-        if {"paper", "icaod"} & {*entry.tags} and (found := lead(suite, name)).rival:
+        found = lead(suite, name, as_shipped(suite))
+        if {"paper", "icaod"} & {*entry.tags} and found.rival:
             ratio = "at least " * found.at_least + f"{found.ratio:,.0f}"
             level, alone = f"{100 * found.level:.6g}%", f"{found.at_target:,.0f}"
             cells = [suite.label(found.rival), level, f"{found.seconds:.3g}", ratio, alone]
+            cells.append(f"{lead(suite, name).ratio:.1f}" * ("paper" in entry.tags))
             yield [name, *("" if cell.startswith("nan") else cell for cell in cells)]
 
 

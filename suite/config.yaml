@@ -33,10 +33,20 @@ competitors:
       Its defaults, with the coarse-to-fine steps that its README advises: a twentieth of each range
       at first, and coarser with more than two ranges. Ever longer sequences are tried, and twins
       are merged from the third step on. Under constraints it gets ever finer lists of candidates.
-    tuned:
+    tuned: &steps
       house_flies: {steps: [[1, 0.1, 0.01]]}
       esd: {steps: [[0.1], [0.1, 0.01, 0.001]]} # the second is from its demo
       three_factor_logistic: {steps: [[0.5, 0.1, 0.02, 0.002]]}
+
+  owea-no-gc:
+    label: owea, patched
+    command: [Rscript, workflow/adapters/owea.R]
+    options: {gc: false}
+    patched: true
+    advice: >-
+      As owea, without the garbage collection that its stopwatch forces at each stage. Its users
+      cannot turn that off, but on small problems it is most of its time.
+    tuned: *steps
 
   optimal-design:
     label: OptimalDesign

@@ -6,6 +6,15 @@ source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "common.R"))
 
 serve(c("D", "A"), c("targets", "runs", "ew", "allowed", "constraints"), multinomial = TRUE)
 
+# Each of its stages starts a stopwatch, and that a full garbage collection, unless `gc` is false.
+if (isFALSE(request$options$gc)) {
+  stopwatch <- system.time
+  formals(stopwatch)$gcFirst <- FALSE
+  unlockBinding("system.time", baseenv())
+  assign("system.time", stopwatch, baseenv())
+}
+request$options$gc <- NULL
+
 on_box <- any(continuous) && !any(c("allowed", "constraints") %in% features)
 place <- sprintf("y[%d]", seq_along(factors))
 if (on_box) { # there it numbers the levels from 1

@@ -1,5 +1,6 @@
 """One small comparison with made-up rivals, and what is read from it."""
 
+import copy
 import json
 import math
 import shutil
@@ -83,6 +84,15 @@ def test_a_rival_out_of_time_gives_a_lower_bound(compared):
     ]
     lead = ranking.lead(replace(compared[0], runs=runs), "line")
     assert lead.at_least and lead.ratio == pytest.approx(8 / runs["seconds"][0])
+
+
+def test_the_lead_is_given_with_and_without_a_patched_rival(compared):
+    about = copy.deepcopy(compared[0].about)
+    whole = ranking.speed(compared[0]).frame.set_index("problems").loc["Approximate designs"]
+    about["algorithms"]["cheat"]["patched"] = True
+    table = ranking.speed(replace(compared[0], about=about)).frame.set_index("problems")
+    assert table["least"]["Approximate designs, with patched rivals"] == whole["least"]
+    assert table["least"].get("Approximate designs") != whole["least"]
 
 
 @pytest.mark.parametrize(

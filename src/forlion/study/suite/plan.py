@@ -30,6 +30,7 @@ _OURS = {
 class Entrant(Arm):
     advice: str = ""  # where its settings come from
     tuned: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # options for single problems
+    patched: bool = False  # a package that we changed; leads are given with and without it
 
 
 class SuiteConfig(Schema):
@@ -83,7 +84,7 @@ class SuitePlan:
     def _race(self, problem: str) -> Race:
         arms = {}
         for name, entrant in self.entrants.items():
-            keys = entrant.model_dump(exclude={"advice", "tuned"})
+            keys = entrant.model_dump(exclude={"advice", "tuned", "patched"})
             keys["options"] |= entrant.tuned.get(problem, {})
             program = os.environ.get(f"FORLION_{name.upper().replace('-', '_')}")
             if entrant.command and program:
@@ -99,7 +100,7 @@ class SuitePlan:
 
     def summary(self) -> dict[str, Any]:
         """What suite.json says of the run as a whole."""
-        shown = {"label", "origin", "advice", "options", "tuned"}
+        shown = {"label", "origin", "advice", "options", "tuned", "patched"}
         return self.config.model_dump(include={"seed", "replicates", "time_limit"}) | {
             "algorithms": {name: e.model_dump(include=shown) for name, e in self.entrants.items()}
         }

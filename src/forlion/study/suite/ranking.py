@@ -162,15 +162,28 @@ def leads(suite: Suite, rivals: list[str] | None = None) -> pd.DataFrame:
     return pd.DataFrame(list(found.values()), index=list(found))
 
 
-def speed(suite: Suite) -> Table:
-    every, rows = leads(suite), []
+def as_shipped(suite: Suite) -> list[str]:
+    return [name for name, about in suite.about["algorithms"].items() if not about.get("patched")]
+
+
+def _groups(suite: Suite) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The leads on each kind of problem, and again where a patched rival changes them."""
+    shipped, every = leads(suite, as_shipped(suite)), leads(suite)
     for title, tag in (
         ("The paper's problems", "paper"),
         ("ICAOD's problems", "icaod"),
         ("Approximate designs", "approximate"),
         ("Run sheets", "runs"),
     ):
-        own = every.loc[[name for name, entry in suite.entries.items() if tag in entry.tags]]
+        names = [name for name, entry in suite.entries.items() if tag in entry.tags]
+        yield title, shipped.loc[names]
+        if not shipped["ratio"][names].equals(every["ratio"][names]):
+            yield f"{title}, with patched rivals", every.loc[names]
+
+
+def speed(suite: Suite) -> Table:
+    rows = []
+    for title, own in _groups(suite):
         if len(rivalled := own.dropna(subset="ratio")):
             rows.append(
                 {
