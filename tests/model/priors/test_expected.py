@@ -56,3 +56,13 @@ def test_check_gives_the_spread_against_each_draws_own_optimum():
         [*values[:2], np.mean(values)]
     )
     assert spread.least < 0.9
+
+
+@pytest.mark.parametrize("a", [-1000, 0, 1000])
+def test_the_mean_root_survives_where_its_square_would_not(a):
+    robust = problem({"x": (0, 1)}, "a + b*x", {"a": a, "b": 1}, "poisson")
+    robust = robust.with_sample([[a, 0], [a, 2]])
+    mean = np.exp(a / 2) * np.sqrt((1 + np.e) / 2) * np.array([1, 0.5])
+    x = np.array([[0.5]])
+    for roots in robust.model.roots(x), robust.model.roots_and_slopes(x)[0]:
+        np.testing.assert_allclose(roots.ravel(), mean)

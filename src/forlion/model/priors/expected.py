@@ -75,7 +75,7 @@ class ExpectedModel(ParametricModel):
         """The roots (n N, q, c) of each vector, as that of their mean."""
         tall = self._tall(stack, n)
         root = _length(tall) if tall.shape[2] == 1 else np.linalg.qr(tall, mode="r")
-        return root / math.sqrt(self.cost)
+        return np.asarray(root) / math.sqrt(self.cost)
 
     def _tall(self, stack: Array, n: int) -> Array:
         """(n N, q, c) as (n, N q, c)."""

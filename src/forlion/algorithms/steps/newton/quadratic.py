@@ -25,7 +25,7 @@ class Triangle(NamedTuple):
 
     rows: Index
     columns: Index
-    count: Array  # how often each occurs in the symmetric matrix
+    times: Array  # how often each occurs in the symmetric matrix
     identity: Array
 
 

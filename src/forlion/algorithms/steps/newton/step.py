@@ -96,7 +96,7 @@ def _moving_step(
     snap: Array | float = 0.0
     for _ in range(_REFITS):
         shape = terrain.shape(movable, pinned, support.weights)
-        owner, slot = shape.basis.any(axis=1).nonzero()
+        owner, slot = np.nonzero(shape.basis.any(axis=1))
         along = np.einsum("nkf,nkrp->nfrp", shape.basis, terrain.slopes)[owner, slot]
         both = quadratic.around(support.roots, owner, along)
         residuals, slopes = both[:n], both[n:]

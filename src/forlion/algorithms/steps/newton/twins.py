@@ -23,7 +23,7 @@ def signatures(support: Support) -> Array:
     roots, whitener = support.roots.reshape(n, scenarios, -1, p)[:, some], whitener[some]
     z = roots @ whitener
     if (vectors := short_products(z, z, np.zeros(n))) is None:
-        vectors = (products(z, z) * np.sqrt(triangle(p).count / z.shape[1])).reshape(n, -1)
+        vectors = (products(z, z) * np.sqrt(triangle(p).times / z.shape[1])).reshape(n, -1)
     if quotas := support.problem.quotas:
         vectors = np.hstack([vectors, p * quotas.membership(support.x)])
     return shortened(vectors)
