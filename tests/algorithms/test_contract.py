@@ -1,5 +1,7 @@
 """The same tests for every algorithm."""
 
+import sys
+
 import numpy as np
 import pytest
 from support import example, problem
@@ -98,3 +100,23 @@ def test_an_installed_packages_entry_point_is_found(tmp_path, monkeypatch, cli):
     assert "From the package theirs" in cli("algorithms").stdout
     line = problem({"x": (0, 1)}, "a + b*x", {"a": 0, "b": 1})
     assert forlion.solve(line, "ends", share=3).design.allocation.tolist() == [0.75, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("return 1, 2", "not tuple"),
+        ("yield None", "not NoneType"),
+        ("yield from ()", "ended before"),
+        ("yield ends(problem); return 'done'", "iteration_limit.*returned 'done'"),
+        ("return (", r"SyntaxError: .*mine.py, line 2"),
+    ],
+)
+def test_a_file_with_a_helper_beside_it_is_told_its_slip(tmp_path, monkeypatch, body, cause):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.delitem(sys.modules, "_ends", raising=False)
+    helper = "import forlion\nends = lambda p: forlion.Design(p.region, [[80], [200]], [1, 1])"
+    (tmp_path / "_ends.py").write_text(helper)
+    (tmp_path / "mine.py").write_text(f"from _ends import ends\ndef run(problem, *_): {body}")
+    with pytest.raises((forlion.InputError, forlion.SearchError), match=cause):
+        forlion.solve(example("house_flies"), str(tmp_path / "mine.py"))

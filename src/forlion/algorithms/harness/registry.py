@@ -121,7 +121,11 @@ def _import_foreign(name: str, path: Path) -> Any:
         spec = importlib.util.spec_from_file_location(f"forlion_competitor_{path.stem}", path)
         assert spec is not None and spec.loader is not None
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        # For its helpers beside it. Last on the path, so that they shadow no installed package.
+        if (folder := str(path.resolve().parent)) not in sys.path:
+            sys.path.append(folder)
         spec.loader.exec_module(module)
     except Exception as error:
-        raise InputError(f"algorithm {name} cannot be loaded: {error!r}") from error
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"algorithm {name} cannot be loaded: {cause}") from error
     return module

@@ -9,7 +9,7 @@ import numpy as np
 
 from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import Algorithm
-from forlion.errors import InputError, SearchError
+from forlion.errors import InputError, SearchError, listing
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
 from forlion.watch import current_watch
@@ -61,6 +61,14 @@ def run_algorithm(
         current_watch.reset(token)
 
 
+def required_design(given: Any, name: str) -> Design:
+    if not isinstance(given, Design):
+        raise SearchError(
+            f"{name} must give a forlion.Design(problem.region, x, w), not {type(given).__name__}"
+        )
+    return given
+
+
 def _run(
     problem: Problem, algorithm: Algorithm, options: Any, rng: np.random.Generator, monitor: Monitor
 ) -> Run:
@@ -69,11 +77,11 @@ def _run(
     trace: list[tuple[float, Design]] = []
     status: Status = "converged"
     if not isinstance(search, Generator):
-        trace.append((time.process_time() - start, search))
+        trace.append((time.process_time() - start, required_design(search, algorithm.name)))
     else:
         try:
             while not (trace and monitor.expired):
-                design = next(search)
+                design = required_design(next(search), algorithm.name)
                 if not trace or design is not trace[-1][1]:
                     trace.append((time.process_time() - start, design))
                 monitor.report(f"{algorithm.name}: design {len(trace)}, {len(design)} settings")
@@ -81,8 +89,13 @@ def _run(
         except StopIteration as stop:
             status = stop.value or status
     seconds = time.process_time() - start
-    if not trace or not isinstance(trace[-1][1], Design) or status not in get_args(Status):
-        raise SearchError(f"{algorithm.name} must give a forlion.Design, and a valid status if any")
+    if not trace:
+        raise SearchError(f"{algorithm.name} ended before it yielded a forlion.Design")
+    if status not in get_args(Status):
+        raise SearchError(
+            f"{algorithm.name} must yield its designs, and return one of "
+            f"{listing(get_args(Status))}; it returned {status!r:.60}"
+        )
     try:
         design = trace[-1][1].checked()
         problem.region.require_inside(design.settings)

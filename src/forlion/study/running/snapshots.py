@@ -11,27 +11,25 @@ from typing import Any
 import numpy as np
 
 from forlion.algorithms.harness.registry import Algorithm
-from forlion.errors import SearchError
+from forlion.algorithms.harness.runner import required_design
 from forlion.optimality.design import Design
 
 
 def with_snapshots(algorithm: Algorithm) -> Algorithm:
     def run(*arguments: Any) -> Any:
         search = algorithm.run(*arguments)
-        return _snapshots(search) if isinstance(search, Generator) else search
+        return _snapshots(search, algorithm.name) if isinstance(search, Generator) else search
 
     return replace(algorithm, run=run)
 
 
-def _snapshots(search: Generator[Any, None, Any]) -> Generator[Design, None, Any]:
+def _snapshots(search: Generator[Any, None, Any], name: str) -> Generator[Design, None, Any]:
     settings = np.empty(0)
     while True:
         try:
-            design = next(search)
+            design = required_design(next(search), name)
         except StopIteration as stop:
             return stop.value
-        if not isinstance(design, Design):
-            raise SearchError(f"it yielded a {type(design).__name__}, and not a forlion.Design")
         if not np.array_equal(settings, design.settings):  # fixed candidates are kept once
             settings = np.array(design.settings)
         yield replace(design, settings=settings, allocation=np.array(design.allocation))
