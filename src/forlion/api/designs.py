@@ -1,7 +1,8 @@
 """Make a problem, solve it, and check a design."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from forlion.algorithms.harness.registry import DEFAULT
@@ -13,8 +14,10 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
 from forlion.optimality.design import Design
+from forlion.planning import check as checking
 from forlion.planning import solve as solving
 from forlion.planning.result import Result
+from forlion.planning.sheets.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,18 +53,10 @@ def solve(
     a path) holds runs already made, which the new are to complete. `time_limit` is in seconds.
     `prove` asks for a proof of the bound. Other keywords go to the algorithm.
     """
+    request = Request(runs, max_settings, max_replicates)
     monitor = Monitor(time_limit)
     return solve_monitored(
-        problem,
-        algorithm,
-        options,
-        seed,
-        monitor,
-        runs,
-        max_settings,
-        existing,
-        prove,
-        max_replicates,
+        problem, algorithm, options, seed, monitor, request, existing=existing, prove=prove
     )
 
 
@@ -71,11 +66,10 @@ def solve_monitored(
     options: Mapping[str, Any],
     seed: int,
     monitor: Monitor,
-    runs: int | None,
-    max_settings: int | None,
-    existing: Any,
+    request: Request,
+    *,
+    existing: Any = None,
     prove: bool = False,
-    max_replicates: int | None = None,
 ) -> Result:
     if existing is not None:
         problem, existing = _with_design(problem, existing)
@@ -88,17 +82,24 @@ def solve_monitored(
     if prove and ours:
         options = {"tolerance": _PROVABLE} | dict(options)
 
-    def solved(suspects: Array | None = None) -> Result:
-        own = problem if suspects is None else replace(problem, suspects=suspects)
-        return solving.solve(
-            own, algorithm, options, seed, monitor, runs, max_settings, existing, max_replicates
-        )
+    def solved(problem: Problem) -> Result:
+        return solving.solve(problem, algorithm, options, seed, monitor, request, existing)
 
     if not prove:
-        return solved()
+        return solved(problem)
+    return _proved(problem, solved, monitor, repeatable=ours and not request.max_replicates)
+
+
+def _proved(
+    problem: Problem, work: Callable[[Problem], Result], monitor: Monitor, repeatable: bool = True
+) -> Result:
+    """If the proof finds peaks that the `work` missed, it is done again with those in view."""
     from forlion.planning.proving import proved  # slow to import
 
-    return proved(solved(), monitor, solved if ours and not max_replicates else None)
+    def again(suspects: Array) -> Result:
+        return work(replace(problem, suspects=suspects))
+
+    return proved(work(problem), monitor, again if repeatable else None)
 
 
 def check(
@@ -110,16 +111,8 @@ def check(
 
 def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
     problem, design = _with_design(problem, design)
-
-    def checked(suspects: Array | None = None) -> Result:
-        own = problem if suspects is None else replace(problem, suspects=suspects)
-        return solving.check(own, design, monitor)
-
-    if not prove:
-        return checked()
-    from forlion.planning.proving import proved  # slow to import
-
-    return proved(checked(), monitor, checked)
+    checked = partial(checking.check, design=design, monitor=monitor)
+    return _proved(problem, checked, monitor) if prove else checked(problem)
 
 
 def check_criteria(
@@ -136,7 +129,7 @@ def criteria_rows(problem: Problem, design: Any, monitor: Monitor) -> list[dict[
     return [
         {"criterion": name}
         | ({"note": found} if isinstance(found, str) else {k: found.to_dict()[k] for k in keys})
-        for name, found in solving.check_criteria(*_with_design(problem, design), monitor).items()
+        for name, found in checking.check_criteria(*_with_design(problem, design), monitor).items()
     ]
 
 

@@ -29,6 +29,7 @@ from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
 from forlion.optimality.design import Design
 from forlion.planning.result import Result
+from forlion.planning.sheets.request import Request
 from forlion.planning.solve import efficiency_by_settings
 
 
@@ -65,17 +66,9 @@ def design(
     loaded, options, curve = load_problem(problem), parse_options(settings), None
     as_page = output is not None and output.suffix.lower() in (".html", ".htm")
     with monitored(time_limit) as monitor:
+        request = Request(runs, max_settings, max_replicates)
         result = designs.solve_monitored(
-            loaded,
-            algorithm,
-            options,
-            seed,
-            monitor,
-            runs,
-            max_settings,
-            existing,
-            prove,
-            max_replicates,
+            loaded, algorithm, options, seed, monitor, request, existing=existing, prove=prove
         )
         by_settings = (max_settings or loaded.budgets) and not loaded.groups
         if plot and by_settings and not monitor.expired:

@@ -1,4 +1,4 @@
-"""From a problem to a scored design, and the check of a given one."""
+"""From a problem to a scored design."""
 
 import math
 import time
@@ -11,26 +11,23 @@ import numpy as np
 from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
-from forlion.errors import InputError, SingularError, listing
-from forlion.model.interface import Array
+from forlion.errors import InputError, SingularError
 from forlion.model.lab.groups import in_groups
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
-from forlion.optimality.certificate import certify, require_estimable
-from forlion.optimality.criteria import CRITERIA
+from forlion.optimality.certificate import certify
 from forlion.optimality.design import Design
 from forlion.optimality.objective.spanning import spanning_settings
-from forlion.planning.grouped import as_scored, breaches, with_groups
+from forlion.planning.check import require_finite
+from forlion.planning.grouped import with_groups
 from forlion.planning.optimum import constructed, efficiency, optimum
 from forlion.planning.result import Cost, Result
-from forlion.planning.robustness import efficiency_spread
 from forlion.planning.sheets.clock import Stages
 from forlion.planning.sheets.request import Request, few_runs
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
-_SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
 _ONLY_A_BOUND = (
     "The search for the optimum ended early too, so the efficiency is only a lower bound, and the "
     "truth may be much higher."
@@ -49,17 +46,15 @@ def solve(
     options: Mapping[str, Any],
     seed: int,
     monitor: Monitor,
-    runs: int | None = None,
-    max_settings: int | None = None,
+    request: Request,
     existing: Design | None = None,
-    max_replicates: int | None = None,
 ) -> Result:
     """See `forlion.solve`."""
     chosen = load_algorithm(algorithm)
     settings = chosen.options(options)
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    request = Request(runs, max_settings, max_replicates).checked(problem, existing is not None)
+    request = request.checked(problem, existing is not None)
     problem = with_groups(problem.feasible().for_runs(request.runs))
     rng, stages = np.random.default_rng(seed), Stages(monitor)
 
@@ -91,13 +86,13 @@ def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]
     """The existing runs as the problem's model takes them."""
     if existing.runs is None:
         raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
-    _require_finite(problem, existing.settings, "the existing run")
-    notes = (f"The figures are for the {existing.runs.sum()} existing runs and the new together.",)
+    require_finite(problem, existing.settings, "the existing run")
+    notes = [f"The figures are for the {existing.runs.sum()} existing runs and the new together."]
     if problem.groups:
         groups = np.zeros(len(existing)) if existing.groups is None else existing.groups
-        notes += (_ONE_GROUP,) * (existing.groups is None)  # type: ignore[assignment]
+        notes += [_ONE_GROUP] * (existing.groups is None)
         existing = replace(existing, settings=in_groups(existing.settings, groups, existing.runs))
-    return replace(problem, notes=problem.notes + notes), existing
+    return replace(problem, notes=(*problem.notes, *notes)), existing
 
 
 def _augmented(problem: Problem, old: Design | None, runs: int | None) -> Problem:
@@ -202,84 +197,6 @@ def _within_budgets(
     best = relaxed.run if per_run else optimum(problem, stages)
     notes, known = (*problem.notes, *request.notes(problem), _HEURISTIC), known if per_run else None
     return _scored(problem, design, relaxed.run.status, best, known, notes=notes, **paid)
-
-
-def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
-    """See `forlion.check`."""
-    design = design.checked()
-    problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
-    if problem.groups and design.groups is None:
-        raise InputError("the problem has `groups`, so the design needs a column `group`")
-    problem, design = with_groups(problem), design if problem.groups else _ungrouped(design)
-    notes = problem.notes + _breaches(problem, design)
-    notes += require_estimable(problem, as_scored(problem, design))
-    best = optimum(problem, monitor)
-    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
-    for budget in problem.budgets if design.runs is not None else ():
-        spent = budget.spent(design.settings, np.asarray(design.runs))
-        verb = "costs" if budget is problem.budget else "takes"
-        verdict, name = (
-            "within" if spent <= budget.left(0) else "over",
-            budget.key.replace("_", " "),
-        )
-        notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
-    return Result.score(
-        problem,
-        design,
-        best.status,
-        efficiency=efficiency(problem, design, best.design),
-        best=best.design,
-        spread=efficiency_spread(problem, design, monitor) if spread else None,
-        notes=notes,
-    )
-
-
-def _ungrouped(design: Design) -> Design:
-    return design if design.groups is None else replace(design, groups=None).tidy()
-
-
-def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
-    """Notes on what a given design does that the problem does not allow."""
-    region, notes = problem.region, []
-    outside = design.settings[~region.inside(design.settings)]
-    if len(outside):
-        _require_finite(problem, outside, "the design's setting")
-        notes.append(
-            f"{len(outside)} of the {len(design)} settings lie outside the region, such as "
-            f"{region.describe(outside[0])}. They count, but the optimum keeps to the region, so "
-            "the efficiency can pass 100%."
-        )
-    if problem.quotas and (broken := problem.quotas.broken(design.settings, design.allocation)):
-        notes.append(
-            f"The design breaks its quotas: {listing(broken)}. The optimum keeps to them, so the "
-            "efficiency can pass 100%."
-        )
-    if departures := breaches(problem, design):
-        notes.append(
-            f"The design departs from the problem's groups: {listing(departures)}. It is valued "
-            "as it is, and bounded against designs that keep to them."
-        )
-    return tuple(notes)
-
-
-def _require_finite(problem: Problem, x: Array, what: str) -> None:
-    finite = np.isfinite(problem.model.roots(x)).all(axis=(1, 2))
-    if not finite.all():
-        place = problem.region.describe(x[~finite][0])
-        raise InputError(f"the model fails at {what} {place}; remove it")
-
-
-def check_criteria(problem: Problem, design: Design, monitor: Monitor) -> dict[str, Result | str]:
-    """The design under each criterion, or why it has no value there."""
-    found: dict[str, Result | str] = {}
-    for name, criterion in CRITERIA.items():
-        predicts = criterion.subject != "targets"
-        other = replace(problem, criterion=name, targets=None if predicts else problem.targets)
-        try:
-            found[name] = check(other, design, monitor, spread=False)
-        except InputError as error:
-            found[name] = str(error)
-    return found
 
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:

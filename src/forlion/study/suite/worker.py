@@ -20,6 +20,7 @@ from forlion.errors import InputError, SearchError, SingularError, unknown
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify
 from forlion.optimality.design import Design
+from forlion.planning.sheets.request import Request
 from forlion.planning.solve import solve
 from forlion.study.config.schema import Arm
 from forlion.study.running.command import Claim, NoDesignError
@@ -105,7 +106,7 @@ class SuiteWorker(Worker):
         problem = replace(stated, region=copy.copy(stated.region))
         monitor, start = Monitor(limit), time.process_time()
         if self.runs:
-            result = solve(problem, DEFAULT, self.arm.options, seed, monitor, self.runs)
+            result = solve(problem, DEFAULT, self.arm.options, seed, monitor, Request(self.runs))
             return Run(result.design, result.status, time.process_time() - start, [])
         options, rng = self.algorithm.options(self.arm.options), np.random.default_rng(seed)
         run = run_algorithm(problem, self.algorithm, options, rng, monitor)

@@ -1,0 +1,97 @@
+"""How good a given design is, and what it does that the problem does not allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.algorithms.harness.runner import Monitor
+from forlion.errors import InputError, listing
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.optimality.certificate import require_estimable
+from forlion.optimality.criteria import CRITERIA
+from forlion.optimality.design import Design
+from forlion.planning.grouped import as_scored, breaches, with_groups
+from forlion.planning.optimum import efficiency, optimum
+from forlion.planning.result import Result
+from forlion.planning.robustness import efficiency_spread
+
+_SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
+
+
+def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
+    """See `forlion.check`."""
+    design = design.checked()
+    problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
+    if problem.groups and design.groups is None:
+        raise InputError("the problem has `groups`, so the design needs a column `group`")
+    problem, design = with_groups(problem), design if problem.groups else _ungrouped(design)
+    notes = problem.notes + _breaches(problem, design)
+    notes += require_estimable(problem, as_scored(problem, design))
+    best = optimum(problem, monitor)
+    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    for budget in problem.budgets if design.runs is not None else ():
+        spent = budget.spent(design.settings, np.asarray(design.runs))
+        verb = "costs" if budget is problem.budget else "takes"
+        verdict, name = (
+            "within" if spent <= budget.left(0) else "over",
+            budget.key.replace("_", " "),
+        )
+        notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
+    return Result.score(
+        problem,
+        design,
+        best.status,
+        efficiency=efficiency(problem, design, best.design),
+        best=best.design,
+        spread=efficiency_spread(problem, design, monitor) if spread else None,
+        notes=notes,
+    )
+
+
+def _ungrouped(design: Design) -> Design:
+    return design if design.groups is None else replace(design, groups=None).tidy()
+
+
+def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
+    """Notes on what a given design does that the problem does not allow."""
+    region, notes = problem.region, []
+    outside = design.settings[~region.inside(design.settings)]
+    if len(outside):
+        require_finite(problem, outside, "the design's setting")
+        notes.append(
+            f"{len(outside)} of the {len(design)} settings lie outside the region, such as "
+            f"{region.describe(outside[0])}. They count, but the optimum keeps to the region, so "
+            "the efficiency can pass 100%."
+        )
+    if problem.quotas and (broken := problem.quotas.broken(design.settings, design.allocation)):
+        notes.append(
+            f"The design breaks its quotas: {listing(broken)}. The optimum keeps to them, so the "
+            "efficiency can pass 100%."
+        )
+    if departures := breaches(problem, design):
+        notes.append(
+            f"The design departs from the problem's groups: {listing(departures)}. It is valued "
+            "as it is, and bounded against designs that keep to them."
+        )
+    return tuple(notes)
+
+
+def require_finite(problem: Problem, x: Array, what: str) -> None:
+    finite = np.isfinite(problem.model.roots(x)).all(axis=(1, 2))
+    if not finite.all():
+        place = problem.region.describe(x[~finite][0])
+        raise InputError(f"the model fails at {what} {place}; remove it")
+
+
+def check_criteria(problem: Problem, design: Design, monitor: Monitor) -> dict[str, Result | str]:
+    """The design under each criterion, or why it has no value there."""
+    found: dict[str, Result | str] = {}
+    for name, criterion in CRITERIA.items():
+        predicts = criterion.subject != "targets"
+        other = replace(problem, criterion=name, targets=None if predicts else problem.targets)
+        try:
+            found[name] = check(other, design, monitor, spread=False)
+        except InputError as error:
+            found[name] = str(error)
+    return found
