@@ -129,3 +129,15 @@ def test_fixed_blocks_of_a_mixture_keep_its_contrasts():
 def test_groups_that_cannot_be_served(keys, flags, message):
     with pytest.raises(forlion.InputError, match=message):
         forlion.solve(plots(**keys), **flags)
+
+
+def test_a_whole_plot_slides_to_its_best_value():
+    factors = {"w": {"range": [0, 10], "hard_to_change": True}, "s": {"levels": [0, 1]}}
+    case = forlion.make_problem(
+        factors=factors,
+        model={"family": "normal", "predictor": "a + b*w + c*w^2 + d*w^3 + e*s"},
+        groups={"count": 4, "size": 2, "variance_ratio": 1},
+    )
+    inner = 5 / np.sqrt(5)  # a cubic's optimum lies at the roots of a Legendre polynomial's slope
+    found = np.unique(forlion.solve(case).design.settings[:, 0])
+    assert found == pytest.approx([0, 5 - inner, 5 + inner, 10], abs=1e-5)

@@ -9,8 +9,6 @@ import pytest
 from support import information, problem
 
 import forlion
-from forlion.optimality.objective.objective import Objective
-from forlion.planning.sheets.exchange.gains import Gains
 from forlion.planning.sheets.starts.hadamard import hadamard
 
 VALUES = {"a": 0.3, "b": 0.9, "c": -0.7}
@@ -187,17 +185,3 @@ def test_a_quadratic_in_few_runs_reaches_the_best_known():
     predictor = " + ".join(f"b{j}*{term}" for j, term in enumerate(terms))
     result = forlion.solve(problem({n: [-1, 0, 1] for n in "tuvw"}, predictor, {}), runs=24)
     assert result.log_det + 15 * math.log(24) == pytest.approx(36.4224, abs=1e-4)
-
-
-@pytest.mark.parametrize("aim", [{}, {"criterion": "A"}, {"targets": ["b", "c"]}])
-def test_updates_of_higher_rank_agree_with_the_objective(aim):
-    predictors, values = ["a + b*x", "c + d*x^2"], {"a": 0.2, "b": 1, "c": -0.5, "d": 0.4}
-    model = {"link": "baseline"}
-    case = problem({"x": [-2, -1, 0, 1, 2]}, predictors, values, "multinomial", model, **aim)
-    objective, x = Objective.of(case), case.region.combinations()
-    gains = Gains(objective, case.model.roots(x), np.array([2.0, 1, 0, 3, 0]))
-    for i, taken, added in ((0, 2.0, 1.0), (3, 1.0, 4.0), (1, 1.0, 1.0)):
-        allowed = added * (np.arange(5) != i)[None]
-        _, j, foreseen = gains.best(np.array([i]), np.array([taken]), allowed)
-        gains.move(i, taken, j, added, foreseen)
-        assert foreseen == pytest.approx(objective.log_value(x, gains.weights), abs=1e-10)

@@ -163,6 +163,11 @@ def test_with_no_time_at_all_there_is_still_a_plan_and_a_bound_that_holds(keys, 
     assert 0 < result.certificate.efficiency_bound <= result.efficiency <= truth
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_time_a_singular_construction_is_not_the_last_start(seed):
+    assert np.isfinite(forlion.solve(example("esd"), runs=8, time_limit=1e-9, seed=seed).log_det)
+
+
 def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
     case = example("house_flies", 1.0)
     result = forlion.solve(case, runs=300, max_settings=3)

@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from forlion.model.interface import Array, Index
+from forlion.optimality.information import factorise_each
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.peaks.scan import highest
-from forlion.planning.sheets.exchange import kernels
+from forlion.planning.sheets.exchange.updates import Moves, Products, ratios, ratios_by_rows
 from forlion.tolerances import TINY
 
-_DRIFT = 1e4  # pivots magnify the rounding of updates; past this sum of them, factorise again
+_SPARE = 8  # slots for settings that a plan may gain
 _VALUED = 4000  # moves times p^2 and scenarios that the objective values, under E and G
 _RANKING_SHARPNESS = 8.0  # a sharper gradient sees only the one worst direction
 
@@ -25,8 +26,8 @@ _RANKING_SHARPNESS = 8.0  # a sharper gradient sees only the one worst direction
 class Gains:
     """For the design with these `weights` on the candidates' `roots` (M, S r, p).
 
-    `value` is its log value, which `move` keeps up to date along with the weights. `steady` says
-    that no move changes the information on the parameters that are not of interest.
+    `refresh` finds its log `value` and its `products`. `steady` says that no move changes the
+    information on the parameters that are not of interest.
     """
 
     def __init__(
@@ -36,25 +37,32 @@ class Gains:
         self.objective, self.roots, self.weights = objective, roots, weights
         self._scenarios, self._kinked = len(goal.shares), goal.criterion.kinked
         self._trace = goal.criterion.degree != 0
-        self._power = 1 if self._trace else goal.size  # Phi to this power is what `ratios` follows
+        self.power = 1 if self._trace else goal.size  # Phi to this power is what `ratios` follows
+        # The rest of the parameters then take a further layer of the products for each scenario.
         self._nuisance = not self._trace and goal.size < p and not steady
+        self.simple = self._scenarios == 1 and not self._kinked  # so that a ratio tells the value
         columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
-        self._rank, self._columns = columns.shape[2], columns.reshape(self._scenarios, p, -1)
-        self._offsets, self._room = size * np.arange(self._rank), np.empty(0)
-        self.refresh()
+        r, forms = columns.shape[2], 1 + self._trace
+        self.rank, self._columns = r, columns.reshape(self._scenarios, p, -1)
+        self._offsets, self._room, self._out = size * np.arange(r), np.empty(0), np.empty(0)
+        self._rows, self._scales = np.empty((forms, 2 * r, r * size + p)), np.empty(2 * r)
+        self._eye, self.layers = np.eye(p), self._scenarios * (1 + self._nuisance)
 
     @property
     def cost(self) -> tuple[float, float]:
-        """Of a step: calls of NumPy, and passes over each product of roots."""
+        """Of a step that is not compiled: calls of NumPy, and passes over each product of roots."""
         p, scenarios = self.roots.shape[2], self._scenarios
-        calls = 10 + 15 * self._trace + 150 * (scenarios > 1 or self._kinked) + 1000 * self._kinked
-        passes = (1 + p / 20 + self._rank - 1) * (1 + 2 * self._trace + self._nuisance)
-        return calls, passes + 4 * (scenarios > 1)
+        calls = 10 + 15 * self._trace + 150 * (not self.simple) + 1000 * self._kinked
+        return calls, (p / 20 + self.rank) * self.passes + 4 * (scenarios > 1)
 
-    def refresh(self) -> None:
-        objective, held = self.objective, np.flatnonzero(self.weights)
-        roots, weights = self.roots[held], self.weights[held]
-        view = objective.view(roots, weights)[0]
+    @property
+    def passes(self) -> float:
+        return 1 + 2 * self._trace + self._nuisance
+
+    def refresh(self, slots: bool = False) -> "Gains":
+        """With `slots`, the products of the design's settings with the candidates are kept too."""
+        objective, held = self.objective, self.weights.nonzero()[0]
+        view = objective.view(self.roots[held], self.weights[held])[0]
         if self._kinked:
             view = view._replace(sharpness=_RANKING_SHARPNESS)
         whitened = view.whitener.swapaxes(1, 2) @ self._columns
@@ -62,79 +70,97 @@ class Gains:
             appraisal = objective.goal.criterion.appraise(view)
             levels, axes = appraisal.exact, appraisal.axes
             assert axes is not None
-        if self._trace:
-            targets = axes * np.sqrt(appraisal.emphasis)[:, None] if self._kinked else view.whitened
-            levels = levels if self._kinked else -np.log((targets**2).sum(axis=(1, 2)))
-            whitened = np.concatenate([whitened, targets], axis=2)
-        elif self._nuisance:
+        if self._nuisance:
             rest = axes * (appraisal.emphasis == 0)[:, None]
             whitened = np.concatenate([whitened, rest.swapaxes(1, 2) @ whitened])
+        forms = np.empty((1 + self._trace, len(whitened), *self._eye.shape))
+        own = np.empty((*forms.shape[:2], self.rank, self.rank, len(self.weights)))
+        forms[0] = self._eye
+        self._square(whitened, own[0])
+        if self._trace:
+            targets = axes * np.sqrt(appraisal.emphasis)[:, None] if self._kinked else view.whitened
+            traces = (targets**2).sum(axis=(1, 2), keepdims=True)
+            levels = levels if self._kinked else -np.log(traces.ravel())
+            targets = targets / np.sqrt(traces)
+            np.matmul(targets, targets.swapaxes(1, 2), out=forms[1])
+            self._square(targets.swapaxes(1, 2) @ whitened, own[1])
         elif view.derivatives is None:
-            levels = view.log_det / self._power
-        else:
-            levels = objective.goal.criterion.appraise(view).exact
+            levels = view.log_det / self.power
+        elif not self._nuisance:
+            levels = -factorise_each(view.whitened).log_det / self.power
         self._levels = np.where(np.isfinite(view.log_det), levels, -np.inf)
         self._levels -= objective.goal.yardsticks
-        self._whitened, self._drift = np.ascontiguousarray(whitened), 0.0
-        self._own = self._squares(self._whitened)
         self.value = objective.join(self._levels)
-
-    def _squares(self, whitened: Array) -> Array:
-        rows = whitened[:, :, : self._columns.shape[2]].reshape(*whitened.shape[:2], self._rank, -1)
-        return np.ascontiguousarray(np.einsum("skaj,skbj->sabj", rows, rows))
-
-    def _ratios(self, source: Index, taken: Array, added: Array) -> Array:
-        """Of Phi to its power, after and before each move: (S, rows, M)."""
-        whitened, r, width = self._whitened, self._rank, self._columns.shape[2]
-        columns = source if r == 1 else (source[:, None] + self._offsets).ravel()
-        left, own = whitened[:, :, columns].swapaxes(1, 2), self._own[None]
-        if self._trace:
-            targets, whitened = whitened[:, :, width:], whitened[:, :, :width]
-            targets = targets / np.sqrt((targets**2).sum(axis=(1, 2), keepdims=True))
-            left = np.stack([left, left @ targets @ targets.swapaxes(1, 2)])
-            own = np.stack([self._own, self._squares(targets.swapaxes(1, 2) @ whitened)])
-        # Fresh arrays of this size would cost more in page faults than the arithmetic does.
-        products, moves = left[..., 0].size * width, len(whitened) * added.size
-        if len(self._room) < products + moves:
-            self._room = np.empty(2 * (products + moves))
-        cross = np.matmul(
-            left, whitened, out=self._room[:products].reshape(*left.shape[:-1], width)
+        self.products = self._crossed(
+            whitened, forms, np.ones(self.layers), own, held if slots else held[:0], _SPARE * slots
         )
-        cross = cross.reshape(*own.shape[:2], len(source), r, r, -1)
-        out = self._room[products : products + moves].reshape(-1, *added.shape)
-        kernels.ratios(own, cross, source, taken, added, out)
+        return self
+
+    def _square(self, columns: Array, out: Array) -> None:
+        rows = columns.reshape(*columns.shape[:2], self.rank, -1)
+        np.einsum("skaj,skbj->sabj", rows, rows, out=out)
+
+    def _crossed(
+        self, columns: Array, forms: Array, traces: Array, own: Array, source: Index, spare: int = 0
+    ) -> Products:
+        r, width, slots = self.rank, columns.shape[2], len(source) + spare
+        shape = *forms.shape[:2], slots * r, width
+        # Fresh arrays of this size would cost more in page faults than the arithmetic does.
+        if len(self._room) < (size := math.prod(shape)):
+            self._room = np.empty(size + size // 2)
+        cross = self._room[:size].reshape(shape)
+        slot, holder = np.full(width // r, -1), np.full(slots, -1)
+        if len(source):
+            left = columns[:, :, source if r == 1 else (source[:, None] + self._offsets).ravel()]
+            np.matmul(left.swapaxes(1, 2) @ forms, columns, out=cross[:, :, : len(source) * r])
+            slot[source], holder[: len(source)] = np.arange(len(source)), source
+        cross = cross.reshape(*shape[:2], slots, r, width)
+        return Products(columns, forms, traces, own, cross, slot, holder, self._rows, self._scales)
+
+    def _ratios(self, moves: Moves) -> Array:
+        """Of Phi to its power, after and before each move: (S, rows, M)."""
+        products = self._crossed(*self.products[:4], np.bincount(moves.source).nonzero()[0])
+        shape = self.layers, len(moves.source), len(self.weights)
+        if len(self._out) < (size := math.prod(shape)):
+            self._out = np.empty(size + size // 2)
+        out, r = self._out[:size].reshape(shape), self.rank
+        if r == 1:
+            ratios(products, moves, 0, out.reshape(len(out), -1))
+        else:
+            ratios_by_rows(
+                products, moves, np.empty((len(products.forms), 2 * r + 1, 2 * r, shape[2])), out
+            )
         if self._nuisance:
             return out[: self._scenarios] / (out[self._scenarios :] + TINY)
         return out
 
-    def _scores(self, ratios: Array) -> Array:
+    def _scores(self, found: Array) -> Array:
         """Rising with the value after each move, and 0 where there is none."""
         objective, levels = self.objective, self._levels - self._levels.min()
-        if len(ratios) == 1:
-            return ratios[0]
+        if len(found) == 1:
+            return found[0]
         if objective.problem.is_worst_case:
-            scale = np.exp(np.minimum(self._power * levels, 200))
-            return (ratios * scale[:, None, None]).min(axis=0)
-        shares, exponent, real = objective.goal.shares, objective.exponent, ratios[0] > 0
-        np.maximum(ratios, 1e-200, out=ratios)
+            scale = np.exp(np.minimum(self.power * levels, 200))
+            return (found * scale[:, None, None]).min(axis=0)
+        shares, exponent, real = objective.goal.shares, objective.exponent, found[0] > 0
+        np.maximum(found, 1e-200, out=found)
         if exponent == 0:
-            return np.exp(np.tensordot(shares, np.log(ratios, out=ratios), 1)) * real
+            return np.exp(np.tensordot(shares, np.log(found, out=found), 1)) * real
         weights = shares * np.exp(-exponent * levels)
-        return np.tensordot(weights, ratios**-exponent, 1) ** (-1 / exponent) * real
+        return np.tensordot(weights, found**-exponent, 1) ** (-1 / exponent) * real
 
-    def ranked(
-        self, source: Index, taken: Array, added: Array, most: int
-    ) -> tuple[Index, Index, Array]:
+    def ranked(self, moves: Moves, most: int) -> tuple[Index, Index, Array]:
         """Up to `most` moves, the best first: their rows, their candidates and the new values."""
-        ratios = self._ratios(source, taken, added)
-        scores = self._scores(ratios.copy() if len(ratios) > 1 else ratios).ravel()
-        valued = max(_VALUED // self.roots.shape[2] ** 2 // len(ratios), 12) * self._kinked
-        moves = highest(np.flatnonzero(scores > 0), scores, max(most, valued))
-        rows, j = np.divmod(moves, added.shape[1])
+        found = self._ratios(moves)
+        scores = self._scores(found.copy() if len(found) > 1 else found).ravel()
+        valued = max(_VALUED // self.roots.shape[2] ** 2 // len(found), 12) * self._kinked
+        chosen = highest(np.flatnonzero(scores > 0), scores, max(most, valued))
+        rows, j = np.divmod(chosen, len(self.weights))
         if self._kinked:
-            values = self._valued(source[rows], taken[rows], j, added[rows, j])
+            added = moves.added[moves.menu[rows], j]
+            values = self._valued(moves.source[rows], moves.taken[rows], j, added)
         else:
-            levels = self._levels + np.log(ratios[:, rows, j].T) / self._power
+            levels = self._levels + np.log(found[:, rows, j].T) / self.power
             values = np.array([self.objective.join(own) for own in levels])
         order = np.argsort(-values, kind="stable")[:most]
         return rows[order], j[order], values[order]
@@ -148,25 +174,12 @@ class Gains:
         sharp = replace(self.objective, sharpness=1e9)
         return sharp.log_values(self.roots[members], weights.clip(0))
 
-    def best(self, source: Index, taken: Array, added: Array) -> tuple[int, int, float]:
+    def best(self, moves: Moves) -> tuple[int, int, float]:
         """The best move, with a value of -inf if there is none."""
-        if self._kinked or self._scenarios > 1:
-            rows, j, values = self.ranked(source, taken, added, 1)
-            return (rows[0], j[0], values[0]) if len(j) else (0, 0, -math.inf)
-        ratios = self._ratios(source, taken, added)[0]
-        row, k = divmod(int(ratios.argmax()), added.shape[1])
-        ratio = ratios[row, k]
-        return row, k, self.value + math.log(ratio) / self._power if ratio > 0 else -math.inf
-
-    def move(self, i: int, taken: float, j: int, added: float, value: float) -> None:
-        """`value` is the one that was foreseen."""
-        self.weights[j] += added
-        self.weights[i] -= taken
-        if self._kinked or self._scenarios > 1:
-            return self.refresh()
-        rise = kernels.update(self._whitened, self._own, j, added)
-        self._drift += rise * kernels.update(self._whitened, self._own, i, -taken)
-        self.value = value
-        if self._drift > _DRIFT:
-            self.refresh()
-        return None
+        if not self.simple:
+            rows, j, values = self.ranked(moves, 1)
+            return (rows[0], j[0], float(values[0])) if len(j) else (0, 0, -math.inf)
+        found = self._ratios(moves)[0]
+        row, k = divmod(int(found.argmax()), found.shape[1])
+        ratio = found[row, k]
+        return row, k, self.value + math.log(ratio) / self.power if ratio > 0 else -math.inf

@@ -7,6 +7,7 @@ A lower limit is a row with its signs reversed.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,19 +65,21 @@ class Limits:
         finer = tuple(part._replace(total=part.total * parts) for part in self.parts)
         return replace(self, parts=finer, cap=self.cap * parts)
 
-    @property
+    @cached_property
     def _all(self) -> tuple[Resources, ...]:
-        most = np.array([self.most_settings or MAX_RUNS], dtype=float)
+        if not self.most_settings:
+            return self.parts
+        most = np.array([self.most_settings], dtype=float)
         return *self.parts, Resources(lambda x: np.zeros((1, len(x))), np.ones(1), most)
 
     def use(self, x: Array) -> Array:
         return np.concatenate([part.use(x) for part in self._all], dtype=float)
 
-    @property
+    @cached_property
     def fee(self) -> Array:
         return np.concatenate([part.fee for part in self._all])
 
-    @property
+    @cached_property
     def total(self) -> Array:
         return np.concatenate([part.total for part in self._all])
 

@@ -1,5 +1,7 @@
 """Slide the factors that have no step to their best values, while the runs stay as they are."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -19,15 +21,24 @@ _SHARPNESS = (30.0, 1e3, 3e4, 1e6)  # a kink is approached by stages
 _ROUNDING = 1e-13  # the loss that the last steps may show
 
 
-def slid(worth: Worth, plan: Plan, movable: np.ndarray, precision: float, effort: Effort) -> Plan:
-    """Until a step gains less than `precision`."""
+def slid(
+    worth: Worth,
+    plan: Plan,
+    movable: np.ndarray,
+    shared: np.ndarray,
+    precision: float,
+    effort: Effort,
+) -> Plan:
+    """Until a step gains less than `precision`. A `shared` factor has one value in each group."""
     objective, runs = worth.objective, plan.counts.sum()
     entries = len(objective.goal.shares) * objective.problem.p**2 // 2
-    slopes = len(plan.x) * movable.sum() * entries
     constrained = objective.problem.region.constraints is not None
+    movable = movable & ~(shared & constrained)  # Newton's step moves each setting by itself
+    slopes, shared = len(plan.x) * movable.sum() * entries, shared[movable]
     if not slopes or (constrained and slopes > _NEWTON_AT_MOST):
         return plan
-    method = _newton if constrained or slopes <= _NEWTON else _quasi_newton
+    newton = constrained or (slopes <= _NEWTON and not shared.any())
+    method = _newton if newton else partial(_quasi_newton, shared=shared)
     stages = _SHARPNESS[: 2 if precision > 1e-10 else None] if objective.kinked else (1.0,)
     x, best = plan.x, plan
     for sharpness in stages:
@@ -67,6 +78,7 @@ def _quasi_newton(
     movable: np.ndarray,
     precision: float,
     effort: Effort,
+    shared: np.ndarray,
 ) -> Array:
     """L-BFGS-B, in units in which each value bends the criterion about equally."""
     model, region, p = objective.problem.model, objective.problem.region, objective.problem.p
@@ -74,11 +86,16 @@ def _quasi_newton(
     d, _, slopes = gradient_of(model, sensitivity, x)
     scale = natural_scale(region, sensitivity, d, slopes) / np.sqrt(weights)[:, None]
     scale, columns = scale[:, movable], region.continuous[movable]
+    owner = np.where(shared, x[:, -1:], np.arange(len(x))[:, None]) * len(shared) + np.arange(
+        len(shared)
+    )
+    _, first, variable = np.unique(owner.ravel(), return_index=True, return_inverse=True)
+    scale[:] = (np.bincount(variable, scale.ravel() ** -2) ** -0.5)[variable].reshape(scale.shape)
     low, high = region.low[movable], region.high[movable]
     lower, upper = (low - x[:, columns]) / scale, (high - x[:, columns]) / scale
 
     def settings(flat: Array) -> Array:
-        moved, shift = x.copy(), flat.reshape(scale.shape)
+        moved, shift = x.copy(), flat[variable].reshape(scale.shape)
         inside = np.clip(x[:, columns] + shift * scale, low, high)
         moved[:, columns] = np.where(shift <= lower, low, np.where(shift >= upper, high, inside))
         return moved
@@ -88,15 +105,15 @@ def _quasi_newton(
         sensitivity = objective.sensitivity(model.roots(moved), weights)
         gradient = gradient_of(model, sensitivity, moved)[1][:, movable] * weights[:, None] / p
         effort.spend(150, 15 * slopes.size)
-        return -sensitivity.log_value, -(gradient * scale).ravel()
+        return -sensitivity.log_value, -np.bincount(variable, (gradient * scale).ravel())
 
     def watch(_: Array) -> None:
         if effort.monitor.expired:
             raise StopIteration
 
     options = {"maxiter": 60 if precision > 1e-10 else 200, "ftol": precision, "gtol": 1e-9}
-    bounds = list(zip(lower.ravel(), upper.ravel()))
-    start = np.zeros(scale.size)
+    bounds = list(zip(lower.ravel()[first], upper.ravel()[first]))
+    start = np.zeros(len(first))
     return settings(
         minimize(loss, start, jac=True, bounds=bounds, callback=watch, options=options).x
     )

@@ -1,8 +1,4 @@
-"""A tabu search over a pool of candidates (Glover 1989), whose moves are Fedorov's exchanges.
-
-Each step takes the best move that the limits allow, even for a loss. A setting that lost a run
-gets none back for a few steps, and one that gained a run keeps it.
-"""
+"""A walk over a pool of candidates: it sets the compiled steps going, and serves them."""
 
 import math
 from dataclasses import dataclass
@@ -11,15 +7,18 @@ import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.model.interface import Array, Index
-from forlion.planning.sheets.exchange import kernels
+from forlion.planning.sheets.exchange import steps
 from forlion.planning.sheets.exchange.gains import Gains
 from forlion.planning.sheets.exchange.limits import Limits, distinct_rows, keys_of
-from forlion.planning.sheets.exchange.worth import SETTING_PRICE, Plan, Worth
+from forlion.planning.sheets.exchange.updates import Moves
+from forlion.planning.sheets.exchange.worth import Plan, Worth
 
 _PRODUCTS = 1_000_000  # held at once; with more, the sources take turns
 _TURNS = 10  # and a turn is then so much shorter, since any good move will do
-_GAIN = 1e-10  # a smaller one may be rounding
+_AT_ONCE = 500  # moves that are valued together, within the nearest cache
+_STRIDE = 5e-3  # work between looks at the clock
 _FOR_GOOD = 2**62
+_NO_TENURES = np.zeros((1, 2), np.intp)
 
 
 @dataclass
@@ -51,14 +50,27 @@ class Pool:
         x = x[np.sort(distinct_rows(x)[0])]
         return cls(x, worth.model.roots(x))
 
-    def holding(self, worth: Worth, plan: Plan) -> tuple[Array, Array, Index]:
-        """The settings and roots, with the plan's own added, and where those are."""
-        places = np.array([self._index.get(key, -1) for key in keys_of(plan.x).tolist()])
-        if not (new := places < 0).any():
-            return self.x, self.roots, places
-        places[new] = len(self.x) + np.arange(new.sum())
-        roots = np.concatenate([self.roots, worth.model.roots(plan.x[new])])
-        return np.concatenate([self.x, plan.x[new]]), roots, places
+    def places(self, x: Array) -> Index:
+        """Of these settings, or -1."""
+        return np.array([self._index.get(key, -1) for key in keys_of(x).tolist()])
+
+    def holding(self, worth: Worth, x: Array) -> "Pool":
+        """With these distinct settings too."""
+        if not len(new := x[self.places(x) < 0]):
+            return self
+        return Pool(
+            np.concatenate([self.x, new]), np.concatenate([self.roots, worth.model.roots(new)])
+        )
+
+
+def _tenures(held: int, size: int, rng: np.random.Generator) -> Index:
+    """For each step in turn: how long a gained run is kept, and how long a lost one stays lost.
+
+    Some problems want the first to be long and some the second, so spells of each take turns.
+    """
+    spells = np.array([(1, 2 + min(0.6 * held, size // 3)), (2 + 0.3 * held, 2)])
+    drawn = rng.random((2, min(2 * held, 100), 2)) * spells[:, None]
+    return drawn[:: 1 if rng.random() < 0.5 else -1].astype(np.intp).reshape(-1, 2) + 2
 
 
 class Walk:
@@ -71,89 +83,67 @@ class Walk:
         pool: Pool,
         plan: Plan,
         effort: Effort,
-        mobile: slice | Index = slice(None),
+        mobile: Index | None = None,
     ) -> None:
         self.worth, self.limits, self.effort = worth, limits, effort
-        self.x, self._roots, places = pool.holding(worth, plan)
+        self.pool, self._pool = pool, pool.holding(worth, plan.x)
+        self.x, roots, places = self._pool.x, self._pool.roots, self._pool.places(plan.x)
         size, scenarios = len(self.x), len(worth.objective.goal.shares)
         self.counts = np.bincount(places, plan.counts, size)
-        grouped = self.x.shape[1] > limits.factors
-        self._same = limits.settings_of(self.x) if grouped else np.arange(size)
-        use = limits.use(self.x)
-        first, self._cell = np.zeros(1, np.intp), np.zeros(size, np.intp)
-        if (use != use[:, :1]).any():
-            first, self._cell = distinct_rows(use.T)
-        self._use, self._fee, self._total = use[:, first].copy(), limits.fee, limits.total
-        self._recount()
-        self._tabu, self._clock, self._first = np.zeros((2, size), np.intp), 0, 0
-        self._tabu[0, places] = _FOR_GOOD
-        self._tabu[0, places[mobile]] = 0
-        self._products = size * self._roots.shape[1] ** 2 // scenarios
-        rows = min(_PRODUCTS // self._products, 1000)
-        rows = max(rows if rows >= len(places[mobile]) else rows // _TURNS, 1)
-        rows += kernels.LONGEST_LADDER
-        self._source, self._taken = np.zeros(rows, np.intp), np.zeros(rows)
-        self._added = np.empty((rows, size))
-        effort.spend(150, 4 * self._roots.size)
-
-    def _recount(self) -> None:
-        self._used = np.bincount(self._same, self.counts, len(self.counts))
-        self._settings = np.count_nonzero(self._used)
-        spent = self._use @ np.bincount(self._cell, self.counts, self._use.shape[1])
-        self._slack = self._total - spent - self._fee * self._settings
-
-    def _offers(self, whole: bool, rows: int | None = None) -> tuple[Index, Array, Array, int]:
-        rows, passed = kernels.offer(
-            self.counts,
-            self._used,
-            self._same,
-            self._cell,
-            self._use,
-            self._fee,
-            self._slack,
-            self.limits.cap,
-            self._tabu,
-            self._clock,
-            self._first,
-            whole,
-            self._source[:rows],
-            self._taken,
-            self._added,
+        self._gains = Gains(worth.objective, roots, self.counts, worth.steady)
+        self._products = size * roots.shape[1] ** 2 // scenarios
+        sources, rows = (
+            len(places if mobile is None else mobile),
+            min(_PRODUCTS // self._products, 1000),
         )
-        self._first = (self._first + passed) % len(self.counts)
-        return self._source[:rows], self._taken[:rows], self._added[:rows], passed
+        # Otherwise NumPy finds each step's move, and its arithmetic outweighs the calls.
+        self._compiled = self._gains.simple and self._gains.rank == 1 and rows >= len(places)
+        rows = max(rows if rows >= sources else rows // _TURNS, 1) + steps.LONGEST_LADDER
+        source, menu = np.zeros((2, rows), np.intp)
+        self._moves = Moves.of(source, np.zeros(rows), menu, np.empty((rows, size)))
+        self._board = steps.Board.of(limits, self.x, self.counts, rows)
+        if mobile is not None:
+            self._board.tabu[0, np.delete(places, mobile)] = _FOR_GOOD
+        self._state = np.zeros(1, steps.STATE)[0]
+        self._state["power"], self._state["simple"] = self._gains.power, self._gains.simple
+        self._out = np.empty((self._gains.layers, max(_AT_ONCE, size) * self._compiled))
+        effort.spend(50, 4 * roots.size)
 
-    def _book(self, i: int, taken: float, j: int, added: float) -> None:
-        """Of a move that the counts already show."""
-        used, a, b = self._used, self._same[i], self._same[j]
-        opened = int(used[b] == 0) - int(used[a] == taken)
-        used[a] -= taken
-        used[b] += added
-        self._settings += opened
-        if taken != added or self._cell[i] != self._cell[j]:
-            self._recount()
-        elif opened:
-            self._slack -= opened * self._fee
+    def restart(self, plan: Plan) -> bool:
+        """Stand at this plan, if its settings are among the candidates."""
+        if (places := self._pool.places(plan.x)).min() < 0:
+            return False
+        self.counts[:] = np.bincount(places, plan.counts, len(self.counts))
+        return True
 
     def shake(self, moves: int, rng: np.random.Generator, whole: bool) -> None:
         """Random moves, of `whole` settings or of single runs."""
-        for _ in range(moves):
-            held = np.flatnonzero(self.counts)
-            self._first = int(held[rng.integers(len(held))])
-            source, taken, added, _ = self._offers(whole, kernels.LONGEST_LADDER)
-            row = np.count_nonzero(taken) - 1
-            if len(options := np.flatnonzero(added[row])):
-                j = options[rng.integers(len(options))]
-                self.counts[source[row]] -= taken[row]
-                self.counts[j] += added[row, j]
-                self._book(source[row], taken[row], j, added[row, j])
-        self.effort.spend(8 * moves, 5 * moves * len(self.counts))
+        self._state["whole"] = whole
+        steps.shake(self._board, self._state, self._moves, rng.random((moves, 2)))
+        self.effort.spend(5, 5 * moves * len(self.counts))
 
-    def _gains(self) -> Gains:
-        return Gains(self.worth.objective, self._roots, self.counts, self.worth.steady)
+    def _refresh(self) -> None:
+        gains = self._gains.refresh(self._slots)
+        self._state["value"], self._state["drift"] = gains.value, 0.0
+        if self._slots:
+            self.effort.spend(30, self._products * gains.roots.shape[2] * gains.passes)
 
-    def plan(self) -> Plan:
-        return self.worth.plan(self.x, self.counts)
+    def _offered(self) -> Moves:
+        rows, (source, taken, menu, added, _) = self._state["rows"], self._moves
+        return Moves.of(source[:rows], taken[:rows], menu[:rows], added[:rows])
+
+    def _begin(self, patience: int, enough: float, whole: bool, slots: bool) -> None:
+        self._slots, self._board.best[:], state = slots, self.counts, self._state
+        self._refresh()
+        state["whole"], state["patience"], state["enough"] = whole, patience, enough
+        state["best_value"], state["best_merit"] = self._gains.value, -math.inf
+        state["row"], state["idle"] = -1, 0.0
+
+    def _advance(self, tenures: Index, most: int) -> int:
+        products = self._gains.products
+        return steps.advance(
+            self._board, self._state, self._moves, products, self._out, tenures, most
+        )
 
     def climb(
         self, patience: int, rng: np.random.Generator, enough: float = math.inf, whole: bool = False
@@ -162,51 +152,42 @@ class Walk:
 
         The walk then stands at that plan. With `whole`, a setting's runs move only all together.
         """
-        gains, size = self._gains(), len(self.counts)
-        best, merit = self.counts.copy(), gains.value - SETTING_PRICE * self._settings
-        value, idle, p = gains.value, 0.0, self._roots.shape[2]
-        held = int(np.count_nonzero(self.counts))
-        # No one length of tabu suits all problems, so each walk draws its own.
-        closed = 4 + min(int(held * rng.uniform(0.25, 0.65)), size // 4)
-        tenures = rng.integers([1, 2], [3 + held // 4, closed], (64, 2)).tolist()
-        calls, each = gains.cost
-        while idle < (patience or 1) and value < enough and not self.effort.monitor.expired:
-            if patience and idle > 1 and self.effort.exhausted:
-                break
-            self._clock += 1
-            source, taken, added, passed = self._offers(whole)
-            idle += 1 if patience else passed / size + _GAIN
-            if not len(source):
-                continue
-            row, j, foreseen = gains.best(source, taken, added)
-            self.effort.spend(calls, self._products * (each * len(source) + p / 2))
-            if foreseen == -math.inf or not (patience or foreseen > gains.value - SETTING_PRICE):
-                continue
-            i, less, more = source[row], taken[row], added[row, j]
-            if not patience and foreseen < gains.value + _GAIN and less < self.counts[i]:
-                continue
-            gains.move(i, less, j, more, foreseen)
-            self._book(i, less, j, more)
-            if patience:
-                kept, closed = tenures[self._clock % 64]
-                self._tabu[0, j], self._tabu[1, i] = self._clock + kept + 1, self._clock + closed
-            if (now := gains.value - SETTING_PRICE * self._settings) > merit + _GAIN:
-                best, merit, value, idle = self.counts.copy(), now, gains.value, 0.0
+        state, gains, effort = self._state, self._gains, self.effort
+        held, p = int(np.count_nonzero(self.counts)), gains.roots.shape[2]
+        tenures = _tenures(held, len(self.counts), rng) if patience else _NO_TENURES
+        self._begin(patience, enough, whole, self._compiled)
+        effort.spend(15)
+        step = 1e-6 + 2.5e-10 * self._products * gains.passes * (held * gains.rank + p)
+        why = steps.PAUSED
+        while why != steps.ENDED:
+            if why == steps.STALE:
+                self._refresh()
+            elif why == steps.ASKING:
+                state["row"], state["j"], value = gains.best(self._offered())
+                state["foreseen"] = value - gains.value + float(state["value"])
+                calls, each = gains.cost
+                effort.spend(calls, self._products * (each * state["rows"] + p / 2))
+            if effort.monitor.expired:
+                state["enough"] = -math.inf
+            elif effort.exhausted:
+                state["patience"] = min(patience, 2)
+            clock, why = int(state["clock"]), self._advance(tenures, int(_STRIDE / step) + 2)
+            effort.spent += self._compiled * step * (int(state["clock"]) - clock)
         if patience:
-            self.counts[:], self._tabu[:] = best, 0
-            self._recount()
-        return Plan(self.x[best > 0], best[best > 0], value)
+            self._board.tabu[:] = 0
+        self.counts[:] = self._board.best
+        kept = self.counts.nonzero()[0]
+        return Plan(self.x[kept], self.counts[kept], float(state["best_value"]))
 
     def merged(self) -> Plan | None:
         """The best plan with one setting's runs all moved to another's."""
-        gains, found = self._gains(), []
-        left = len(self.counts)
-        while left > 0:
-            source, taken, added, passed = self._offers(True)
-            added *= self._used[self._same] > 0
-            row, j, value = gains.best(source, taken, added)
-            found.append((value, source[row], j, added[row, j]))
-            left -= passed
+        found = []
+        self._board.tabu[1, self.counts == 0] = _FOR_GOOD
+        self._begin(0, math.inf, whole=True, slots=False)
+        while self._advance(_NO_TENURES, len(self.counts)) == steps.ASKING:
+            moves = self._offered()
+            row, j, value = self._gains.best(moves)
+            found.append((value, moves.source[row], j, moves.added[moves.menu[row], j]))
         self.effort.spend(100, 3 * self._products * len(self.counts))
         value, i, j, more = max(found)
         if value == -math.inf:

@@ -21,6 +21,7 @@ from forlion.planning.sheets.exchange.limits import distinct_rows
 
 SETTING_PRICE = 1e-6  # of efficiency: between plans that all but tie, take the simpler
 _RIDGE = 1e-10  # the share of a plan of the same size, spread over the region
+_DIGITS = 9  # of a log value, that tell two plans apart
 _SHARPNESS = 300.0
 
 
@@ -31,9 +32,37 @@ class Plan(NamedTuple):
     counts: Array
     value: float
 
+    @classmethod
+    def of(cls, x: Array, counts: Array) -> "Plan":
+        """With repeated settings pooled, and unused ones gone. A walk is to value it."""
+        x, counts = x[counts > 0], counts[counts > 0]
+        first, which = distinct_rows(x)
+        return cls(x[first], np.bincount(which, counts), math.nan)
+
     @property
     def merit(self) -> float:
         return self.value - SETTING_PRICE * len(self.x)
+
+
+class Summits:
+    """What became of each plan that was improved in full.
+
+    Another of the same value and size is all but surely that plan, or its mirror image.
+    """
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[float, int], Plan] = {}
+
+    def after(self, plan: Plan) -> Plan | None:
+        return self._found.get(self._key(plan))
+
+    def note(self, summit: Plan, *stages: Plan) -> Plan:
+        self._found |= {self._key(plan): summit for plan in (*stages, summit)}
+        return summit
+
+    @staticmethod
+    def _key(plan: Plan) -> tuple[float, int]:
+        return round(plan.value, _DIGITS), len(plan.x)
 
 
 class Worth:
@@ -76,10 +105,7 @@ class Worth:
         return model, base, np.pad(derivatives, ((0, 0), (0, count), (0, 0)))
 
     def plan(self, x: Array, counts: Array) -> Plan:
-        """With repeated settings pooled, and unused ones gone."""
-        x, counts = x[counts > 0], counts[counts > 0]
-        first, which = distinct_rows(x)
-        x, counts = x[first], np.bincount(which, counts)
+        x, counts, _ = Plan.of(x, counts)
         values = self.objective.scenario_values(self.model.roots(x), counts)
         return Plan(x, counts, self.objective.join(values))
 

@@ -18,6 +18,7 @@ from forlion.model.problem import Problem
 from forlion.optimality.design import Design
 from forlion.optimality.objective.objective import Objective
 from forlion.planning.sheets.exchange.gains import Gains
+from forlion.planning.sheets.exchange.updates import Moves
 from forlion.planning.sheets.lattice import Lattice
 from forlion.planning.sheets.starts.candidates import candidates, hills
 from forlion.planning.sheets.starts.smallest import fewest_settings, least_conceivable
@@ -117,7 +118,8 @@ class FewSettings:
         roots = np.concatenate([support.roots, self.objective.problem.model.roots(x)])
         gains = Gains(self.objective, roots, np.r_[support.weights, np.zeros(len(x))])
         source, weights = np.arange(len(support.x)), support.weights
-        return list(gains.ranked(source, weights, weights[:, None] * allowed, most)[:2])
+        moves = Moves.of(source, weights, source, weights[:, None] * allowed)
+        return list(gains.refresh().ranked(moves, most)[:2])
 
     def _dropped(self, support: Support, size: int) -> Support | None:
         if (m := len(support.x)) <= size:

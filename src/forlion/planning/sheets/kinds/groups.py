@@ -5,16 +5,17 @@ interest, so the exchanges within a group are those of any other sheet. What is 
 a hard-to-change factor, which moves all the runs of a whole plot at once.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from forlion.model.interface import Array
+from forlion.model.interface import Array, Index
 from forlion.model.lab.groups import Groups, in_groups
 from forlion.optimality.design import Design
 from forlion.planning.grouped import certain_loss
 from forlion.planning.sheets.exchange.limits import Limits, distinct_rows, keys_of
-from forlion.planning.sheets.exchange.walk import Pool
+from forlion.planning.sheets.exchange.walk import Pool, Walk
 from forlion.planning.sheets.exchange.worth import Plan
 from forlion.planning.sheets.search import RunSheets
 from forlion.planning.sheets.starts.rounding import within
@@ -23,6 +24,8 @@ _TRIES = 20  # random whole plots, for a start that keeps to the limits
 _REPLOTTED = 0.25  # the share of shakes that change whole plots, which are soon settled
 _CHANGES = 24  # of one whole plot's hard factors, that are valued at a time
 _VALUED = 2_000_000  # numbers in their roots
+_BATCH = 200_000  # with fewer numbers, several whole plots are valued together
+_GAIN = 1e-9  # a smaller one may be rounding
 
 
 class GroupedSheets(RunSheets):
@@ -31,21 +34,21 @@ class GroupedSheets(RunSheets):
         self._hard = np.array(layout.hard, dtype=np.intp)
         super().__init__(*arguments)
         self.ceiling -= certain_loss(self.problem)
-        self._easy = ~np.isin(self.lattice.region.continuous, self._hard)
-        self.movable = self.movable & self._easy
+        self._shared = np.isin(self.lattice.region.continuous, self._hard)
         self._columns = np.setdiff1d(self._columns, self._hard)
         self._within: dict[bytes, Array] = {}
-        self._plots = np.empty((0, 0))
 
     def _plots_of(self, x: Array) -> Array:
         """Each group's values of the hard factors."""
-        return x[np.unique(x[:, -1], return_index=True)[1]][:, self._hard]
+        plots = np.empty((self.groups, len(self._hard)))
+        plots[x[:, -1].astype(np.intp)] = x[:, self._hard]
+        return plots
 
     def _set(self, x: Array, values: Array) -> tuple[Array, np.ndarray]:
         """With the hard factors at these values, and whether each setting can then be run."""
         x = x.copy()
         x[:, self._hard] = values
-        x, found = self.lattice.snap(x, self._easy)
+        x, found = self.lattice.snap(x, ~self._shared)
         return x, found & (x[:, self._hard] == values).all(axis=1)
 
     def _candidates_at(self, values: Array) -> Array:
@@ -61,12 +64,13 @@ class GroupedSheets(RunSheets):
         labels = np.repeat(np.arange(self.groups), [len(part) for part in parts])
         return np.column_stack([np.concatenate(parts), labels])
 
-    def pool(self, plan: Plan) -> Pool:
-        plots = self._plots_of(plan.x)
-        if self._pool is None or not np.array_equal(plots, self._plots):
-            self._pool, self._plots = Pool.of(self.worth, self._labelled(plots)), plots
-            self.effort.spend(200, 20 * self._pool.roots.size)
-        return self._pool
+    def _pool_key(self, plan: Plan) -> bytes:
+        return self._plots_of(plan.x).tobytes()
+
+    def _pool(self, plan: Plan) -> Pool:
+        pool = Pool.of(self.worth, self._labelled(self._plots_of(plan.x)))
+        self.effort.spend(200, 20 * pool.roots.size)
+        return pool
 
     def as_shares(self, plan: Plan) -> tuple[Array, Array]:
         return in_groups(
@@ -85,7 +89,7 @@ class GroupedSheets(RunSheets):
             if limits.met(x, counts)
             else within(limits, x, counts, self._labelled(plots))
         )
-        return kept and self.worth.plan(*kept)
+        return kept and Plan.of(*kept)
 
     def fitted(self, limits: Limits, x: Array, counts: Array) -> Plan | None:
         x = self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0))
@@ -101,7 +105,7 @@ class GroupedSheets(RunSheets):
             plots = self.rng.choice(self.candidates, self.groups)[:, self._hard]
         return None
 
-    def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Plan:
+    def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Walk:
         x = np.repeat(plan.x, plan.counts.astype(np.intp), axis=0)
         plots, swapped = self._plots_of(x), self.rng.choice(len(x), min(len(x), 2), replace=False)
         x[swapped, -1] = x[swapped[::-1], -1]  # limits may allow no single run to move
@@ -112,31 +116,48 @@ class GroupedSheets(RunSheets):
         return super().shaken(limits, plan, afresh)
 
     def _whole_plots(self, limits: Limits, plan: Plan) -> Plan:
-        """Each whole plot in turn takes the best values of its hard factors."""
-        for group in self.rng.permutation(self.groups if len(self._hard) else 0):
+        """Whole plots take the best values of their hard factors, a batch of them at a time."""
+        order = self.rng.permutation(self.groups if len(self._hard) else 0)
+        size = len(plan.x) * self.worth.objective.goal.shares.size * self.worth.objective.problem.p
+        batch = _BATCH // (_CHANGES * size) + 1
+        for first in range(0, len(order), batch):
             if self.monitor.expired:
                 break
-            own, roots = plan.x[:, -1] == group, self.worth.model.roots(plan.x)
-            values = self.lattice.along(plan.x[own][:1], self._hard, self.rng, True)[:, self._hard]
-            values = self.rng.permutation(values[distinct_rows(values)[0]])
-            values = values[: min(_CHANGES, _VALUED // roots.size + 1)]
-            x = np.tile(plan.x[own], (len(values), 1))
-            x, found = self._set(x, np.repeat(values, own.sum(), axis=0))
-            x = x.reshape(len(values), -1, x.shape[1])[found.reshape(len(values), -1).all(axis=1)]
-            if not len(x):
-                continue
-            trials = np.tile(roots, (len(x), 1, 1, 1))
-            trials[:, own] = self.worth.model.roots(np.concatenate(x)).reshape(trials[:, own].shape)
-            best = self.worth.objective.log_values(
-                trials, np.tile(plan.counts, (len(x), 1))
-            ).argmax()
-            self.effort.spend(400, trials.size * roots.shape[2])
-            moved = plan.x.copy()
-            moved[own] = x[best]
-            better = self.worth.plan(moved, plan.counts)
-            if better.value > plan.value + 1e-9 and limits.met(better.x, better.counts):
-                plan = better
+            x, counts = plan.x, plan.counts
+            for own, moved in self._replotted(plan, order[first : first + batch]):
+                trial = np.where(own[:, None], moved, x)
+                better = self.worth.plan(trial, counts)
+                if better.value > plan.value + _GAIN and limits.met(better.x, better.counts):
+                    x, plan = trial, better
         return plan
+
+    def _replotted(self, plan: Plan, groups: Index) -> Iterator[tuple[np.ndarray, Array]]:
+        """For each group that can gain, the most first: its rows, and the settings then."""
+        labels, roots = plan.x[:, -1], self.worth.model.roots(plan.x)
+        leaders = plan.x[(labels == groups[:, None]).argmax(axis=1)]
+        changes = self.lattice.along(leaders, self._hard, self.rng, True)[:, [*self._hard, -1]]
+        present = self._plots_of(plan.x)[changes[:, -1].astype(np.intp)]
+        changes = changes[(changes[:, :-1] != present).any(axis=1)]
+        changes = self.rng.permutation(changes[distinct_rows(changes)[0]])
+        changes = changes[: min(_CHANGES * len(groups), _VALUED // roots.size + 1)]
+        if not len(changes):
+            return
+        own = changes[:, -1:] == labels
+        trial, row = own.nonzero()
+        x, found = self._set(plan.x[row], changes[trial, :-1])
+        trials = np.tile(roots, (len(changes), 1, 1, 1))
+        trials[trial, row] = self.worth.model.roots(np.where(found[:, None], x, plan.x[row]))
+        values = self.worth.objective.log_values(trials, np.tile(plan.counts, (len(trials), 1)))
+        values[trial[~found]] = -np.inf
+        self.effort.spend(400, trials.size * roots.shape[2])
+        order = np.argsort(-values, kind="stable")
+        best = order[np.sort(np.unique(changes[order, -1], return_index=True)[1])]
+        # A kinked criterion is ranked by its smooth value, which may lie below the plan's.
+        least = -np.inf if self.worth.objective.kinked else plan.value + _GAIN
+        for k in best[values[best] > least]:
+            moved = plan.x.copy()
+            moved[own[k]] = x[trial == k]
+            yield own[k], moved
 
     def _nearby(self, plan: Plan) -> Array | None:
         return None
