@@ -128,11 +128,14 @@ def _moving_step(
     def settings(length: float, weights: Array) -> Array:
         # A setting that gains weight need move less to the same effect.
         share = length * inertia / (np.maximum(weights, inertia) + TINY)
-        start = support.x
-        if not isinstance(snap, float):  # a little too far, so that a full step ends on the bound
-            start, there = start.copy(), values + 1.01 * length * snap
-            start[:, region.continuous] = np.clip(there, region.low, region.high)
-        return region.moved(start, shift * share[:, None], shape.held, movable)
+        if isinstance(snap, float):
+            return region.moved(support.x, shift * share[:, None], shape.held, movable)
+        start = support.x.copy()  # a little too far, so that a full step ends on the bound
+        start[:, region.continuous] = np.clip(
+            values + 1.01 * length * snap, region.low, region.high
+        )
+        x = region.moved(start, shift * share[:, None], shape.held, movable)
+        return np.where(region.permits(x)[:, None], x, support.x)  # a constraint may bar that bound
 
     return _line_search(support, goal, before.dot(before) - after.dot(after), settings)
 
