@@ -34,6 +34,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from random_problems import FAMILIES, random_document  # noqa: E402
 
 MISS = 3e-6  # the share by which a reported bound may pass the true one
+_CONVERGED = 1 - 2e-5  # the bound that the status promises, with what maximin allows itself
 _SECONDS = 2.0  # for the solver, and for the proof, before brute force takes over
 _GRID = 2001  # values of a lone range
 _BRUTE_FORCE = 200_000  # settings
@@ -120,6 +121,9 @@ def trial(seed: int) -> dict[str, Any]:
             "method": judged.certificate.method,
             "bound": judged.certificate.efficiency_bound,
         }
+        converged = design is run.design and run.status == "converged"
+        if converged and record["bound"] < _CONVERGED:
+            return record | {"outcome": "error", "why": "it converged short of its tolerance"}
         if _is_small(seed) and kind["shape"] != "extreme" and not problem.quotas:
             return record | _search(problem, judged)
         return record | _hold(problem, design, judged, rng)

@@ -9,6 +9,9 @@ from support import OPTIMA, example, information, problem
 import forlion
 from forlion.algorithms.steps.merging import distances
 from forlion.algorithms.steps.newton.hull import least_norm_weights
+from forlion.algorithms.steps.newton.step import newton_step
+from forlion.algorithms.steps.newton.support import Support
+from forlion.optimality.objective.objective import Objective
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -120,3 +123,21 @@ def test_a_tiny_allocation_is_dropped_or_its_cost_is_given():
     )
     assert result.design.allocation.min() < 1e-4
     assert "1 setting has an allocation of 4e-05. Dropping it costs all" in result.notes[0]
+
+
+@pytest.mark.parametrize("slope", [1, 1.3, 1.6])
+def test_an_optimum_with_weights_as_small_as_the_ridge_keeps_its_value(slope):
+    arguments = {"x": (0, 10), "z": [-1, 1]}, "a + b*x + c*z", {"a": 0, "b": slope, "c": 3}
+    result = forlion.solve(problem(*arguments, "gamma", {"link": "log"}, criterion="G"))
+    assert result.status == "converged" and result.certificate.efficiency_bound > 1 - 5e-6
+
+
+def test_a_step_towards_a_bound_that_a_constraint_bars_stays_in_the_region():
+    arguments = {"x": (-1, 1), "z": (-1, 1)}, "a + b*x + c*z", {"a": 0, "b": 1, "c": 0.1}
+    task = problem(*arguments, "poisson", constraints=["x^2 + z^2 <= 0.99"]).feasible()
+    for seed in range(25):
+        x = task.region.sample(6, np.random.default_rng(seed))
+        support = Support.of(Objective.of(task), x, np.ones(6))
+        for _ in range(3):
+            support, _ = newton_step(support, move=True)
+            assert task.region.inside(support.x).all()

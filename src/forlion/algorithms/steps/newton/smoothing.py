@@ -1,5 +1,6 @@
 """The way from a smoothed criterion to the criterion itself."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 
+_MOST_LOST = 10  # times the precision, when the ridge goes
 _MOST_DUST = 1e-5  # a larger weight is never dropped with the ridge
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
 RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
@@ -77,8 +79,13 @@ def softened(support: Support, missed: float) -> Support:
 
 def with_the_ridge_run(support: Support) -> Support:
     """An unfinished design may lean on the ridge. Then it must run the ridge's settings too."""
+    leans = support.nearly_singular or support.problem.is_worst_case
+    return _with_reference(support) if leans else support
+
+
+def _with_reference(support: Support) -> Support:
     objective, reference = support.objective, support.objective.goal.reference
-    if reference is None or not (support.nearly_singular or objective.problem.is_worst_case):
+    if reference is None:
         return support
     x, quotas = reference.settings, objective.problem.quotas
     more = np.full(len(x), objective.ridge / len(x))
@@ -92,17 +99,24 @@ def with_the_ridge_run(support: Support) -> Support:
 
 
 def without_ridge(support: Support, precision: float, twins: float) -> Support:
-    """Follow a singular optimum until its settings see each target but for rounding."""
-    if not support.objective.ridge and support.weights.all():
-        return support
-    weights = np.where(support.weights > min(_DUST * support.objective.ridge, _MOST_DUST), 1.0, 0.0)
-    try:
-        best = support if weights.all() else support.reweighed(support.weights * weights)
-        while best.nearly_singular and best.objective.ridge > _LAST_RIDGE:
-            thinner = replace(best.objective, ridge=best.objective.ridge / _STRIDE**2)
-            best = polish(best.under(thinner), precision, steps=3, twins=twins)
-    except SingularError:
-        return support
-    exact = support.objective.log_value
-    keeps = exact(best.x, best.weights) > support.sensitivity.exact - 10 * precision
-    return best if keeps else support
+    """A design that is as good without the ridge.
+
+    A singular optimum is followed until its settings see each target but for rounding. Dust goes,
+    unless the optimum needs weights as small as the ridge.
+    """
+    ridge, exact = support.objective.ridge, support.objective.log_value
+    if not ridge:
+        return support if support.weights.all() else support.reweighed(support.weights)
+    enough = support.sensitivity.exact - _MOST_LOST * precision
+    solid = support.weights > min(_DUST * ridge, _MOST_DUST)
+    for weights in [support.weights * solid, support.weights][int(solid.all()) :]:
+        with suppress(SingularError):
+            best = support if weights.all() else support.reweighed(weights)
+            while best.objective.ridge > _LAST_RIDGE:
+                if not best.nearly_singular and exact(best.x, best.weights) > enough:
+                    return best
+                thinner = replace(best.objective, ridge=best.objective.ridge / _STRIDE**2)
+                best = polish(best.under(thinner), precision, steps=3, twins=twins)
+            if exact(best.x, best.weights) > enough:
+                return best
+    return support if exact(support.x, support.weights) > enough else _with_reference(support)
