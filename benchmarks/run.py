@@ -1,6 +1,7 @@
 """Time our algorithms, and read the ratios to other packages from the results of `make suite`.
 
-    python benchmarks/run.py [solvers] [startup] [scale] [robust] [peers] [icaod] [leads] [targets]
+    python benchmarks/run.py [solvers] [startup] [scale] [robust] [sharing]
+                             [peers] [icaod] [leads] [targets]
 
 With no section named, all run. Each prints a Markdown table. Run it on an idle machine.
 """
@@ -27,10 +28,13 @@ from typing import Any
 import numpy as np
 
 import forlion
+from forlion.algorithms.forlion_newton import own_optimum
 from forlion.algorithms.harness.registry import built_in
 from forlion.io.documents import read_document
 from forlion.io.problems.prior import read_marginals
 from forlion.model.priors.marginals import transform
+from forlion.optimality.neighbours import Neighbours
+from forlion.planning.optimum import optimum
 from forlion.study.storage.provenance import processor
 from forlion.study.suite.plan import OURS
 from forlion.study.suite.ranking import ABSENT, as_shipped, lead, speed, typical
@@ -38,6 +42,7 @@ from forlion.study.suite.storage import Suite
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER = ("house_flies", "esd", "three_factor_logistic", "surface_defects")
+SHARED = {"esd": 256, "house_flies": 256, "three_factor_a": 256, "surface_defects": 64}
 Rows = Iterator[list[str]]
 
 
@@ -215,8 +220,26 @@ def robust() -> Rows:
     return _each_alone({"esd_robust": esd, "surface_defects, 1,000 draws": surface_with_draws})
 
 
+def sharing() -> Rows:
+    """The optima at many parameter vectors, as `check` finds them and each on its own."""
+    yield ["problem", "vectors", "seconds", "each on its own", "times as fast"]
+    for name, size in SHARED.items():
+        local = forlion.load_problem(ROOT / f"suite/problems/{name}.yaml").feasible()
+        spread = np.random.default_rng(0).uniform(0.9, 1.1, (size, local.p))
+        draws = local.parametric.theta * spread
+        neighbours, seconds = Neighbours(draws), np.zeros(2)
+        for theta in draws:
+            shared = local.with_model(local.parametric.at(theta))
+            alone, start = replace(shared), time.process_time()
+            neighbours.add(theta, own_optimum(shared, neighbours.nearest(theta))[0])
+            middle = time.process_time()
+            optimum(alone)
+            seconds += middle - start, time.process_time() - middle
+        yield [name, str(size), *(f"{s:.3g}" for s in seconds), f"{seconds[1] / seconds[0]:.1f}"]
+
+
 def main() -> None:
-    every = (solvers, startup, scale, robust, peers, icaod, leads, targets)
+    every = (solvers, startup, scale, robust, sharing, peers, icaod, leads, targets)
     sections = {section.__name__: section for section in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
