@@ -59,7 +59,8 @@ def solve(
     rng, stages = np.random.default_rng(seed), Stages(monitor)
 
     ours = algorithm == DEFAULT and not options
-    if ours and request.runs and problem.p > _MANY and request.runs <= few_runs(problem.p):
+    few = request.runs and request.runs <= few_runs(problem.p)
+    if ours and few and (problem.p > _MANY or not request.max_settings):
         settings = chosen.options({"sparse": False})  # so few runs cannot follow the optimum anyway
 
     def solver(problem: Problem) -> Run:

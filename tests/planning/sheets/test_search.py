@@ -178,3 +178,18 @@ def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
         each = information(case.model, x + np.array([[0], [shift], [0]]))
         values = np.linalg.slogdet(np.tensordot(counts / 300, each, 1))[1]
         assert values.max() <= result.log_det + 1e-9
+
+
+def test_a_minimax_sheet_slides_all_the_way_to_its_kink():
+    prior = {"a": {"uniform": [-6, -2]}, "b": {"uniform": [0.5, 2]}}
+    case = problem(
+        {"x": (0, 6)}, "a + b*x", {"a": -4, "b": 1}, "binomial", prior=prior, robust="minimax"
+    )
+    design = forlion.solve(case, runs=5).design
+    corners = [case.with_parameters({"a": a, "b": b}).model for a in (-6, -2) for b in (0.5, 2)]
+
+    def worst(x):
+        return min(np.linalg.slogdet(information(own, x, design.runs))[1] for own in corners)
+
+    shifts = np.random.default_rng(0).normal(0, 1e-3, (200, len(design), 1))
+    assert max(map(worst, np.clip(design.settings + shifts, 0, 6))) < worst(design.settings) + 1e-5

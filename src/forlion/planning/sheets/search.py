@@ -32,6 +32,7 @@ _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _NEAR = 1e-3  # to it, so that little is left to gain
 _CHEAP = 0.01  # work that is always worth spending, since a lesser summit may draw most starts
 _SHORT = 1500  # candidates times steps, which cost no more than setting out on a walk
+_FEW_EACH = 8  # with fewer runs at a setting, where single runs go is rugged too
 _SCENARIOS = 200
 
 
@@ -135,7 +136,9 @@ class RunSheets(Terrain):
         if best.value > self.ceiling - _NEAR:
             return tally.idle >= 4
         size = len(best.x) if self._rugged or len(best.x) < len(self.optimum) else 0
-        often = tally.met >= 4 + size // 3 and self.effort.spent > tally.risen + _CHEAP
+        often = tally.met >= 4 + size // 3 and self.effort.spent >= tally.risen + _CHEAP * bool(
+            size
+        )
         return often or tally.idle >= 14 + size + 2 * (self.groups - 1)
 
     def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Walk:
@@ -160,6 +163,8 @@ class RunSheets(Terrain):
         reached = walk.climb(patience, self.rng, enough, whole=not self._few_runs)
         if known := self._summits.after(reached):
             return known
+        if not self._few_runs and reached.counts.sum() < _FEW_EACH * size:
+            walk.climb(patience * 4, self.rng, enough)
         plan = walk.climb(0, self.rng, enough)
         if self._complete and self.groups == 1:
             return self._summits.note(plan, reached)

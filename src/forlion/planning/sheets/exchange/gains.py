@@ -52,7 +52,7 @@ class Gains:
     def cost(self) -> tuple[float, float]:
         """Of a step that is not compiled: calls of NumPy, and passes over each product of roots."""
         p, scenarios = self.roots.shape[2], self._scenarios
-        calls = 10 + 15 * self._trace + 150 * (not self.simple) + 1000 * self._kinked
+        calls = 25 + 15 * self._trace + 150 * (not self.simple) + 1000 * self._kinked
         return calls, (p / 20 + self.rank) * self.passes + 4 * (scenarios > 1)
 
     @property
@@ -135,24 +135,23 @@ class Gains:
         return out
 
     def _scores(self, found: Array) -> Array:
-        """Rising with the value after each move, and 0 where there is none."""
+        """From ratios (S, moves): rising with the value after each, and 0 where there is none."""
         objective, levels = self.objective, self._levels - self._levels.min()
         if len(found) == 1:
             return found[0]
         if objective.problem.is_worst_case:
-            scale = np.exp(np.minimum(self.power * levels, 200))
-            return (found * scale[:, None, None]).min(axis=0)
-        shares, exponent, real = objective.goal.shares, objective.exponent, found[0] > 0
-        np.maximum(found, 1e-200, out=found)
-        if exponent == 0:
-            return np.exp(np.tensordot(shares, np.log(found, out=found), 1)) * real
-        weights = shares * np.exp(-exponent * levels)
-        return np.tensordot(weights, found**-exponent, 1) ** (-1 / exponent) * real
+            return (found * np.exp(np.minimum(self.power * levels, 200))[:, None]).min(axis=0)
+        shares, exponent = objective.goal.shares, objective.exponent
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            if exponent == 0:  # single precision serves to rank, in a third of the time
+                logs = np.log(found, dtype=np.float32)
+                return np.exp(shares.astype(np.float32) @ logs, dtype=float)
+            return (shares * np.exp(-exponent * levels) @ found**-exponent) ** (-1 / exponent)
 
     def ranked(self, moves: Moves, most: int) -> tuple[Index, Index, Array]:
         """Up to `most` moves, the best first: their rows, their candidates and the new values."""
         found = self._ratios(moves)
-        scores = self._scores(found.copy() if len(found) > 1 else found).ravel()
+        scores = self._scores(found.reshape(len(found), -1))
         valued = max(_VALUED // self.roots.shape[2] ** 2 // len(found), 12) * self._kinked
         chosen = highest(np.flatnonzero(scores > 0), scores, max(most, valued))
         rows, j = np.divmod(chosen, len(self.weights))

@@ -17,7 +17,8 @@ from forlion.planning.sheets.exchange.worth import Plan, Worth
 # Newton's step holds a slope of every entry of F by every value that moves.
 _NEWTON = 60_000  # with more of those, a quasi-Newton method is quicker
 _NEWTON_AT_MOST = 20_000_000  # under constraints, where it is the only method
-_SHARPNESS = (30.0, 1e3, 3e4, 1e6)  # a kink is approached by stages
+# A kink is approached by stages. Where they lie further apart, Newton's method zigzags.
+_SHARPNESS = (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
 _ROUNDING = 1e-13  # the loss that the last steps may show
 
 
