@@ -30,7 +30,7 @@ from forlion.planning.sheets.terrain import SAME, Terrain
 WORK = 3.0  # of a full search, as `Effort` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _NEAR = 1e-3  # to it, so that little is left to gain
-_CHEAP = 0.01  # work that is always worth spending, since a lesser summit may draw most starts
+_CHEAP = 0.011  # work that is always worth spending, since a lesser summit may draw most starts
 _SHORT = 1500  # candidates times steps, which cost no more than setting out on a walk
 _FEW_EACH = 8  # with fewer runs at a setting, where single runs go is rugged too
 _SCENARIOS = 200

@@ -157,7 +157,7 @@ class Walk:
         tenures = _tenures(held, len(self.counts), rng) if patience else _NO_TENURES
         self._begin(patience, enough, whole, self._compiled)
         effort.spend(15)
-        step = 1e-6 + 2.5e-10 * self._products * gains.passes * (held * gains.rank + p)
+        step = 1e-6 + 5e-10 * self._products * gains.passes * (held * gains.rank + p)
         why = steps.PAUSED
         while why != steps.ENDED:
             if why == steps.STALE:
