@@ -59,8 +59,8 @@ class Gains:
     def passes(self) -> float:
         return 1 + 2 * self._trace + self._nuisance
 
-    def refresh(self, slots: bool = False) -> "Gains":
-        """With `slots`, the products of the design's settings with the candidates are kept too."""
+    def refresh(self, sources: Index | None = None) -> "Gains":
+        """The products of any `sources` with the candidates are kept too, in slots."""
         objective, held = self.objective, self.weights.nonzero()[0]
         view = objective.view(self.roots[held], self.weights[held])[0]
         if self._kinked:
@@ -91,9 +91,8 @@ class Gains:
         self._levels = np.where(np.isfinite(view.log_det), levels, -np.inf)
         self._levels -= objective.goal.yardsticks
         self.value = objective.join(self._levels)
-        self.products = self._crossed(
-            whitened, forms, np.ones(self.layers), own, held if slots else held[:0], _SPARE * slots
-        )
+        slots = (held[:0], 0) if sources is None else (sources, _SPARE)
+        self.products = self._crossed(whitened, forms, np.ones(self.layers), own, *slots)
         return self
 
     def _square(self, columns: Array, out: Array) -> None:

@@ -97,7 +97,7 @@ class Walk:
             min(_PRODUCTS // self._products, 1000),
         )
         # Otherwise NumPy finds each step's move, and its arithmetic outweighs the calls.
-        self._compiled = self._gains.simple and self._gains.rank == 1 and rows >= len(places)
+        self._compiled = self._gains.simple and self._gains.rank == 1 and rows >= sources
         rows = max(rows if rows >= sources else rows // _TURNS, 1) + steps.LONGEST_LADDER
         source, menu = np.zeros((2, rows), np.intp)
         self._moves = Moves.of(source, np.zeros(rows), menu, np.empty((rows, size)))
@@ -123,10 +123,12 @@ class Walk:
         self.effort.spend(5, 5 * moves * len(self.counts))
 
     def _refresh(self) -> None:
-        gains = self._gains.refresh(self._slots)
+        gains, free = self._gains, self._board.tabu[0] < _FOR_GOOD
+        gains.refresh((self.counts * free).nonzero()[0] if self._slots else None)
         self._state["value"], self._state["drift"] = gains.value, 0.0
-        if self._slots:
-            self.effort.spend(30, self._products * gains.roots.shape[2] * gains.passes)
+        if gains.simple:  # otherwise the cost of a step holds this
+            p = gains.roots.shape[2]
+            self.effort.spend(30, self._products * p * gains.passes * (1 + p / 50))
 
     def _offered(self) -> Moves:
         rows, (source, taken, menu, added, _) = self._state["rows"], self._moves
