@@ -23,9 +23,9 @@ from forlion.optimality.design import Design
 from forlion.planning.sheets.exchange.limits import Limits
 from forlion.planning.sheets.exchange.walk import Walk
 from forlion.planning.sheets.exchange.worth import Plan, Summits
+from forlion.planning.sheets.landscape import SAME, Landscape
 from forlion.planning.sheets.starts.hadamard import two_level_design
 from forlion.planning.sheets.starts.rounding import apportion, within
-from forlion.planning.sheets.terrain import SAME, Terrain
 
 WORK = 3.0  # of a full search, as `Effort` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
@@ -65,7 +65,7 @@ class Tally:
             self.due -= 1
 
 
-class RunSheets(Terrain):
+class RunSheets(Landscape):
     _gained = math.inf  # the most that step 3 has added to a plan
 
     def fitted(self, limits: Limits, x: Array, counts: Array) -> Plan | None:

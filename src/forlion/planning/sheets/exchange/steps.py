@@ -18,6 +18,7 @@ from forlion.tolerances import TINY
 LONGEST_LADDER = 28  # rows of one source, for counts up to 2^50
 _LADDER = 4  # a move takes all of a setting's runs, or a power of this
 _GAIN = 1e-10  # a smaller one may be rounding
+_PROGRESS = 1e-7  # a smaller one renews no patience, or rounding could keep a cycle going
 _DRIFT = 1e4  # pivots magnify the rounding of updates; past this sum of them, factorise again
 
 ENDED, PAUSED, STALE, ASKING = range(4)  # why `advance` returns
@@ -250,7 +251,9 @@ def advance(
             _recount(board, state)
             merit = state.value - SETTING_PRICE * state.settings
             if merit > state.best_merit + _GAIN:
-                state.best_merit, state.best_value, state.idle = merit, state.value, 0.0
+                if not state.patience or merit > state.best_merit + _PROGRESS:
+                    state.idle = 0.0
+                state.best_merit, state.best_value = merit, state.value
                 for j in range(len(counts)):
                     board.best[j] = counts[j]
             if state.idle >= max(state.patience, 1.0) or state.best_value >= state.enough:

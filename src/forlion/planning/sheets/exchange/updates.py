@@ -151,7 +151,7 @@ def update(products: Products, i: int, taken: float, j: int, added: float) -> fl
     """
     columns, forms, _, own, cross, slot, holder, rows, scales = products
     count, scenarios, r, _, size = own.shape
-    p, width, drift = forms.shape[2], r * size, 1.0
+    p, width, rise, fall = forms.shape[2], r * size, 1.0, 1.0
     for s in range(scenarios):
         for f in range(count):
             for k in range(2 * r):
@@ -173,7 +173,7 @@ def update(products: Products, i: int, taken: float, j: int, added: float) -> fl
             u, weight = (k * size + j, added) if k < r else ((k - r) * size + i, -taken)
             g, h = rows[0, k], rows[-1, k]
             pivot = max(1 + weight * g[u], _LEAST_PIVOT)
-            drift, scale = drift * max(pivot, 1 / pivot), weight / pivot
+            rise, fall, scale = max(rise, pivot), min(fall, pivot), weight / pivot
             for f in range(1, count):
                 products.traces[s] -= scale * h[u]
                 _subtract(rows[f, k], scale * h[u] / 2, g, 0.0, g)
@@ -199,4 +199,4 @@ def update(products: Products, i: int, taken: float, j: int, added: float) -> fl
                         vb, wb = v[b * size :], w[b * size :]
                         for c in range(size):
                             square[c] -= first * ga[c] * vb[c] + second * ha[c] * wb[c]
-    return drift ** (1 / (r * scenarios))
+    return max(rise / fall, (count - 1) * max(rise, 1 / fall) ** 2)  # pivots enter a trace twice

@@ -30,7 +30,7 @@ _PRINTED = 1e4  # under constraints, a factor without a step ends on one of this
 _PRINTING_LOSS = 1e-4
 
 
-class Terrain:
+class Landscape:
     """The exact designs near an approximate `optimum`, whose shares are those of `size`.
 
     A plan has about `runs` runs, of which at most `cap` lie at one setting.
