@@ -33,6 +33,7 @@ _NEAR = 1e-3  # to it, so that little is left to gain
 _CHEAP = 0.011  # work that is always worth spending, since a lesser summit may draw most starts
 _SHORT = 1500  # candidates times steps, which cost no more than setting out on a walk
 _FEW_EACH = 8  # with fewer runs at a setting, where single runs go is rugged too
+_HOPE = 2.0  # times what refining has lately gained: a plan further behind is not refined
 _SCENARIOS = 200
 
 
@@ -136,10 +137,10 @@ class RunSheets(Landscape):
         if best.value > self.ceiling - _NEAR:
             return tally.idle >= 4
         size = len(best.x) if self._rugged or len(best.x) < len(self.optimum) else 0
-        often = tally.met >= 4 + size // 3 and self.effort.spent >= tally.risen + _CHEAP * bool(
-            size
-        )
-        return often or tally.idle >= 14 + size + 2 * (self.groups - 1)
+        more = 2 * (self.groups - 1)
+        often = tally.met >= 4 + size // 3 + more
+        cheap = size and self.effort.spent < tally.risen + _CHEAP
+        return (often and not cheap) or tally.idle >= 14 + size + more
 
     def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Walk:
         walk, size = self.walk(limits, plan), len(plan.x)
@@ -174,7 +175,7 @@ class RunSheets(Landscape):
             return plan
         refined = self.refined(limits, plan)
         if rival:  # the first start may have been unusually close
-            gained = 1.2 * (refined.value - plan.value)
+            gained = _HOPE * (refined.value - plan.value)
             self._gained = gained if self._gained == math.inf else max(0.9 * self._gained, gained)
         return self._summits.note(refined, reached, plan)
 
