@@ -78,7 +78,6 @@ class Region:
         self.continuous = np.flatnonzero(is_continuous)
         self.discrete = np.flatnonzero(~is_continuous)
         self.n_continuous = len(self.continuous)
-        self.axes = np.eye(len(factors))[self.continuous]  # a unit move in each range
         self.continuous_factors = [f for f in factors if isinstance(f, Continuous)]
         self.discrete_factors = [f for f in factors if isinstance(f, Discrete)]
         self.low = np.array([f.low for f in self.continuous_factors], dtype=float)

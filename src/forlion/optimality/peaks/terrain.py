@@ -88,8 +88,10 @@ class Terrain:
         """Settings moved along these axes towards the middle, and a column of the steps."""
         values = self.values[row, axis]
         size = np.maximum(size, _DIGITS * np.abs(values))
-        step = np.copysign(size, self.region.middle[axis] - values)[:, None]
-        return self.x.take(row, axis=0) + step * self.region.axes.take(axis, axis=0), step
+        step = np.copysign(size, self.region.middle[axis] - values)
+        probes = self.x.take(row, axis=0)  # which may hold a group's column after the factors
+        probes[np.arange(len(row)), self.region.continuous.take(axis)] = values + step
+        return probes, step[:, None]
 
     def shape(
         self,
