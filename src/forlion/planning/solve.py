@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from forlion.planning.result import Cost, Result
 from forlion.planning.sheets.clock import Stages
 from forlion.planning.sheets.request import Request, few_runs
 
+if TYPE_CHECKING:
+    from forlion.planning.sheets.kinds.replicates import Capped
+
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
@@ -32,6 +35,10 @@ _ONLY_A_BOUND = (
     "The search for the optimum ended early too, so the efficiency is only a lower bound, and the "
     "truth may be much higher."
 )
+_CAP_UNSETTLED = (
+    "The best allocation within the cap is not settled, so the efficiency is only a lower bound."
+)
+_SETTLED = 1e-3  # the share by which that allocation may fall short of its bound
 _ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
 _MANY = 12  # parameters, beyond which it takes long to thin the optimum out
 _FOR_THE_SHEET = 0.5  # of a time limit, at least
@@ -152,20 +159,29 @@ def _of_given_size(
     result = _scored(problem, design, run.status, best, known, notes=notes)
     if request.max_settings and (result.efficiency or 0) < 1 - 1e-6:
         result = replace(result, notes=(*result.notes, _HEURISTIC))
-    if capped is None or result.verdict is None:
+    if capped is None or request.max_replicates is None:
         return result
+    return _under_the_cap(result, capped, request.max_replicates)
+
+
+def _under_the_cap(result: Result, capped: "Capped", cap: int) -> Result:
+    """Against the bound on allocations within the cap: the best one found would flatter a sheet."""
+    assert result.verdict is not None
     value, certificate = result.verdict.log_value, result.certificate
     bound = min(max(math.exp(min(value - capped.bound, 0.0)), certificate.efficiency_bound), 1.0)
     certificate = replace(
         certificate,
         max_sensitivity=certificate.limit / bound,
         efficiency_bound=bound,
-        setting=problem.region.labels(capped.wanted),
+        setting=result.problem.region.labels(capped.wanted),
         method="exhaustive" if result.verdict.dual.exhaustive else "search",
     )
-    share = max(math.exp(min(value - capped.reached, 0.0)), bound)
-    cap = request.max_replicates
-    return replace(result, certificate=certificate, efficiency=share, max_replicates=cap)
+    share = max(result.efficiency or 0.0, bound)
+    loose = math.exp(min(value - capped.reached, 0.0)) > share * (1 + _SETTLED)
+    notes = result.notes + (_CAP_UNSETTLED,) * loose
+    return replace(
+        result, certificate=certificate, efficiency=share, max_replicates=cap, notes=notes
+    )
 
 
 def _within_budgets(

@@ -115,6 +115,17 @@ def test_the_bound_under_a_cap_is_tight_and_holds():
         forlion.solve(line, runs=42, max_replicates=1)
 
 
+@pytest.mark.parametrize("criterion", ["D", "A", "E", "G"])
+def test_a_cap_that_the_optimum_keeps_to_does_not_raise_the_efficiency(criterion):
+    factors = {"x": [-1, -0.4, 0.2, 0.7, 1], "z": [-1, -0.5, 0, 0.6, 1], "w": [-1, 0, 1]}
+    values = {"a": 0.71, "b": -0.32, "c": -1.21, "d": -0.35}
+    case = problem(factors, "a + b*x + c*z + d*w", values, "poisson", criterion=criterion)
+    assert forlion.solve(case).design.allocation.max() < 5 / 8
+    result = forlion.solve(case, runs=8, max_replicates=5)
+    truth = forlion.check(case, result.design).efficiency
+    assert result.efficiency == pytest.approx(truth, abs=1e-5)
+
+
 @pytest.mark.parametrize("existing", [False, True])
 @pytest.mark.parametrize("hours", [None, 6.5])
 def test_costs_that_vary_time_and_existing_runs(existing, hours):
