@@ -1,4 +1,4 @@
-"""Features in combination: each sheet keeps to what was asked, and `check` agrees with its value."""
+"""Features in combination: each sheet keeps to what was asked, and `check` agrees with it."""
 
 import itertools
 

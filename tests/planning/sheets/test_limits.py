@@ -9,7 +9,9 @@ import pytest
 from support import information, problem
 
 import forlion
+from forlion.planning.sheets.exchange.limits import Limits
 from forlion.planning.sheets.starts.hadamard import hadamard
+from forlion.planning.sheets.starts.rounding import within
 
 VALUES = {"a": 0.3, "b": 0.9, "c": -0.7}
 SAMPLE = [{"a": 0.3, "b": 0.9, "c": -0.7}, {"a": -1, "b": 1.4, "c": 0}, {"a": 1, "b": 0.3, "c": 1}]
@@ -96,6 +98,13 @@ def test_quotas_with_caps_on_settings_and_replicates(most, cap):
     found, best = log_values(counts_of(result))[0], log_values(plans).max()
     assert found == pytest.approx(best, abs=1e-5)
     assert result.certificate.efficiency_bound <= result.efficiency + 1e-9
+
+
+def test_no_runs_at_all_is_no_way_to_keep_to_a_quota_within_a_budget():
+    case = small(quotas=[{"where": {"g": 1}, "min_share": 0.6}])
+    limits, x = Limits.of(case, None, None, None), 1.0 * X
+    x, counts = within(limits, x[X[:, 1] == 0][:1], np.ones(1), x)
+    assert counts @ x[:, 1] >= 0.6 * counts.sum() > 0
 
 
 def test_few_settings_keep_to_quotas():

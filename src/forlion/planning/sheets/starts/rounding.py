@@ -56,9 +56,11 @@ def _nearest(limits: Limits, x: Array, wanted: Array) -> Array | None:
     same, use, n = limits.settings_of(x), limits.use(x), len(x)
     most, m = min(limits.cap, 2 * wanted.sum() + 1), same.max() + 1
     at = sparse.csr_array((np.ones(n), (same, np.arange(n))))
-    fees = np.outer(limits.fee, np.ones(m))
+    # A last row asks for a run: the empty plan keeps to any budget, and to any quota on shares.
+    use, total = np.vstack([use, -np.ones(n)]), np.r_[limits.total, -1]
+    fees = np.outer(np.r_[limits.fee, 0], np.ones(m))
     matrix = sparse.block_array([[use, -use, fees], [at, -at, -most * sparse.eye_array(m)]])
-    room = np.r_[limits.total - use @ wanted, -(at @ wanted)]
+    room = np.r_[total - use @ wanted, -(at @ wanted)]
     # Taking a setting's last run may leave the plan singular, so that costs more.
     price = np.r_[1 + (wanted == 0), 1 + 2 / np.maximum(wanted, 1), np.zeros(m)]
     found = milp(
