@@ -1,7 +1,9 @@
 """Read text however it was saved, and write files whole or not at all."""
 
 import codecs
+import logging
 import os
+import re
 import stat
 import unicodedata
 import uuid
@@ -50,9 +52,20 @@ def decode(data: bytes, path: Path) -> str:
                 ) from None
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _say_the_guess(text, path)
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
             return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
     raise InputError(f"{path}: not text in UTF-8, UTF-16 or cp1252; save it as UTF-8")
+
+
+def _say_the_guess(text: str, path: Path) -> None:
+    """Nothing in a file names its code page, so the user must see what was made of it."""
+    if word := re.search(r"\w{0,20}[^\x00-\x7f][\w\x80-\uffff]{0,20}", text):
+        logging.getLogger("forlion").warning(
+            f"{path} is not Unicode, so it is read as cp1252, with {word[0]!r} in it. "
+            "If that is wrong, save it as UTF-8."
+        )
 
 
 def require_writable(path: Path) -> None:
