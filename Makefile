@@ -12,6 +12,8 @@ setup: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation -e .
+	@# As a plain install does. Where Python may not write bytecode, each job would compile it anew.
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 reproduce: setup
