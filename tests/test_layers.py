@@ -11,6 +11,7 @@ LAYERS = [
     "tolerances",
     "watch",
     "compiled",
+    "numerics",
     "model",
     "optimality",
     "algorithms",

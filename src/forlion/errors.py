@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A problem, table or option is wrong. The message is one line: the cause, then the fix."""
 
 
+class Unprovable(InputError):
+    """No proof is possible. The message is one sentence that says why."""
+
+
 class SearchError(RuntimeError):
     """The input is sound, but the work failed."""
 

@@ -1,13 +1,11 @@
 """The one interface between models and everything that uses them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
+from forlion.numerics.arrays import Array, Index
 
-Array: TypeAlias = NDArray[Any]  # of floats
-Index: TypeAlias = NDArray[np.intp]
+__all__ = ["Array", "Index", "Landmarks", "Model", "Structure", "scenarios_of", "structure_of"]
 
 
 class Model(Protocol):

@@ -8,10 +8,10 @@ from flint import arb, arb_mat, arb_series, ctx
 from support import problem
 
 from forlion.model.families.catalogue import LINKS
+from forlion.numerics.intervals.interval import Interval
 from forlion.optimality.proof.argument import efficiency
 from forlion.optimality.proof.argument.boxes import Boxes, faces
 from forlion.optimality.proof.argument.information import Information
-from forlion.optimality.proof.arithmetic.interval import Interval
 
 POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}
 MEANS = {

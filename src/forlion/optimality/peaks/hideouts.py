@@ -11,18 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.aims.prediction import MeanSlopes
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
+from forlion.numerics.intervals.functions import log
+from forlion.numerics.intervals.interval import WHOLE, Interval
+from forlion.numerics.intervals.taylor import Taylor
 from forlion.optimality.peaks.scan import Scan, highest
-from forlion.optimality.proof.argument import Unprovable, cover
+from forlion.optimality.proof.argument import cover
 from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.information import Information
 from forlion.optimality.proof.argument.objective import Enclosed, Objective
-from forlion.optimality.proof.arithmetic.functions import log
-from forlion.optimality.proof.arithmetic.interval import WHOLE, Interval
-from forlion.optimality.proof.arithmetic.taylor import Taylor
 from forlion.optimality.proof.cutter import Cutter
 from forlion.optimality.proof.quadratics import multipliers, settings_at, slope_at, summit
 from forlion.optimality.sensitivity import Sensitivity

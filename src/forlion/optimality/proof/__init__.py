@@ -1,6 +1,6 @@
 """Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
 
-`arithmetic/` and `argument/` must be trusted, and this file to ask them the right question. The
+`numerics/intervals/` and `argument/` must be trusted, and this file to ask them the right question. The
 other files only make suggestions.
 """
 
@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.aims.targets import Function
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.optimality.certificate import Verdict, needs_dual
 from forlion.optimality.design import Design
 from forlion.optimality.objective.dual import Dual
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.proof import quadratics, witness
-from forlion.optimality.proof.argument import Unprovable
 from forlion.optimality.proof.argument.scenarios import Scenarios
 from forlion.optimality.proof.argument.theorem import Conclusion, Witness, conclude
-from forlion.optimality.proof.arithmetic.interval import Interval, stacked
 from forlion.optimality.proof.guide import Guide
 from forlion.watch import Watch
 

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.interface import Array, Index
-from forlion.optimality.proof.argument import Unprovable
+from forlion.numerics.intervals.taylor import incidence
 from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.objective import Enclosed, Objective
-from forlion.optimality.proof.arithmetic.taylor import incidence
 
 _NUMBERS = 1_500_000  # in the largest array of one batch: to bound the memory
 _BATCH = 8192  # boxes times parameter vectors; past it the cost of a box no longer falls

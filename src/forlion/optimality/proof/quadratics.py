@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from forlion.model.interface import Array
+from forlion.numerics.intervals.taylor import Taylor, pairs
 from forlion.optimality.proof.argument.boxes import Boxes
-from forlion.optimality.proof.arithmetic.taylor import Taylor, pairs
 
 _STEPS = 6  # of Gauss-Newton, onto the constraints
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
+from forlion.errors import Unprovable
 from forlion.model.interface import Array, scenarios_of
 from forlion.model.problem import Problem
 from forlion.optimality.criteria.base import soft_greatest
@@ -11,7 +12,6 @@ from forlion.optimality.objective.dual import Dual
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.predicted import own_models
 from forlion.optimality.peaks.cells import peaks_of
-from forlion.optimality.proof.argument import Unprovable
 
 _SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
 _NOISES = 100  # about what a proof loses to rounding, in units of the estimate of it

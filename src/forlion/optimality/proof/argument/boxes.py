@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import symengine as se
 
+from forlion.errors import Unprovable
 from forlion.model.expressions.algebra import Algebra, Expression
 from forlion.model.interface import Array, Index
 from forlion.model.region.region import Region, cross
-from forlion.optimality.proof.argument import Unprovable
 
 MAX_NUMBERS = 30_000_000  # in the list of faces: faces times factors
 _MAX_SETS = 3000  # sets T to try; past it the argument is not used

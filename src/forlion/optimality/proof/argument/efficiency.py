@@ -17,8 +17,8 @@ import math
 import numpy as np
 
 from forlion.model.interface import Array
-from forlion.optimality.proof.arithmetic.functions import exp, log
-from forlion.optimality.proof.arithmetic.interval import Interval
+from forlion.numerics.intervals.functions import exp, log
+from forlion.numerics.intervals.interval import Interval
 
 
 def log_worth(criterion: str, dual: Array, derivatives: Interval) -> Interval:

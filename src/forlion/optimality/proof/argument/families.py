@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.families.base import Family
 from forlion.model.families.glm import Binomial, NegativeBinomial, PowerVariance
 from forlion.model.families.multinomial import Adjacent, Baseline, Continuation, Cumulative
-from forlion.optimality.proof.argument import Unprovable
-from forlion.optimality.proof.arithmetic import links
-from forlion.optimality.proof.arithmetic.functions import exp, log, log1mexp, softplus
-from forlion.optimality.proof.arithmetic.interval import Interval
+from forlion.numerics.intervals import links
+from forlion.numerics.intervals.functions import exp, log, log1mexp, softplus
+from forlion.numerics.intervals.interval import Interval
 
 _POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}  # of mu, in the variance
 EXPONENTS = {"identity": 1, "sqrt": 2, "reciprocal": -1, "inverse_squared": -0.5}  # mu = eta^this

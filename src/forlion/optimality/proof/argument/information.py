@@ -9,17 +9,17 @@ import numpy as np
 import symengine as se
 
 from forlion.model.expressions.algebra import Expression
+from forlion.model.expressions.enclosures import Values
 from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.base import Family
 from forlion.model.interface import Array
+from forlion.numerics.intervals.functions import exp, log
+from forlion.numerics.intervals.interval import UNDERFLOW, WHOLE, Interval, stacked
+from forlion.numerics.intervals.limits import DEEP, Limit
+from forlion.numerics.intervals.taylor import Taylor, squared_norm
 from forlion.optimality.proof.argument.boxes import Boxes, Held
-from forlion.optimality.proof.argument.expressions import Values
 from forlion.optimality.proof.argument.families import Eta, terms_of
 from forlion.optimality.proof.argument.means import mean_terms
-from forlion.optimality.proof.arithmetic.functions import exp, log
-from forlion.optimality.proof.arithmetic.interval import UNDERFLOW, WHOLE, Interval, stacked
-from forlion.optimality.proof.arithmetic.limits import DEEP, Limit
-from forlion.optimality.proof.arithmetic.taylor import Taylor, squared_norm
 
 _EXTREME = 200  # a matrix with entries past 2^this, either way, is scaled so that its square fits
 

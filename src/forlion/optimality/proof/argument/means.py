@@ -7,6 +7,9 @@ from itertools import accumulate
 from typing import Any
 
 from forlion.model.families.base import Family
+from forlion.numerics.intervals.functions import exp, log, softplus
+from forlion.numerics.intervals.interval import Interval
+from forlion.numerics.intervals.links import LOGIT
 from forlion.optimality.proof.argument.families import (
     EXPONENTS,
     Eta,
@@ -14,9 +17,6 @@ from forlion.optimality.proof.argument.families import (
     log_chances,
     unknown_family,
 )
-from forlion.optimality.proof.arithmetic.functions import exp, log, softplus
-from forlion.optimality.proof.arithmetic.interval import Interval
-from forlion.optimality.proof.arithmetic.links import LOGIT
 
 _ZERO = Interval(0.0)
 

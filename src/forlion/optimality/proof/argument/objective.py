@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from forlion.model.expressions.enclosures import Values
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
+from forlion.numerics.intervals.interval import Interval
+from forlion.numerics.intervals.taylor import Taylor
 from forlion.optimality.proof.argument.boxes import Boxes, Held, faces
-from forlion.optimality.proof.argument.expressions import Values
 from forlion.optimality.proof.argument.information import Information, variables
-from forlion.optimality.proof.arithmetic.interval import Interval
-from forlion.optimality.proof.arithmetic.taylor import Taylor
 
 # From d, the constraints and which are equalities, to numbers of shape (constraints, boxes).
 Multipliers: TypeAlias = Callable[[Taylor, list[Taylor], np.ndarray], Array]

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.aims.targets import Function
+from forlion.model.expressions.enclosures import Values
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
+from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.optimality.objective.predicted import mean_derivatives
-from forlion.optimality.proof.argument import Unprovable
-from forlion.optimality.proof.argument.expressions import Values
 from forlion.optimality.proof.argument.information import Information
-from forlion.optimality.proof.arithmetic.interval import Interval, stacked
 
 
 class Scenarios:

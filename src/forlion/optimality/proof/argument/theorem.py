@@ -8,13 +8,13 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.region.quotas import Quotas
+from forlion.numerics.intervals.functions import exp, log
+from forlion.numerics.intervals.interval import Interval, outward, stacked
 from forlion.optimality.objective.predicted import prediction_of
 from forlion.optimality.proof.argument import cover, efficiency
 from forlion.optimality.proof.argument.information import Information
 from forlion.optimality.proof.argument.objective import Multipliers, Objective
 from forlion.optimality.proof.argument.scenarios import Scenarios
-from forlion.optimality.proof.arithmetic.functions import exp, log
-from forlion.optimality.proof.arithmetic.interval import Interval, outward, stacked
 
 # How a prior averages each criterion: the exponent of a power mean of Phi.
 _EXPONENTS = {"D": 0, "A": -1, "I": -1, "G": -1, "E": 1}

@@ -7,9 +7,9 @@ import pytest
 from flint import arb, arb_series, ctx
 from scipy import special
 
-from forlion.optimality.proof.arithmetic import functions, links
-from forlion.optimality.proof.arithmetic.interval import LIBRARY, UNDERFLOW, Interval
-from forlion.optimality.proof.arithmetic.taylor import Taylor, pairs, squared_norm
+from forlion.numerics.intervals import functions, links
+from forlion.numerics.intervals.interval import LIBRARY, UNDERFLOW, Interval
+from forlion.numerics.intervals.taylor import Taylor, pairs, squared_norm
 
 TAILS = [1e-300, 1e-30, 1e-9, 0.003, 0.4, 1.0, 2.5, 8.0, 37.0, 39.0, 300.0, 709.0, 746.0, 1e5]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from forlion.model.interface import Array
-from forlion.optimality.proof.arithmetic.functions import (
+from forlion.numerics.arrays import Array
+from forlion.numerics.intervals.functions import (
     exp,
     expit,
     log,
@@ -17,7 +17,7 @@ from forlion.optimality.proof.arithmetic.functions import (
     rising,
     softplus,
 )
-from forlion.optimality.proof.arithmetic.interval import LIBRARY, WHOLE, Interval, around, outward
+from forlion.numerics.intervals.interval import LIBRARY, WHOLE, Interval, around, outward
 
 SPECIAL = 2.0**-38  # the assumed relative error of SciPy's log_ndtr and stdtr: 16,000 ulp
 DEGREES_OF_FREEDOM = (0.1, 1e4)  # where that assumption is tested

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import symengine as se
 
+from forlion.errors import Unprovable
 from forlion.model.expressions.algebra import Algebra, Expression
-from forlion.optimality.proof.argument import Unprovable
-from forlion.optimality.proof.arithmetic import functions
-from forlion.optimality.proof.arithmetic.interval import Function, Interval, outward
+from forlion.numerics.intervals import functions
+from forlion.numerics.intervals.interval import Function, Interval, outward
 
 _FUNCTIONS: dict[str, Function] = {
     "exp": functions.exp,

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from forlion.model.interface import Array, Index
-from forlion.optimality.proof.arithmetic.functions import reciprocal
-from forlion.optimality.proof.arithmetic.interval import (
+from forlion.numerics.arrays import Array, Index
+from forlion.numerics.intervals.functions import reciprocal
+from forlion.numerics.intervals.interval import (
     POSITIVE,
     ROUNDING,
     Function,
@@ -21,7 +21,7 @@ from forlion.optimality.proof.arithmetic.interval import (
     above,
     outward,
 )
-from forlion.optimality.proof.arithmetic.links import LogWeight
+from forlion.numerics.intervals.links import LogWeight
 
 
 @cache

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from forlion.model.interface import Array
-from forlion.optimality.proof.arithmetic.interval import LIBRARY, POSITIVE, Interval, outward
+from forlion.numerics.arrays import Array
+from forlion.numerics.intervals.interval import LIBRARY, POSITIVE, Interval, outward
 
 _ZERO = Interval(0.0)
 _UNIT = Interval(0.0, 1.0)

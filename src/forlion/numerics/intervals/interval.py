@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from forlion.model.interface import Array
+from forlion.numerics.arrays import Array
 
 ROUNDING = 2.0**-52  # twice the relative error of one IEEE operation
 LIBRARY = 2.0**-48  # the assumed relative error of exp, log, sin and the like: 16 ulp or more

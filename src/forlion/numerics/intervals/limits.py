@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from forlion.optimality.proof.arithmetic.functions import absolute, exp, expm1, log, softplus
-from forlion.optimality.proof.arithmetic.interval import WHOLE, Function, Interval, outward
-from forlion.optimality.proof.arithmetic.links import LogWeight
+from forlion.numerics.intervals.functions import absolute, exp, expm1, log, softplus
+from forlion.numerics.intervals.interval import WHOLE, Function, Interval, outward
+from forlion.numerics.intervals.links import LogWeight
 
 DEEP = 3.0  # from this depth on, log(L) / L falls
 
