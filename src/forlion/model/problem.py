@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.model.aims.prediction import Prediction
 from forlion.model.aims.targets import Targets
+from forlion.model.cache import Cache
 from forlion.model.custom import CustomModel
 from forlion.model.feasibility import feasible_region
 from forlion.model.interface import Array, Model
@@ -48,6 +49,9 @@ class Problem:
     suspects: Array | None = None  # settings where a proof found peaks of d that a search missed
     time_budget: Budget | None = None
     groups: Groups | None = None
+    # How often the rule for criterion I's mean over the region has been made finer.
+    refinements: int = field(default=0, kw_only=True)
+    cache: Cache = field(default_factory=Cache, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, ParametricModel | Wrapper | CustomModel):
@@ -83,6 +87,12 @@ class Problem:
         return self.robust in WORST_CASES and self.prior is not None
 
     @property
+    def undecided(self) -> tuple[str, ...]:
+        """The combinations of levels that are left out, though not shown to be infeasible."""
+        predicted = self.prediction.region.undecided if self.prediction else ()
+        return tuple(dict.fromkeys(self.region.undecided + predicted))
+
+    @property
     def features(self) -> tuple[str, ...]:
         """What an algorithm must know of to serve it, besides the criterion."""
         present = {
@@ -93,6 +103,10 @@ class Problem:
             "groups": self.groups is not None,
         }
         return tuple(name for name, has in present.items() if has)
+
+    def fresh(self) -> "Problem":
+        """A copy that shares nothing computed for this problem."""
+        return replace(self, cache=Cache())
 
     def with_model(self, model: Model) -> "Problem":
         """With another model of the response. Existing runs still count."""

@@ -124,11 +124,13 @@ def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict
     starts = dual.settings
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
-    peaks = peaks_of(dual.objective.problem, sensitivity, starts)
+    peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
     shortfall = sensitivity.tangent - value + _YARDSTICK_SLACK * objective.goal.yardsticks.any()
     ratio = max(peaks.ceiling / problem.p * math.exp(min(shortfall, 700)), 1.0)
     setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
-    method = method_of(dual.objective.problem) if dual.exhaustive else "search"
+    method = (
+        method_of(dual.objective.problem) if dual.exhaustive and not problem.undecided else "search"
+    )
     limit = objective.limit(value)
     certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
     return Verdict(objective, value, dual, certificate, own)

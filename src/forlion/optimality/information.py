@@ -16,6 +16,7 @@ from forlion.tolerances import HUGE, TINY
 _INVOLVED = 1e-6  # a parameter with a larger part in a dependence is named
 _INFLATION = 1e12
 _NOISE = 2e-16  # the rounding of one operation, which the inflation multiplies
+_CANCELLED = 1e-8  # a difference below this share of its terms may be 0 but for rounding
 _RANK = 1e-11  # a direction with a smaller share of the scaled roots carries no information
 
 
@@ -65,8 +66,12 @@ def stacked(roots: Array, weights: Array, scenarios: int) -> Array:
     return stack.reshape(n, scenarios, -1, p).swapaxes(0, 1).reshape(scenarios, -1, p)
 
 
-def factorise_each(stack: Array) -> Informations:
-    """For many small matrices, Gram-Schmidt along the scenarios beats a loop over LAPACK."""
+def factorise_each(stack: Array, over_a_prior: bool = True) -> Informations:
+    """For many small matrices, Gram-Schmidt along the scenarios beats a loop over LAPACK.
+
+    `over_a_prior` says that they are one design's. At a wide prior's far vectors, its settings
+    may differ in information by many orders of magnitude. That does not make it singular.
+    """
     scenarios, m, p = stack.shape
     if scenarios == 1:
         try:
@@ -92,7 +97,43 @@ def factorise_each(stack: Array) -> Informations:
         whitener = np.ascontiguousarray((columns[:, m:] / scale).T)
     whitener[~regular] = np.eye(p)
     noise = _NOISE * inflation.max(initial=0.0, where=regular)
-    return Informations(np.where(regular, 2 * log_det, -np.inf), whitener, noise)
+    log_det = np.where(regular, 2 * log_det, -np.inf)
+    if over_a_prior and not regular.all():
+        log_det[~regular], whitener[~regular] = factorise_graded(stack[~regular])
+    return Informations(log_det, whitener, noise)
+
+
+def factorise_graded(stack: Array) -> tuple[Array, Array]:
+    """log det F and a whitener of each F, for roots whose rows differ greatly in size.
+
+    Gaussian elimination with complete pivoting gives root = L D U, with L and U well conditioned
+    and the sizes in the diagonal D (Demmel et al. 1999). Each entry's cancellation is judged
+    against its own terms, so the rank does not depend on the scale of any row or column.
+    """
+    scenarios, m, p = stack.shape
+    each, log_det = np.arange(scenarios), np.zeros(scenarios)
+    lower, inverse = np.zeros((scenarios, m, p)), np.zeros((scenarios, p, p))
+    basis = np.tile(np.eye(p), (scenarios, 1, 1))  # the column operations so far
+    with np.errstate(all="ignore"):
+        left, terms = stack.copy(), np.abs(stack)
+        for j in range(p if m else 0):
+            row, column = np.divmod(np.abs(left).reshape(scenarios, -1).argmax(axis=1), p)
+            pivot = left[each, row, column][:, None]
+            log_det += np.where(np.abs(pivot) > 1 / HUGE, 2 * np.log(np.abs(pivot)), np.nan)[:, 0]
+            lower[:, :, j] = left[each, :, column] / pivot
+            inverse[:, :, j] = basis[each, :, column] / pivot
+            pivot_row = left[each, row][:, None]
+            terms += np.abs(lower[:, :, j, None]) * terms[each, row][:, None]
+            left -= lower[:, :, j, None] * pivot_row
+            basis -= inverse[:, :, j, None] * pivot_row
+            left[np.abs(left) <= _CANCELLED * terms] = 0.0
+        regular = np.isfinite(log_det) & np.isfinite(inverse).all(axis=(1, 2)) & (m >= p)
+    whitener, log_det[~regular] = np.tile(np.eye(p), (scenarios, 1, 1)), -np.inf
+    if regular.any():
+        triangle = shortest_root(lower[regular])
+        log_det[regular] += 2 * np.linalg.slogdet(triangle)[1]
+        whitener[regular] = inverse[regular] @ np.linalg.inv(triangle)
+    return log_det, whitener
 
 
 def shortest_root(stack: Array) -> Array:

@@ -42,7 +42,8 @@ def grid(region: Region, options: GridOptions) -> Array:
         stepped = Continuous(factor.name, factor.low, factor.high, step)
         values = np.linspace(factor.low, factor.high, count)
         axes.append(stepped.snap(factor.low, np.arange(count)) if step else values)
-    x = region.product(region.combinations(), cross(axes))
+    levels = region.combinations("use the algorithm forlion-newton, which does not list them")
+    x = region.product(levels, cross(axes))
     if region.constraints and not len(x := x[region.permits(x)]):
         raise InputError("no setting of this grid meets the constraints; take a finer grid")
     return x

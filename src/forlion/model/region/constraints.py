@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import symengine as se
 
 from forlion.errors import InputError, unknown
 from forlion.model.expressions.algebra import Expression
@@ -13,13 +14,17 @@ from forlion.model.expressions.parser import Parser
 from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
-from forlion.tolerances import TYPED_ROUNDING
+from forlion.tolerances import TINY, TYPED_ROUNDING
 
 MAX_CONSTRAINTS = 100
 _PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[<>=!]=|=[<>]|.""", re.S)
 _RELATIONS = {"<=": "<=", "=<": "<=", "\u2264": "<=", ">=": ">=", "=>": ">=", "\u2265": ">="}
 _RELATIONS |= {"<": "<", ">": ">", "==": "==", "=": "==", "!=": "!="}
 _NO_PARAMETERS = np.zeros(0)
+_LARGEST_EXPONENT = 700.0  # exp stops just short of overflow, so that exp(x)/(1 + exp(x)) is 1
+# Both are times TYPED_ROUNDING, the share of its scale by which a constraint may be missed.
+_NEAR_0 = 2e-4  # of a range: arithmetic on the range may leave a value this far from an exact 0
+_SUMMED = 1e-6  # of the terms' sizes: what is lost in adding them up
 
 
 class Constraints:
@@ -44,7 +49,7 @@ class Constraints:
         self.equal, self._strict = (np.array(kinds) == kind for kind in ("==", "<"))
         self._margin = 2 * TYPED_ROUNDING * self._strict
         moving = [self.inputs[j] for j in box.continuous]
-        slopes = [self.algebra.gradient(g, moving) for g in self.expressions]
+        self.slopes = slopes = [self.algebra.gradient(g, moving) for g in self.expressions]
         self.affine = np.array([not self._use(own, moving) for own in slopes])
         self.on_levels_only = np.array([not self._use([g], moving) for g in self.expressions])
         self.linear = bool(self.affine.all())
@@ -53,10 +58,25 @@ class Constraints:
         self._require_closed_and_flat()
         self._values = Tape(self.algebra, self.inputs, self.expressions)
         self._slopes = Tape(self.algebra, self.inputs, [*itertools.chain(*slopes)])
+        self._with_sizes = Tape(
+            self.algebra, self.inputs, [*self.expressions, *self._sizes(moving, slopes)]
+        )
         seen = self.values(box.sample(200, np.random.default_rng(0), on_bound=0.3))
-        seen = np.where(np.isfinite(seen), seen, 0.0)
-        spread = np.median(np.abs(seen - np.median(seen, axis=0)), axis=0)
-        self.scale = np.where(spread > 0, spread, np.maximum(np.ptp(seen, axis=0), 1e-3))
+        spread = np.ptp(np.where(np.isfinite(seen), seen, 0.0), axis=0)
+        self.scale = np.where(spread > 0, spread, 1e-3)
+
+    def _sizes(self, moving: list[Expression], slopes: list[list[Expression]]) -> list[Expression]:
+        """For each g the sum of its terms' sizes; then for each, sum_j |dg/dx_j| (|x_j| + e_j)."""
+
+        def size(term: Expression) -> Expression:
+            return self.algebra.opaque("abs", term) if term.free_symbols else abs(term)
+
+        reach = [size(x) + _NEAR_0 * width for x, width in zip(moving, self.box.width.tolist())]
+        terms = [g.args if isinstance(g, se.Add) else [g] for g in self.expressions]
+        return [
+            *(se.Add(*map(size, own)) for own in terms),
+            *(se.Add(0, *(size(s) * r for s, r in zip(own, reach) if s != 0)) for own in slopes),
+        ]
 
     def _use(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
         return any(not self.algebra.inputs(e).isdisjoint(symbols) for e in expressions)
@@ -77,19 +97,29 @@ class Constraints:
     def values(self, x: Array) -> Array:
         """g of shape (n, constraints). It is NaN where it is not defined."""
         with np.errstate(all="ignore"):
-            return self._values(x, _NO_PARAMETERS).T
+            return self._values(x, _NO_PARAMETERS, _LARGEST_EXPONENT).T
 
     def gradients(self, x: Array) -> Array:
         """Of shape (n, constraints, continuous factors)."""
         with np.errstate(all="ignore"):
-            slopes = self._slopes(x, _NO_PARAMETERS)
+            slopes = self._slopes(x, _NO_PARAMETERS, _LARGEST_EXPONENT)
             if not math.isfinite(slopes.sum()):
                 slopes = np.nan_to_num(slopes, posinf=1e30, neginf=-1e30)
         return slopes.T.reshape(len(x), len(self.expressions), self.box.n_continuous)
 
     def excess(self, x: Array) -> Array:
-        """By what share of its scale each setting passes each constraint; infinite if undefined."""
-        values = self.values(x) / self.scale + self._margin
+        """g over its scale near each setting, of shape (n, constraints); infinite if undefined.
+
+        That scale is the size of g's terms, plus what g would change by if each factor changed by
+        its own size. So rounding is forgiven, however large g is elsewhere in the box. Beside a
+        pole the slopes say nothing of rounding, so the scale is never above g's spread.
+        """
+        with np.errstate(all="ignore"):
+            parts = self._with_sizes(x, _NO_PARAMETERS, _LARGEST_EXPONENT)
+            values, terms, change = parts.reshape(3, len(self.equal), len(x)).swapaxes(1, 2)
+            terms, change = (np.where(size < np.inf, size, 0.0) for size in (terms, change))
+            scale = np.minimum(terms + change, self.scale) + _SUMMED * terms + TINY
+            values = values / scale + self._margin
         return np.fmin(np.abs(values, out=values, where=self.equal), np.inf)
 
     def met(self, x: Array) -> np.ndarray:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _ROUNDS = 25
 _GUESSES = 3
+_MOST_NUMBERS = 4_000_000  # in one array of normals
 _FEW = 6  # so many fits are quicker one by one
 _MOST_USED = 30  # and so are those with more positive entries
 _MET = 1e-13  # a constraint passed by less than this share of its scale is met but for rounding
@@ -100,9 +101,22 @@ def project(
     Each round solves the linearised problem exactly, as Lawson and Hanson's least distance
     programme. `held` (n, c) marks inequalities that are to be met with equality.
     """
-    box, x, k = constraints.box, x.copy(), constraints.box.n_continuous
-    held = np.zeros((len(x), len(constraints.equal)), dtype=bool) if held is None else held
-    free, todo = np.broadcast_to(movable, (len(x), k)), np.arange(len(x))
+    k, c = constraints.box.n_continuous, len(constraints.equal)
+    held = np.zeros((len(x), c), dtype=bool) if held is None else held
+    free, size = np.broadcast_to(movable, (len(x), k)), batch_size(constraints)
+    batches = (slice(i, i + size) for i in range(0, len(x) or 1, size))
+    x = np.concatenate([_project(constraints, x[rows], free[rows], held[rows]) for rows in batches])
+    return x, constraints.met(x)
+
+
+def batch_size(constraints: "Constraints") -> int:
+    """How many settings' normals may be held at once."""
+    k, c = constraints.box.n_continuous, len(constraints.equal)
+    return max(_MOST_NUMBERS // (2 * (c + k) * (k + 1)), 1)
+
+
+def _project(constraints: "Constraints", x: Array, free: np.ndarray, held: np.ndarray) -> Array:
+    box, x, k, todo = constraints.box, x.copy(), constraints.box.n_continuous, np.arange(len(x))
     for _ in range(_ROUNDS):
         excess, values = constraints.excess(x[todo]), x[todo[:, None], box.continuous]
         inside = np.minimum(np.maximum(values, box.low), box.high)
@@ -123,7 +137,19 @@ def project(
         if not len(todo := np.concatenate([todo, again])):
             break
     x[:, box.continuous] = np.clip(x[:, box.continuous], box.low, box.high)
-    return x, constraints.met(x)
+    return x
+
+
+def moved_inside(constraints: "Constraints", x: Array, depth: float) -> Array:
+    """Settings moved to `depth`, a share of the ranges, within each inequality and each range."""
+    c, k = len(constraints.equal), constraints.box.n_continuous
+    normals, room = _rows(constraints, x)
+    slack = np.r_[~(constraints.equal | constraints.on_levels_only), np.zeros(c), np.ones(2 * k)]
+    counts = _in_force(constraints, np.zeros((len(x), c), dtype=bool), k)
+    step, solved = _least_moves(normals, np.fmin(room, 1.0) - depth * slack, counts)
+    x = x.copy()
+    x[np.flatnonzero(solved)[:, None], constraints.box.continuous] += step * constraints.box.width
+    return x
 
 
 def leaving(constraints: "Constraints", x: Array, shift: Array) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Nodes and weights for a mean over a region. Each combination of levels counts the same."""
+"""Nodes and weights for a mean over a region. Each combination of levels counts the same.
+
+A rule at a higher `level` shares no node with one below it, so that their difference measures
+the error of the coarser.
+"""
 
 import numpy as np
 from scipy import special
@@ -10,37 +14,50 @@ from forlion.model.region.region import Region, cross
 
 _PANEL = 4  # Gauss nodes between two nodes of a scan
 _LEAST_ORDER = 5  # with fewer Gauss nodes a factor, quasi-Monte Carlo is the more accurate
+_LEAST_STEEP_ORDER = 24
 _MOST_DIMENSIONS = 12  # of a polytope that is cut into simplices
 _EXACT_NODES = 600_000  # worth spending on a rule that is exact
 
 
-def gauss_panels(line: Index, position: Array) -> tuple[Index, Array, Array]:
+def gauss_panels(line: Index, position: Array, level: int = 0) -> tuple[Index, Array, Array]:
     """The line, position and weight of Gauss nodes between neighbouring nodes of lines."""
-    unit, shares = special.roots_sh_legendre(_PANEL)
+    unit, shares = special.roots_sh_legendre(_PANEL + level)
     first = np.flatnonzero(line[1:] == line[:-1])
     gap = (position[first + 1] - position[first])[:, None]
     weights = (gap * shares).ravel()
     inner = (position[first, None] + gap * unit).ravel()
-    return np.repeat(line[first], _PANEL), inner, weights / weights.sum()
+    return np.repeat(line[first], len(unit)), inner, weights / weights.sum()
 
 
-def even_nodes(region: Region, budget: int, degree: int | None = None) -> tuple[Array, Array]:
+def even_nodes(
+    region: Region, budget: int, level: int = 0, degree: int | None = None
+) -> tuple[Array, Array]:
     """About `budget` settings, or just enough for polynomials of a given `degree`."""
     k, combinations = region.n_continuous, region.n_combinations
     if region.constraints:
-        return _cut_nodes(region, budget, degree)
-    order = min(int((budget / combinations) ** (1 / max(k, 1))), 256)
+        return _cut_nodes(region, budget, level, degree)
+    order = _gauss_order(budget / combinations, max(k, 1), level)
     if degree is not None and combinations * (degree // 2 + 1) ** k <= _EXACT_NODES:
         order = degree // 2 + 1
-    elif combinations > _EXACT_NODES or (k and order < _LEAST_ORDER):
-        return _sobol_nodes(region, budget)
+    elif combinations > _EXACT_NODES or (k and not order):
+        return _sobol_nodes(region, budget, level)
     unit, shares = special.roots_sh_legendre(order if k else 1)
     x = region.product(region.combinations(), region.from_unit(cross([unit] * k)))
     weights = np.tile(cross([shares] * k).prod(axis=1), combinations)
     return x, weights / weights.sum()
 
 
-def _cut_nodes(region: Region, budget: int, degree: int | None) -> tuple[Array, Array]:
+def _gauss_order(nodes: float, dimensions: int, level: int) -> int:
+    """Of a product rule with about so many nodes; 0 where quasi-Monte Carlo is more accurate.
+
+    A rule is refined past level 1 only if the integrand is steep, which a low order cannot follow.
+    """
+    first = int((nodes / 4**level) ** (1 / dimensions))
+    order = max(min(int(nodes ** (1 / dimensions)), 256 * 2**level), min(first, 256) + level)
+    return order if first >= _LEAST_ORDER and (level < 2 or order >= _LEAST_STEEP_ORDER) else 0
+
+
+def _cut_nodes(region: Region, budget: int, level: int, degree: int | None) -> tuple[Array, Array]:
     """Under constraints, a combination of levels counts by the volume that they leave it."""
     constraints, found = region.constraints, []
     assert constraints is not None
@@ -48,8 +65,10 @@ def _cut_nodes(region: Region, budget: int, degree: int | None) -> tuple[Array, 
     if region.n_combinations <= 200 and (thin or (constraints.linear and region.n_continuous < 6)):
         each, degree = budget // region.n_combinations, degree if constraints.linear else None
         polytopes = (Polytope(constraints, levels) for levels in region.combinations())
-        found = [_in_simplices(own, each, degree, constraints.linear) for own in polytopes]
-    x, weights = map(np.concatenate, zip(*found)) if found else _sobol_nodes(region, 4 * budget)
+        found = [_in_simplices(own, each, level, degree, constraints.linear) for own in polytopes]
+    x, weights = (
+        map(np.concatenate, zip(*found)) if found else _sobol_nodes(region, 4 * budget, level)
+    )
     kept = region.permits(x) & (weights > 0)
     if not kept.any():
         raise InputError("criterion I needs a mean over the region, which is too thin to integrate")
@@ -57,7 +76,7 @@ def _cut_nodes(region: Region, budget: int, degree: int | None) -> tuple[Array, 
 
 
 def _in_simplices(
-    polytope: Polytope, budget: int, degree: int | None, smooth: bool
+    polytope: Polytope, budget: int, level: int, degree: int | None, smooth: bool
 ) -> tuple[Array, Array]:
     """Triangulate, and collapse a cube onto each simplex (Stroud's conical product rule)."""
     from scipy.spatial import Delaunay
@@ -70,28 +89,28 @@ def _in_simplices(
         return polytope.settings(vertices), np.full(len(vertices), float(d == 0))
     simplices = vertices[None] if len(vertices) == d + 1 else vertices[Delaunay(vertices).simplices]
     volumes = np.abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1]))
-    order = min(int((budget / len(simplices)) ** (1 / d)), 256)
+    order = _gauss_order(budget / len(simplices), d, level)
     exact = degree is not None and len(simplices) * (degree // 2 + 1) ** d <= _EXACT_NODES
-    if exact or (smooth and order >= _LEAST_ORDER):
+    if exact or (smooth and order):
         order = degree // 2 + 1 if exact and degree is not None else order
         rules = [special.roots_sh_jacobi(order, d - j, 1) for j in range(d)]
         cuts, shares = cross([r[0] for r in rules]), cross([r[1] for r in rules]).prod(axis=1)
     else:
-        cuts = 1 - _sobol(d, max(budget // len(simplices), 8)) ** (1 / np.arange(d, 0, -1))
+        cuts = 1 - _sobol(d, max(budget // len(simplices), 8), level) ** (1 / np.arange(d, 0, -1))
         shares = np.ones(len(cuts))
     left = np.cumprod(np.c_[np.ones(len(cuts)), 1 - cuts], axis=1)
     y = (left * np.c_[cuts, np.ones(len(cuts))]) @ simplices
     return polytope.settings(y.reshape(-1, d)), np.outer(volumes, shares / shares.sum()).ravel()
 
 
-def _sobol(dimensions: int, points: int) -> Array:
+def _sobol(dimensions: int, points: int, seed: int) -> Array:
     from scipy.stats import qmc  # slow to import
 
-    return qmc.Sobol(dimensions, rng=0).random_base2(round(np.log2(points)))
+    return qmc.Sobol(dimensions, rng=seed).random_base2(round(np.log2(points)))
 
 
-def _sobol_nodes(region: Region, budget: int) -> tuple[Array, Array]:
-    unit = _sobol(len(region.factors), budget)
+def _sobol_nodes(region: Region, budget: int, seed: int) -> tuple[Array, Array]:
+    unit = _sobol(len(region.factors), budget, seed)
     if region.allowed is not None and len(region.discrete):
         levels = region.allowed[(unit[:, region.discrete[0]] * len(region.allowed)).astype(int)]
     else:

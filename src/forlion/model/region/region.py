@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 RESERVED = ("allocation", "runs")
 MAX_FACTORS = 100
 _DRAWS = 6  # rounds of random settings, before those found so far are repeated
+_TOWARDS_A_SEED = (0.25, 0.03, 1e-3, 1e-6, 0.0)  # shares of the way from it to a drawn setting
 MAX_GRID = 2_000_000
 MAX_GRID_CELLS = 30_000_000
 
@@ -52,7 +53,8 @@ class Region:
     `allowed` lists the permitted combinations of discrete levels, as rows of level codes with
     one column a discrete factor. Without it, all are permitted. `narrowing.constrained` supplies
     the rest: `rules` are all the constraints as they were given, `constraints` those that
-    `allowed` does not already express, and `seeds` are settings that meet them.
+    `allowed` does not already express, and `seeds` are settings that meet them. `undecided` names
+    the combinations that were left out although they are not shown to be infeasible.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Region:
         rules: "Constraints | None" = None,
         constraints: "Constraints | None" = None,
         seeds: Array | None = None,
+        undecided: tuple[str, ...] = (),
     ) -> None:
         self.factors = tuple(factors)
         self.names = tuple(factor.name for factor in factors)
@@ -84,12 +87,16 @@ class Region:
         self.high = np.array([f.high for f in self.continuous_factors], dtype=float)
         self.width, self.middle = self.high - self.low, self.low / 2 + self.high / 2
         self.rules, self.constraints, self._seeds = rules, constraints, seeds
+        self.undecided = undecided
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
         self._sorted_rows: np.ndarray | None = None
 
-    def only(self, combinations: Array) -> "Region":
+    def only(self, combinations: Array, undecided: tuple[str, ...] = ()) -> "Region":
         """The part of the region at these combinations of levels."""
-        return Region(self.factors, combinations, self.rules, self.constraints, self._seeds)
+        undecided = self.undecided + undecided
+        return Region(
+            self.factors, combinations, self.rules, self.constraints, self._seeds, undecided
+        )
 
     def over(self, factors: Sequence[Factor], settings: Array | None = None) -> "Region":
         """With other ranges or levels, and no constraints. `settings` give the allowed levels."""
@@ -101,7 +108,7 @@ class Region:
         picks = cross([np.arange(len(settings)), *new.values()])
         x = settings[picks[:, 0].astype(int)]
         x[:, list(new)] = picks[:, 1:]
-        return wider.only(x[:, wider.discrete])
+        return wider.only(x[:, wider.discrete], self.undecided)
 
     @property
     def n_combinations(self) -> int:
@@ -119,15 +126,18 @@ class Region:
         limit = min(MAX_GRID, MAX_GRID_CELLS // len(self.factors), 200_000_000 // cost)
         return self.allowed is not None or self.n_combinations <= limit
 
-    def combinations(self) -> Array:
-        """All allowed combinations of discrete levels, of shape (combinations, discrete)."""
+    def combinations(self, fix: str = "use fewer factors or levels") -> Array:
+        """All allowed combinations of discrete levels, of shape (combinations, discrete).
+
+        `fix` is the advice if they are too many.
+        """
         if self.allowed is not None:
             return self.allowed
         require_listable(
             self.n_combinations,
             len(self.factors),
             "the list of all combinations of levels",
-            "use the algorithm forlion-newton, which does not list them",
+            fix,
         )
         return cross([factor.codes for factor in self.discrete_factors])
 
@@ -161,12 +171,34 @@ class Region:
             found.append(x[self.constraints.met(x)])
         for _ in range(_DRAWS):
             if (lacking := n - sum(map(len, found))) > 0:
-                x, met = self.projected(self._in_the_box(lacking, rng, on_bound))
+                x, met = self.projected(drawn := self._in_the_box(lacking, rng, on_bound))
+                if (lost := ~met).any():
+                    x[lost], met[lost] = self._from_the_seeds(drawn[lost])
                 found.append(x[met])
         x = np.concatenate(found)
         if not len(x) and self._seeds is not None:
             x = self._seeds[self.permits(self._seeds)]
         return np.resize(x, (n, len(self.factors)))
+
+    def _from_the_seeds(self, x: Array) -> tuple[Array, np.ndarray]:
+        """Projections that start ever nearer to a feasible setting at the same levels.
+
+        Far from the boundary a constraint can be too flat, or too steep, to lead back to it.
+        """
+        assert self.constraints is not None
+        x, met = x.copy(), np.zeros(len(x), dtype=bool)
+        if self._seeds is None:
+            return x, met
+        used = self.discrete[self.constraints.levels_used]
+        row_of = {levels.tobytes(): i for i, levels in enumerate(self._seeds[:, used] + 0.0)}
+        seed = np.array([row_of.get(levels.tobytes(), -1) for levels in x[:, used] + 0.0])
+        anchor = self._seeds[seed][:, self.continuous]
+        away = x[:, self.continuous] - anchor
+        for share in _TOWARDS_A_SEED:
+            if (left := ~met & (seed >= 0)).any():
+                start = self.join(x[left][:, self.discrete], (anchor + share * away)[left])
+                x[left], met[left] = self.projected(start)
+        return x, met
 
     def _in_the_box(self, n: int, rng: np.random.Generator, on_bound: float) -> Array:
         if self.allowed is not None:
@@ -262,6 +294,11 @@ class Region:
 
     def describe(self, setting: Array) -> str:
         return describe(self.labels(setting))
+
+    def describe_levels(self, levels: Array) -> str:
+        return describe(
+            {f.name: f.label(v) for f, v in zip(self.discrete_factors, levels.tolist())}
+        )
 
 
 def describe(setting: Mapping[str, Level]) -> str:

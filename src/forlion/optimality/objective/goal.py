@@ -1,6 +1,5 @@
 """What a problem asks to have estimated, as derivatives K at each scenario."""
 
-import weakref
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,34 +49,29 @@ class Goal:
         return np.linalg.norm(parts * blind[:, :, None], axis=1) / (whole + TINY)
 
 
-_goals: "weakref.WeakKeyDictionary[Problem, Goal]" = weakref.WeakKeyDictionary()
-
-
 def goal_of(problem: Problem) -> Goal:
-    if problem not in _goals:
-        _goals[problem] = make_goal(problem)
-    return _goals[problem]
+    return problem.cache.get(problem, "goal", lambda: make_goal(problem))
 
 
 def make_goal(
     problem: Problem,
     points: Array | None = None,
     reference: Array | None = None,
-    effort: int = 1,
 ) -> Goal:
     """With the settings of a `reference` given, the region is not searched, nor anything checked.
 
-    `points` are criterion G's, and `effort` multiplies the nodes of criterion I's mean.
+    `points` are criterion G's.
     """
     criterion, scenarios = criterion_named(problem.criterion), scenarios_of(problem.model)
     model = unwrapped(problem.model)
     shares = model.table.weights if hasattr(model, "table") else np.ones(1)
     size, width, zero = len(problem.targets or ()) or problem.p, 1, np.zeros(scenarios)
     if criterion.subject == "mean prediction":
-        derivatives = predicted.mean_derivatives(problem, effort)
+        derivatives = predicted.mean_derivatives(problem)
     elif criterion.subject == "worst prediction":
         points = predicted.first_points(problem) if points is None else points
-        derivatives, width = predicted.derivatives_at(problem, points), problem.parametric.terms.q
+        derivatives = predicted.derivatives_at(problem, points)
+        width = derivatives.shape[2] // points.shape[-2]  # an EW root has more rows than q
         points = np.broadcast_to(points, (scenarios, *points.shape[-2:]))
     elif problem.targets:
         derivatives = problem.targets.derivatives(_vectors(problem))

@@ -14,7 +14,7 @@ from forlion.errors import SingularError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.optimality.criteria.base import Appraisal, View, soft_greatest
-from forlion.optimality.information import factorise_each, filled, stacked
+from forlion.optimality.information import factorise_each, factorise_graded, filled, stacked
 from forlion.optimality.objective.goal import Goal, goal_of
 from forlion.optimality.sensitivity import Sensitivity
 
@@ -103,7 +103,7 @@ class Objective:
         if self.ridge and goal.reference:
             ridge = np.tile(math.sqrt(self.ridge) * goal.reference.root, (many, 1, 1))
             stack = np.concatenate([stack, ridge], axis=1)
-        log_det, whitener, _ = factorise_each(stack)
+        log_det, whitener, _ = factorise_each(stack, scenarios > 1)
         each = None if goal.derivatives is None else np.tile(goal.derivatives, (many, 1, 1))
         view = View(log_det, whitener, each, goal.width, self.sharpness)
         values = goal.criterion.appraise(view).log_value.reshape(many, -1) - goal.yardsticks
@@ -154,6 +154,11 @@ class Objective:
         _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
         seen, basis = sizes > _UNSEEN, basis @ axes.swapaxes(1, 2)
         whitener = basis * (seen / np.maximum(sizes, _UNSEEN))[:, None]
+        if len(stack) > 1 and len(faint := np.flatnonzero(~seen.all(axis=1))):
+            # At a prior's far vectors, a regular design may see far less than the reference does.
+            log_det, own = factorise_graded(stack[faint])
+            regular = np.isfinite(log_det)
+            whitener[faint[regular]], seen[faint[regular]] = own[regular], True
         view = View(np.zeros(len(stack)), whitener, goal.derivatives, goal.width, self.sharpness)
         return view, goal.unseen(basis, ~seen)
 

@@ -49,20 +49,24 @@ def _roots(model: ParametricModel, x: Array) -> Array:
     return roots
 
 
-def mean_derivatives(problem: Problem, effort: int) -> Array:
+def region_nodes(problem: Problem) -> int:
+    """About how many nodes the mean over the region has, unless fewer make it exact."""
+    return 4**problem.refinements * max(_NODES // problem.parametric.cost, _LEAST_NODES)
+
+
+def mean_derivatives(problem: Problem) -> Array:
     """K of shape (S, p, p), with K K' the mean of g g' over the settings to be predicted."""
-    model, region = mean_model(problem), prediction_of(problem).region
-    budget = effort * max(_NODES // model.cost, _LEAST_NODES)
+    model, region, level = mean_model(problem), prediction_of(problem).region, problem.refinements
     if model.family.constant and model.terms.degree < np.inf:
-        x, weights = even_nodes(region, budget, degree=2 * int(model.terms.degree))
+        x, weights = even_nodes(region, region_nodes(problem), level, 2 * int(model.terms.degree))
     elif region.n_continuous == 1 and region.n_combinations <= 200 and not region.constraints:
         # The scan's nodes follow the model, however narrow the part of the range that matters.
         lines = all_edges(region, region.combinations())
-        nodes = lines.nodes(model, 8 * effort + 1)
-        line, position, weights = gauss_panels(nodes.line, nodes.position)
+        nodes = lines.nodes(model, 9 * 4**level)
+        line, position, weights = gauss_panels(nodes.line, nodes.position, level)
         x = lines.settings(line, position)
     else:
-        x, weights = even_nodes(region, budget)
+        x, weights = even_nodes(region, region_nodes(problem), level)
     scenarios, size = getattr(model, "scenarios", 1), max(_NODES // model.cost, 64)
     root = np.zeros((scenarios, problem.p, problem.p))
     for part in (slice(i, i + size) for i in range(0, len(x), size)):

@@ -4,7 +4,6 @@ Under quotas the greatest mean of d that they allow takes the place of max d. Th
 programme on the maximum of d in each cell.
 """
 
-import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -18,15 +17,17 @@ from forlion.optimality.peaks.scan import Method, Scan, scan_of
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
 
-_cells: "weakref.WeakKeyDictionary[Problem, list[Scan]]" = weakref.WeakKeyDictionary()
 
-
-def scans_of(problem: Problem) -> list[Scan]:
+def scans_of(problem: Problem, independent: bool = False) -> list[Scan]:
     if problem.quotas is None:
-        return [scan_of(problem)]
-    if problem not in _cells:
-        _cells[problem] = [Scan(replace(problem, region=cell)) for cell in problem.quotas.cells]
-    return _cells[problem]
+        return [scan_of(problem, independent)]
+    cells = problem.quotas.cells
+    independent &= problem.region.n_continuous > 0  # cells list their settings
+    return problem.cache.get(
+        problem,
+        ("cells", independent),
+        lambda: [Scan(replace(problem, region=cell), independent) for cell in cells],
+    )
 
 
 def open_scan(problem: Problem) -> Scan:
@@ -39,8 +40,8 @@ def open_scan(problem: Problem) -> Scan:
 
 
 def method_of(problem: Problem) -> Method:
-    """The weakest of the cells' methods."""
-    return max(scan.method for scan in scans_of(problem))
+    """The weakest of the cells' methods, as the certificate has them."""
+    return max(scan.method for scan in scans_of(problem, independent=True))
 
 
 def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
@@ -85,9 +86,10 @@ def peaks_of(
     floor: float = np.inf,
     most: int = 1,
     slack: float = SLACK,
+    independent: bool = False,
 ) -> Peaks:
     """As `find_peaks`. Under quotas, d is less the price of the runs that it takes from them."""
-    scans, quotas = scans_of(problem), problem.quotas
+    scans, quotas = scans_of(problem, independent), problem.quotas
     if quotas is None:
         peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
         return _with_suspects(problem, sensitivity, peaks, problem.region)

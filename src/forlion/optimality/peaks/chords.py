@@ -1,12 +1,11 @@
 """Lines through a region with constraints: its edges, and chords across it."""
 
-import weakref
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
 
+from forlion.model.cache import Cache
 from forlion.model.interface import Array
 from forlion.model.region.polytope import Polytope
 from forlion.model.region.region import Region
@@ -14,26 +13,20 @@ from forlion.optimality.peaks.nodes import Lines, fixed_rng
 
 Found = TypeVar("Found", bound=Lines | None)
 
+_OFF_THE_BOUNDARY = 1e-11  # a vertex that passes a constraint by more is moved back
 _MARCH = 33  # points along a chord at which the curved constraints are tested
 _PIECES, _PASSES = 8, 16  # of the gap in which it leaves the region, down to rounding
 
 
-_known: "weakref.WeakKeyDictionary[Region, dict[Any, Any]]" = weakref.WeakKeyDictionary()
-
-
-def _once(make: Callable[[Region, int], Found]) -> Callable[[Region, int], Found]:
+def shared(cache: Cache, make: Callable[..., Found], region: Region, *arguments: int) -> Found:
     """These lines are dear and depend on the region alone, so all parameter vectors share them."""
 
-    @wraps(make)
-    def shared(region: Region, size: int) -> Any:
-        known = _known.setdefault(region, {})
-        if (make, size) not in known:
-            lines = make(region, size)  # kept without the region, which could else never go
-            known[make, size] = None if lines is None else (lines.anchors, lines.ends)
-        ends = known[make, size]
-        return None if ends is None else _lines(region, *ends)
+    def ends() -> tuple[Array, Array | None] | None:
+        lines = make(region, *arguments)
+        return None if lines is None else (lines.anchors, lines.ends)
 
-    return shared
+    found: Any = cache.get(region, (make, *arguments), ends)
+    return found and _lines(region, *found)
 
 
 def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
@@ -48,7 +41,6 @@ def _lines(region: Region, first: Array, last: Array) -> Lines:
     return Lines(region, first, np.zeros(len(first), dtype=np.intp), last)
 
 
-@_once
 def polytope_edges(region: Region, most: int) -> Lines | None:
     """Every edge that the linear constraints leave, cut by the others. None if there are more."""
     if region.n_combinations > most:
@@ -60,13 +52,23 @@ def polytope_edges(region: Region, most: int) -> Lines | None:
             return None
         ends = (polytope.settings(y)[:, region.continuous] for y in edges)
         parts.append(_lines(region, *(region.product(levels[rows], values) for values in ends)))
-    return _feasible_parts(Lines.joined(parts))
+    lines = _feasible_parts(Lines.joined(parts))
+    assert lines.ends is not None
+    return _lines(region, _corrected(region, lines.anchors), _corrected(region, lines.ends))
 
 
-@_once
-def random_chords(region: Region, n: int) -> Lines:
+def _corrected(region: Region, x: Array) -> Array:
+    """Vertices are found in shares of the ranges: too coarse for a region far smaller than them."""
+    assert region.constraints is not None
+    off = region.constraints.excess(x).max(axis=1) > _OFF_THE_BOUNDARY
+    x = x.copy()
+    x[off] = region.projected(x[off])[0]
+    return x
+
+
+def random_chords(region: Region, n: int, seed: int) -> Lines:
     """Through pairs of random settings, on faces and inside, and single boundary settings."""
-    rng = fixed_rng()
+    rng = fixed_rng(seed)
     x = np.concatenate([region.sample(n // 2, rng, on_bound) for on_bound in (0.0, 0.7)])
     outline = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
     parts = []

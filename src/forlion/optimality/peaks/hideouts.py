@@ -6,7 +6,6 @@ spent. The summits of those quadratics are then places to climb from.
 """
 
 import itertools
-import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -40,13 +39,12 @@ _REACH = 1.0  # box widths, within which two summits are of one hill
 _COMPARED = 6000  # summits
 _MOST = 200  # settings
 
-_latest: "weakref.WeakKeyDictionary[Scan, tuple[Array, Array]]" = weakref.WeakKeyDictionary()
-
 
 def hideouts(scan: Scan, sensitivity: Sensitivity, values: Array, known: Array) -> Array:
     """`values` are d at the scan's nodes, and `known` are the peaks found so far, highest first."""
-    if scan in _latest and np.abs(_latest[scan][0] - values).max() <= _CHANGE * values.max():
-        return _latest[scan][1]
+    last = scan.last_enclosed
+    if last is not None and np.abs(last[0] - values).max() <= _CHANGE * values.max():
+        return last[1]
     with np.errstate(all="ignore"):
         try:
             found = _scouted(scan, sensitivity, known[:1])
@@ -60,7 +58,7 @@ def hideouts(scan: Scan, sensitivity: Sensitivity, values: Array, known: Array) 
         order = highest(np.flatnonzero(met), d, _COMPARED)
         order = order[np.argsort(-d[order])]
         x = _apart(x[order], reach[order])
-    _latest[scan] = values, x
+    scan.last_enclosed = values, x
     return x
 
 

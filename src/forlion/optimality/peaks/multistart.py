@@ -82,7 +82,9 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     d, _, slopes = gradient_of(scan.model, sensitivity, starts)
     scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
     reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
-    shift = reach * fixed_rng().standard_normal((3, len(starts), tries, region.n_continuous))
+    shift = reach * fixed_rng(scan.seed).standard_normal(
+        (3, len(starts), tries, region.n_continuous)
+    )
     x = region.moved(
         np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
     )

@@ -181,5 +181,5 @@ def focused_lines(model: Model, lines: Lines, rng: np.random.Generator) -> list[
     return found
 
 
-def fixed_rng() -> np.random.Generator:
-    return np.random.default_rng(0)  # a certificate must not depend on the caller's seed
+def fixed_rng(seed: int = 0) -> np.random.Generator:
+    return np.random.default_rng(seed)  # a certificate must not depend on the caller's seed

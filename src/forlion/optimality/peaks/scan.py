@@ -1,14 +1,14 @@
 """A fixed set of nodes that covers a problem's region, with the roots at each."""
 
-import weakref
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from forlion.model.cache import Cache
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.problem import Problem
-from forlion.optimality.peaks.chords import polytope_edges, random_chords
+from forlion.optimality.peaks.chords import polytope_edges, random_chords, shared
 from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
@@ -23,35 +23,39 @@ _FREE_NODES = 800
 _BLOCK = 120_000  # numbers in one block of roots: small enough to stay in cache
 _NEIGHBOURS = np.array([[0], [-1], [1]])
 
-_scans: "weakref.WeakKeyDictionary[Problem, Scan]" = weakref.WeakKeyDictionary()
 
-
-def scan_of(problem: Problem) -> "Scan":
-    """The problem's scan. It is built once, and shared by the solver and the certificate."""
-    if problem not in _scans:
-        _scans[problem] = Scan(problem)
-    return _scans[problem]
+def scan_of(problem: Problem, independent: bool = False) -> "Scan":
+    """The solver's scan, or the `independent` one of the certificate. Each is built once a call."""
+    if independent and not problem.region.n_continuous and scan_of(problem).method == "exhaustive":
+        independent = False  # a list of every setting leaves nothing to choose
+    return problem.cache.get(problem, ("scan", independent), lambda: Scan(problem, independent))
 
 
 class Scan:
     """`method` says what the nodes allow us to claim about max d.
 
-    `covers_edges` says whether they include every edge at every combination of levels.
+    `covers_edges` says whether they include every edge at every combination of levels. An
+    `independent` scan has other random lines and other nodes than the solver's, so that it does
+    not miss the same peaks.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, independent: bool = False) -> None:
+        self.seed = int(independent)
+        # The values of d at the last branch and bound for missed peaks, and the starts it gave.
+        self.last_enclosed: tuple[Array, Array] | None = None
         self.model, self.region = model, region = problem.model, problem.region
         structure = structure_of(model)
         self.cost = structure.cost if structure else 1
         affine = structure is not None and structure.affine
         entries = problem.p * getattr(model, "rank", problem.p)  # of one root
         self.method: Method
-        self.lines, self.method, self.covers_edges = self._choose_lines(entries)
+        self.lines, self.method, self.covers_edges = self._choose_lines(entries, problem.cache)
         least = 5 if affine else 9 if region.n_continuous > 1 else 65
         if structure is None:
             least = 17 if region.n_continuous > 1 else 1025
         # On a few lines, extra nodes cost less than the passes and Newton steps that they save.
         start = max(least, min(257, _FREE_NODES // (len(self.lines) * self.cost)))
+        start += independent  # the two grids then share only their ends
         batch = max(8, (1024 if affine else 128) // min(self.cost, 32))
         batch = batch if region.n_continuous else len(self.lines)
         firsts = range(0, len(self.lines), batch)
@@ -78,17 +82,17 @@ class Scan:
         kept = self._blocks[: max(1, _KEPT_ROOTS // (size * entries))]
         self._roots = [model.roots(self.settings(block)) for block in kept]
 
-    def _choose_lines(self, entries: int) -> tuple[Lines, Method, bool]:
+    def _choose_lines(self, entries: int, cache: Cache) -> tuple[Lines, Method, bool]:
         structure, region, k = structure_of(self.model), self.region, self.region.n_continuous
         if region.constraints and k:
-            return self._cut_lines(entries)
+            return self._cut_lines(entries, cache)
         if k == 0:
             affordable = region.n_combinations * len(self.model.parameter_names) ** 2 <= _MAX_PASS
             if region.is_listable(self.cost) and (affordable or region.allowed is not None):
                 x = region.combinations()
                 return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
             return (
-                random_lines(region, 50_000 // min(self.cost, 25), fixed_rng(), 1),
+                random_lines(region, 50_000 // min(self.cost, 25), fixed_rng(self.seed), 1),
                 "search",
                 False,
             )
@@ -102,7 +106,7 @@ class Scan:
                 edges = all_edges(region, combinations)
         if edges is not None and k == 1:
             return edges, "search", True
-        n, rng = 2000 if self.cost == 1 else 200, fixed_rng()
+        n, rng = 2000 if self.cost == 1 else 200, fixed_rng(self.seed)
         parts = [random_lines(region, n, rng, 1) if edges is None else edges]
         if k > 1:
             n = min(n, 40 * region.n_combinations * k * k) // 4
@@ -110,15 +114,15 @@ class Scan:
             parts += focused_lines(self.model, Lines.joined(parts[-2:]), rng)
         return Lines.joined(parts), "search", edges is not None
 
-    def _cut_lines(self, entries: int) -> tuple[Lines, Method, bool]:
+    def _cut_lines(self, entries: int, cache: Cache) -> tuple[Lines, Method, bool]:
         """The edge argument holds on any polytope, but not under a curved constraint."""
         structure, region = structure_of(self.model), self.region
-        edges = polytope_edges(region, _MAX_EDGE_WORK // entries)
+        edges = shared(cache, polytope_edges, region, _MAX_EDGE_WORK // entries)
         flat = edges is not None and region.constraints is not None and region.constraints.linear
         if edges and flat and structure and structure.peaks_on_edges(region.combinations()):
             return edges, "edges", True
         n = min(40 * region.n_combinations * region.n_continuous, 600 if self.cost == 1 else 100)
-        parts = [random_chords(region, n)]
+        parts = [shared(cache, random_chords, region, n, self.seed)]
         few = edges is not None and len(edges) <= 10 * n
         if edges:
             parts.append(edges[:: len(edges) // (10 * n) + 1])
@@ -128,7 +132,7 @@ class Scan:
     def probes(self) -> Array:
         """Random settings, for a region whose edges are too many to scan."""
         n = _PROBES // max(min(self.cost, 100), 20 if self.region.constraints else 1)
-        return self.region.sample(n, fixed_rng(), on_bound=0.8)
+        return self.region.sample(n, fixed_rng(self.seed), on_bound=0.8)
 
     def __len__(self) -> int:
         return len(self.line)

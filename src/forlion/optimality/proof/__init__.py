@@ -1,7 +1,7 @@
 """Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
 
-`numerics/intervals/` and `argument/` must be trusted, and this file to ask them the right question. The
-other files only make suggestions.
+`numerics/intervals/` and `argument/` must be trusted, and this file to ask them the right question.
+The other files only make suggestions.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from forlion.optimality.design import Design
 from forlion.optimality.objective.dual import Dual
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.proof import quadratics, witness
+from forlion.optimality.proof.argument.admission import admitted
+from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.scenarios import Scenarios
 from forlion.optimality.proof.argument.theorem import Conclusion, Witness, conclude
 from forlion.optimality.proof.guide import Guide
@@ -61,11 +63,16 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
                 f"The proof is for the worst of the {scenarios.count} parameter vectors that the "
                 "search found, and not for the whole intervals."
             )
+        if problem.undecided:
+            gaps.append("The proof does not cover the combinations of levels that were left out.")
         guides: list[Guide] = []
         yardsticks, exact = _yardsticks(scenarios, verdict.dual, watch, guides)
         if not exact:
             gaps.append("The proof takes the value of each vector's own optimum as computed.")
-        found = _conclude(scenarios, x, weights, verdict.dual, yardsticks, level, watch, guides)
+        points = Boxes.points(x)
+        found = _conclude(
+            scenarios, points, weights, verdict.dual, yardsticks, level, watch, guides
+        )
     notes = [*gaps, *_as_computed(problem)]
     if not found.complete:
         cause = "ran out of memory" if guides[-1].crowded else "was stopped"
@@ -77,7 +84,7 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
 
 def _conclude(
     scenarios: Scenarios,
-    x: Array,
+    x: Boxes,
     weights: Array,
     dual: Dual,
     yardsticks: Interval,
@@ -90,7 +97,7 @@ def _conclude(
         return guides[-1]
 
     suggested = Witness(
-        witness.whiteners(scenarios.problem, x, weights),
+        witness.whiteners(scenarios.problem, x.lo, weights),
         dual.sensitivity().scaled,
         witness.prices(dual),
         witness.predicted(dual),
@@ -122,12 +129,17 @@ def _yardsticks(
         (problem.with_model(scenarios.model.at(theta)), dual.adversary.own(theta))
         for theta in scenarios.model.vectors
     ]
+    computed = Interval(np.array([own.log_value for _, own in cases]))
     if any(needs_dual(p, Design(p.region, own.settings, own.allocation)) for p, own in cases):
-        return Interval(np.array([own.log_value for _, own in cases])), False
+        return computed, False
     values, zero = [], Interval(np.zeros(1))
     for local, (_, x, weights, *_) in cases:
+        # A design is a floor under the optimum only if its settings lie in the region.
         own = Dual(Objective.of(local), x, weights)
-        found = _conclude(Scenarios(local), x, weights, own, zero, _OWN_LEVEL, watch, guides)
+        points, inside = admitted(local.region, witness.inside(local.region, x))
+        if not inside.all():
+            return computed, False
+        found = _conclude(Scenarios(local), points, weights, own, zero, _OWN_LEVEL, watch, guides)
         values.append(found.log_values)
     return stacked(values), True
 

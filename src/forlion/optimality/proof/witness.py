@@ -6,15 +6,19 @@ from scipy.optimize import linprog
 from forlion.errors import Unprovable
 from forlion.model.interface import Array, scenarios_of
 from forlion.model.problem import Problem
+from forlion.model.region.projection import moved_inside
+from forlion.model.region.region import Region
 from forlion.optimality.criteria.base import soft_greatest
 from forlion.optimality.information import factorise_each, stacked
 from forlion.optimality.objective.dual import Dual
 from forlion.optimality.objective.objective import Objective
-from forlion.optimality.objective.predicted import own_models
+from forlion.optimality.objective.predicted import own_models, prediction_of
 from forlion.optimality.peaks.cells import peaks_of
+from forlion.optimality.proof.argument.admission import admitted
 
 _SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
 _NOISES = 100  # about what a proof loses to rounding, in units of the estimate of it
+_DEPTHS = (1e-14, 1e-12, 1e-10, 1e-8)  # shares of the ranges, tried in turn
 _IDLE = 1e-14  # a setting to be predicted with less weight is left out
 
 
@@ -61,14 +65,25 @@ def prices(dual: Dual) -> Array:
     return -d.max() * found.ineqlin.marginals if found.success else np.zeros(len(excess))
 
 
+def inside(region: Region, x: Array) -> Array:
+    """Settings beside these that intervals can tell from the region's boundary, where possible."""
+    moved = x.copy()
+    for depth in _DEPTHS if region.constraints else ():
+        if (left := ~admitted(region, moved)[1]).any():
+            assert region.constraints is not None
+            moved[left] = moved_inside(region.constraints, x[left], depth)
+    return moved
+
+
 def predicted(dual: Dual) -> list[tuple[Array, Array]]:
     """For criterion G: the distribution over settings to be predicted that the dual stands for."""
     objective, found = dual.objective, []
     if objective.goal.points is None:
         return []
     whitener = dual.sensitivity().whitener
+    region = prediction_of(objective.problem).region
     for model, z, own in zip(own_models(objective.problem), objective.goal.points, whitener):
         variances = ((model.roots(z) @ own) ** 2).sum(axis=(1, 2))
         weights = soft_greatest(np.log(variances + 1e-300), objective.sharpness - 1)[1]
-        found.append((z[weights > _IDLE], weights[weights > _IDLE]))
+        found.append((inside(region, z[weights > _IDLE]), weights[weights > _IDLE]))
     return found

@@ -16,7 +16,6 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -122,7 +121,7 @@ class Worker:
         np.random.seed(seed)  # noqa: NPY002
         options, rng = self.algorithm.options(arm.options), np.random.default_rng(seed)
         # A fresh copy, so that the clock covers the scan of the region too.
-        fresh = replace(problem)
+        fresh = problem.fresh()
         algorithm = (
             self.algorithm if arm.algorithm in built_in() else with_snapshots(self.algorithm)
         )

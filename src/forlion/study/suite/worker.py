@@ -1,13 +1,11 @@
 """A study's worker, for a problem that keeps its prior and its runs, with steadier times."""
 
 import contextlib
-import copy
 import inspect
 import math
 import statistics
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -102,8 +100,7 @@ class SuiteWorker(Worker):
 
     def _solve(self, seed: int, limit: float | None) -> Run:
         """All that a user of ours waits for, the certificate included."""
-        stated = self.entry.stated  # a fresh copy has no scan, and its region no lines
-        problem = replace(stated, region=copy.copy(stated.region))
+        problem = self.entry.stated.fresh()
         monitor, start = Monitor(limit), time.process_time()
         if self.runs:
             result = solve(problem, DEFAULT, self.arm.options, seed, monitor, Request(self.runs))

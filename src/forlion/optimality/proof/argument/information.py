@@ -159,13 +159,12 @@ class Information:
             parts.append(_weighted(size, log_weight + (log_shares[:, None, None] + log_unit)))
         return reduce(operator.add, parts).sum()
 
-    def roots(self, x: Array, matrix: Array) -> Interval:
-        """R_s(x) H_s at n settings, of shape (S, n, rows, c)."""
-        points = Boxes.points(x)
-        plain = self._roots(self._rows(self.values(variables(points))), len(x), matrix)
+    def roots(self, points: Boxes, matrix: Array) -> Interval:
+        """R_s(x) H_s on n boxes without axes, each around a setting, of shape (S, n, rows, c)."""
+        plain = self._roots(self._rows(self.values(variables(points))), points.count, matrix)
         if np.isfinite(plain.size).all():
             return plain
-        return plain.within(self._roots(self._limit_rows(points), len(x), matrix))
+        return plain.within(self._roots(self._limit_rows(points), points.count, matrix))
 
     def _roots(self, rows: list[Row], n: int, matrix: Array) -> Interval:
         shape, parts = (len(self.vectors), 1, n), []

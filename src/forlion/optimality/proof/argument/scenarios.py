@@ -13,6 +13,7 @@ from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
 from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.optimality.objective.predicted import mean_derivatives
+from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.information import Information
 
 
@@ -43,13 +44,13 @@ class Scenarios:
         self.shares = Interval(weights) / Interval(weights).sum()
         self.information = Information(model.terms, model.family, model.vectors)
 
-    def gram(self, x: Array, weights: Array, matrix: Array) -> Interval:
+    def gram(self, x: Boxes, weights: Array, matrix: Array) -> Interval:
         """H_s' F_s H_s for the design, and the existing runs. With no settings, for those alone."""
         new = Interval(weights) / Interval(weights).sum() * self.new_share
         shares = Interval(np.r_[new.lo, self._old_shares.lo], np.r_[new.hi, self._old_shares.hi])
         if not len(shares.lo):
             return Interval(np.zeros((len(matrix), matrix.shape[2], matrix.shape[2])))
-        roots = self.information.roots(np.r_[x, self._old], matrix)
+        roots = self.information.roots(Boxes.joined([x, Boxes.points(self._old)]), matrix)
         weighted = roots * shares[:, None, None]
         if self.pooled:
             weighted = weighted * self.shares[:, None, None, None]
@@ -60,7 +61,7 @@ class Scenarios:
         """K of shape (count, p, k). That of a dose, or of criterion I, is taken as computed."""
         problem = self.problem
         if problem.criterion == "I":
-            return Interval(mean_derivatives(problem, 1))
+            return Interval(mean_derivatives(problem))
         if problem.targets is None:
             return Interval(np.tile(np.eye(problem.p), (self.count, 1, 1)))
         vectors, columns = self.model.theta[None] if self.pooled else self.model.vectors, []

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forlion.errors import Unprovable
 from forlion.model.interface import Array
 from forlion.model.region.quotas import Quotas
 from forlion.numerics.intervals.functions import exp, log
 from forlion.numerics.intervals.interval import Interval, outward, stacked
 from forlion.optimality.objective.predicted import prediction_of
 from forlion.optimality.proof.argument import cover, efficiency
+from forlion.optimality.proof.argument.admission import admitted
+from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.information import Information
 from forlion.optimality.proof.argument.objective import Multipliers, Objective
 from forlion.optimality.proof.argument.scenarios import Scenarios
@@ -41,7 +44,7 @@ class Conclusion(NamedTuple):
 
 
 def conclude(
-    scenarios: Scenarios, x: Array, weights: Array, yardsticks: Interval, witness: Witness
+    scenarios: Scenarios, x: Boxes, weights: Array, yardsticks: Interval, witness: Witness
 ) -> Conclusion:
     """`yardsticks` hold the logs of what each scenario's Phi is divided by: 0 unless maximin."""
     problem, dual, used = scenarios.problem, witness.dual, slice(len(witness.dual))
@@ -65,7 +68,7 @@ def conclude(
     model, padded = scenarios.model, np.zeros((scenarios.count, *dual.shape[1:]))
     padded[used] = dual
     diagonal = np.arange(dual.shape[2])
-    existing = scenarios.gram(x[:0], weights[:0], padded)[:, diagonal, diagonal].sum()
+    existing = scenarios.gram(x.take(slice(0)), weights[:0], padded)[:, diagonal, diagonal].sum()
     each = scenarios.shares if scenarios.pooled else Interval(np.ones(len(dual)))
     d = Objective(
         Information(model.terms, model.family, model.vectors[: len(each.lo)]),
@@ -119,9 +122,15 @@ def _worst_prediction(scenarios: Scenarios, witness: Witness) -> tuple[Interval,
         complete &= ended
         if s < len(witness.dual):
             z, weights = witness.predicted[s]
-            mass = Interval(np.abs(weights) * prediction.region.inside(z))
+            boxes, inside = admitted(prediction.region, z)
+            if not inside.any():
+                raise Unprovable(
+                    "there is no proof, because the settings to be predicted cannot be told from "
+                    "the region's boundary"
+                )
+            boxes, mass = boxes.take(inside), Interval(np.abs(weights[inside]))
             mass = shares[:, None] * (mass / mass.sum())
             root = (0.5 * mass.apply(log)).apply(exp)[:, :, None, None]
-            derivatives = (slopes.roots(z, np.eye(p)[None]) * root).reshape(1, -1, p).T
+            derivatives = (slopes.roots(boxes, np.eye(p)[None]) * root).reshape(1, -1, p).T
             worths.append(efficiency.log_worth("A", witness.dual[s, None], derivatives)[0])
     return Interval(np.array(ceilings)).apply(log), stacked(worths), complete

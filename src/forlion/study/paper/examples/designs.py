@@ -100,7 +100,7 @@ class Cases:
         settings, seed = chosen.options(options), derive_seed(self.seed, repeat, name)
         if repeat == 1:  # so that no time includes compiling
             list(itertools.islice(chosen.run(problem, np.random.default_rng(0), settings), 3))
-        run = run_algorithm(replace(problem), chosen, settings, np.random.default_rng(seed))
+        run = run_algorithm(problem.fresh(), chosen, settings, np.random.default_rng(seed))
         goal = log_value(problem, optimum(problem).design)
         reached = milestones(improvements(problem, run), goal)
         facts = {"algorithm": algorithm, "options": options, "seed": seed, "repeat": repeat}
