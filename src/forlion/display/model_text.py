@@ -24,6 +24,8 @@ def model_text(model: ParametricModel) -> str:
     used = {name.strip("`") for text in terms.texts for name in re.findall(NAME, text)}
     if constants := [f"{k} = {v:.12g}" for k, v in terms.constants.items() if k in used]:
         lines.append(f"Constants: {', '.join(constants)}")
+    if model.bounds:
+        lines.append("B" + model.bounds.line()[1:])
     return "\n".join(lines)
 
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from forlion.fitting.estimate import estimate, fit
-from forlion.fitting.likelihood import Observations
+from forlion.fitting.likelihood import Likelihood, Observations
 from forlion.fitting.scoring import NoEstimateError
 from forlion.model.interface import Array
+from forlion.model.priors.prior import Prior
+from forlion.model.priors.singularities import Singularities, can_fail
 from forlion.model.problem import Problem
 
 _LEAST_GROUP = 10
@@ -53,4 +55,25 @@ def bootstrap_problem(problem: Problem, data: Observations, draws: int, seed: in
         )
     note = f"{lost} of {draws} bootstrap samples had no finite estimate, and are left out."
     notes = (*problem.notes, *data.notes, *found.warnings, *[note] * (lost > 0))
-    return replace(fitted.with_sample(np.array(vectors)), notes=tuple(dict.fromkeys(notes)))
+    sample = np.array(vectors)
+    degenerate = _on_singular_bound(fitted, data, sample)
+    if degenerate.any():
+        text = (
+            f"{degenerate.sum()} of {draws} bootstrap estimates lie on a bound at which the model "
+            "has a pole or is undefined"
+        )
+        if lost + degenerate.sum() > draws / 2:
+            raise NoEstimateError(f"prior.bootstrap: {text}; narrow `bounds`, or collect more data")
+        notes += (f"{text}, and are left out.",)
+    return replace(fitted.with_sample(sample[~degenerate]), notes=tuple(dict.fromkeys(notes)))
+
+
+def _on_singular_bound(problem: Problem, data: Observations, sample: Array) -> np.ndarray:
+    """Whether each estimate has run into a bound such as ed50 = 0, where no design exists."""
+    model = problem.parametric
+    if not (model.bounds and can_fail(model)):
+        return np.zeros(len(sample), dtype=bool)
+    ends = Likelihood(model, data).on_bounds(sample)
+    test = Singularities(model, problem.region, Prior(sample))
+    failed = test.at(np.where(np.isnan(ends), sample, ends)).either
+    return np.asarray(failed & ~np.isnan(ends).all(axis=1))

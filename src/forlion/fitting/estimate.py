@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,12 @@ from forlion.fitting.likelihood import Likelihood, Observations
 from forlion.fitting.scoring import NoEstimateError, climb, maximise
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
+from forlion.model.priors.prior import Distribution, Prior
+from forlion.model.priors.singularities import can_fail
+from forlion.model.priors.support import Fault, find_fault
+from forlion.model.priors.truncated import truncated
 from forlion.model.problem import Problem
+from forlion.model.region.region import Region
 from forlion.optimality.information import dependent_columns, factorise
 
 if TYPE_CHECKING:
@@ -22,6 +28,7 @@ if TYPE_CHECKING:
 
 _IMPOSSIBLE = 1e-8  # a chance or a mean below this, at a row where it is pinned, stands for 0
 _MOVABLE = 1e-3  # of its largest slope: a mean with less is deep in a tail, not on a boundary
+_PRIOR_NODES = 1024  # about as many as a Bayesian design takes, so that they reach as far
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +62,25 @@ class Fit:
         """The estimates' normal approximation, as the key `prior` of a problem takes it."""
         symmetric = (self.covariance + self.covariance.T) / 2
         return {"normal": {"mean": self.parameters, "covariance": symmetric.tolist()}}
+
+    @cached_property
+    def prior_fault(self) -> Fault | None:
+        """The part of `prior` at which the model has a pole or is undefined, if there is one."""
+        model, region = self.problem.parametric, self.problem.region
+        if not can_fail(model):
+            return None
+        if fault := _fault_at_estimate(model, region):
+            raise InputError(f"the fit gives no usable prior, since {fault}")
+        covariance = (self.covariance + self.covariance.T) / 2
+        normal = Distribution.normal(self.parameters, covariance, model.terms.names, model.theta)
+        exact = truncated(normal, model.bounds)
+        return find_fault(model, region, exact.rule(_PRIOR_NODES))
+
+    @property
+    def bounds(self) -> dict[str, list[float]]:
+        """The problem's bounds and those that `prior` needs, as the key `bounds` takes them."""
+        fault = self.prior_fault
+        return (fault.bounds if fault else self.problem.parametric.bounds).to_dict()
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -115,6 +141,8 @@ def fit(problem: Problem, data: Observations) -> Fit:
         mean = family.mean(Likelihood(found.model, pooled).predictors(found.model.theta)[0])
         agreement = goodness(family, pooled, mean, local.terms.p, not local.dispersion_known)
     notes = (*data.notes, *local.terms.notes, *found.notes, *agreement.sentences())
+    if fault := _fault_at_estimate(found.model, problem.region):
+        notes += (f"Warning: {fault}.",)
     if problem.groups:
         notes += ("Warning: the fit takes the runs as independent. `groups` is only for designs.",)
     return Fit(
@@ -125,6 +153,15 @@ def fit(problem: Problem, data: Observations) -> Fit:
         data,
         agreement,
     )
+
+
+def _fault_at_estimate(model: ParametricModel, region: Region) -> str:
+    """What to say if the fitted curve has a pole or a gap between the data's settings."""
+    fault = find_fault(model, region, Prior(model.theta[None]))
+    on_bound = (model.theta == model.bounds.low) | (model.theta == model.bounds.high)
+    if fault is None or on_bound.any():  # that has a warning of its own
+        return ""
+    return f"the estimate lies {fault.place}; fit again with `{fault.bounds.line()}`"
 
 
 def estimate(model: ParametricModel, data: Observations, thorough: bool = True) -> Estimate:
@@ -145,6 +182,12 @@ def estimate(model: ParametricModel, data: Observations, thorough: bool = True) 
     eta, jacobian = likelihood.predictors(model.theta)
     roots = likelihood.roots(eta, jacobian)
     notes += _on_boundary(likelihood, eta, jacobian)
+    notes += [
+        f"Warning: the estimate of {name} lies on its bound, {bound:.10g}, so the standard errors "
+        "do not hold. The data favour a value beyond it."
+        for name, bound in zip(model.parameter_names, likelihood.on_bounds(model.theta))
+        if not np.isnan(bound)
+    ]
     try:
         whitener = factorise(roots, likelihood.units).whitener
     except SingularError:

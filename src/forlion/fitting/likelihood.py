@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from forlion.model.bounds import Bounds
 from forlion.model.expressions.limits import nudged, with_limits
 from forlion.model.expressions.tape import SAFE_EXPONENT
 from forlion.model.interface import Array
@@ -16,6 +18,7 @@ _SETTLED = 1e-6  # a predictor that changes less than this between the two has a
 _FAR = 1e8  # one that does not is carried on this many times as far
 _ROUNDING = 1e-15  # by which a mean on the model's boundary may seem to lie past it
 _ON_BOUNDARY = 1e-12
+_INSIDE = 1e-8  # how far a fit stays inside a bound at which the model has no value, relatively
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,34 @@ class Likelihood:
             self.pinned |= (still & (np.abs(family.margin(there[0])) < _ON_BOUNDARY)).all(axis=1)
         self.near = np.where(self.at_limit[:, None], second, x)
         self._beyond = np.vstack([self.near, first[self.at_limit]])
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The model's bounds, moved just inside where the model has no value on them.
+
+        At ed50 = 0 an Emax curve is 0/0 for a placebo, though it has a limit as ed50 falls to 0.
+        """
+        given, terms, x = self.model.bounds, self.model.terms, self.data.x
+        if terms.linear or not given:
+            return given
+        ends, unit = np.array([given.low, given.high]), np.abs(x[x != 0]).min(initial=1.0)
+        probe = given.clip(np.random.default_rng(0).uniform(0.5, 1.5, terms.p))
+        for side, j in np.argwhere(np.isfinite(ends) & terms.singular_parameters):
+            step = _INSIDE * min(abs(ends[side, j]) or unit, given.high[j] - given.low[j])
+            both = np.tile(probe, (2, 1))
+            both[:, j] = ends[side, j], ends[side, j] + (-step if side else step)
+            with np.errstate(all="ignore"):
+                parts = [
+                    part(x, both)[0] for kind in terms.parameter_singularities for part in kind
+                ]
+            if any(((part[:, 0] == 0) & (part[:, 1] != 0)).any() for part in parts):
+                ends[side, j] = both[1, j]
+        return Bounds(given.names, ends[0], ends[1])
+
+    def on_bounds(self, theta: Array) -> Array:
+        """The bound on which each parameter lies, as the model gives it, or else NaN."""
+        given, reached = self.model.bounds, [theta <= self.bounds.low, theta >= self.bounds.high]
+        return np.select(reached, [given.low, given.high], np.nan)
 
     def predictors(self, theta: Array) -> tuple[Array, Array]:
         """eta (q, n), and X (n, q, p)."""

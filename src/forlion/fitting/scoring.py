@@ -7,6 +7,7 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.fitting.likelihood import Likelihood
 from forlion.fitting.starts import linear_starts, nonlinear_starts
+from forlion.model.bounds import Bounds
 from forlion.model.interface import Array
 from forlion.optimality.information import dependent_columns, is_singular
 from forlion.tolerances import TINY
@@ -41,8 +42,45 @@ def _unit(likelihood: Likelihood) -> float:
     return 1.0 * (family.categorical or family.link == "log")
 
 
+def _informed_axes(rows: Array, held: np.ndarray) -> tuple[Array, Array]:
+    """The nonzero eigenvalues of rows' rows and their axes, among the parameters not `held`."""
+    sizes, moving = np.linalg.svd(rows[:, ~held], full_matrices=False)[1:]
+    axes = np.zeros((len(sizes), len(held)))
+    axes[:, ~held] = moving
+    informed = sizes > _RANK * sizes.max(initial=0)
+    return sizes[informed] ** 2, axes[informed]
+
+
+def _active_set(rows: Array, score: Array, outward: Array) -> tuple[np.ndarray, Array, Array]:
+    """The parameters that stay on their bounds, and `_informed_axes` of the others.
+
+    `outward` is -1 on a lower bound, 1 on an upper one, and else 0. A parameter stays if the
+    score, or the scoring step, would take it outside.
+    """
+    held = outward * score > 0
+    while True:
+        curvature, axes = _informed_axes(rows, held)
+        leaving = outward * (axes.T @ (axes @ score / curvature)) > 0
+        if not leaving.any():
+            return held, curvature, axes
+        held = held | leaving
+
+
+def _up_to_bounds(theta: Array, step: Array, bounds: Bounds) -> tuple[float, Array]:
+    """The share of a step that can be taken before it meets a bound, and where it then ends."""
+    ahead = np.where(step < 0, bounds.low, bounds.high)
+    room = (ahead - theta) / step
+    share = float(room[room > 0].min(initial=1.0))
+    return share, bounds.clip(np.where(room == share, ahead, theta + share * step))
+
+
 def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -> Climb:
-    """Damping shortens the step of a linear model, and bends that of a nonlinear one as well."""
+    """Damping shortens the step of a linear model, and bends that of a nonlinear one as well.
+
+    Bounds are kept by an active set (Nocedal and Wright 2006, section 16.5).
+    """
+    bounds = likelihood.bounds
+    theta = bounds.clip(theta)
     value, eta, jacobian = likelihood.evaluate(theta)
     unit, free, linear = _unit(likelihood), ~likelihood.pinned, likelihood.model.terms.linear
     full, damping, scale, idle = np.ones(len(theta)), 0.0, np.zeros(len(theta)), 0
@@ -55,18 +93,17 @@ def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -
         scale = np.maximum(
             np.abs(rows).max(axis=0), TINY if linear else np.maximum(scale / 2, TINY)
         )
-        sizes, axes = np.linalg.svd(rows / scale, full_matrices=False)[1:]
-        informed = sizes > _RANK * sizes[0]
-        curvature, axes = sizes[informed] ** 2, axes[informed]
+        outward = 1.0 * (theta >= bounds.high) - (theta <= bounds.low)
         with np.errstate(all="ignore"):
+            held, curvature, axes = _active_set(rows / scale, score / scale, outward)
             along = axes @ (score / scale)
             full = axes.T @ (along / curvature) / scale
             reach, size = np.abs(jacobian[free] @ full).max(), unit + np.abs(eta[:, free]).max()
         # Under separation the likelihood levels off while eta keeps moving, so test eta.
         if reach <= (_NEARLY_SETTLED if idle > 20 else _SETTLED) * size:
-            complete = len(curvature) == len(theta)
-            settled = complete and likelihood.value(theta + full) > -np.inf
-            return Climb(theta + full if settled else theta, value, complete, full)
+            complete, last = len(curvature) == np.sum(~held), bounds.clip(theta + full)
+            settled = complete and likelihood.value(last) > -np.inf
+            return Climb(last if settled else theta, value, bool(complete), full)
         if idle > (4 if reach > _RUNNING_OFF * size else 60):
             break
         noise = _NOISE * (abs(value) + likelihood.units.sum() * unit)
@@ -75,7 +112,8 @@ def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -
                 move = along / (curvature + damping * (curvature if linear else curvature[0]))
                 reach = np.abs(jacobian[free] @ (axes.T @ move / scale)).max()
                 move *= min(1.0, _LONGEST_STEP / reach) if unit and reach < 1e4 else 1.0
-                trial = theta + axes.T @ move / scale
+                share, trial = _up_to_bounds(theta, axes.T @ move / scale, bounds)
+                move *= share
                 promised = move @ (along - curvature * move / 2)
             reached = likelihood.evaluate(trial)
             gain = reached[0] - value
@@ -106,7 +144,8 @@ def maximise(likelihood: Likelihood, thorough: bool = True) -> tuple[Array, list
         if climbs and climbs[-1].converged:
             return climbs[-1].theta, []
         raise _failure(likelihood, climbs)
-    guessed = [climb(likelihood, model.theta)] if likelihood.value(model.theta) > -np.inf else []
+    guess = likelihood.bounds.clip(model.theta)
+    guessed = [climb(likelihood, guess)] if likelihood.value(guess) > -np.inf else []
     if guessed and guessed[0].converged and not thorough:
         return guessed[0].theta, []
     starts = nonlinear_starts(likelihood)[:_STARTS]

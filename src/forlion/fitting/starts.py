@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from forlion.fitting.likelihood import Likelihood
+from forlion.model.bounds import Bounds
 from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.glm import EXPONENTS
 from forlion.model.interface import Array
@@ -43,7 +44,8 @@ def linear_starts(likelihood: Likelihood) -> list[Array]:
     overall = (y.sum if model.family.categorical else y.mean)(axis=1, keepdims=True)
     goals = [np.nan_to_num(_linked(likelihood, v) - offset).T.ravel() for v in (overall, y)]
     flat, sloped = np.linalg.lstsq(rows / scale, np.column_stack(goals), rcond=None)[0].T / scale
-    return [flat, model.theta, sloped, sloped / 2, sloped / 10]
+    starts = [flat, model.theta, sloped, sloped / 2, sloped / 10]
+    return [likelihood.bounds.clip(start) for start in starts]
 
 
 def _enter_linearly(terms: Predictors) -> np.ndarray:
@@ -80,8 +82,19 @@ def _draws(likelihood: Likelihood, count: int) -> Array:
     ]
     draws = np.choose(rng.integers(len(kinds), size=(count, p)), kinds)
     draws[count // 2 :] *= rng.choice([-1, 1], draws[count // 2 :].shape)
-    guess = likelihood.model.theta
+    draws, guess = _within(likelihood.bounds, draws, rng), likelihood.model.theta
     return np.where(np.isnan(guess) | (rng.random((count, p)) < 0.8), draws, guess)
+
+
+def _within(bounds: Bounds, draws: Array, rng: np.random.Generator) -> Array:
+    """Values outside the bounds are drawn again between two, or reflected in a single one."""
+    if not bounds:
+        return draws
+    nearest = bounds.clip(draws)
+    with np.errstate(invalid="ignore"):
+        between = bounds.low + (bounds.high - bounds.low) * rng.random(draws.shape)
+    inside = np.where(np.isfinite(between), between, 2 * nearest - draws)
+    return np.where(nearest == draws, draws, inside)
 
 
 def nonlinear_starts(likelihood: Likelihood) -> list[Array]:
@@ -107,7 +120,7 @@ def nonlinear_starts(likelihood: Likelihood) -> list[Array]:
             gram = np.einsum("qanN,qbnN->Nab", columns, columns) + _RIDGE * np.eye(linear.sum())
             moment = np.einsum("qanN,qnN->Na", columns, np.nan_to_num(goal))
             solved[:, linear] = np.linalg.solve(gram, moment[..., None])[..., 0] / scale.T
-            draws = np.vstack([solved, draws])
+            draws = np.vstack([likelihood.bounds.clip(solved), draws])
         values = likelihood.by_row(terms.values(likelihood.near, draws)).sum(axis=0)
     # Draws that tie, as all those of a flat curve do, count once.
     fraction, exponent = np.frexp(-values)

@@ -64,6 +64,17 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
     return region.only(levels[keep]), note
 
 
+def probe_settings(region: Region, size: int) -> Array:
+    """About `size` settings (combinations, values, factors), with the corners of the ranges."""
+    rng = np.random.default_rng(0)
+    values = _probe_values(region, not region.n_continuous, rng)
+    room = max(16, size // len(values))
+    few = region.n_combinations <= room
+    levels = region.combinations() if few else region.sample(room, rng)[:, region.discrete]
+    x = region.product(levels, values).reshape(len(levels), len(values), -1)
+    return _within_constraints(region, levels, x)[1] if region.constraints else x
+
+
 def _within_constraints(region: Region, levels: Array, x: Array) -> tuple[Array, Array]:
     """The probes (levels, values, factors) moved into the region; a lost one repeats another."""
     flat, met = region.projected(x.reshape(-1, x.shape[2]))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forlion.model.bounds import Bounds
 from forlion.model.expressions.limits import with_limits
 from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.base import Family
@@ -42,6 +43,11 @@ class ParametricModel:
         return ParametricModel(
             self.terms, self.family, theta, self.categories, self.dispersion_known
         )
+
+    @property
+    def bounds(self) -> Bounds:
+        """Where the parameters can lie, for fits and priors."""
+        return Bounds.of(self.terms.names, self.terms.bounds)
 
     def roots(self, x: Array) -> Array:
         return with_limits(self._roots, x, self.region)

@@ -21,6 +21,7 @@ from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.prior import Prior
 from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.priors.support import where_it_holds
+from forlion.model.priors.truncated import rows_within
 from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import Region
 from forlion.model.wrappers import Wrapper, rewrapped, unwrapped
@@ -124,7 +125,8 @@ class Problem:
         if vectors.shape[1:] != (self.p,) or not len(vectors) or not np.isfinite(vectors).all():
             names = listing(self.model.parameter_names)
             raise InputError(f"prior: a sample needs rows of finite values for {names}")
-        return self.with_prior(Prior(vectors))
+        vectors, notes = rows_within(vectors, self.parametric.bounds)
+        return replace(self, notes=(*self.notes, *notes)).with_prior(Prior(vectors))
 
     def with_prior(self, prior: Prior) -> "Problem":
         theta = self.parametric.theta
@@ -172,8 +174,10 @@ class Problem:
         if self.model.family.name == "negative_binomial" and not self.model.dispersion_known:
             raise InputError("model.shape: a negative binomial design needs it, as in shape: 2")
         problem = self._with_idle_parameters()
-        if isinstance(problem.model, ScenarioModel) and self.robust == "bayesian":
-            prior, note = where_it_holds(problem.model, self.region, self.targets)
+        if problem.prior is not None:
+            prior, note = where_it_holds(
+                problem.parametric, problem.prior, self.region, self.targets, self.robust
+            )
             if note:
                 problem = replace(problem.with_prior(prior), notes=(*self.notes, note))
         region, note = feasible_region(problem.parametric, self.region)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 from pydantic import model_validator
 
 from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema
+from forlion.io.problems.bounds import read_bounds
 from forlion.io.problems.values import Number
 from forlion.model.expressions.formulas.columns import (
     Formula,
@@ -61,6 +63,7 @@ class ModelKeys(Schema):
     model: ModelSchema
     parameters: dict[str, Number] | None = None
     constants: dict[str, Number] | None = None
+    bounds: dict[str, Any] | None = None
 
 
 def _from_formula(spec: ModelSchema, region: Region, constants: dict[str, float]) -> Predictors:
@@ -165,5 +168,7 @@ def build_model(spec: ModelKeys, region: Region, marginal: list[str]) -> Paramet
             raise InputError(f"model.categories must list {terms.q + 1} different names")
     known = family.name not in DISPERSION or DISPERSION[family.name] in given
     built = ParametricModel(terms, family, terms.vector(values), model.categories, known)
+    if spec.bounds:
+        terms.bounds = read_bounds(spec.bounds, terms.names, values, model.formula is not None)
     terms.notes += tuple(linked_twice(built))
     return built

@@ -14,6 +14,7 @@ from forlion.io.problems.values import Number, Rows, table_notes, table_under
 from forlion.io.tables.pilot.request import Request
 from forlion.model.priors.marginals import Marginal
 from forlion.model.priors.prior import Distribution, Prior
+from forlion.model.priors.truncated import as_intervals, truncated
 from forlion.model.problem import ROBUST, Problem
 
 # Vectors that stand for a distribution, unless `prior_points` says otherwise.
@@ -134,6 +135,7 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
         distribution = Distribution.normal(joint.mean, np.array(joint.covariance), names, theta)
     else:
         distribution = Distribution(read_marginals(prior), names, theta)
+    distribution = truncated(distribution, model.bounds)
     return problem.with_prior(_vectors(problem, distribution, spec.prior_points))
 
 
@@ -146,11 +148,12 @@ def _vectors(problem: Problem, distribution: Distribution, points: int | None) -
     if problem.robust == "bayesian":
         usual = _BAYESIAN_POINTS_G if problem.criterion == "G" else _BAYESIAN_POINTS.get(k, 1024)
         return distribution.rule(points or usual)
+    distribution = as_intervals(distribution, problem.parametric.bounds)
     if unbounded := [name for name, m in distribution.marginals.items() if m.kind != "uniform"]:
         raise InputError(
             f"robust: {problem.robust} has no meaning for the unbounded prior of "
-            f"{listing(unbounded)}, whose worst case is infinitely far; give uniform intervals or "
-            "a sample, or use bayesian"
+            f"{listing(unbounded)}, whose worst case is infinitely far; give uniform intervals, "
+            "finite `bounds` or a sample, or use bayesian"
         )
     usual = _MINIMAX_PROBES if problem.robust == "minimax" else _MAXIMIN_PROBES.get(k, 100)
     return distribution.probes(points or usual)

@@ -1,6 +1,7 @@
 """Write a problem file again with new parameter values, and keep the rest as the user wrote it."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -71,10 +72,22 @@ def write_fitted(source: Path, target: Path, fit: Fit, bayesian: bool = False) -
             notes.append(
                 f"In {target}, the fit's own prior and `robust: bayesian` replace the old."
             )
+        if fault := fit.prior_fault:
+            new["bounds"] = fit.bounds
+            notes.append(
+                f"The fit's normal approximation is cut short, because {fault}. {target} has "
+                f"`{fault.bounds.line()}`; narrow that if you know more."
+            )
     elif old.get("prior"):
         new["prior"] = rebased(old["prior"], ("sample", "bootstrap"))
         notes.append(f"{target} keeps the old prior, which designs go by. --bayesian replaces it.")
     if target.suffix.lower() == ".json":
+        if new.get("bounds"):  # JSON has no infinity
+            bounds = fit.bounds if bayesian else fit.problem.parametric.bounds.to_dict()
+            new["bounds"] = {
+                name: [end if math.isfinite(end) else None for end in ends]
+                for name, ends in bounds.items()
+            }
         write_text(target, json.dumps(new, indent=2, ensure_ascii=False) + "\n")
     else:
         changed = {key: value for key, value in new.items() if value != old.get(key)}
@@ -104,6 +117,6 @@ def _splice(text: str, changed: dict[str, Any]) -> str | None:
         while end > start and lines[end - 1].lstrip()[:1] in ("", "#"):
             end -= 1  # comments after an entry belong to the next
         lines[start:end] = _dump(
-            {key: changed[key]}, flow=None if key == "prior" else False
+            {key: changed[key]}, flow=None if key in ("prior", "bounds") else False
         ).splitlines()
     return "\n".join(lines).rstrip("\n") + "\n"

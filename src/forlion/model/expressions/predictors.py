@@ -31,6 +31,7 @@ class Predictors:
     response = ""  # the left side, which says what to read from data
     by_term: Mapping[str, Sequence[str]] = MappingProxyType({})  # each term's parameters
     notes: tuple[str, ...] = ()
+    bounds: Mapping[str, Sequence[float]] = MappingProxyType({})  # where a parameter can lie
 
     def __init__(
         self,
@@ -169,6 +170,34 @@ class Predictors:
             if isinstance(part, se.log) or (isinstance(part, se.Pow) and part.args[1] < 0)
         ]
         return self._tape(inner)
+
+    @cached_property
+    def _parameter_parts(self) -> tuple[list[Expression], list[Expression]]:
+        def signed(base: Expression) -> list[Expression]:
+            """abs(u) is 0 where u changes sign, and exp(u) never is."""
+            opaque = self.algebra.definitions.get(base)
+            return [base] if opaque is None else [opaque.argument] * (opaque.operation == "abs")
+
+        parts, theta = self.algebra.parts(self.eta), self.inputs[-self.p :]
+        powers = [part for part in parts if isinstance(part, se.Pow) and part.args[1] < 0]
+        bases = dict.fromkeys(base for power in powers for base in signed(power.args[0]))
+        arguments = [part.args[0] for part in parts if isinstance(part, se.log)]
+        return (
+            [base for base in bases if self._depend([base], theta)],
+            [argument for argument in arguments if self._depend([argument], theta)],
+        )
+
+    @cached_property
+    def parameter_singularities(self) -> tuple[list[Tape], list[Tape]]:
+        """The denominators that depend on a parameter, and such arguments of logs and powers."""
+        bases, arguments = self._parameter_parts
+        return [self._tape([e]) for e in bases], [self._tape([e]) for e in arguments]
+
+    @cached_property
+    def singular_parameters(self) -> np.ndarray:
+        """Whether each parameter enters one of `parameter_singularities`."""
+        bases, arguments = self._parameter_parts
+        return np.array([self._depend(bases + arguments, [t]) for t in self.inputs[-self.p :]])
 
     def spelled_out(self) -> tuple[list[str], list[list[str]]]:
         """eta and X as plain arithmetic in factors x0, x1, ... and parameters t0, t1, ..."""

@@ -39,7 +39,7 @@ class Marginal:
     def quantile(self, u: Array) -> Array:
         if self.kind == "uniform":
             return self.first + (self.second - self.first) * u
-        return self._from_normal(special.ndtri(np.clip(u, _FAR_TAIL, 1 - _FAR_TAIL)))
+        return self.from_normal(special.ndtri(np.clip(u, _FAR_TAIL, 1 - _FAR_TAIL)))
 
     def gauss(self, order: int) -> tuple[Array, Array]:
         """The nodes of a Gauss rule, and their shares."""
@@ -47,9 +47,9 @@ class Marginal:
             nodes, weights = special.roots_sh_legendre(order if self.varies else 1)
             return self.quantile(nodes), weights / weights.sum()
         nodes, weights = special.roots_hermitenorm(order if self.varies else 1)
-        return self._from_normal(nodes), weights / weights.sum()
+        return self.from_normal(nodes), weights / weights.sum()
 
-    def _from_normal(self, standard: Array) -> Array:
+    def from_normal(self, standard: Array) -> Array:
         values = self.first + self.second * standard
         return np.exp(values) if self.kind == "lognormal" else values
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class Distribution:
     names: tuple[str, ...]
     theta: Array
     mixing: Array | None = None
+    is_truncated: ClassVar[bool] = False  # if it is, `marginals` do not describe it in full
 
     def __post_init__(self) -> None:
         require_valid(self.marginals, self.names)
@@ -130,19 +132,28 @@ class Distribution:
 
         The scrambling is fixed, so that a problem file always defines the same criterion.
         """
+        power = max(1, round(np.log2(points / BLOCKS)))
+        blocks = [self._sobol_block(power, first_block + i) for i in range(BLOCKS)]
+        return Prior(np.concatenate(blocks), self)
+
+    def _sobol_block(self, power: int, seed: int) -> Array:
         from scipy.stats import qmc  # slow to import, and only priors need it
 
-        power, size = max(1, round(np.log2(points / BLOCKS))), len(self.marginals)
-        blocks = [qmc.Sobol(size, rng=first_block + i).random_base2(power) for i in range(BLOCKS)]
-        return Prior(self.at(np.concatenate(blocks)), self)
+        return self.at(qmc.Sobol(len(self.marginals), rng=seed).random_base2(power))
+
+    def _marginal_rule(self, name: str, order: int) -> tuple[Array, Array]:
+        return self.marginals[name].gauss(order)
 
     def gauss(self, order: int) -> Prior:
         """The product of Gauss rules with `order` nodes each."""
-        rules = [self.marginals[name].gauss(order) for name in sorted(self.marginals)]
+        rules = [self._marginal_rule(name, order) for name in sorted(self.marginals)]
         shares = cross([weights for _, weights in rules]).prod(axis=1)
         vectors = np.tile(self.theta, (len(shares), 1))
         vectors[:, self.columns] = cross([nodes for nodes, _ in rules])
-        return Prior(self._mixed(vectors), self, shares, order).only(shares > _NEGLIGIBLE)
+        return self._gauss_prior(self._mixed(vectors), shares, order)
+
+    def _gauss_prior(self, vectors: Array, shares: Array, order: int) -> Prior:
+        return Prior(vectors, self, shares, order).only(shares > _NEGLIGIBLE)
 
     def rule(self, points: int) -> Prior:
         """The better of the two rules with about this many nodes."""

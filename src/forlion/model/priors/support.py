@@ -1,19 +1,43 @@
 """The part of a prior at which the model, and each target, holds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from forlion.errors import InputError, listing
 from forlion.model.aims.targets import Targets
-from forlion.model.priors.prior import Prior
+from forlion.model.bounds import Bounds
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.priors.prior import BLOCKS, Prior
+from forlion.model.priors.safe_bounds import safe_bounds
 from forlion.model.priors.scenarios import ScenarioModel
+from forlion.model.priors.singularities import Singularities, can_fail
 from forlion.model.region.region import Region
 
 _MOST_LEFT_OUT = 0.25  # past this share, what remains is another prior than the user meant
+_NEGLIGIBLE = 1e-3  # a smaller share of the prior is left out even if it has a pole
 _PROBES = 96
+_DRAWS = 8192  # measure a share of a distribution, which the nodes of a Gauss rule do badly
+
+
+class Fault(NamedTuple):
+    """The part of a prior at which the model has a pole or is undefined, and how to avoid it."""
+
+    share: float
+    pole_share: float
+    bounds: Bounds  # the model's own, narrowed to exclude that part
+    place: str  # in words that follow "lies"
+
+    def __str__(self) -> str:
+        return f"{_percent(self.share)} of the prior lies {self.place}"
 
 
 def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.ndarray:
-    """For each scenario, at those settings where the model holds for the nominal parameters."""
+    """For each scenario, at those settings where the model holds for the nominal parameters.
+
+    The scenarios count as draws of a distribution if their prior has one: see `Singularities`.
+    """
     rng = np.random.default_rng(0)
     x = np.concatenate([region.sample(_PROBES, rng, on_bound) for on_bound in (1.0, 0.3)])
     x = np.unique(x, axis=0)
@@ -21,7 +45,7 @@ def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.n
     with np.errstate(all="ignore"):
         sound = np.isfinite(nominal.roots(x)).all(axis=(1, 2))
         sound &= ~(model.family.margin(nominal.predictors(x).T) <= 0)
-    kept = np.ones(model.scenarios, dtype=bool)
+    kept = _regular(model, region, model.prior, model.vectors)
     bounded = model.family.categorical or model.family.constant
     if sound.any() and (model.family.boundary or not (bounded and model.terms.linear)):
         kept &= model.holds(x[sound])
@@ -30,24 +54,103 @@ def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.n
     return kept
 
 
+def _regular(model: ParametricModel, region: Region, prior: Prior, vectors: Array) -> np.ndarray:
+    """Whether the model is defined, and free of poles, at each of these vectors of the prior."""
+    if not can_fail(model):
+        return np.ones(len(vectors), dtype=bool)
+    return ~Singularities(model, region, prior).at(vectors).either
+
+
+def find_fault(
+    model: ParametricModel, region: Region, prior: Prior, worst_case: bool = False
+) -> Fault | None:
+    """None if the model is defined, and free of poles, throughout the prior."""
+    if not can_fail(model):
+        return None
+    test, draws = Singularities(model, region, prior), prior
+    if prior.distribution:  # its own nodes may reach further than the draws do
+        fresh = prior.distribution.sobol(_DRAWS).vectors
+        shares = np.r_[np.full(len(fresh), 1 / len(fresh)), np.zeros(len(prior.vectors))]
+        draws = Prior(np.vstack([fresh, prior.vectors]), shares=shares)
+    found = test.at(draws.vectors)
+    if not (failed := found.either).any():
+        return None
+    touch = not (worst_case and prior.distribution)
+    bounds = safe_bounds(test, draws.vectors, failed, touch)
+    moved = (bounds.low > model.bounds.low) | (bounds.high < model.bounds.high)
+    named = moved if moved.any() else model.terms.singular_parameters
+    examples = draws.vectors[failed]
+    example = examples[np.argsort(examples[:, named.argmax()])[len(examples) // 2]]
+    alone = test.at(example[None], continuous=False)
+    if alone.undefined[0]:
+        place = "where the model takes the log or a power of a number that is not positive"
+    elif alone.pole[0]:
+        place = "where the model has a pole in the region"
+    else:
+        place = "beyond a pole of the model, where a denominator has changed its sign"
+    place += f", as at {_values(np.array(bounds.names)[named], example[named])}"
+    weights = draws.weights
+    return Fault(weights[failed].sum(), weights[found.pole].sum(), bounds, place)
+
+
 def where_it_holds(
-    model: ScenarioModel, region: Region, targets: Targets | None
+    model: ParametricModel, prior: Prior, region: Region, targets: Targets | None, robust: str
 ) -> tuple[Prior, str]:
     """The prior less the vectors that fail, and a note if there are any.
 
-    A normal prior always reaches such vectors if the model has a boundary.
+    A Bayesian design may lose up to a quarter of its prior, since a normal prior always reaches
+    past a boundary of the model. A pole is refused unless its share is negligible, and so is an
+    undefined model under the other kinds of `robust`.
     """
-    kept, prior = holds(model, region, targets), model.prior
+    worst_case = robust not in ("ew", "bayesian")
+    fault = find_fault(model, region, prior, worst_case)
+    advice = f"say where the parameters can lie, with `{fault.bounds.line()}`" if fault else ""
+    if fault:
+        refused = fault.share
+        if robust == "bayesian":  # beside a pole, a mean with a boundary lies past that boundary
+            refused = 0.0 if model.family.boundary else fault.pole_share
+        # A worst case over intervals would lie in the faulty part, however small that is.
+        if refused >= _NEGLIGIBLE or (worst_case and prior.distribution):
+            raise InputError(f"prior: {fault}; {advice}")
+    if robust == "bayesian":
+        kept = holds(ScenarioModel(model, prior), region, targets)
+    elif fault:
+        kept = _regular(model, region, prior, prior.vectors)
+    else:
+        return prior, ""
     if kept.all():
         return prior, ""
     lost = prior.weights[~kept]
-    example = prior.vectors[~kept][lost.argmax()]
-    text = (
-        f"{100 * lost.sum():.2g}% of the prior lies where the model"
-        + " or a target" * (targets is not None)
-        + " does not hold throughout the region, as at "
-        + listing(f"{name} = {value:.4g}" for name, value in zip(model.parameter_names, example))
-    )
-    if lost.sum() > _MOST_LEFT_OUT:
-        raise InputError(f"prior: {text}; narrow the prior or the region")
-    return prior.only(kept), f"About {text}. That part is left out."
+    if fault and not (~kept & _regular(model, region, prior, prior.vectors)).any():
+        text, share = str(fault), min(fault.share, lost.sum())
+    else:
+        share, example = lost.sum(), prior.vectors[~kept][lost.argmax()]
+        text = (
+            f"{_percent(share)} of the prior lies where the model"
+            + " or a target" * (targets is not None)
+            + " does not hold throughout the region, as at "
+            + _values(np.array(model.parameter_names), example)
+        )
+    if share > _MOST_LEFT_OUT or not kept.any():
+        raise InputError(f"prior: {text}; {advice or 'narrow the prior or the region'}")
+    note = f"{'About ' * text[0].isdigit()}{text[0].upper()}{text[1:]}. That part is left out."
+    note += f" To integrate the rest accurately, {advice}." if advice else ""
+    return _refilled(model, region, prior, kept) if robust == "ew" else prior.only(kept), note
+
+
+def _refilled(model: ParametricModel, region: Region, prior: Prior, kept: np.ndarray) -> Prior:
+    """An EW prior with fresh draws in place of those that fail, so that its blocks stay equal."""
+    if prior.distribution is None:
+        return Prior(prior.vectors[kept])
+    spare = prior.distribution.sobol(max(len(kept), _DRAWS), first_block=BLOCKS).vectors
+    vectors = prior.vectors.copy()
+    vectors[~kept] = spare[_regular(model, region, prior, spare)][: np.sum(~kept)]
+    return Prior(vectors, prior.distribution)
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%" if share else "less than 0.1%"
+
+
+def _values(names: np.ndarray, values: Array) -> str:
+    return listing(f"{name} = {value:.4g}" for name, value in zip(names, values))

@@ -72,4 +72,6 @@ def _with_fixed(model: ParametricModel, free: np.ndarray) -> Predictors:
     constants = {PARAMETER_MARK + name: value for name, value in fixed.items()}
     constants |= {name: value for name, value in fixed.items() if name not in model.region.names}
     names = [name for name in terms.names if name not in fixed]
-    return Predictors(model.region, terms.texts, names, terms.constants | constants)
+    reduced = Predictors(model.region, terms.texts, names, terms.constants | constants)
+    reduced.bounds = terms.bounds
+    return reduced

@@ -82,4 +82,5 @@ def _prior(problem: Problem) -> dict[str, Any] | None:
         for name, value in problem.parameters.items()
     ]
     vectors = exact.sobol(_DRAWS).vectors.tolist()
-    return {"vectors": vectors, "marginals": marginals if exact.mixing is None else None}
+    independent = exact.mixing is None and not exact.is_truncated
+    return {"vectors": vectors, "marginals": marginals if independent else None}

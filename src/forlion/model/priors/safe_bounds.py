@@ -1,0 +1,87 @@
+"""Bounds that keep a prior clear of the model's poles, and of where it is undefined."""
+
+import math
+
+import numpy as np
+
+from forlion.model.bounds import Bounds
+from forlion.model.interface import Array
+from forlion.model.priors.singularities import Singularities
+
+_SCAN, _REFINEMENTS = 32, 8  # points on a line, and how often the scan closes in on a failure
+_CLOSE = 1e-4  # the share of the way from a pole to the reference at which the model is tried
+_EXTREME = 1e30  # information that changes by this factor on the way does so exponentially
+_CLEARANCE = 0.1  # the share of that way that a bound keeps clear, where it cannot touch the pole
+_SIDES = np.array([[-1.0], [1.0]])  # arrays of ends have the lower ones first
+
+
+def safe_bounds(test: Singularities, vectors: Array, failed: np.ndarray, touch: bool) -> Bounds:
+    """The model's bounds, narrowed around `test.reference` to exclude the `failed` vectors.
+
+    Each parameter is moved alone until the model fails, which gives the exact bound if the
+    failure depends on that parameter only. Otherwise the box shrinks until it holds no failed
+    vector. Ends that exclude nothing more are dropped. Unless `touch`, the ends keep clear of
+    the failure, as they must for a worst case.
+    """
+    given, centre = test.model.bounds, test.reference
+    # How far each vector lies from the reference, (N, 2, p): downward and upward.
+    offsets = _SIDES * (vectors[:, None] - centre)
+    extent, bad = offsets.max(axis=0), offsets[failed]
+    reach = np.full(extent.shape, np.inf)
+    for side, j in np.argwhere((bad > 0).any(axis=0) & test.model.terms.singular_parameters):
+        reach[side, j] = _reach(test, j, _SIDES[side, 0], extent[side, j], touch)
+    ends = _rounded(centre, reach, digits=4)
+
+    def excluded(ends: Array) -> np.ndarray:
+        return np.asarray(_SIDES * (vectors[failed, None] - ends) > 0)
+
+    if not excluded(ends).any(axis=(1, 2)).all():
+        movable = (extent > 0) & test.model.terms.singular_parameters
+        reach = np.where(movable, np.minimum(reach, extent), np.inf)
+        share = (bad / reach).max(axis=(1, 2)).min() * (1 - _CLEARANCE)
+        ends = _rounded(centre, np.where(movable, reach * max(share, _CLOSE), np.inf), digits=2)
+    cuts = excluded(ends).reshape(len(bad), -1)
+    for i in np.argsort(cuts.sum(axis=0), kind="stable"):
+        if not (cuts[:, i] & (cuts.sum(axis=1) == 1)).any():
+            cuts[:, i], ends.flat[i] = False, np.inf if i >= len(centre) else -np.inf
+    return Bounds(given.names, np.maximum(given.low, ends[0]), np.minimum(given.high, ends[1]))
+
+
+def _reach(test: Singularities, j: int, sign: float, extent: float, touch: bool) -> float:
+    """How far parameter j alone can move from the reference; infinite if past `extent`."""
+    direction = sign * np.eye(len(test.reference))[j]
+    # The first scan is geometric, since a sample's extreme may lie far beyond the pole.
+    distances = np.r_[0, extent * np.geomspace(1e-6, 1.001, 16 * _SCAN)]
+    for _ in range(_REFINEMENTS):
+        failed = test.at(test.reference + np.outer(distances[1:], direction), True).either
+        if not failed.any():
+            return math.inf
+        first = int(failed.argmax())
+        distances = np.linspace(distances[first], distances[first + 1], _SCAN)
+    reach = float(distances[-1])
+    near = test.reference + (1 - _CLOSE) * reach * direction
+    return reach if touch and not _degenerates(test, near, j) else (1 - _CLEARANCE) * reach
+
+
+def _degenerates(test: Singularities, near: Array, j: int) -> bool:
+    """Whether the information on parameter j vanishes exponentially on the way to `near`.
+
+    So it does for the scale s of exp(-x / s). The mean of its log is then infinite under a prior
+    that reaches s = 0, so a bound at 0 would mend nothing.
+    """
+    before, after = (
+        np.abs(test.model.at(theta).roots(test.settings)[:, :, j]).max(axis=1)
+        for theta in (test.reference, near)
+    )
+    informative = before > 0
+    return bool(np.sum(~(after * _EXTREME > before) & informative) > informative.sum() / 2)
+
+
+def _rounded(centre: Array, reach: Array, digits: int) -> Array:
+    """The ends (2, p), rounded inward to so many digits of their distance from the centre."""
+    ends = centre + _SIDES * reach
+    for side, j in np.argwhere(np.isfinite(reach)):
+        places, sign = digits - 1 - math.floor(math.log10(reach[side, j])), _SIDES[side, 0]
+        steps = math.floor(sign * ends[side, j] * 10.0**places + 1e-6)
+        ends[side, j] = float(f"{int(sign) * steps}e{-places}")
+    return ends

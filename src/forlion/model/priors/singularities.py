@@ -1,0 +1,177 @@
+"""The parameter vectors at which a model has a pole in its region, or is undefined there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.model.expressions.tape import Tape
+from forlion.model.feasibility import probe_settings
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.priors.prior import Prior
+from forlion.model.region.region import Region
+
+_PROBES = 2048  # settings, over all combinations of levels
+_CELLS = 500_000  # settings times parameter vectors at once
+_CANDIDATES = 16  # vectors that may stand in as the reference if the prior's centre fails
+_BISECTIONS = 80
+_STEPS = (3e-2, 1e-3)  # distances from a denominator's zero, at which the model is compared
+_NOISE = 1e-5  # the share of a value's usual size that cancellation near that zero may spoil
+_COLLAPSED = 1e-12  # a derivative below this share of its usual size has vanished
+_NO_THETA = np.empty(0)  # a tape then takes the parameters from further columns of x
+
+
+class Failures(NamedTuple):
+    """For each vector. One that is undefined does not count as having a pole too."""
+
+    pole: np.ndarray
+    undefined: np.ndarray
+
+    @property
+    def either(self) -> np.ndarray:
+        return self.pole | self.undefined
+
+
+def can_fail(model: ParametricModel) -> bool:
+    """Whether some denominator, or the argument of some log or power, depends on a parameter."""
+    return not model.terms.linear and any(model.terms.parameter_singularities)
+
+
+class Singularities:
+    """A test of parameter vectors, by the signs of denominators and logs at probe settings.
+
+    A vector has a pole if a denominator is 0 at a setting, or changes sign along the ranges at
+    one combination of levels. A sign change between two levels is harmless in itself. But a
+    distribution fills the space between its vectors, so there a vector also fails if it lies
+    across a pole from the `reference`, the prior's centre. That covers factors with only levels,
+    and division by a scale parameter. A removable singularity, as in (1 - exp(-k t)) / k, is no
+    pole.
+    """
+
+    def __init__(self, model: ParametricModel, region: Region, prior: Prior) -> None:
+        self.model, self.region, self._continuous = model, region, prior.distribution is not None
+        self._denominators, self._arguments = model.terms.parameter_singularities
+        self.x = probe_settings(region, _PROBES)  # (combinations, values, factors)
+        self.settings = self.x.reshape(-1, self.x.shape[2])
+        with np.errstate(all="ignore"):
+            self.reference = self._best_of(_candidates(model, prior))
+            at_reference = model.at(self.reference)
+            # Levels at which even the reference fails are left out of the region later.
+            self._sound = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
+            self._sound &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
+
+    def _best_of(self, vectors: Array) -> Array:
+        """The first of the vectors that fail at fewest settings."""
+        faults = np.zeros(len(vectors))
+        for argument in self._arguments:
+            faults += (argument(self.settings, vectors)[0] <= 0).sum(axis=0)
+        for denominator in self._denominators:
+            values = denominator(self.settings, vectors)[0].reshape(*self.x.shape[:2], -1)
+            faults += (values == 0).sum(axis=(0, 1)) + _changes_sign(values).sum(axis=0)
+        return np.asarray(vectors[faults.argmin()])
+
+    def at(self, vectors: Array, continuous: bool | None = None) -> Failures:
+        """`continuous` overrides whether the vectors count as draws of a distribution."""
+        continuous = self._continuous if continuous is None else continuous
+        size = max(1, _CELLS // len(self.settings))
+        with np.errstate(all="ignore"):
+            blocks = [
+                self._test(vectors[i : i + size], continuous) for i in range(0, len(vectors), size)
+            ]
+        return Failures(*map(np.concatenate, zip(*blocks)))
+
+    def _test(self, vectors: Array, continuous: bool) -> Failures:
+        pole, undefined = np.zeros((2, len(vectors)), dtype=bool)
+        for argument in self._arguments:
+            x = self.settings[self._sound]
+            values, positive = argument(x, vectors)[0], argument(x, self.reference)[0] > 0
+            undefined |= (values < 0).any(axis=0) | (values[positive] == 0).any(axis=0)
+        for denominator in self._denominators:
+            usual = np.where(self._sound, denominator(self.settings, self.reference)[0], 0)
+            values = denominator(self.settings, vectors)[0]
+            values[~self._sound], values[:, undefined] = np.nan, np.nan
+            pole |= (values[usual != 0] == 0).any(axis=0)
+            pole |= self._pole_along_ranges(denominator, vectors, values)
+            if continuous:
+                across = (values * np.sign(usual)[:, None] < 0) & ~pole
+                pole |= self._across_a_pole(denominator, vectors, across)
+        return Failures(pole, undefined)
+
+    def _pole_along_ranges(self, denominator: Tape, vectors: Array, values: Array) -> np.ndarray:
+        values = values.reshape(*self.x.shape[:2], -1)
+        changes = _changes_sign(values)
+        if not len(levels := np.flatnonzero(changes.any(axis=1))):
+            return np.zeros(len(vectors), dtype=bool)
+        # At each combination, the vector with the clearest change tells if the zero is a pole.
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        chosen = np.where(changes, np.fmin(-low / high, -high / low), -1)[levels].argmax(axis=1)
+        own = values[levels, :, chosen]
+        ends = np.array([np.nanargmin(own, axis=1), np.nanargmax(own, axis=1)])
+        start, end = (np.hstack([self.x[levels, i], vectors[chosen]]) for i in ends)
+        t = _zero_between(denominator, start, end)[:, None]
+        zero, step = start + t * (end - start), np.minimum(t, 1 - t) * (end - start)
+        real = self._is_discontinuous(zero, step) & self.region.permits(zero[:, : self.x.shape[2]])
+        return np.asarray(changes[levels[real]].any(axis=0))
+
+    def _across_a_pole(self, denominator: Tape, vectors: Array, across: np.ndarray) -> np.ndarray:
+        if not len(rows := np.flatnonzero(across.any(axis=1))):
+            return np.zeros(len(vectors), dtype=bool)
+        # At each setting, the middle one of the vectors across the zero tells if it is a pole.
+        counts = across[rows].cumsum(axis=1)
+        chosen = (counts >= counts[:, -1:] / 2).argmax(axis=1)
+        x = self.settings[rows]
+        start = np.hstack([x, np.tile(self.reference, (len(x), 1))])
+        end = np.hstack([x, vectors[chosen]])
+        t = _zero_between(denominator, start, end)[:, None]
+        zero, step = start + t * (end - start), np.maximum(t, 0.1) * (end - start)
+        # A peak whose width goes to 0 leaves the model continuous, but without information.
+        before, near = np.abs(self._values(start)), np.abs(self._values(zero + _STEPS[1] * step))
+        collapses = ((before > _NOISE * self._sizes()) & (near < _COLLAPSED * before)).any(axis=1)
+        return np.asarray(across[rows[collapses | self._is_discontinuous(zero, step)]].any(axis=0))
+
+    def _values(self, points: Array) -> Array:
+        """eta and its derivatives, in one row for each row of a setting and a parameter vector."""
+        eta, jacobian = self.model.terms.jacobian(points, _NO_THETA)
+        return np.vstack([eta, jacobian.reshape(-1, len(points))]).T
+
+    def _sizes(self) -> Array:
+        """The usual size of each of `_values`."""
+        theta = np.tile(self.reference, (len(self.settings), 1))
+        values = np.abs(self._values(np.hstack([self.settings, theta])))
+        return np.asarray(np.where(np.isfinite(values), values, 0).mean(axis=0))
+
+    def _is_discontinuous(self, zero: Array, step: Array) -> np.ndarray:
+        """Whether the values on the two sides of each zero fail to approach one limit."""
+
+        def oscillation(share: float) -> Array:
+            return np.ptp([self._values(zero + k * share * step) for k in (-1, 1, 2)], axis=0)
+
+        far, near = map(oscillation, _STEPS)
+        return np.asarray((near > far / 5 + _NOISE * self._sizes()).any(axis=1))
+
+
+def _candidates(model: ParametricModel, prior: Prior) -> Array:
+    """The prior's centre, the guess, and others that may serve if both fail."""
+    if exact := prior.distribution:
+        unit = np.random.default_rng(0).random((_CANDIDATES, len(exact.marginals)))
+        centre, others = exact.at(np.full_like(unit[:1], 0.5)), exact.at(unit)
+    else:
+        centre = np.median(prior.vectors, axis=0)
+        others = prior.vectors[:: -(-len(prior.vectors) // _CANDIDATES)]
+    return np.vstack([centre, model.theta, np.abs(centre), others])
+
+
+def _changes_sign(values: Array) -> np.ndarray:
+    """For values (combinations, settings, vectors), at each combination and vector."""
+    return np.asarray((values < 0).any(axis=1) & (values > 0).any(axis=1))
+
+
+def _zero_between(denominator: Tape, start: Array, end: Array) -> Array:
+    """The share of the way from each start to its end at which the sign changes, by bisection."""
+    sign = np.sign(denominator(start, _NO_THETA)[0])
+    low, high = np.zeros(len(start)), np.ones(len(start))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        same = np.sign(denominator(start + middle[:, None] * (end - start), _NO_THETA)[0]) == sign
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high

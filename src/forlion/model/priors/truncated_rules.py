@@ -1,0 +1,81 @@
+"""Quantiles and Gauss rules of a standard normal variable that is confined to an interval."""
+
+import numpy as np
+from scipy import special
+
+from forlion.model.interface import Array
+
+FAR = 8.0  # a bound more standard deviations than this from the mean cuts off only rounding
+_REACH = 10.0  # the density is taken as 0 where it is below exp(-_REACH^2 / 2) of its peak
+_FAR_TAIL = 1e-12  # the most extreme quantile, which keeps a draw finite and off the bounds
+
+
+def _in_lower_tail(low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
+    """Whether each interval is mirrored to keep its precision, and Phi at its two ends."""
+    mirrored = low > 0
+    start, end = np.where(mirrored, -high, low), np.where(mirrored, -low, high)
+    return mirrored, special.ndtr(start), special.ndtr(end)
+
+
+def normal_mass(low: Array, high: Array) -> Array:
+    _, start, end = _in_lower_tail(low, high)
+    return end - start
+
+
+def normal_quantile(u: Array, low: Array, high: Array) -> Array:
+    mirrored, start, end = _in_lower_tail(low, high)
+    u = np.clip(np.where(mirrored, 1 - u, u), _FAR_TAIL, 1 - _FAR_TAIL)
+    z = special.ndtri(np.clip(start + u * (end - start), 1e-300, 1 - 1e-16))
+    return np.clip(np.where(mirrored, -z, z), low, high)
+
+
+def normal_rule(low: Array, high: Array, order: int) -> tuple[Array, Array]:
+    """Nodes and weights, each (n, order), for the normal law on each of n intervals.
+
+    A criterion may have a logarithmic singularity at a bound, as that of an Emax model has at
+    ed50 = 0, and a Gauss rule in z then converges slowly. So this is the Gauss rule in t, where
+    z - bound is proportional to t^2 near each bound, which about squares the error.
+    """
+    reach = np.hypot(np.clip(0, low, high), _REACH)
+    start, end = np.maximum(low, -reach)[:, None], np.minimum(high, reach)[:, None]
+    cut_low, cut_high = (low > -reach)[:, None], (high < reach)[:, None]
+
+    def substitution(t: Array) -> tuple[Array, Array]:
+        """z, and a multiple of dz/dt, for t in [0, 1]."""
+        cases = [cut_low & cut_high, cut_low, cut_high]
+        share = np.select(cases, [_smoothstep(t), t**2, t * (2 - t)], t)
+        return start + (end - start) * share, np.select(cases, [t * (1 - t), t, 1 - t], 1.0)
+
+    t, weights = special.roots_sh_legendre(3 * order + 100)
+    z, slope = substitution(t)
+    density = weights * slope * np.exp(((z**2).min(axis=1, keepdims=True) - z**2) / 2)
+    nodes, shares = _gauss_rule(t, density, order)
+    return substitution(nodes)[0], shares
+
+
+def uniform_rule(order: int) -> tuple[Array, Array]:
+    """Nodes and weights for the uniform law on [0, 1], substituted as in `normal_rule`."""
+    t, weights = special.roots_sh_jacobi(order, 3, 2)  # the weight function is t (1 - t)
+    return _smoothstep(t), weights / weights.sum()
+
+
+def _smoothstep(t: Array) -> Array:
+    return t**2 * (3 - 2 * t)
+
+
+def _gauss_rule(t: Array, masses: Array, order: int) -> tuple[Array, Array]:
+    """The Gauss rule of each row of `masses`, a discrete measure on the points t.
+
+    The Stieltjes procedure gives the recurrence of its orthonormal polynomials (Gautschi 2004,
+    section 2.2.3), and the Jacobi matrix's eigenvalues are the nodes (Golub and Welsch 1969).
+    """
+    jacobi = np.zeros((len(masses), order + 1, order + 1))
+    current = np.sqrt(masses / masses.sum(axis=1, keepdims=True))
+    previous, norm = np.zeros_like(current), np.zeros(len(masses))
+    for k in range(order):
+        jacobi[:, k, k] = current**2 @ t
+        following = (t - jacobi[:, k, k, None]) * current - norm[:, None] * previous
+        jacobi[:, k + 1, k] = norm = np.linalg.norm(following, axis=1)
+        previous, current = current, following / norm[:, None]
+    nodes, vectors = np.linalg.eigh(jacobi[:, :order, :order], UPLO="L")
+    return nodes, vectors[:, 0] ** 2
