@@ -1,6 +1,6 @@
 """Make a problem, solve it, and check a design."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,12 +10,12 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError
 from forlion.io.problems.load import build_problem
 from forlion.io.tables.designs import read_design
-from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
 from forlion.optimality.design import Design
 from forlion.planning import check as checking
 from forlion.planning import solve as solving
+from forlion.planning.certified import certified
 from forlion.planning.result import Result
 from forlion.planning.sheets.request import Request
 
@@ -78,28 +78,13 @@ def solve_monitored(
         except InputError as error:
             note = f"An existing run still counts, though {str(error).rpartition(':')[0]}."
             problem = replace(problem, notes=(*problem.notes, note))
-    ours = algorithm == DEFAULT
-    if prove and ours:
+    if prove and algorithm == DEFAULT:
         options = {"tolerance": _PROVABLE} | dict(options)
 
     def solved(problem: Problem) -> Result:
         return solving.solve(problem, algorithm, options, seed, monitor, request, existing)
 
-    if not prove:
-        return solved(problem)
-    return _proved(problem, solved, monitor, repeatable=ours and not request.max_replicates)
-
-
-def _proved(
-    problem: Problem, work: Callable[[Problem], Result], monitor: Monitor, repeatable: bool = True
-) -> Result:
-    """If the proof finds peaks that the `work` missed, it is done again with those in view."""
-    from forlion.planning.proving import proved  # slow to import
-
-    def again(suspects: Array) -> Result:
-        return work(replace(problem, suspects=suspects))
-
-    return proved(work(problem), monitor, again if repeatable else None)
+    return certified(problem, solved, monitor, request, prove)
 
 
 def check(
@@ -112,7 +97,7 @@ def check(
 def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
     problem, design = _with_design(problem, design)
     checked = partial(checking.check, design=design, monitor=monitor)
-    return _proved(problem, checked, monitor) if prove else checked(problem)
+    return certified(problem, checked, monitor, prove=prove)
 
 
 def check_criteria(
@@ -124,13 +109,21 @@ def check_criteria(
     return pd.DataFrame(criteria_rows(problem, design, Monitor(time_limit))).set_index("criterion")
 
 
-def criteria_rows(problem: Problem, design: Any, monitor: Monitor) -> list[dict[str, Any]]:
+def criteria_rows(
+    problem: Problem, design: Any, monitor: Monitor, prove: bool = False
+) -> list[dict[str, Any]]:
+    """The design under each criterion, or a note on why it has no value there."""
+    problem, design = _with_design(problem, design)
+    checked = partial(checking.check, design=design, monitor=monitor, spread=False)
     keys = ("criterion_value", "efficiency", "efficiency_bound", "bound_method", "status")
-    return [
-        {"criterion": name}
-        | ({"note": found} if isinstance(found, str) else {k: found.to_dict()[k] for k in keys})
-        for name, found in checking.check_criteria(*_with_design(problem, design), monitor).items()
-    ]
+    rows = []
+    for name, other in checking.under_each_criterion(problem).items():
+        try:
+            found = certified(other, checked, monitor, prove=prove).to_dict()
+            rows.append({"criterion": name} | {key: found[key] for key in keys})
+        except InputError as error:
+            rows.append({"criterion": name, "note": str(error)})
+    return rows
 
 
 def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:

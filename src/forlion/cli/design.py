@@ -1,7 +1,6 @@
 """The commands design and check."""
 
 import json as jsonlib
-import math
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -22,8 +21,9 @@ from forlion.cli.arguments import (
     require_outputs,
 )
 from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
+from forlion.display.rounding import rounded_settings
 from forlion.display.sentences import criterion_cells
-from forlion.errors import InputError
+from forlion.errors import InputError, listing
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
@@ -111,7 +111,14 @@ def check(
     loaded = load_problem(problem)
     with monitored(time_limit) as monitor:
         result = designs.check_monitored(loaded, design, monitor, prove)
-        rows = designs.criteria_rows(loaded, design, monitor) if all_criteria else None
+        rows = designs.criteria_rows(loaded, design, monitor, prove) if all_criteria else []
+    unproved = [
+        row["criterion"] for row in rows if row.get("bound_method", "intervals") != "intervals"
+    ]
+    if result.certificate.proved and unproved:  # `proved` speaks for every bound that is printed
+        note = f"The bounds under {listing(unproved)} are not proved; check each alone to see why."
+        certificate = replace(result.certificate, proved=False)
+        result = replace(result, certificate=certificate, notes=(*result.notes, note))
     if plot:
         with atomic(plot) as path:
             _draw(result, path)
@@ -134,12 +141,15 @@ def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> 
 
 def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = None) -> None:
     if json:
-        print_json(result.to_dict() | ({"criteria": criteria} if criteria else {}))
-        for note in result.notes:
+        print_json((printed := result.to_dict()) | ({"criteria": criteria} if criteria else {}))
+        for note in printed["notes"]:
             say(note, err=True)
         return
+    before, after = result.around_table()
+    if before:
+        say(before + "\n")
     print_design(result.design, _digits(result))
-    say("\n" + result.summary())
+    say("\n" + after)
     if criteria:
         say("")
         header = ["criterion", "what it measures", "value", "efficiency", "at least"]
@@ -157,13 +167,7 @@ def _digits(result: Result) -> int:
 def _printed_rows(
     design: Design, digits: int, shuffle: np.random.Generator | None = None
 ) -> list[list[str]]:
-    """A run sheet's stepped values in full; other values to so many digits of their spread."""
-    region, x = design.region, design.settings.copy()
-    for j, factor in zip(region.continuous, region.continuous_factors):
-        # Rounding could take a sheet off its steps, or outside its constraints.
-        if design.runs is None or not (factor.step or region.constraints):
-            spread = min(np.ptp(x[:, j]) or factor.high - factor.low, np.abs(x[:, j]).max() or 1)
-            x[:, j] = x[:, j].round(digits - 1 - math.floor(math.log10(spread)))
+    x = rounded_settings(design, digits)
     header, *rows = design_rows(replace(design, settings=x), shuffle)
 
     def text(name: str, cell: Any) -> str:

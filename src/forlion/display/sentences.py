@@ -7,7 +7,7 @@ from typing import Any
 from forlion.errors import listing
 from forlion.model.region.region import describe
 from forlion.optimality.criteria import criterion_named
-from forlion.planning.result import Result
+from forlion.planning.result import CANNOT_BE_FITTED, Result
 
 _WAYS = {"ew": "EW ", "bayesian": "Bayesian ", "minimax": "minimax ", "maximin": "maximin "}
 _OVER_THE_PRIOR = {
@@ -65,11 +65,8 @@ def summary(result: Result) -> str:
         lines.append(f"At the given parameters, {describe(targets)}.")
     if worst := result.worst_parameters:
         lines.append(f"The worst parameters found are {describe(worst)}.")
-    if result.log_det is None and not (problem.groups and problem.groups.fixed):
-        lines.append(
-            "The design is singular: it estimates what was asked, but not every parameter, so the "
-            "model cannot be fitted or checked from it alone."
-        )
+    if not result.can_be_fitted:
+        lines.insert(0, CANNOT_BE_FITTED)
     if certificate.efficiency_bound < 0.9999 and groups is None:
         lines.append(f"The setting most worth adding is {describe(certificate.setting)}.")
     if paid := result.cost or result.time:
@@ -118,7 +115,7 @@ def criterion_cells(row: Mapping[str, Any]) -> list[str]:
     if "note" in row:
         return [*cells, "", "", ""]
     bound = percent(row["efficiency_bound"], down=True)
-    bound += " (estimated)" * (row["bound_method"] == "search")
+    bound += {"search": " (estimated)", "intervals": " (proved)"}.get(row["bound_method"], "")
     return [*cells, f"{row['criterion_value']:.7g}", percent(row["efficiency"]), bound]
 
 

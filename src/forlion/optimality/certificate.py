@@ -47,6 +47,7 @@ class Verdict(NamedTuple):
     log_value: float  # an efficiency is exp of a difference of these
     dual: Dual
     certificate: Certificate
+    peaks: Array  # the settings at which the certificate found d highest
     own: Sensitivity | None = None  # if the bound is by the design's own gradient
 
     def sensitivity_at(self, x: Array) -> Array:
@@ -106,8 +107,13 @@ def _own_dual(problem: Problem, design: Design) -> Dual | None:
     return design.dual if design.dual and design.dual.serves(problem) else None
 
 
-def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict:
-    """By the design's own gradient, unless it comes with a dual or `needs_dual` says so."""
+def judge(
+    problem: Problem, design: Design, dual: Dual | None = None, rivals: Array | None = None
+) -> Verdict:
+    """By the design's own gradient, unless it comes with a dual or `needs_dual` says so.
+
+    `rivals` are the settings of a better design. d is high at some, so a search starts there too.
+    """
     x, weights = design.settings, design.allocation
     dual = _own_dual(problem, design) or (dual if dual and needs_dual(problem, design) else None)
     own = None
@@ -121,7 +127,7 @@ def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict
         sensitivity, (objective, value) = dual.sensitivity(), valued(problem, design, dual)
         if value == -math.inf:
             raise SingularError("the information matrix is singular")
-    starts = dual.settings
+    starts = dual.settings if rivals is None or own is None else np.r_[dual.settings, rivals]
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
     peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
@@ -133,7 +139,7 @@ def judge(problem: Problem, design: Design, dual: Dual | None = None) -> Verdict
     )
     limit = objective.limit(value)
     certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
-    return Verdict(objective, value, dual, certificate, own)
+    return Verdict(objective, value, dual, certificate, peaks.settings, own)
 
 
 def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certificate:

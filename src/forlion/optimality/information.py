@@ -97,10 +97,10 @@ def factorise_each(stack: Array, over_a_prior: bool = True) -> Informations:
         whitener = np.ascontiguousarray((columns[:, m:] / scale).T)
     whitener[~regular] = np.eye(p)
     noise = _NOISE * inflation.max(initial=0.0, where=regular)
-    log_det = np.where(regular, 2 * log_det, -np.inf)
+    found = Informations(np.where(regular, 2 * log_det, -np.inf), whitener, noise)
     if over_a_prior and not regular.all():
-        log_det[~regular], whitener[~regular] = factorise_graded(stack[~regular])
-    return Informations(log_det, whitener, noise)
+        found.log_det[~regular], whitener[~regular] = factorise_graded(stack[~regular])
+    return found
 
 
 def factorise_graded(stack: Array) -> tuple[Array, Array]:

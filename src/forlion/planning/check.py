@@ -12,7 +12,7 @@ from forlion.optimality.certificate import require_estimable
 from forlion.optimality.criteria import CRITERIA
 from forlion.optimality.design import Design
 from forlion.planning.grouped import as_scored, breaches, with_groups
-from forlion.planning.optimum import efficiency, optimum
+from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.result import Result
 from forlion.planning.robustness import efficiency_spread
 
@@ -21,7 +21,7 @@ _SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficienc
 
 def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
     """See `forlion.check`."""
-    design = design.checked()
+    design = replace(design.checked(), dual=None)  # a given design is judged by its settings alone
     problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
     if problem.groups and design.groups is None:
         raise InputError("the problem has `groups`, so the design needs a column `group`")
@@ -42,8 +42,8 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
         problem,
         design,
         best.status,
+        Optimum.of(problem, best),
         efficiency=efficiency(problem, design, best.design),
-        best=best.design,
         spread=efficiency_spread(problem, design, monitor) if spread else None,
         notes=notes,
     )
@@ -84,14 +84,10 @@ def require_finite(problem: Problem, x: Array, what: str) -> None:
         raise InputError(f"the model fails at {what} {place}; remove it")
 
 
-def check_criteria(problem: Problem, design: Design, monitor: Monitor) -> dict[str, Result | str]:
-    """The design under each criterion, or why it has no value there."""
-    found: dict[str, Result | str] = {}
-    for name, criterion in CRITERIA.items():
-        predicts = criterion.subject != "targets"
-        other = replace(problem, criterion=name, targets=None if predicts else problem.targets)
-        try:
-            found[name] = check(other, design, monitor, spread=False)
-        except InputError as error:
-            found[name] = str(error)
-    return found
+def under_each_criterion(problem: Problem) -> dict[str, Problem]:
+    return {
+        name: replace(
+            problem, criterion=name, targets=problem.targets if c.subject == "targets" else None
+        )
+        for name, c in CRITERIA.items()
+    }

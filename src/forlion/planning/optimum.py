@@ -4,6 +4,7 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,46 @@ from forlion.optimality.certificate import (
 )
 from forlion.optimality.design import Design
 from forlion.planning.grouped import as_scored, breaches, certain_loss, with_groups
+from forlion.planning.integration import Integral, integral
 from forlion.planning.sheets.starts.hadamard import two_level_design
 
 _MANY_FACTORS = 8  # with fewer, the solver is as quick as a construction
 _OPTIMAL = 1e-9
+_CONVERGED = 0.9999  # the least bound that `converged` may come with, at the default tolerance
+_ROOM = 10  # times a looser tolerance
+
+
+class Optimum(NamedTuple):
+    """A search's approximate design, as the certificate judges it.
+
+    `promised` is the bound that its status stands for. It is 0 unless our solver converged.
+    """
+
+    design: Design
+    verdict: Verdict
+    integral: Integral
+    promised: float
+    is_ours: bool
+
+    @classmethod
+    def of(cls, problem: Problem, run: Run, tolerance: float | None = 0.0) -> "Optimum":
+        """`tolerance` is our solver's. It is None for another algorithm."""
+        found, promised = judged_once(problem, run.design), 0.0
+        if tolerance is not None and run.status == "converged":
+            promised = min(1 / (1 + _ROOM * tolerance), _CONVERGED)
+        return cls(run.design, found, integral(run.design, found), promised, tolerance is not None)
+
+    @property
+    def bound(self) -> float:
+        return self.verdict.certificate.efficiency_bound
+
+    @property
+    def falls_short(self) -> bool:
+        return self.bound < self.promised
+
+
+def judged_once(problem: Problem, design: Design) -> Verdict:
+    return problem.cache.get(design, problem, lambda: judge(problem, design))
 
 
 def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
@@ -54,7 +91,7 @@ def constructed(problem: Problem) -> Run | None:
                 problem, roots := problem.model.roots(x), np.full(len(x), 1 / len(x))
             )
             level = d(roots).max() < problem.p * (1 + _OPTIMAL)
-            if level and judge(problem, design).certificate.efficiency_bound > 1 - _OPTIMAL:
+            if level and judged_once(problem, design).certificate.efficiency_bound > 1 - _OPTIMAL:
                 return Run(design, "converged", time.process_time() - start, [])
     return None
 
@@ -82,12 +119,12 @@ def verdict(
         return _in_groups(grouped, design, best)
     if best is None and not (design.dual and design.dual.serves(problem)):
         best = optimum(problem, monitor).design if needs_dual(problem, design) else None
-    return judge(problem, design, best.dual if best else None)
+    return judge(problem, design, best.dual, best.settings) if best else judge(problem, design)
 
 
 def _in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
     """By the bound on the optimum for independent runs, whose dual this verdict keeps."""
-    yardstick = judge(problem, best)
+    yardstick = judged_once(problem, best)
     objective, value = valued(problem, as_scored(problem, design), best.dual)
     if value == -math.inf:
         raise SingularError("the information matrix is singular")
@@ -97,4 +134,4 @@ def _in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
     certificate = replace(
         yardstick.certificate, max_sensitivity=limit / bound, limit=limit, efficiency_bound=bound
     )
-    return Verdict(objective, value, yardstick.dual, certificate)
+    return Verdict(objective, value, yardstick.dual, certificate, yardstick.peaks)

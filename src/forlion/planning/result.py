@@ -4,7 +4,7 @@ import html
 import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,19 @@ from forlion.model.problem import Problem
 from forlion.optimality.certificate import Certificate, Verdict, nominal
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
-from forlion.planning.grouped import as_scored, with_groups
-from forlion.planning.integration import integral
-from forlion.planning.optimum import verdict
+from forlion.planning.grouped import as_scored
+from forlion.planning.integration import Integral, integral
+from forlion.planning.optimum import Optimum, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from forlion.planning.robustness import Spread
 
+CANNOT_BE_FITTED = (
+    "The design is singular: it estimates what was asked, but not every parameter, so the model "
+    "cannot be fitted or checked from it alone."
+)
 _HURRIED = "The search for the worst parameters ended early, so the figures may be too high."
 
 
@@ -35,6 +39,18 @@ class Cost:
     spent: float
     total: float
     efficiency_bound: float
+
+
+class BudgetRelaxation(NamedTuple):
+    """An approximate problem whose optimum no plan within the budget can beat.
+
+    As a design of that problem, the run `sheet` spends this `share` of the budget on runs.
+    """
+
+    problem: Problem
+    optimum: Design
+    sheet: Design
+    share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,40 +70,56 @@ class Result:
     certificate: Certificate
     efficiency: float | None = None
     cost: Cost | None = None
-    integration_error: float | None = None  # of `criterion_value`, under a prior
+    integration_error: float | None = None  # of `criterion_value`, if an integral is approximated
     spread: "Spread | None" = None
     notes: tuple[str, ...] = ()
     criterion_value: float | None = None
     verdict: Verdict | None = None
     time: Cost | None = None  # as `cost`, for a time budget
     max_replicates: int | None = None  # a cap that the efficiency and its bound respect
+    can_be_fitted: bool = True  # false for a singular design, which estimates only its targets
+    # What the checks and the proof go by.
+    optimum: Optimum | None = None
+    integral: Integral | None = None
+    relaxation: BudgetRelaxation | None = None
 
     @classmethod
     def score(
-        cls,
-        problem: Problem,
-        design: Design,
-        status: Status,
-        best: Design | None = None,
-        **more: Any,
+        cls, problem: Problem, design: Design, status: Status, optimum: Optimum, **more: Any
     ) -> "Result":
-        """`best` is the optimum, if it is at hand."""
-        if design.groups is not None and (grouped := with_groups(problem)) is not problem:
-            problem, best = grouped, None
-        found = verdict(problem, design, best)
-        shown, design = design.tidy(), as_scored(problem, design)
-        log_det, trace = _nominal_figures(problem, design, found)
-        value, error, notes = integral(problem, design, found)
-        more["notes"] = (
-            *more.get("notes", ()),
-            *notes,
-            *_extrapolations(problem),
-            *_crumbs(design, found),
+        """`optimum` is the approximate design that was found: this one, or its measure."""
+        found, means = optimum.verdict, optimum.integral
+        shown, scored = design.tidy(), as_scored(problem, design)
+        if design is not optimum.design:
+            found = verdict(problem, design, optimum.design)
+            means = integral(scored, found)
+        log_det, trace = _nominal_figures(problem, scored, found)
+        notes = (*more.pop("notes", ()), *_extrapolations(problem), *_crumbs(scored, found))
+        return cls(
+            problem,
+            shown,
+            status,
+            log_det,
+            trace,
+            found.certificate,
+            integration_error=means.error,
+            notes=notes + (_HURRIED,) * found.dual.hurried,
+            criterion_value=means.value,
+            verdict=found,
+            optimum=optimum,
+            integral=means,
+            **more,
         )
-        if found.dual.adversary and found.dual.adversary.hurried:
-            more["notes"] += (_HURRIED,)
-        more = {"integration_error": error, "criterion_value": value, "verdict": found} | more
-        return cls(problem, shown, status, log_det, trace, found.certificate, **more)
+
+    @property
+    def integrals(self) -> list[Integral]:
+        """The design's and the optimum's, since an efficiency rests on both."""
+        return [*filter(None, [self.integral, self.optimum and self.optimum.integral])]
+
+    @property
+    def relative_error(self) -> float:
+        """The share of an efficiency by which independent rules of integration differ."""
+        return max((found.relative_error for found in self.integrals), default=0.0)
 
     @property
     def criterion(self) -> str:
@@ -145,7 +177,8 @@ class Result:
             "budget_efficiency_bound": paid and paid.efficiency_bound,
             "integration_error": self.integration_error,
             "efficiency_spread": self.spread and asdict(self.spread),
-            "notes": list(self.notes),
+            "can_be_fitted": self.can_be_fitted,
+            "notes": [CANNOT_BE_FITTED] * (not self.can_be_fitted) + list(self.notes),
         }
         return {key: value for key, value in out.items() if value is not None or key == "log_det"}
 
@@ -161,12 +194,21 @@ class Result:
 
         return summary(self)
 
+    def around_table(self) -> tuple[str, str]:
+        """The part of the summary that must be read before the design, and the rest."""
+        first, _, rest = (text := self.summary()).partition("\n")
+        return ("", text) if self.can_be_fitted else (first, rest)
+
     def __repr__(self) -> str:
-        return f"{self.to_frame().to_string(index=False)}\n\n{self.summary()}"
+        before, after = self.around_table()
+        return "\n\n".join(filter(None, [before, self.to_frame().to_string(index=False), after]))
 
     def _repr_html_(self) -> str:
-        text = html.escape(self.summary()).replace("\n", "<br>")
-        return f"{self.design._repr_html_()}<p>{text}</p>"
+        before, after = (
+            text and "<p>" + html.escape(text).replace("\n", "<br>") + "</p>"
+            for text in self.around_table()
+        )
+        return before + self.design._repr_html_() + after
 
 
 def _nominal_figures(

@@ -15,13 +15,12 @@ from forlion.errors import InputError, SingularError
 from forlion.model.lab.groups import in_groups
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
-from forlion.optimality.certificate import certify
 from forlion.optimality.design import Design
 from forlion.optimality.objective.spanning import spanning_settings
 from forlion.planning.check import require_finite
 from forlion.planning.grouped import with_groups
-from forlion.planning.optimum import constructed, efficiency, optimum
-from forlion.planning.result import Cost, Result
+from forlion.planning.optimum import Optimum, constructed, efficiency, judged_once, optimum
+from forlion.planning.result import BudgetRelaxation, Cost, Result
 from forlion.planning.sheets.clock import Stages
 from forlion.planning.sheets.request import Request, few_runs
 
@@ -38,6 +37,10 @@ _ONLY_A_BOUND = (
 _CAP_UNSETTLED = (
     "The best allocation within the cap is not settled, so the efficiency is only a lower bound."
 )
+_ITS_OWN_RULE = (
+    "The algorithm met its own stopping rule, but the bound does not show its design to be optimal."
+)
+_NEAR_OPTIMAL = 0.99
 _SETTLED = 1e-3  # the share by which that allocation may fall short of its bound
 _ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
 _MANY = 12  # parameters, beyond which it takes long to thin the optimum out
@@ -81,7 +84,10 @@ def solve(
 
     if not (request.runs or problem.budgets or request.max_settings):
         run = solver(problem)
-        return Result.score(problem, run.design, run.status, notes=problem.notes)
+        found = Optimum.of(problem, run, settings.tolerance if algorithm == DEFAULT else None)
+        unfounded = run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL
+        notes = problem.notes + (_ITS_OWN_RULE,) * unfounded
+        return Result.score(problem, run.design, run.status, found, notes=notes)
     if existing is not None:
         problem, existing = _with_existing(problem, existing)
     stages.leave(_FOR_THE_SHEET)
@@ -109,32 +115,23 @@ def _augmented(problem: Problem, old: Design | None, runs: int | None) -> Proble
     return replace(problem, model=AugmentedModel(problem.model, old.settings, 1.0 * old.runs, runs))
 
 
-def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0.0) -> float | None:
-    """Keep back the time that scoring will take, with so many more searches for an optimum.
-
-    Under a time limit, returns the bound of `best`, whose certificate was timed for that.
-    """
+def _begin_search(problem: Problem, best: Run, stages: Stages, solves: float = 0.0) -> None:
+    """Keep back the time that scoring will take, with so many more searches for an optimum."""
     stages.leave(0.0)
-    if not stages.limited:
-        return None
     start = time.monotonic()
-    bound = certify(problem, best.design).efficiency_bound
+    judged_once(problem, best.design)  # the sheet's certificate will take about as long
     seconds = 2 * (time.monotonic() - start) + solves * best.seconds
     stages.leave(_FOR_THE_PRIOR * (problem.prior is not None), seconds)
-    return bound
 
 
-def _scored(
-    problem: Problem, design: Design, status: Status, best: Run, bound: float | None, **more: Any
-) -> Result:
-    """An unfinished optimum would flatter the design, so its own `bound` is then counted in."""
-    share = efficiency(problem, design, best.design)
+def _scored(problem: Problem, design: Design, status: Status, best: Run, **more: Any) -> Result:
+    """An unfinished optimum would flatter the design, so its own bound is then counted in."""
+    found, share = Optimum.of(problem, best), efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return Result.score(problem, design, status, best.design, efficiency=share, **more)
+        return Result.score(problem, design, status, found, efficiency=share, **more)
     more["notes"] += (_ONLY_A_BOUND,)
-    result = Result.score(problem, design, status, best.design, **more)
-    share *= bound or certify(problem, best.design).efficiency_bound
-    return replace(result, efficiency=max(share, result.certificate.efficiency_bound))
+    result = Result.score(problem, design, status, found, **more)
+    return replace(result, efficiency=max(share * found.bound, result.certificate.efficiency_bound))
 
 
 def _of_given_size(
@@ -152,11 +149,11 @@ def _of_given_size(
     problem = _augmented(problem, old, request.runs)
     run = solver(problem)
     best = run if is_yardstick else optimum(problem, stages)
-    known = _begin_search(problem, best, stages)
+    _begin_search(problem, best, stages)
     design, capped = sheet_of(problem, best, run.design, request, rng, stages)
     stages.leave(0.0)
     notes = problem.notes + request.notes(problem)
-    result = _scored(problem, design, run.status, best, known, notes=notes)
+    result = _scored(problem, design, run.status, best, notes=notes)
     if request.max_settings and (result.efficiency or 0) < 1 - 1e-6:
         result = replace(result, notes=(*result.notes, _HEURISTIC))
     if capped is None or request.max_replicates is None:
@@ -168,13 +165,14 @@ def _under_the_cap(result: Result, capped: "Capped", cap: int) -> Result:
     """Against the bound on allocations within the cap: the best one found would flatter a sheet."""
     assert result.verdict is not None
     value, certificate = result.verdict.log_value, result.certificate
+    exhaustive = result.verdict.dual.exhaustive and not result.problem.undecided
     bound = min(max(math.exp(min(value - capped.bound, 0.0)), certificate.efficiency_bound), 1.0)
     certificate = replace(
         certificate,
         max_sensitivity=certificate.limit / bound,
         efficiency_bound=bound,
         setting=result.problem.region.labels(capped.wanted),
-        method="exhaustive" if result.verdict.dual.exhaustive else "search",
+        method="exhaustive" if exhaustive else "search",
     )
     share = max(result.efficiency or 0.0, bound)
     loose = math.exp(min(value - capped.reached, 0.0)) > share * (1 + _SETTLED)
@@ -198,11 +196,11 @@ def _within_budgets(
 
     relaxed = relaxation(problem, old, request.most_runs(problem), solver)
     per_run = relaxed.problem is problem and is_yardstick
-    known = _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
+    _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
     design, value = sheet_within(problem, relaxed, request, rng, stages)
     stages.leave(0.0)
     assert design.runs is not None
-    bound = known or certify(relaxed.problem, relaxed.run.design).efficiency_bound
+    bound = judged_once(relaxed.problem, relaxed.run.design).certificate.efficiency_bound
     bound = min(bound * math.exp(min(value - relaxed.total_value(), 700.0)), 1.0)
     paid = {
         "cost" if b is problem.budget else "time": Cost(
@@ -212,8 +210,13 @@ def _within_budgets(
     }
     problem = _augmented(problem, old, int(design.runs.sum()))
     best = relaxed.run if per_run else optimum(problem, stages)
-    notes, known = (*problem.notes, *request.notes(problem), _HEURISTIC), known if per_run else None
-    return _scored(problem, design, relaxed.run.status, best, known, notes=notes, **paid)
+    notes = (*problem.notes, *request.notes(problem), _HEURISTIC)
+    result = _scored(problem, design, relaxed.run.status, best, notes=notes, **paid)
+    spent = design.runs * relaxed.prices(design.settings) / relaxed.size
+    sheet = Design(design.region, design.settings, spent / spent.sum())
+    return replace(
+        result, relaxation=BudgetRelaxation(relaxed.problem, relaxed.run.design, sheet, spent.sum())
+    )
 
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
@@ -222,7 +225,7 @@ def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dic
 
     if problem.groups:
         raise InputError("efficiency by settings is for independent runs; remove `groups`")
-    problem = problem.feasible()
+    problem = problem.fresh().feasible()
     problem = problem if problem.quotas and problem.quotas.runs else problem.for_runs(None)
     best = optimum(problem, monitor).design
     few = FewSettings(problem, best, np.random.default_rng(seed), monitor)

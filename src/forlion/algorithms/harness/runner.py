@@ -33,6 +33,11 @@ class Monitor:
         late = self.time_limit is not None and time.monotonic() - self._start > self.time_limit
         return self.stopped or late
 
+    @property
+    def share_spent(self) -> float:
+        """Of the time limit."""
+        return (time.monotonic() - self._start) / self.time_limit if self.time_limit else 0.0
+
     def report(self, text: str) -> None:
         if self.on_progress:
             self.on_progress(text)

@@ -136,6 +136,7 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
     else:
         distribution = Distribution(read_marginals(prior), names, theta)
     distribution = truncated(distribution, model.bounds)
+    problem = replace(problem, prior_points=spec.prior_points)
     return problem.with_prior(_vectors(problem, distribution, spec.prior_points))
 
 

@@ -33,6 +33,7 @@ class RunCost:
             raise InputError(f"{key}: {error}") from None
         moving, used = [parser.factors[j] for j in region.continuous], parser.algebra.inputs(cost)
         self.constant, self.on_levels_only = not used, used.isdisjoint(moving)
+        self.algebra, self.inputs, self.expression = parser.algebra, parser.factors, cost
         slopes = parser.algebra.gradient(cost, moving)
         self._tape = Tape(parser.algebra, parser.factors, [cost, *slopes])
         self(region.sample(_PROBES, np.random.default_rng(0), on_bound=0.5))

@@ -1,6 +1,6 @@
 """A prior, and the table of parameter vectors that stands for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -22,13 +22,14 @@ _NEGLIGIBLE = 1e-13  # the share of a Gauss node so far out that it could only d
 class Prior:
     """`vectors` (N, p) stand for the prior, with equal `shares` unless those are given.
 
-    `distribution` holds it exactly, unless it is a table. `order` is that of a Gauss rule.
+    `distribution` holds it exactly, unless it is a table. A Gauss rule has an `order` for each
+    marginal, in the order of their names.
     """
 
     vectors: Array
     distribution: "Distribution | None" = None
     shares: Array | None = None
-    order: int | None = None
+    order: Sequence[int] | None = None
 
     @property
     def marginals(self) -> Mapping[str, Marginal] | None:
@@ -144,15 +145,15 @@ class Distribution:
     def _marginal_rule(self, name: str, order: int) -> tuple[Array, Array]:
         return self.marginals[name].gauss(order)
 
-    def gauss(self, order: int) -> Prior:
-        """The product of Gauss rules with `order` nodes each."""
-        rules = [self._marginal_rule(name, order) for name in sorted(self.marginals)]
+    def gauss(self, order: Sequence[int]) -> Prior:
+        """The product of Gauss rules with so many nodes along each coordinate of the unit cube."""
+        rules = [self._marginal_rule(name, n) for name, n in zip(sorted(self.marginals), order)]
         shares = cross([weights for _, weights in rules]).prod(axis=1)
         vectors = np.tile(self.theta, (len(shares), 1))
         vectors[:, self.columns] = cross([nodes for nodes, _ in rules])
         return self._gauss_prior(self._mixed(vectors), shares, order)
 
-    def _gauss_prior(self, vectors: Array, shares: Array, order: int) -> Prior:
+    def _gauss_prior(self, vectors: Array, shares: Array, order: Sequence[int]) -> Prior:
         return Prior(vectors, self, shares, order).only(shares > _NEGLIGIBLE)
 
     def rule(self, points: int) -> Prior:
@@ -161,4 +162,4 @@ class Distribution:
             return self.sobol(points)
         # An even order has no node at the centre, where a slope of 0 can make F singular.
         order = 2 * round(points ** (1 / max(self.dimensions, 1)) / 2)
-        return self.gauss(min(max(order, 2), 512))
+        return self.gauss([min(max(order, 2), 512)] * len(self.marginals))

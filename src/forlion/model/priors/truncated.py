@@ -1,5 +1,6 @@
 """Priors confined to the parameters' bounds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -168,18 +169,18 @@ class TruncatedNormal(Distribution):
                 return accepted[: 2**power]
             unit = np.vstack([unit, engine.random(len(unit))])
 
-    def gauss(self, order: int) -> Prior:
+    def gauss(self, order: Sequence[int]) -> Prior:
         z, shares = np.empty((1, 0)), np.ones(1)
-        for i in range(len(self.marginals)):
+        for i, n in enumerate(order):
             if i < len(self.bounded):
                 low, high = self._interval(z)
                 masses = shares * normal_mass(low, high)
                 z, low, high, masses = (part[masses > 0] for part in (z, low, high, masses))
-                nodes, weights = normal_rule(low, high, order)
+                nodes, weights = normal_rule(low, high, n)
             else:
-                masses, (nodes, weights) = shares, Marginal("normal", 0.0, 1.0).gauss(order)
-            nodes = np.broadcast_to(nodes, (len(z), order))
-            z = np.column_stack([np.repeat(z, order, axis=0), nodes.ravel()])
+                masses, (nodes, weights) = shares, Marginal("normal", 0.0, 1.0).gauss(n)
+            nodes = np.broadcast_to(nodes, (len(z), n))
+            z = np.column_stack([np.repeat(z, n, axis=0), nodes.ravel()])
             shares = (masses[:, None] * weights).ravel()
         return self._gauss_prior(self._vectors(z), shares / shares.sum(), order)
 

@@ -4,6 +4,7 @@ An objective holds only the few cases that have been found to matter. Any such s
 bound on the optimum. A design's own value is right once its worst case is among them.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from forlion.optimality.neighbours import Neighbours
 from forlion.optimality.objective.goal import make_goal
 from forlion.optimality.objective.objective import Objective
 from forlion.optimality.objective.worst_prediction import WorstPrediction
+from forlion.optimality.objective.zoom import local_minima, lowest_points
 from forlion.watch import watch
 
 _WORSE = 1e-9  # in log value: a case must be this much worse to be new
@@ -32,6 +34,9 @@ _KEPT = 24  # past this many scenarios, idle ones go
 _SAME = 3e-4  # vectors this close, as shares of the intervals, are one
 _STEP = 1e-5  # of the differences by a parameter, as a share of its interval
 _SOLVED_STEP = 2e-3  # the same, between values that a solver left uncertain
+_BLOCK = 2048  # parameter vectors at once
+_DENSE_PROBES = {"targets": 4096, "mean prediction": 1024, "worst prediction": 1024}
+_FROM_DENSE_PROBES = 3  # vectors that are then valued exactly
 _FLOOR = -1e3  # stands in for the log value of a design that estimates nothing
 
 
@@ -52,6 +57,7 @@ class Adversary:
         self._optima: dict[bytes, OwnOptimum] = {}
         self._watch, self.hurried = watch(), False  # whether a time limit cut a search short
         self._predictions = WorstPrediction()
+        self._thorough = False
         self._relative = problem.is_worst_case and problem.robust == "maximin"
         self._box = problem.prior.distribution if problem.prior else None
 
@@ -59,6 +65,13 @@ class Adversary:
     def neighbours(self) -> Neighbours:
         assert self.problem.prior is not None
         return Neighbours(self.problem.prior.vectors)
+
+    @cached_property
+    def independent(self) -> "Adversary":
+        """The certificate's. It has its own scans and probes, and shares only the local optima."""
+        other = copy.copy(self)
+        other._predictions, other._thorough = self._predictions.independent(), True
+        return other
 
     @property
     def exhaustive(self) -> bool:
@@ -136,6 +149,9 @@ class Adversary:
 
     def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
         """The design's log value at each vector, with no yardstick."""
+        if len(vectors) > _BLOCK:
+            halves = np.array_split(vectors, 2)
+            return np.concatenate([self._values(like, half, x, weights) for half in halves])
         problem, points = self.problem.at_scenarios(vectors), like.goal.points
         if points is not None:
             points = np.unique(points.reshape(-1, points.shape[2]), axis=0)
@@ -151,12 +167,12 @@ class Adversary:
         vectors = self.problem.prior.vectors
         if self._relative:
             vectors = self._solved_in_time(vectors)
-        blocks = np.array_split(vectors, len(vectors) // 2048 + 1)
-        values = np.concatenate([self._values(objective, v, x, weights) for v in blocks])
-        values -= self._yardsticks(vectors)
+        values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
         if self._box and self._box.dimensions and not (self._relative and self._cut_short()):
             unit = self._box.unit_of(vectors)
-            starts = np.concatenate([_pits(unit, values), self._box.unit_of(active)])
+            starts = np.concatenate(
+                [local_minima(unit, values, _STARTS), self._box.unit_of(active)]
+            )
             starts = np.unique(starts, axis=0)
             # Each step of a maximin descent solves a problem, so each start stops by itself.
             groups = starts[:, None] if self._relative else starts[None]
@@ -164,10 +180,33 @@ class Adversary:
             unit = np.concatenate(
                 [u if late() else self._descend(objective, x, weights, u) for u in groups]
             )
-            vectors = self._box.at(unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]])
+            unit = unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]]
+            if self._thorough and not late():
+                unit = np.r_[unit, self._between_probes(objective, x, weights)]
+            vectors = self._box.at(unit)
             values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
         order = np.argsort(values)
         return vectors[order], values[order]
+
+    def _between_probes(self, objective: Objective, x: Array, weights: Array) -> Array:
+        """The worst points of the unit cube by far more probes than the solver has."""
+        box = self._box
+        assert box is not None
+        varies = np.array([box.marginals[name].varies for name in sorted(box.marginals)])
+        known = np.array([np.frombuffer(theta) for theta in self._optima])
+        local_optima = None
+        if self._relative:  # solving at every probe would take too long
+            from scipy.interpolate import RBFInterpolator  # slow to import
+
+            places, values = box.unit_of(known)[:, varies], self._yardsticks(known)
+            local_optima = RBFInterpolator(places, values, kernel="linear", smoothing=1e-9)
+
+        def value(unit: Array) -> Array:
+            own = self._values(objective, box.at(unit), x, weights)
+            return own - local_optima(unit[:, varies]) if local_optima else own
+
+        probes = _DENSE_PROBES[objective.goal.criterion.subject]
+        return lowest_points(value, varies, probes)[:_FROM_DENSE_PROBES]
 
     def _descend(self, objective: Objective, x: Array, weights: Array, starts: Array) -> Array:
         """L-BFGS-B within the box, from all these starts at once, on the sum of their values."""
@@ -204,12 +243,3 @@ class Adversary:
         found = minimize(total, starts.ravel(), jac=True, bounds=bounds, options=limits)
         # A descent on the sum may give up a little at one start, so the starts stay in.
         return np.concatenate([found.x.reshape(n, k), starts[found.x.size == k :]])
-
-
-def _pits(unit: Array, values: Array) -> Array:
-    """The lowest of the probes that are lower than their nearest neighbours."""
-    low = np.argsort(values)[:200]
-    apart = ((unit[low, None] - unit) ** 2).sum(axis=2)
-    near = min(2 * unit.shape[1], len(unit) - 1)
-    neighbours = np.argpartition(apart, near, axis=1)[:, : near + 1]
-    return unit[low[values[low] <= values[neighbours].min(axis=1)][:_STARTS]]

@@ -25,7 +25,12 @@ class Dual(NamedTuple):
 
     @property
     def exhaustive(self) -> bool:
-        return self.adversary is None or self.adversary.exhaustive
+        return self.adversary is None or self.adversary.independent.exhaustive
+
+    @property
+    def hurried(self) -> bool:
+        """Whether a time limit cut a search for the worst case short."""
+        return self.adversary is not None and self.adversary.independent.hurried
 
     def sensitivity(self) -> Sensitivity:
         roots = self.objective.problem.model.roots(self.settings)
@@ -40,5 +45,5 @@ class Dual(NamedTuple):
         for _ in range(
             1 + 3 * (objective.goal.points is not None and objective.problem.is_worst_case)
         ):
-            objective = self.adversary.widened(objective, x, weights)
+            objective = self.adversary.independent.widened(objective, x, weights)
         return objective

@@ -17,10 +17,17 @@ _NEAR_THE_TOP = 0.02  # peaks within this share of the highest come along, to sa
 
 
 class WorstPrediction:
-    def __init__(self) -> None:
+    def __init__(self, independent: bool = False) -> None:
+        self._independent = independent
         self._scans: dict[bytes, Scan] = {}
         self._first = 0
         self.exhaustive = True  # whether every search so far was global
+
+    def independent(self) -> "WorstPrediction":
+        """A search with other scans, for the certificate."""
+        other = WorstPrediction(independent=True)
+        other._first = self._first
+        return other
 
     def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
         """With each scenario's peaks of the variance added; the same object if none is new."""
@@ -38,7 +45,7 @@ class WorstPrediction:
         ):
             key = model.theta.tobytes()
             if key not in self._scans:
-                self._scans[key] = Scan(Problem(model.region, model))
+                self._scans[key] = Scan(Problem(model.region, model), self._independent)
             scan, order = self._scans[key], np.argsort(-old)
             self.exhaustive &= scan.method != "search"
             variance = Sensitivity.of_form(whitener[None] * np.sqrt(p / old.max()))

@@ -1,7 +1,7 @@
 """Lines through a region with constraints: its edges, and chords across it."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def shared(cache: Cache, make: Callable[..., Found], region: Region, *arguments:
         return None if lines is None else (lines.anchors, lines.ends)
 
     found: Any = cache.get(region, (make, *arguments), ends)
-    return found and _lines(region, *found)
+    return cast(Found, found and _lines(region, *found))
 
 
 def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:

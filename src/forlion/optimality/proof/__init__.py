@@ -146,11 +146,6 @@ def _yardsticks(
 
 def _as_computed(problem: Problem) -> list[str]:
     """What the criterion itself takes from floating point, and the proof takes as exact."""
-    notes, prior = [], problem.prior
-    if prior and prior.distribution and not problem.is_worst_case:
-        notes.append(f"The proof is for the {len(prior.vectors):,} nodes that stand for the prior.")
-    if problem.criterion == "I":
-        notes.append("The proof takes the mean over the settings to be predicted as computed.")
-    elif problem.targets and not all(isinstance(t, Function) for t in problem.targets.members):
-        notes.append("The proof takes the derivatives of a solved-for target as computed.")
-    return notes
+    if problem.targets and not all(isinstance(t, Function) for t in problem.targets.members):
+        return ["The proof takes the derivatives of a solved-for target as computed."]
+    return []

@@ -12,10 +12,6 @@ class Stages(Monitor):
         super().__init__(None, whole.on_progress)
         self._whole, self._reserve, self.cut_short = whole, 0.0, False
 
-    @property
-    def limited(self) -> bool:
-        return self._whole.time_limit is not None
-
     def leave(self, share: float, seconds: float = 0.0) -> None:
         """Keep back so much of the limit, and so many seconds."""
         self._reserve = share * (self._whole.time_limit or 0.0) + seconds

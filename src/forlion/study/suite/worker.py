@@ -14,12 +14,12 @@ import numpy as np
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.algorithms.steps.grid import GridOptions
+from forlion.api.designs import solve_monitored
 from forlion.errors import InputError, SearchError, SingularError, unknown
 from forlion.model.problem import Problem
 from forlion.optimality.certificate import certify
 from forlion.optimality.design import Design
 from forlion.planning.sheets.request import Request
-from forlion.planning.solve import solve
 from forlion.study.config.schema import Arm
 from forlion.study.running.command import Claim, NoDesignError
 from forlion.study.running.scoring import value_of
@@ -103,7 +103,8 @@ class SuiteWorker(Worker):
         problem = self.entry.stated.fresh()
         monitor, start = Monitor(limit), time.process_time()
         if self.runs:
-            result = solve(problem, DEFAULT, self.arm.options, seed, monitor, Request(self.runs))
+            request = Request(self.runs)
+            result = solve_monitored(problem, DEFAULT, self.arm.options, seed, monitor, request)
             return Run(result.design, result.status, time.process_time() - start, [])
         options, rng = self.algorithm.options(self.arm.options), np.random.default_rng(seed)
         run = run_algorithm(problem, self.algorithm, options, rng, monitor)

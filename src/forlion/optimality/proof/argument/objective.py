@@ -13,6 +13,7 @@ from forlion.numerics.intervals.interval import Interval
 from forlion.numerics.intervals.taylor import Taylor
 from forlion.optimality.proof.argument.boxes import Boxes, Held, faces
 from forlion.optimality.proof.argument.information import Information, variables
+from forlion.optimality.proof.argument.prices import Prices
 
 # From d, the constraints and which are equalities, to numbers of shape (constraints, boxes).
 Multipliers: TypeAlias = Callable[[Taylor, list[Taylor], np.ndarray], Array]
@@ -28,7 +29,8 @@ class Enclosed(NamedTuple):
 class Objective:
     """d(x) = sum_s share_s trace(H_s' F_s(x) H_s) + offset(x), with the H_s in `matrix`.
 
-    The offset depends on discrete factors alone. `multipliers` may suggest any numbers.
+    The offset depends on discrete factors alone. `multipliers` may suggest any numbers. With
+    `prices`, the sum is divided by the price of a run.
     """
 
     information: Information
@@ -37,9 +39,11 @@ class Objective:
     log_shares: Interval
     offset: Callable[[Array], Interval]
     multipliers: Multipliers
+    prices: Prices | None = None
 
     def faces(self) -> Boxes:
         held, limits = self.information.held, self.region.constraints
+        held += self.prices.held if self.prices else []
         if limits is not None:
             assert list(limits.inputs) == self.information.symbols
             held = [*held, Held(limits.algebra, limits.expressions, 1)]
@@ -52,6 +56,7 @@ class Objective:
         if len(rows) and self.information.vanishing:
             limit = self.information.norm(boxes.take(rows), self.matrix, self.log_shares, True)
             d = d.replaced(rows, limit)
+        d = d * self.prices.on(boxes) ** -1 if self.prices else d
         return d + self.offset(boxes.lo)
 
     def bound(self, boxes: Boxes) -> tuple[Array, Enclosed]:

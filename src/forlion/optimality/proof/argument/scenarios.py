@@ -6,6 +6,7 @@ from forlion.errors import Unprovable
 from forlion.model.aims.targets import Function
 from forlion.model.expressions.enclosures import Values
 from forlion.model.interface import Array
+from forlion.model.lab.budgets import PricedModel
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.scenarios import ScenarioModel
@@ -15,6 +16,7 @@ from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.optimality.objective.predicted import mean_derivatives
 from forlion.optimality.proof.argument.boxes import Boxes
 from forlion.optimality.proof.argument.information import Information
+from forlion.optimality.proof.argument.prices import Prices
 
 
 class Scenarios:
@@ -30,6 +32,8 @@ class Scenarios:
                 model.new_runs,
                 model.inner,
             )
+        self.prices = Prices(model) if isinstance(model, PricedModel) else None
+        model = model.inner if isinstance(model, PricedModel) else model
         if type(model) not in (ParametricModel, ExpectedModel, ScenarioModel):
             raise Unprovable(
                 "there is no proof for a model object of your own, because its arithmetic cannot "
@@ -50,7 +54,10 @@ class Scenarios:
         shares = Interval(np.r_[new.lo, self._old_shares.lo], np.r_[new.hi, self._old_shares.hi])
         if not len(shares.lo):
             return Interval(np.zeros((len(matrix), matrix.shape[2], matrix.shape[2])))
-        roots = self.information.roots(Boxes.joined([x, Boxes.points(self._old)]), matrix)
+        points = Boxes.joined([x, Boxes.points(self._old)])
+        if self.prices:
+            shares = shares / self.prices.on(points)[0, 0]
+        roots = self.information.roots(points, matrix)
         weighted = roots * shares[:, None, None]
         if self.pooled:
             weighted = weighted * self.shares[:, None, None, None]

@@ -77,6 +77,7 @@ def conclude(
         (each * scenarios.new_share).apply(log),
         lambda x: existing - _tolls(problem.quotas, witness.prices, x),
         witness.multipliers,
+        scenarios.prices,
     )
     ceiling, ended = _ceiling(d, witness, numerator)
     bound = max(float((Interval(numerator) / ceiling).lo), 0.0)

@@ -40,9 +40,12 @@ class Relaxation(NamedTuple):
 
     def counts(self) -> Array:
         """The optimum's runs, in real numbers."""
-        design, model = self.run.design, of_new_runs(self.problem.model)
-        prices = model.prices(design.settings) if isinstance(model, PricedModel) else 1.0
-        return self.size * design.allocation / prices
+        return self.size * self.run.design.allocation / self.prices(self.run.design.settings)
+
+    def prices(self, x: Array) -> Array:
+        """What a run at each setting takes of `size`."""
+        model = of_new_runs(self.problem.model)
+        return model.prices(x) if isinstance(model, PricedModel) else np.ones(len(x))
 
     def total_value(self) -> float:
         model = self.problem.model
