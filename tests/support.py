@@ -13,6 +13,7 @@ from forlion.io.documents import read_document
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+RELEASES = {"14b0594": "0.1.0", "5ead6a5": "0.2.0"}  # each commit, and its version
 
 # log det of the optimum and the fewest settings known, computed apart from this project.
 OPTIMA = {
@@ -52,11 +53,12 @@ def information(model, x, weights=None):
     return each if weights is None else np.tensordot(weights, each, 1)
 
 
-def released_folder(folder):
-    """Fill a folder with what a user of release 14b0594 had in theirs."""
-    with tarfile.open(ROOT / "tests/release/folder_14b0594.tar.gz") as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
-        archive.extractall(folder)
+def released_folder(folder, release="14b0594"):
+    """Fill a folder with what a user of that release had in theirs."""
+    for path in (ROOT / "tests/release").glob(f"*_{release}.tar.gz"):
+        with tarfile.open(path) as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in 3.11.4
+            archive.extractall(folder)
     return folder
 
 

@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, released_folder
+from support import RELEASES, ROOT, released_folder
 
-from forlion import InputError
+from forlion import InputError, __version__
 from forlion.io.documents import read_document
 from forlion.study.folder import upgrade
 from forlion.study.folder.config import config_file, merge
@@ -25,9 +25,18 @@ rule count:
 """
 
 
+every_release = pytest.mark.parametrize("release", RELEASES)
+
+
 @pytest.fixture
-def folder(tmp_path):
-    return released_folder(tmp_path)
+def release():
+    """The first release copied its rules into the folder, so it has tests of its own."""
+    return "14b0594"
+
+
+@pytest.fixture
+def folder(tmp_path, release):
+    return released_folder(tmp_path, release)
 
 
 def edit(path, old, new):
@@ -47,28 +56,46 @@ def run(folder, *words):
     return done.stdout + done.stderr
 
 
-def test_the_same_command_runs_todays_workflow_with_the_users_edits(folder):
+@every_release
+def test_the_same_command_runs_todays_workflow_with_the_users_edits(folder, release):
     edit(folder / "config/config.yaml", "seed: 2024", "seed: 7 # mine")
-    edit(folder / "examples/house_flies.yaml", "200]", "190]")
-    edit(folder / "Snakefile", "rules.page.output,", '"count.txt",')
-    edit(folder / "Snakefile", "rules.tables.output,\n        rules.figures.output,", "STUDIES,")
-    with (folder / "workflow/rules/outputs.smk").open("a") as file:
+    if release == "14b0594":
+        problem, rules, targets = "examples/house_flies.yaml", "workflow/rules/outputs.smk", []
+        edit(folder / "Snakefile", "rules.page.output,", '"count.txt",')
+        edit(
+            folder / "Snakefile", "rules.tables.output,\n        rules.figures.output,", "STUDIES,"
+        )
+    else:
+        problem, rules, targets = "examples/house_flies_wide.yaml", "Snakefile", ["count.txt"]
+    edit(folder / problem, "200]", "190]")
+    with (folder / rules).open("a") as file:
         file.write(OWN_RULE)
     (folder / "few.yaml").write_text(
         "{studies: [house_flies], examples: [], algorithms: [forlion, multiplicative]}"
     )
-    theirs = ["config/config.yaml", "examples/house_flies.yaml", "competitors/multiplicative.py"]
+    theirs = ["config/config.yaml", problem, "competitors/multiplicative.py"]
     before, results = [(folder / n).read_bytes() for n in theirs], contents(folder / "results")
 
-    said = run(folder, "forlion", "reproduce", ".", "-j2", "--configfile", "mine.yaml", "few.yaml")
+    configs = ["--configfile", "mine.yaml", "few.yaml"]
+    said = run(folder, "forlion", "reproduce", ".", *targets, "-j2", *configs)
 
     study = json.loads((folder / "results/house_flies/study.json").read_text())
     assert (study["seed"], list(study["algorithms"])) == (7, ["forlion", "multiplicative"])
-    assert study["problem"]["factors"]["dose"]["range"] == [80, 190]
+    assert study["problem"]["factors"]["dose"]["range"] == [80 if release == "14b0594" else 0, 190]
     assert int((folder / "count.txt").read_text()) == 5
     assert [(folder / name).read_bytes() for name in theirs] == before
-    assert contents(folder / "earlier/0.1.0/results") == results
-    assert "earlier/0.1.0" in said and not (folder / "results/esd").exists()
+    if RELEASES[release] != __version__:
+        earlier = f"earlier/{RELEASES[release]}"
+        assert contents(folder / earlier / "results") == results
+        assert earlier in said and not (folder / "results/esd").exists()
+
+
+@pytest.mark.parametrize("release", ["5ead6a5"])
+def test_the_same_command_runs_to_its_end_in_an_unedited_folder(folder, cli):
+    (folder / "results/report.html").unlink()
+    run(folder, "forlion", "reproduce", ".", "--configfile", "mine.yaml")
+    assert "Multiplicative" in (folder / "results/report.html").read_text()
+    assert cli("audit", folder / "results").exit_code == 0
 
 
 def test_plain_snakemake_upgrades_the_folder_too(folder):
@@ -78,6 +105,7 @@ def test_plain_snakemake_upgrades_the_folder_too(folder):
         assert "results/house_flies/runs.csv" in said
 
 
+@every_release
 def test_unedited_files_are_renewed_and_no_rule_is_left_behind(folder, tmp_path_factory):
     bring_up_to_date(folder)
     bring_up_to_date(fresh := tmp_path_factory.mktemp("fresh"))
@@ -97,12 +125,16 @@ def test_an_edit_that_cannot_run_is_named_and_kept(folder):
     assert "# mine" in (folder / "earlier/0.1.0/workflow/scripts/job.py").read_text()
 
 
-def test_an_edited_problem_stays_in_its_study_though_the_config_was_not_edited(folder):
-    edit(folder / "examples/house_flies.yaml", "200]", "190]")
+@pytest.mark.parametrize(
+    ("release", "problem"),
+    [("14b0594", "examples/house_flies.yaml"), ("5ead6a5", "examples/house_flies_wide.yaml")],
+)
+def test_an_edited_problem_stays_in_its_study_though_the_config_was_not_edited(folder, problem):
+    edit(folder / problem, "200]", "190]")
     for _ in range(2):
         bring_up_to_date(folder)
         config = read_document(config_file(folder))
-        assert config["study"]["house_flies"]["problem"] == "examples/house_flies.yaml"
+        assert config["study"]["house_flies"]["problem"] == problem
 
 
 def test_a_later_upgrade_goes_by_the_manifest(tmp_path, monkeypatch):
