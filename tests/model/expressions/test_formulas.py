@@ -1,6 +1,7 @@
-"""Formulas against patsy's model matrices, and what R users type."""
+"""Formulas against the model matrices of R and patsy, and what R users type."""
 
 import contextlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,12 @@ def random_formula(rng):
 @pytest.mark.parametrize("seed", range(40))
 def test_random_formulas_span_what_patsy_builds(seed):
     formula = random_formula(np.random.default_rng(seed))
-    ours, frame = matrix(made("y ~ " + formula.replace("**", "^")))
+    problem = made("y ~ " + formula.replace("**", "^"))
+    # Where R's model is the smaller, a warning names the terms that make it patsy's.
+    if added := re.findall(r"formulaic, add (.*?) to the formula", " ".join(problem.notes)):
+        formula = " + ".join([formula, *added]).replace("^", "**")
+        problem = made(formula)
+    ours, frame = matrix(problem)
     theirs = np.asarray(patsy.dmatrix(formula, frame))
     assert ours.shape == theirs.shape
     for a, b in (ours.to_numpy(), theirs), (theirs, ours.to_numpy()):
@@ -59,6 +65,91 @@ def test_random_formulas_span_what_patsy_builds(seed):
     # Parameters keep formulaic's names and order, by which problem files know them.
     named = model_matrix(formula, frame)
     pd.testing.assert_frame_equal(matrix(made(formula))[0], pd.DataFrame(named), check_dtype=False)
+
+
+# The columns of model.matrix in R 4.2.2.
+R_COLUMNS = {
+    "x*z %in% g": "1 x z:ga z:gb z:gc x:z:ga x:z:gb x:z:gc",
+    "x/z %in% g": "1 x x:z:ga x:z:gb x:z:gc",
+    "x %in% g*h": "1 hv x:ga x:gb x:gc x:ga:hv x:gb:hv x:gc:hv",
+    "(x*z) %in% g": "1 x:ga x:gb x:gc z:ga z:gb z:gc x:z:ga x:z:gb x:z:gc",
+    "x:z + x:g": "1 x:z x:gb x:gc",
+    "x:g + x:z": "1 x:ga x:gb x:gc x:z",
+    "x:z + x:g + x:h": "1 x:z x:gb x:gc x:hv",
+    "0 + x:z + x:g + x:h": "x:z x:ga x:gb x:gc x:hv",
+    "0 + x:g + x:z:h": "x:ga x:gb x:gc x:z:hu x:z:hv",
+    "x:g + g:h": "1 x:ga x:gb x:gc ga:hv gb:hv gc:hv",
+    "x:z + x:g + x:g:h": "1 x:z x:gb x:gc x:ga:hv x:gb:hv x:gc:hv",
+    "x:z:h + x:g:h": "1 x:z:hu x:z:hv x:hu:gb x:hv:gb x:hu:gc x:hv:gc",
+    "(x + g + h)^2 - x - g": "1 hv x:ga x:gb x:gc x:hv gb:hv gc:hv",
+}
+
+
+def r_column(name, frame):
+    parts = [part for part in name.split(":") if part != "1"]
+    values = [frame[part] if part in frame else frame[part[0]] == part[1] for part in parts]
+    return np.prod([np.ones(len(frame)), *values], axis=0)
+
+
+@pytest.mark.parametrize("formula", R_COLUMNS)
+def test_the_columns_are_those_of_r_and_take_its_coefficients(formula):
+    names = R_COLUMNS[formula].split()
+    values = {"(Intercept)" if name == "1" else name: i + 1.0 for i, name in enumerate(names)}
+    problem = made(formula, parameters=values)
+    ours, frame = matrix(problem)
+    theirs = np.column_stack([r_column(name, frame) for name in names])
+    np.testing.assert_allclose(ours @ problem.parametric.theta, theirs @ list(values.values()))
+
+
+def test_columns_that_are_redundant_in_r_are_left_out():
+    ours, frame = matrix(made("x:z + x:g + h:factor(w)"))
+    theirs = [r_column(name, frame) for name in ("x:z", "x:gb", "x:gc")]
+    theirs += [(frame["h"] == h) & (frame["w"] == w) for h in "uv" for w in (1, 2, 4)]
+    ranks = [np.linalg.matrix_rank(a) for a in (ours, np.column_stack([ours, *theirs]))]
+    assert [ours.shape[1], *ranks] == [9, 9, 9]
+
+
+@pytest.mark.parametrize(
+    ("levels", "ref", "reference", "warns"),
+    [
+        ([0, 1, 2], "1", 0, True),
+        ([0, 1, 2], "'1'", 1, False),
+        ([1, 2, 4], "3L", 4, False),
+        ([4, 2, 1], "1", 1, False),
+        ([10, 20, 40], "20", 20, False),  # no position, so it can only be the level
+        (["a", "b", "c"], "2", "b", False),
+    ],
+)
+def test_a_number_as_relevels_ref_is_a_position(levels, ref, reference, warns):
+    problem = made(f"relevel(factor(v), ref = {ref})", {"v": {"levels": levels}})
+    ours, frame = matrix(problem)
+    assert set(frame["v"][ours.sum(axis=1) == 1]) == {reference}
+    assert bool(problem.notes) == warns
+
+
+def test_a_value_for_a_reference_level_is_explained():
+    with pytest.raises(forlion.InputError, match="reference level no column"):
+        made("x:z + x:g", parameters={f"x:g[{level}]": 1 for level in "abc"})
+
+
+def test_a_position_among_levels_that_r_would_sort_is_refused():
+    with pytest.raises(forlion.InputError, match="low as listed, but high in R's"):
+        made("relevel(v, ref = 1)", {"v": {"levels": ["low", "high"]}})
+
+
+@pytest.mark.parametrize(
+    ("formula", "note"),
+    [
+        ("x:z + x:g", "add x to the formula"),
+        ("x*z %in% g", "write (a*b) %in% g"),
+        ("(1 + x):g", "R ignores that 1"),
+        ("x:I(h == 'u')", "for that model, add x."),
+        ("x*I(h == 'u') + (1 + z)*g + x %in% g", ""),
+    ],
+)
+def test_a_note_says_where_programs_differ(formula, note):
+    said = " ".join(made(formula).notes)
+    assert note in said and bool(said) == bool(note)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +201,7 @@ def test_parameters_may_be_named_as_r_prints_them():
         ("~ x | x", "groups"),
         ("~ x + poly(x, 2)", "comes twice"),
         ("~ 0 + poly(x, 2)", "raw = TRUE"),
+        ("~ z:w + z:g + z:poly(x, 2)", "unless the model has z too"),
         ("~ scale(x)", "centre"),
         ("~ C(g, Sum)", "treatment coding"),
         ("~ x*offset(z)", "offset"),

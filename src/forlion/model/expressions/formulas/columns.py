@@ -1,6 +1,8 @@
 """The columns of a formula's model matrix, each as arithmetic for our own parser.
 
-formulaic chooses the contrasts, but never sees the user's expressions: it would run them.
+The model is R's. Wherever formulaic builds that same model, the columns are formulaic's, since
+problem files know the parameters by its names. It never sees the user's expressions: it would run
+them.
 """
 
 import itertools
@@ -9,7 +11,15 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from forlion.errors import InputError
+from forlion.errors import InputError, listing
+from forlion.model.expressions.formulas.coding import (
+    Block,
+    Effect,
+    dummy_coding,
+    full_rank,
+    r_coding,
+    span,
+)
 from forlion.model.expressions.formulas.terms import Expansion, Term, sides
 from forlion.model.expressions.formulas.variables import (
     Variable,
@@ -20,6 +30,9 @@ from forlion.model.expressions.formulas.variables import (
 from forlion.model.expressions.parser import NAME, PARAMETER_MARK
 from forlion.model.expressions.predictors import MAX_PARAMETERS
 from forlion.model.region.region import Region
+
+_MAX_DUMMIES = int(math.log2(MAX_PARAMETERS))  # more in one term would pass that limit
+_TOO_MANY = f"it has more than the limit of {MAX_PARAMETERS} columns; remove terms"
 
 
 class Column(NamedTuple):
@@ -61,8 +74,17 @@ def read_formula(text: str, region: Region) -> Formula:
             offsets += named[term[0]].columns.values()
         else:
             raise InputError(f"{':'.join(term)}: an offset cannot be crossed; add it with +")
-    notes += _raw_powers(terms, named)
-    columns = _columns(terms, named)
+    _require_few_columns(terms, named)
+    levels = {name: len(v.factor.levels) for name, v in named.items() if v.factor}
+    blocks = r_coding(terms, levels)
+    effects = span(blocks)
+    notes += [variable.note for variable in named.values() if variable.note]
+    notes += _raw_powers(blocks, effects, named) + _comparisons(terms, levels, effects, named)
+    if smaller := _left_out_by_r(terms, levels, effects):
+        notes += smaller
+        columns = _columns(full_rank(blocks), named)
+    else:
+        columns = _columns(_formulaic_coding(terms, levels), named)
     used = {column.term for column in columns.values()}
     notes += [
         f"The term {':'.join(term)} has no parameter, since a factor in it has one level."
@@ -72,17 +94,24 @@ def read_formula(text: str, region: Region) -> Formula:
     return Formula(response, columns, offsets, notes)
 
 
-def _raw_powers(terms: list[Term], variables: dict[str, Variable]) -> list[str]:
+def _spelled(term: Term, effect: Effect) -> str:
+    return ":".join(name for name in term if name in effect)
+
+
+def _raw_powers(
+    blocks: list[Block], effects: set[Effect], variables: dict[str, Variable]
+) -> list[str]:
     """Raw powers span what R's centred ones do only beside the term that they multiply."""
-    sets, notes = [set(term) for term in terms], []
-    for term in terms:
-        for name in (name for name in term if variables[name].role == "orthogonal"):
-            rest = set(term) - {name}
-            if not any(rest <= s and all(variables[v].factor for v in s - rest) for s in sets):
-                raise InputError(
-                    f"{':'.join(term)} depends on the data's centre unless the model has "
-                    f"{':'.join(sorted(rest)) or 'an intercept'} too; add that, or raw = TRUE"
-                )
+    notes = []
+    for block in blocks:
+        for name in (name for name in block.term if variables[name].role == "orthogonal"):
+            for rest in (effect - {name} for effect in reversed(block.effects())):
+                if rest not in effects:
+                    raise InputError(
+                        f"{':'.join(block.term)} depends on the data's centre unless the model has "
+                        f"{_spelled(block.term, rest) or 'an intercept'} too; add that, or "
+                        "raw = TRUE"
+                    )
             notes.append(
                 f"{name} is taken as plain powers. The model is R's, but the parameters are not "
                 "those of its orthogonal polynomials."
@@ -90,13 +119,35 @@ def _raw_powers(terms: list[Term], variables: dict[str, Variable]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _columns(terms: list[Term], variables: dict[str, Variable]) -> dict[str, Column]:
-    import pandas as pd
-    from formulaic import Formula as Contrasts  # both are slow to import
+def _left_out_by_r(terms: list[Term], levels: dict[str, int], effects: set[Effect]) -> list[str]:
+    """A warning for each term that R's coding makes smaller than a dummy for every level would."""
+    notes = []
+    for block in dummy_coding(terms, levels):
+        if missing := [_spelled(block.term, e) for e in block.effects() if e not in effects]:
+            notes.append(
+                f"Warning: as in R, {':'.join(block.term)} has no column for a reference level, "
+                "so the model depends on which level that is. For a column at every level, as in "
+                f"patsy and formulaic, add {' + '.join(missing)} to the formula."
+            )
+    return notes
 
-    too_many = InputError(f"it has more than the limit of {MAX_PARAMETERS} columns; remove terms")
-    used = [variables[name] for name in dict.fromkeys(name for term in terms for name in term)]
-    sizes = {v.name: len(v.factor.levels) if v.factor else len(v.columns) for v in used}
+
+def _comparisons(
+    terms: list[Term], levels: dict[str, int], effects: set[Effect], variables: dict[str, Variable]
+) -> list[str]:
+    """A comparison is one column of 0 and 1 here. To R it has two levels, which may add columns."""
+    logical = {name: 2 for name, variable in variables.items() if variable.role == "logical"}
+    return [
+        f"In {':'.join(block.term)}, a comparison counts as 1 or 0. R would add a column for "
+        f"where it is false; for that model, add {_spelled(block.term, missing[0]) or 1}."
+        for block in (r_coding(terms, levels | logical) if logical else ())
+        if len(block.dummies) <= _MAX_DUMMIES
+        and (missing := [effect for effect in block.effects() if effect not in effects])
+    ]
+
+
+def _require_few_columns(terms: list[Term], variables: dict[str, Variable]) -> None:
+    sizes = {n: len(v.factor.levels) if v.factor else len(v.columns) for n, v in variables.items()}
     # However it is coded, a model has at least the full product of any one term.
     least = sum(
         math.prod(max(sizes[name] - bool(variables[name].factor), 1) for name in term)
@@ -107,47 +158,69 @@ def _columns(terms: list[Term], variables: dict[str, Variable]) -> dict[str, Col
         default=1,
     )
     if max(least, widest) > MAX_PARAMETERS:
-        raise too_many
+        raise InputError(_TOO_MANY)
+
+
+def _formulaic_coding(terms: list[Term], levels: dict[str, int]) -> list[Block]:
+    """Read from the names that formulaic gives to the columns of stand-in variables."""
+    import pandas as pd
+    from formulaic import Formula as Contrasts  # both are slow to import
+
     if not terms:
-        return {}
-    stand_ins = {v.name: f"v{i}" for i, v in enumerate(used)}
+        return []
+    used = list(dict.fromkeys(name for term in terms for name in term))
+    stand_ins = {name: f"v{i}" for i, name in enumerate(used)}
     frame = {
-        stand_ins[v.name]: pd.Categorical([0], range(sizes[v.name])) if v.factor else [1.0]
-        for v in used
+        stand_ins[name]: pd.Categorical([0], range(levels[name])) if name in levels else [1.0]
+        for name in used
     }
     plain = [":".join(stand_ins[name] for name in term) or "1" for term in terms]
     matrix = Contrasts(plain).get_model_matrix(pd.DataFrame(frame, index=[0]))
-    columns: dict[str, Column] = {}
+    blocks = []
     for term, structure in zip(terms, matrix.model_spec.structure, strict=True):
         for column in structure.columns:
-            found = re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", column)
-            choices = [_pieces(used[int(i)], contrast, level) for i, contrast, level in found]
-            for pieces in itertools.product(*choices):
+            found = re.findall(r"v(\d+)(\[\d)?", column)
+            dummies = frozenset(used[int(i)] for i, is_dummy in found if is_dummy)
+            blocks.append(Block(term, tuple(used[int(i)] for i, _ in found), dummies))
+    return list(dict.fromkeys(blocks))
+
+
+def _columns(blocks: list[Block], variables: dict[str, Variable]) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for block in blocks:
+        parts = [variables[name] for name in block.variables]
+        # The first categorical variable changes fastest, and the columns of a poly() faster still.
+        choices = [_levels(v, v.name in block.dummies) for v in reversed(parts)]
+        for chosen in itertools.product(*choices):
+            for pieces in itertools.product(*reversed(chosen)):
                 name = ":".join(name for name, _ in pieces).replace("`", "") or "Intercept"
                 if name in columns:
                     raise InputError(f"the column {name} comes twice; keep one of its terms")
                 arithmetic = "*".join(text for _, text in pieces) or "1"
-                columns[name] = Column(":".join(term) or "Intercept", arithmetic)
+                columns[name] = Column(":".join(block.term) or "Intercept", arithmetic)
                 if len(columns) > MAX_PARAMETERS:
-                    raise too_many
+                    raise InputError(_TOO_MANY)
     return columns
 
 
-def _pieces(variable: Variable, contrast: str, index: str) -> list[tuple[str, str]]:
+def _levels(variable: Variable, dummies: bool) -> list[list[tuple[str, str]]]:
+    """The names and arithmetic of a variable's columns, by level. A numeric one has one group."""
     if variable.factor is None:
-        return list(variable.columns.items())
-    levels = list(variable.factor.levels)
-    levels.insert(0, levels.pop(variable.reference))
-    level = levels[int(index)]
-    label = float(level) if isinstance(level, float) else level
-    return [(f"{variable.name}[{contrast}{label}]", indicator(variable.factor.name, label))]
+        return [list(variable.columns.items())]
+    labels = [float(v) if isinstance(v, float) else v for v in variable.factor.levels]
+    reference = labels.pop(variable.reference)
+    mark = "" if dummies else "T."
+    return [
+        [(f"{variable.name}[{mark}{label}]", indicator(variable.factor.name, label))]
+        for label in ([reference, *labels] if dummies else labels)
+    ]
 
 
 def match_parameters(given: Mapping[str, float], names: tuple[str, ...]) -> dict[str, float]:
     """Values under our names, where they came as R prints them: (Intercept), sexM, I(x^2)."""
 
     def loose(name: str) -> frozenset[str]:
-        name = name.replace("(Intercept)", "Intercept").replace("**", "^")
+        name = name.replace("(Intercept)", "Intercept").replace("**", "^").replace(")TRUE", ")")
         name = re.sub(r"(?<=[.\[])-?\d[\d.eE+-]*(?=\])", lambda m: _canonical(m[0]), name)
         return frozenset(re.sub(r"\[T\.|[\s\[\]`'\"]", "", name).split(":"))
 
@@ -157,11 +230,27 @@ def match_parameters(given: Mapping[str, float], names: tuple[str, ...]) -> dict
     out: dict[str, float] = {}
     for name, value in given.items():
         near = by_key.get(loose(name), [])
+        if not near:
+            _refuse_reference_level(name, names)
         ours = near[0] if len(near) == 1 and name not in names else name
         if ours in out:
             raise InputError(f"parameters: {ours} is given twice; keep one")
         out[ours] = value
     return out
+
+
+def _refuse_reference_level(name: str, names: tuple[str, ...]) -> None:
+    """Explain a value for a level of a term whose other levels are contrasts."""
+
+    def term(name: str) -> str:
+        return re.sub(r"\[[^\]]*\]", "[]", name)
+
+    if others := [other for other in names if "[T." in other and term(other) == term(name)]:
+        raise InputError(
+            f"parameters: unknown parameter {name!r}; the term has only {listing(others)}, since "
+            "R's rules give its reference level no column. `forlion fit --show-model` on the "
+            "problem without `parameters` prints the model"
+        )
 
 
 def _canonical(number: str) -> str:

@@ -1,7 +1,8 @@
 """The algebra of a formula's right side, as R has it, but no term vanishes in silence.
 
 sum     = [sign] product {sign product}
-product = cross {("*" | "/" | "%in%") cross}
+product = nested {("*" | "/") nested}
+nested  = cross {"%in%" cross}
 cross   = power {":" power}
 power   = atom [("^" | "**") whole number]
 atom    = variable | "." | "0" | "1" | "(" sum ")"
@@ -143,13 +144,11 @@ class Expansion:
         return kept
 
     def _product(self, depth: int) -> list[Term]:
-        left = self._cross(depth)
-        while sign := self._take("*", "/", "%in%"):
-            right = self._cross(depth)
+        left = self._nested(depth)
+        while sign := self._take("*", "/"):
+            right = self._nested(depth, after=sign)
             if sign == "*":
                 left = _distinct([*left, *right, *self._times(left, right, sign)])
-            elif sign == "%in%":
-                left = self._times([_joined(right)], left, sign)
             else:
                 nested = self._times([_joined(left)], right, sign)
                 self.notes.append(
@@ -157,6 +156,17 @@ class Expansion:
                     "A division goes inside I()."
                 )
                 left = _distinct(left + nested)
+        return left
+
+    def _nested(self, depth: int, after: str = "") -> list[Term]:
+        left = self._cross(depth)
+        while self._take("%in%"):
+            left = self._times([_joined(self._cross(depth))], left, "%in%")
+            if after:
+                self.notes.append(
+                    f"As in R, %in% binds tighter than {after}, so a{after}b %in% g is "
+                    f"a{after}(b %in% g). To nest both, write (a{after}b) %in% g."
+                )
         return left
 
     def _cross(self, depth: int) -> list[Term]:
@@ -168,6 +178,11 @@ class Expansion:
     def _times(self, left: list[Term], right: list[Term], sign: str) -> list[Term]:
         if [()] in (left, right):
             raise InputError(f"1 is the intercept, so {sign} loses it; put arithmetic inside I()")
+        if sign != "*" and () in (*left, *right):
+            self.notes.append(
+                f"Warning: a 1 in brackets beside {sign} is multiplied out, so that (1 + x):g is "
+                "g + x:g. R ignores that 1. Write the terms out to settle it."
+            )
         others = set(_joined(right))
         for name in [name for name in _joined(left) if name in others][:1]:
             rule = f"{name}{sign}{name} is just {name} in a formula; its square is I({name}^2)"

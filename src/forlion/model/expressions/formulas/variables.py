@@ -7,8 +7,10 @@ import re
 import warnings
 from typing import NamedTuple
 
+import numpy as np
+
 from forlion.errors import InputError, unknown
-from forlion.model.expressions.formulas.terms import call
+from forlion.model.expressions.formulas.terms import call, split_outside
 from forlion.model.expressions.parser import NAME, NUMBER
 from forlion.model.expressions.predictors import MAX_PARAMETERS
 from forlion.model.region.factors import Discrete, Level
@@ -29,7 +31,8 @@ class Variable(NamedTuple):
     columns: dict[str, str]  # {name: arithmetic}; empty for a categorical variable
     factor: Discrete | None = None
     reference: int = 0  # the level that the others are compared with
-    role: str = ""  # offset, or orthogonal: a poly() that R would centre on the data
+    role: str = ""  # offset; logical, a comparison; or orthogonal, a poly() that R would centre
+    note: str = ""
 
 
 def quoted(name: str) -> str:
@@ -90,7 +93,9 @@ def read_variable(code: str, region: Region) -> Variable:
         return _surface(name, function, [_numeric(text, region) for text in arguments])
     if function == "offset" and len(arguments) == 1:
         return Variable(name, {name: f"({arguments[0]})"}, role="offset")
-    return Variable(name, {name: f"({code})"})
+    inner = arguments[0] if function == "I" else code
+    is_logical = len(split_outside(inner, "=")) > 1
+    return Variable(name, {name: f"({code})"}, role="logical" if is_logical else "")
 
 
 def _categorical(name: str, code: str, region: Region) -> Variable:
@@ -112,14 +117,35 @@ def _categorical(name: str, code: str, region: Region) -> Variable:
         level: Level | None = None
         if re.fullmatch(r""""[^"]*"|'[^']*'""", option):
             level = option[1:-1]
-        elif re.fullmatch(f"-?{NUMBER}", option):
-            level = float(option)
+        elif re.fullmatch(f"-?{NUMBER}L?", option):
+            level = float(option.removesuffix("L"))
+            if function != "Treatment" and level in range(1, len(factor.levels) + 1):
+                return _by_position(name, factor, int(level))
         if level is not None:
             return Variable(name, {}, factor, factor.codes.tolist().index(factor.code(level)))
     raise InputError(
         f"{name}: only treatment coding is supported; list the levels in order under `factors`, "
         f'use relevel({factor.name}, ref = "{factor.levels[-1]}"), or write a predictor'
     )
+
+
+def _by_position(name: str, factor: Discrete, position: int) -> Variable:
+    """R's relevel takes a number for a position among the sorted levels."""
+    labels = [str(level).casefold() for level in factor.levels]
+    index = int(np.argsort(labels if factor.is_text else factor.codes)[position - 1])
+    level = factor.levels[index]
+    if factor.is_text and index != position - 1:
+        raise InputError(
+            f"{name}: level {position} is {factor.levels[position - 1]} as listed, but {level} in "
+            f'R\'s alphabetical order; name it, as in ref = "{level}"'
+        )
+    is_other_level = str(position) in labels or position in factor.levels
+    note = (
+        f"Warning: as in R, the number in {name} is a position, so the reference level is "
+        f'{level}. For the level {position}, write ref = "{position}".'
+    )
+    differs = is_other_level and level not in (position, str(position))
+    return Variable(name, {}, factor, index, note=note if differs else "")
 
 
 def _numeric(code: str, region: Region) -> tuple[str, str]:
