@@ -37,6 +37,11 @@ def saved(tmp_path):
         ("", "x,r,m|0,1,4|1,4,5"),
         ("", "x,No. exposed,No. dead|0,4,1|1,5,4"),
         ("", "x,NumInsects,numdead|0,4,1|1,5,4"),
+        ("", "x,painfree,ntrt|0,1,4|1,4,5"),
+        ("", "x,N_pat,relief|0,4,1|1,5,4"),
+        ("", "x,better,numSubj|0,1,4|1,4,5"),
+        ("", "x,better,n.per.group|0,1,4|1,4,5"),
+        ("", "x,better,Out of|0,1,4|1,4,5"),
         ("", "x,ncontrols,ncases|0,3,1|1,1,4"),
         ("", "x,no,yes|0,3,1|1,1,4"),
         ("", "x,unaffected,affected|0,3,1|1,1,4"),
@@ -99,6 +104,35 @@ def test_a_doubt_shows_the_flag_that_settles_it(saved, text, flags, options):
     found = forlion.fit(case(), saved(text), **options)
     assert found.parameters == pytest.approx(RIGHT)
     assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    "names", ["b,k", "dead,infected", "survived,k", "failures,demands", "dead,No. of bugs"]
+)
+def test_a_second_count_that_may_be_the_total_is_refused(saved, names):
+    path, (events, total) = saved(f"x,{names}|0,1,4|1,4,5"), names.split(",")
+    with pytest.raises(forlion.InputError, match=f"never below.*--response {events} --trials"):
+        forlion.fit(case(), path)
+    found = forlion.fit(case(), path, response=events, trials=total)
+    assert found.parameters == pytest.approx(RIGHT)
+
+
+def test_an_event_after_what_may_be_its_total_is_refused(saved):
+    with pytest.raises(forlion.InputError, match="--response dead --trials k"):
+        forlion.fit(case(), saved("x,k,dead|0,4,1|1,5,4"))
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["dead,alive", "sick,healthy", "alive,dead", "bad,good", "fail,pass", "y1,y2", "cured,uncured"],
+)
+def test_names_of_outcomes_say_that_the_greater_count_is_no_total(saved, names):
+    data = read_observations(saved(f"x,{names}|0,1,4|1,4,5"), case())
+    assert data.y.tolist() == [[1, 4], [4, 5]]
+
+
+def test_counts_with_a_constant_sum_are_no_total(saved):
+    assert read_observations(saved("x,a,b|0,1,9|1,4,6"), case()).y.tolist() == [[1, 4], [9, 6]]
 
 
 def test_two_plain_counts_keep_their_order(saved):

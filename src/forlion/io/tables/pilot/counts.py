@@ -101,21 +101,18 @@ def _total(columns: Columns, found: list[str], totals: list[str]) -> str:
 def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
     """Of two counts the first is the event, unless its name denies the second."""
     first, second = parts
-    if words.denies(first, second) and not columns.model.categories:
-        return [second, first]
-    if words.denies(second, first) or (words.is_event(first) and words.is_opposite(second)):
+    swapped = words.denies(first, second) and not columns.model.categories
+    ordered = [second, first] if swapped else parts
+    if not has_total and not _is_constant(columns.values(first) + columns.values(second)):
+        for whole, part in parts[::-1], parts:
+            may_be_total = columns.is_count(whole) and columns.covers(whole, parts)
+            if may_be_total and not words.is_outcome_beside(whole, part):
+                _doubt(columns, ordered, whole, part, comes_last=whole == second)
+                return ordered
+    if swapped or words.denies(second, first):
+        return ordered
+    if words.is_event(first) and words.is_opposite(second):
         return parts
-    sums = columns.values(first) + columns.values(second)
-    if not (
-        has_total
-        or words.denies(first, second)
-        or _is_constant(sums)
-        or any(map(words.is_opposite, parts))
-    ):
-        for whole, part in parts, parts[::-1]:
-            if columns.is_count(whole) and columns.covers(whole, parts):
-                _doubt(columns, parts, whole, part)
-                return parts
     columns.warn(
         f"{first} is read as the event, and {second} as its absence, by their order alone. "
         f"For the reverse, say {flag('response', second, first)}"
@@ -123,18 +120,24 @@ def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
     return parts
 
 
-def _doubt(columns: Columns, parts: list[str], whole: str, part: str) -> None:
-    """One count is never below the other, so it may be the total."""
+def _doubt(columns: Columns, parts: list[str], whole: str, part: str, comes_last: bool) -> None:
+    """One count is never below the other, so it may be the total.
+
+    Totals usually follow their events. A first column that is the greater is more often a common
+    event, so that reading stands, with a warning, unless something else speaks against it.
+    """
     other = out_of(part, whole)
     if not columns.is_count(part):
         raise columns.unclear(parts, _TWO, f"if {part} is a share of {whole}, say {other}")
-    if _is_constant(columns.values(whole)):
-        raise InputError(
-            f"{columns.table.source}: {whole} may be a count or the number of trials; say "
-            f"{flag('response', *parts)} for the one, or {other} for the other"
-        )
     if columns.is_label(part):
         other += f"; if it counts units, {flag('frequency', whole)}; else {flag('response', part)}"
+    names_event = words.is_event(part) and not words.is_event(whole)
+    if comes_last or names_event or _is_constant(columns.values(whole)):
+        raise InputError(
+            f"{columns.table.source}: {whole} is never below {part}, so it may be a count or the "
+            f"number of trials. If it is a count, say {flag('response', *parts)}, with the event "
+            f"first. If it is the total, say {other}"
+        )
     columns.warn(
         f"{parts[0]} and {parts[1]} are read as events and non-events, but {whole} is never below "
         f"{part}. If it is the total, say {other}"

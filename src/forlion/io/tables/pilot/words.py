@@ -15,7 +15,15 @@ _TOTALS = _SURE_TOTALS | _set(
     "number num nr ni nn m tot totals trial nobs samplesize groupsize batchsize littersize atrisk "
     "denominator denom attempts examined inspected sampled screened treated dosed assayed sown "
     "planted enrolled subjects patients animals individuals insects beetles flies larvae mice rats "
-    "fish seeds plants eggs items samples all sum"
+    "fish seeds plants eggs items samples all sum outof denomin sampsize sampsz armsize cohortsize "
+    "clustersize lotsize nsize ntot ntotal randomized randomised evaluable evaluated participants "
+    "people persons respondents volunteers challenged inoculated observations tries tests"
+)
+# These name a total only after a word for a count, as in ntrt, n_pat or NumSubj.
+_COUNTED_TOTALS = _set(
+    "trt treat treatment pat pats pt pts patient sub subs subj subjs subject exp expo expos rand "
+    "eval enr enrol test tri try trl samp sample obs ind indiv anim animal unit item risk grp "
+    "group arm cohort dose pergroup perdose perarm rep reps replicates itt start initial"
 )
 _EVENTS = _set(
     "event events success successes dead died death deaths killed kill affected responders "
@@ -26,6 +34,12 @@ _EVENTS = _set(
 # Beside another count, these are its complement. The second kind is often the event itself.
 _DENIALS = _set("failure failures no none negative negatives neg controls absent misses false")
 _OPPOSITES = _set("alive live living survived surviving survivors healthy well")
+# These name an outcome too, though not which one is the event.
+_OUTCOMES = _set(
+    "fail fails failed pass passes passed good bad ok normal abnormal sound intact miss missed "
+    "loss losses lost win wins won wrong incorrect accepted rejected conforming censored surv "
+    "survive survival rest remaining remainder other others heads tails"
+)
 _RESPONSES = _set("y response outcome result")
 _SURE_FREQUENCIES = _set("freq frequency frequencies count counts")
 _FREQUENCIES = _set(
@@ -64,7 +78,10 @@ def is_total(name: str, surely: bool = False) -> bool:
         return fold(name) in _SURE_TOTALS
     parts = words(name).split()
     whole = "total" in parts and not (_EVENTS | _OPPOSITES | _DENIALS).intersection(parts)
-    return whole or name.strip() in ("No.", "#") or not _TOTALS.isdisjoint(_stems(name))
+    if whole or name.strip() in ("No.", "#") or not _TOTALS.isdisjoint(_stems(name)):
+        return True
+    counted = _stems(name) - {"".join(parts)}
+    return not _COUNTED_TOTALS.isdisjoint(counted)
 
 
 def is_event(name: str) -> bool:
@@ -86,6 +103,24 @@ def is_opposite(name: str) -> bool:
 def are_complements(name: str, other: str) -> bool:
     opposed = (is_event(name) and is_opposite(other)) or (is_opposite(name) and is_event(other))
     return opposed or denies(name, other) or denies(other, name)
+
+
+def is_outcome_beside(name: str, other: str) -> bool:
+    """Whether the names say that this count is an outcome, and so is not the other's total."""
+    text, beside = words(name), words(other)
+    if text[:-1] == beside[:-1] and re.search(r"\d$| .$", text):  # y1 and y2, or type A and type B
+        return True
+    if {text.removesuffix("s"), beside.removesuffix("s")} == {"male", "female"}:
+        return True
+    if is_event(name):  # of two events, one may be part of the other, as deaths are of cases
+        return not is_event(other) or denies(other, name)
+    named = not (_OPPOSITES | _DENIALS | _OUTCOMES).isdisjoint(_stems(name))
+    negation = any(
+        a.replace(" ", "") == no + b.replace(" ", "")
+        for a, b in ((text, beside), (beside, text))
+        for no in ("no", "non", "not", "un", "in")
+    )
+    return named or negation or denies(name, other) or bool(re.match("non|not |without ", text))
 
 
 def is_response(name: str) -> bool:
