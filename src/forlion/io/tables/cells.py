@@ -14,11 +14,11 @@ import numpy as np
 
 from forlion.errors import InputError
 from forlion.io.files import decode, read_bytes
+from forlion.io.tables.markup import Markup, Place, read_markup
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED = 100_000_000
 MAX_CELLS = 4_000_000
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
 class Percent(str):
@@ -44,6 +44,8 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     name: str = ""
     quotes_first: bool = False  # as R does its row names
+    hidden: bool = False
+    markup: Markup | None = None
 
 
 def sheets(path: Path) -> list[Sheet]:
@@ -78,37 +80,36 @@ def _worksheets(data: bytes, path: Path) -> list[Sheet]:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
             raise ValueError(f"it unpacks past the limit of {MAX_UNPACKED // 10**6} MB")
-        has_formulas = any(_FORMULA.search(archive.read(name)) for name in archive.namelist())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            book, *sources = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-                for values in (True, False)[: 1 + has_formulas]
-            )
-        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        markups = read_markup(archive)
     except Exception as error:  # openpyxl raises many kinds
         raise InputError(f"{path}: not a readable xlsx file: {error}") from None
 
-    def rows(title: str) -> Iterator[tuple[int, list[Any]]]:
+    def rows(sheet: Any, markup: Markup) -> Iterator[tuple[int, list[Any]]]:
         try:
-            views = [source[title] for source in (book, *sources)]
-            for view in views:
-                view.reset_dimensions()  # some writers state them wrongly
-            for line, twins in enumerate(zip(*(view.iter_rows() for view in views)), 1):
-                yield line, [_shown(*cells) for cells in zip(*twins)]
+            sheet.reset_dimensions()  # some writers state them wrongly
+            for line, row in enumerate(sheet.iter_rows(), 1):
+                yield line, [_shown(cell, (line, j), markup) for j, cell in enumerate(row, 1)]
         except Exception as error:
             raise InputError(f"{path}: not a readable xlsx file: {error}") from None
 
-    return [Sheet(rows(title), name=title) for title in visible]
+    found = []
+    for sheet in book.worksheets:
+        markup, hidden = markups.get(sheet.title, Markup()), sheet.sheet_state != "visible"
+        found.append(Sheet(rows(sheet, markup), name=sheet.title, hidden=hidden, markup=markup))
+    return found
 
 
-def _shown(cell: Any, source: Any = None) -> Any:
-    """`source` is the same cell with its formula in place of its value."""
+def _shown(cell: Any, place: Place, markup: Markup) -> Any:
     value = cell.value
+    # A formula that gives empty text has no value either, but it has a type.
+    empty = value is None and cell.data_type == "n"
+    if place in markup.formulas and (empty or place in markup.uncalculated):
+        return Uncomputed(markup.formulas[place])
     if value is None:
-        # A formula that gives empty text has no value either, but it has a type.
-        lost = source is not None and source.data_type == "f" and cell.data_type == "n"
-        return Uncomputed(source.value if isinstance(source.value, str) else "=") if lost else None
+        return None
     if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return Percent.of(value)
     return value

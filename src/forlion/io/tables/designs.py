@@ -123,7 +123,7 @@ def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
     """A column of weights under another name must not be passed over in silence."""
     ignored = []
     for name in table.other_columns(read, numeric=True):
-        cells = [str(cell) for cell in table.cells(name)]
+        cells = [str(cell) for cell in table.column(table.header.index(name))]
         if fold(name) in ("run", "order", "id", "no", "row") and len(set(cells)) == len(cells):
             continue
         if difflib.get_close_matches(fold(name), _WEIGHT_LIKE, cutoff=0.8):

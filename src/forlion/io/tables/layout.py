@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from forlion.errors import InputError, listing
 from forlion.io.tables.cells import MAX_CELLS, Sheet, Uncomputed, clean, sheets
+from forlion.io.tables.markup import Markup
 
 Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
 
@@ -42,8 +43,12 @@ def find_table(path: Path, expected: Sequence[str]) -> Found:
         try:
             readings += _read_head(sheet, wanted)
         except InputError as error:
-            failures.append(error)
-    most = max((reading.matches for reading in readings), default=0)
+            failures += [error] * (not sheet.hidden)
+    most = max((reading.matches for reading in readings if not reading.sheet.hidden), default=0)
+    hidden = [r.sheet.name for r in readings if r.sheet.hidden and r.matches >= most]
+    readings = [reading for reading in readings if not reading.sheet.hidden]
+    if hidden and not most:
+        raise InputError(f"{path}: the table is on the hidden sheet {hidden[0]}; unhide it")
     if failures and most < min(2, len(wanted)):
         raise failures[0]
     if not most:
@@ -62,7 +67,34 @@ def find_table(path: Path, expected: Sequence[str]) -> Found:
     if aside:
         shown = listing((f"{line} ({_start(row)})" for line, row in sorted(aside)), 4)
         notes.append(f"Set aside as a total or a note: line{'s' * (len(aside) > 1)} {shown}.")
+    if hidden:
+        notes.append(
+            f"Warning: the sheet {best.sheet.name} is read, and not the hidden {listing(hidden)} "
+            "with such a table too."
+        )
+    if best.sheet.markup:
+        notes += _unseen(header, [line for line, _ in rows], best.sheet.markup)
     return Found(header, rows, best.sheet.delimiter, notes)
+
+
+def _unseen(header: list[Any], lines: list[int], markup: Markup) -> list[str]:
+    """Notes on what is read, though a spreadsheet program would show something else."""
+    notes, names = [], {j: str(name) for j, name in enumerate(header, 1) if name != ""}
+    if rows := [line for line in lines if line in markup.hidden_rows]:
+        notes.append(
+            f"Warning: hidden or filtered rows are read like the others: line"
+            f"{'s' * (len(rows) > 1)} {listing(rows, 12)}. To leave a row out, delete it."
+        )
+    if columns := [name for j, name in names.items() if j in markup.hidden_columns]:
+        notes.append(f"Hidden columns are treated like the others: {listing(columns)}.")
+    read = set(lines)
+    zeros = {j for line, j in markup.doubtful if line in read}
+    if columns := [name for j, name in names.items() if j in zeros]:
+        notes.append(
+            f"Warning: formulas in {listing(columns)} store 0, and may never have been calculated. "
+            "If 0 is wrong, recalculate the file in a spreadsheet program and save it again."
+        )
+    return notes
 
 
 def _start(row: list[Any]) -> str:

@@ -81,7 +81,7 @@ class Table:
             if isinstance(cell, Uncomputed):
                 raise InputError(
                     f"{self.source}: line {line}: {name} is the formula {cell[:40]}, with no "
-                    "stored value; open the file in a spreadsheet program and save it again"
+                    "calculated value; open the file in a spreadsheet program and save it again"
                 )
         return cells
 

@@ -4,10 +4,12 @@ import shlex
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from forlion.errors import InputError, listing
+from forlion.io.tables.cells import Uncomputed
 from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.request import Request, names_in
 from forlion.io.tables.table import Table, is_missing
@@ -56,12 +58,20 @@ class Columns:
             return counting and len(others) > 1 and not beside_yes
         return words.is_bookkeeping(name) or all(map(is_missing, cells))
 
+    def _cells(self, name: str) -> list[Any]:
+        """A share that was never calculated is no error yet: the counts may stand beside it."""
+        if words.is_share(name) and name in self.table.header:
+            cells = self.table.column(self.table.header.index(name))
+            if any(isinstance(cell, Uncomputed) for cell in cells):
+                return [""] * len(cells)
+        return self.table.cells(name)
+
     def _labels(self, name: str) -> set[str]:
-        return {label_of(cell) for cell in self.table.cells(name) if not is_missing(cell)}
+        return {label_of(cell) for cell in self._cells(name) if not is_missing(cell)}
 
     def _values(self, name: str) -> Array:
         """NaN where a value is missing or no number."""
-        given = np.array([not is_missing(cell) for cell in self.table.cells(name)])
+        given = np.array([not is_missing(cell) for cell in self._cells(name)])
         out = np.full(len(given), np.nan)
         try:
             out[given] = self.table.only(given).numbers(name, percent=True)
