@@ -9,6 +9,7 @@ import numpy as np
 
 from forlion.errors import InputError, unknown
 from forlion.fitting.borrowed.derived import derived_column
+from forlion.fitting.borrowed.verify import verify
 from forlion.model.expressions.formulas.columns import as_predictor
 from forlion.model.expressions.formulas.terms import call, split_outside
 from forlion.model.expressions.formulas.variables import bare_name, indicator, quoted
@@ -37,6 +38,14 @@ _PLAIN = {
     "Poisson": ("poisson", "log"),
     "OLS": ("normal", "identity"),
 }
+# Why some classes that look like these are refused, and what to do instead.
+_ADVICE = {
+    ("GEE", "NominalGEE", "OrdinalGEE", "MixedLM"): "its runs are correlated; write the model in a "
+    "problem file with `groups`",
+    ("GLMGam", "PenalizedMixin"): "a penalty is no information from the runs; fit without it",
+    ("WLS", "GLS", "GLSAR"): "its weights are unknown at new settings; choose a family with that "
+    "variance, or write a model of your own",
+}
 _CONTRAST = re.compile(r"(.+?)\[(?:T\.)?(.*)\]")
 _SAME = 1e-9  # the relative difference within which two links or variances are one
 
@@ -62,26 +71,40 @@ def problem_from_glm(results: Any, given: Mapping[str, Factor]) -> Problem:
     theta, text = np.asarray(results.params, dtype=float), as_predictor(columns)
     as_fitted = Predictors(Region(list(seen.values())), [text], names, key="the model's terms")
     codes = {name: _codes(factor, frame[name]) for name, factor in seen.items()}
+    x = np.column_stack(list(codes.values()))
     with np.errstate(all="ignore"):
-        rebuilt = as_fitted.jacobian(np.column_stack(list(codes.values())), theta)[1][0].T
+        rebuilt = as_fitted.jacobian(x, theta)[1][0].T
     if rebuilt.shape != model.exog.shape or not np.allclose(rebuilt, model.exog):
         raise InputError(
             "the model's columns use a coding that is not supported; write a predictor"
         )
     notes = _require_free(codes, seen, has_formula)
+    is_glm = _class_name(model) == "GLM"
+    notes += tuple(verify(results, ParametricModel(as_fitted, family, theta), x, is_glm))
     region = Region(list((seen | dict(given)).values()))
     terms = Predictors(region, [text], names)
     return Problem(region, ParametricModel(terms, family, theta), notes=notes)
 
 
+def _class_name(model: Any) -> str:
+    """The nearest class of statsmodels itself. What a user's subclass changes is found by value."""
+    theirs = (c for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
+    return next(theirs, type(model)).__name__
+
+
 def _checked_model(results: Any) -> Any:
     model: Any = getattr(results, "model", None)
-    if not hasattr(results, "params") or not (
-        hasattr(model, "family") or type(model).__name__ in _PLAIN
-    ):
+    name = _class_name(results if model is None else model)
+    if model is None or not hasattr(results, "params") or name not in ("GLM", *_PLAIN):
+        advice = [f": {text}" for names, text in _ADVICE.items() if name in names]
         raise InputError(
             "expected the results of fitting a statsmodels GLM, Logit, Probit, Poisson or OLS, "
-            f"not {type(results if model is None else model).__name__}"
+            f"not {name}{''.join(advice)}"
+        )
+    if getattr(results, "k_constr", 0):
+        raise InputError(
+            "a constrained fit has fewer free parameters than columns; build the constraint into "
+            "the formula, as in I(x + z) for equal slopes, and use .fit()"
         )
     inner = type(getattr(results, "_results", results)).__name__
     if "Regularized" in inner or inner.startswith("L1") or getattr(results, "regularized", False):
@@ -197,8 +220,8 @@ def _family(results: Any) -> Family:
         "gamma": {"shape": 1 / scale},
         "inverse_gaussian": {"shape": 1 / scale},
     }
-    if not hasattr(model, "family"):
-        name, link = _PLAIN[type(model).__name__]
+    if _class_name(model) in _PLAIN:
+        name, link = _PLAIN[_class_name(model)]
         return make_family(name, link, **spreads.get(name, {}))
     theirs, kind = model.family, type(model.family).__name__
     if kind not in _FAMILIES:
