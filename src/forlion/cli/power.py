@@ -30,7 +30,7 @@ def power(
         Option(metavar="NAME=VALUE", help="Find the runs for an interval of this half-width."),
     ] = None,
     simulate: Annotated[int, Option(metavar="N", help="Draw and refit so many experiments.")] = 0,
-    seed: Annotated[int, Option(metavar="N", help="For the simulation.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="For all random draws.")] = 0,
     jobs: Annotated[int | None, Option(metavar="N", help="Processes for the simulation.")] = None,
     json: Json = False,
 ) -> None:

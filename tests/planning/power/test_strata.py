@@ -60,5 +60,5 @@ def test_an_unbalanced_design_has_satterthwaites_freedom():
 def test_groups_are_never_ignored():
     with pytest.raises(forlion.InputError, match="group"):
         forlion.power(case(1), SPLIT.drop(columns="group"))
-    with pytest.raises(forlion.InputError, match="needs a normal response"):
-        forlion.power(case(1, family={"family": "poisson"}), SPLIT, simulate=10)
+    with pytest.raises(forlion.InputError, match="multiple of the sheet's 24"):
+        forlion.power(case(1), SPLIT, runs=28, simulate=10)

@@ -10,15 +10,21 @@ from scipy.linalg import qr
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError
+from forlion.fitting.mixed.information import jackknife_error
 from forlion.model.interface import Index
 from forlion.model.problem import Problem
 from forlion.optimality.design import Design
 from forlion.optimality.information import is_singular
 from forlion.planning.power import wald
-from forlion.planning.power.experiments import MAX_MEASUREMENTS, Experiment, IndependentRuns
+from forlion.planning.power.experiments import (
+    MAX_MEASUREMENTS,
+    Experiment,
+    IndependentRuns,
+    MixedRuns,
+)
 from forlion.planning.power.hypotheses import Hypothesis, Quantities, hypotheses
-from forlion.planning.power.precision import precision_of
-from forlion.planning.power.result import Row
+from forlion.planning.power.precision import Precision, is_additive, mixed_model, precision_of
+from forlion.planning.power.result import Information, Row
 from forlion.planning.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
 from forlion.planning.power.strata import GroupedRuns
 from forlion.planning.sheets.starts.rounding import apportion
@@ -72,7 +78,7 @@ class Analysis:
         values, slopes = (part[0] for part in self.quantities.evaluate(self.model.theta[None]))
         # The design may not depend on a parameter, but its power does.
         self.truth = np.where(slopes[np.isnan(given.parametric.theta)].any(axis=0), np.nan, values)
-        self.precision = precision_of(self.problem, design, slopes)
+        self.precision = precision_of(self.problem, design, slopes, question.seed)
         if not self.precision.estimable.any():
             raise InputError("the design is singular, and estimates no parameter or target")
         self.least = -(-self.precision.rank // self.model.terms.q) + self.precision.uses_t
@@ -81,8 +87,8 @@ class Analysis:
         if problem.groups and (self.runs or 0) % problem.groups.size:
             raise InputError(f"--runs must fill whole groups of {problem.groups.size}")
 
-    def row(self, test: Hypothesis) -> Row:
-        precision, runs, columns = self.precision, self.runs, test.columns
+    def row(self, test: Hypothesis, precision: Precision | None = None) -> Row:
+        precision, runs, columns = precision or self.precision, self.runs, test.columns
         value = self.truth[columns[0]] if len(columns) == 1 else math.nan
         row = Row(test.name, test.kind, bool(precision.estimable[columns].all()), _or_none(value))
         if not row.estimable:
@@ -106,9 +112,33 @@ class Analysis:
         testable = runs is not None and row.error_df != 0
         return row._replace(power=power(runs) if runs and testable else None, runs_needed=needed)
 
+    def information(self) -> Information | None:
+        """How the information was computed, where groups keep it from being a closed form."""
+        groups, mixed = self.problem.groups, self.precision.mixed
+        if not groups or groups.ratio == 0 or is_additive(self.model):
+            return None
+        if mixed is None:
+            return Information("fixed_effects_at_zero" if groups.fixed else "first_order")
+        if not (replicates := self.precision.without_each_batch()):
+            return Information("enumeration", mixed.variance_estimated)
+        columns = self.precision.estimable
+        sizes = np.array([np.linalg.norm(one.spread[:, columns], axis=0) for one in replicates])
+        powers = [
+            [self.row(test, one).power or 0 for test in self.hypotheses] for one in replicates
+        ]
+        return Information(
+            "monte_carlo",
+            mixed.variance_estimated,
+            float(jackknife_error(np.log(np.maximum(sizes, TINY))).max()),
+            float(jackknife_error(np.array(powers)).max()),
+        )
+
     def _least_runs(self, suffices: Callable[[int], bool]) -> int | None:
-        groups = self.problem.groups
-        return wald.least_runs(suffices, self.least, groups.size if groups else 1)
+        if (groups := self.problem.groups) is None:
+            return wald.least_runs(suffices, self.least)
+        # A variance between groups cannot be estimated from one of them.
+        least = max(self.least, 2 * groups.size if self.precision.mixed else 0)
+        return wald.least_runs(suffices, least, groups.size)
 
     def runs_for_margins(self) -> dict[str, int | None]:
         margins = self.quantities.by_name(self.question.margin, "--margin", math.inf)
@@ -136,11 +166,18 @@ class Analysis:
             raise InputError("--simulate needs whole runs: give --runs N, or a run sheet")
         if design.runs is not None and self.runs % design.runs.sum() == 0:
             return design.runs * (self.runs // design.runs.sum())
+        if self.problem.groups and design.runs is not None:
+            raise InputError(
+                "--simulate with groups needs --runs to be a multiple of the sheet's "
+                f"{design.runs.sum()}"
+            )
         if self.runs < len(design):
             raise InputError(f"--simulate needs a run at each of the {len(design)} settings")
         return apportion(design.allocation, self.runs)
 
     def simulation(self, rows: list[Row], monitor: Monitor) -> Simulation:
+        if reason := self.why_not_simulated:
+            raise InputError(f"--simulate: {reason}")
         question, runs = self.question, self.whole_runs()
         if np.isnan(self.truth).any():
             raise InputError("--simulate needs a value for every parameter, under `parameters`")
@@ -167,19 +204,42 @@ class Analysis:
         return simulate(trial, question.simulate, question.seed, question.jobs, monitor)
 
     def _experiment(self, runs: Index) -> Experiment:
-        if not self.problem.groups:
-            return IndependentRuns(self.model, self.design.settings, runs, self._free())
-        strata, model = self.precision.strata, self.model
-        if strata is None or not (model.family.constant and model.terms.linear):
-            raise InputError("--simulate with groups needs a normal response and a linear model")
+        groups, precision, model = self.problem.groups, self.precision, self.model
+        linear = is_additive(model) and model.terms.linear
+        if not groups or (groups.ratio == 0 and not linear):
+            return IndependentRuns(model, self.design.settings, runs, self._free())
         assert self.design.runs is not None
-        copies, spare = divmod(int(runs.sum()), size := int(self.design.runs.sum()))
-        if spare or runs.sum() > MAX_MEASUREMENTS:
-            raise InputError(
-                f"--simulate with groups needs --runs to be a multiple of the sheet's {size}, and "
-                f"at most {MAX_MEASUREMENTS:,}"
+        if runs.sum() > MAX_MEASUREMENTS:
+            raise InputError(f"--simulate with groups takes at most {MAX_MEASUREMENTS:,} runs")
+        copies = int(runs.sum() // self.design.runs.sum())
+        if linear:
+            assert precision.strata is not None
+            return GroupedRuns(model.theta, precision.whitener, precision.strata, copies)
+        mixed = mixed_model(self.problem, self.design, precision.whitener)
+        if precision.mixed is None:  # an additive effect, whose first-order information is exact
+            return MixedRuns(mixed, copies, np.eye(precision.rank), groups.size > 1)
+        return MixedRuns(mixed, copies, precision.mixed.root, precision.mixed.variance_estimated)
+
+    @property
+    def why_not_simulated(self) -> str:
+        """What keeps this model and design from being simulated, with the fix, or else nothing."""
+        groups, model = self.problem.groups, self.model
+        if self.only_locally_estimable:
+            return (
+                "this design is singular and its target is nonlinear, so no experiment could be "
+                "fitted; add a few runs at other settings"
             )
-        return GroupedRuns(model.theta, self.precision.whitener, strata, copies)
+        if groups and groups.fixed and not (is_additive(model) and model.terms.linear):
+            return (
+                "fixed groups are simulated only for a normal linear model; give a number as "
+                "groups.variance_ratio"
+            )
+        if reason := self.precision.why_approximate:
+            return (
+                f"the mixed model cannot be fitted, because {reason}; give a smaller "
+                "groups.variance_ratio, or a link without a boundary"
+            )
+        return ""
 
     @property
     def only_locally_estimable(self) -> bool:
@@ -190,11 +250,6 @@ class Analysis:
         return not straight and is_singular(self.model.roots(self.design.settings))
 
     def _free(self) -> np.ndarray:
-        if self.only_locally_estimable:
-            raise InputError(
-                "--simulate: this design is singular and its target is nonlinear, so no experiment "
-                "could be fitted; add a few runs at other settings"
-            )
         rows = self.model.roots(self.design.settings).reshape(-1, self.problem.p)
         order = qr(rows / np.maximum(np.abs(rows).max(axis=0), TINY), mode="r", pivoting=True)[1]
         return np.isin(np.arange(self.problem.p), order[: self.precision.rank])

@@ -7,12 +7,13 @@ import numpy as np
 from forlion.errors import InputError
 from forlion.fitting.estimate import estimate
 from forlion.fitting.likelihood import Likelihood, Observations
+from forlion.fitting.mixed.fit import fit_mixed
+from forlion.fitting.mixed.model import MixedModel
+from forlion.fitting.mixed.responses import draw, draw_groups
 from forlion.model.expressions.parser import PARAMETER_MARK
 from forlion.model.expressions.predictors import Predictors
-from forlion.model.families.glm import NegativeBinomial, PowerVariance
 from forlion.model.interface import Array, Index
 from forlion.model.parametric import ParametricModel
-from forlion.tolerances import TINY
 
 MAX_MEASUREMENTS = 100_000  # in one simulated experiment; counts by category have no limit
 
@@ -39,29 +40,33 @@ class IndependentRuns:
             _with_fixed(model, free), model.family, model.theta[free], None, known
         )
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        family, mean = self.family, self.mean
-        if family.categorical:
-            chances = np.vstack([mean, 1 - mean]).clip(0) if len(mean) == 1 else mean
-            return 1.0 * rng.multinomial(self.runs, (chances / chances.sum(axis=0)).T).T
-        if isinstance(family, NegativeBinomial):
-            mean = rng.gamma(family.shape, mean / family.shape)
-        if isinstance(family, NegativeBinomial) or family.name == "poisson":
-            if mean.max() > 1e18:
-                raise InputError("--simulate: a mean count is past the limit of 1e18")
-            return 1.0 * rng.poisson(mean)
-        assert isinstance(family, PowerVariance)
-        if family.name == "normal":
-            return rng.normal(mean, family.precision**-0.5)
-        if family.name == "gamma":
-            return np.maximum(rng.gamma(family.precision, mean / family.precision), TINY)
-        return np.maximum(rng.wald(np.maximum(mean, TINY), family.precision), TINY)
-
     def __call__(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        found = estimate(self.model, Observations(self.x, self.draw(rng)), thorough=False)
+        data = Observations(self.x, draw(self.family, self.mean, self.runs, rng))
+        found = estimate(self.model, data, thorough=False)
         theta, root = self.theta.copy(), np.zeros((len(self.theta),) * 2)
         theta[self.free], root[np.ix_(self.free, self.free)] = found.model.theta, found.whitener.T
         return theta, root
+
+
+class MixedRuns:
+    """Experiments in `copies` of a design's random groups, fitted by maximum likelihood.
+
+    `root` and `estimate_variance` are as `fit_mixed` takes them.
+    """
+
+    def __init__(
+        self, model: MixedModel, copies: int, root: Array, estimate_variance: bool
+    ) -> None:
+        self.model, self.root, self.estimate_variance = model, root, estimate_variance
+        self.eta, self.runs = np.tile(model.eta, (1, copies, 1)), np.tile(model.runs, (copies, 1))
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        model = self.model
+        effects = model.sd * rng.standard_normal((len(self.runs), 1))
+        effects = effects.clip(-model.reach * model.sd, model.reach * model.sd)
+        data = draw_groups(model.family, self.eta + effects, self.runs, rng)
+        found = fit_mixed(model, data, self.root, self.estimate_variance)
+        return found.theta, found.root
 
 
 def _with_fixed(model: ParametricModel, free: np.ndarray) -> Predictors:

@@ -1,13 +1,22 @@
 """What one run of a design tells of each quantity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from forlion.errors import InputError, listing
+from forlion.fitting.mixed.information import (
+    MixedInformation,
+    NotComputableError,
+    mixed_information,
+)
+from forlion.fitting.mixed.model import MixedModel
+from forlion.model.families.glm import PowerVariance
 from forlion.model.interface import Array
 from forlion.model.lab.groups import decorrelated
+from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
 from forlion.optimality.criteria import criterion_named
 from forlion.optimality.design import Design
@@ -28,25 +37,42 @@ _ROUNDING = 1e-12  # by which a mean on its bound may seem to lie past it
 
 @dataclass(frozen=True)
 class Precision:
-    """N runs give the quantities the covariance spread' spread / N."""
+    """N runs give the quantities the covariance spread' spread / N.
+
+    In random groups, `whitener` and `first_order` come from the information to first order in the
+    groups' variance. That is exact for a normal response with the identity link. Otherwise `mixed`
+    corrects it, or `why_approximate` says why it could not.
+    """
 
     whitener: Array  # (p, rank)
-    spread: Array  # (rank, k)
+    first_order: Array  # (rank, k)
     estimable: np.ndarray  # (k,)
     uses_t: bool
     strata: Strata | None = None  # for a normal response in groups
+    mixed: MixedInformation | None = None
+    why_approximate: str = ""
+
+    @cached_property
+    def spread(self) -> Array:
+        return self.mixed.root.T @ self.first_order if self.mixed else self.first_order
 
     @property
     def rank(self) -> int:
-        return len(self.spread)
+        return len(self.first_order)
+
+    def without_each_batch(self) -> list["Precision"]:
+        """The jackknife's replicates, if the information is by Monte Carlo."""
+        if (mixed := self.mixed) is None:
+            return []
+        return [replace(self, mixed=mixed._replace(root=root)) for root in mixed.jackknife]
 
     def error_df(self, runs: int, columns: list[int]) -> float:
         if self.strata:
-            return self.strata.error_df(runs, self.spread[:, columns])
+            return self.strata.error_df(runs, self.first_order[:, columns])
         return runs - self.rank if self.uses_t else math.inf
 
 
-def precision_of(problem: Problem, design: Design, derivatives: Array) -> Precision:
+def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int) -> Precision:
     """`derivatives` (p, k) are the quantities', at the local problem's parameters."""
     model, groups = problem.parametric, problem.groups
     roots = plain = model.roots(design.settings)
@@ -76,7 +102,27 @@ def precision_of(problem: Problem, design: Design, derivatives: Array) -> Precis
         if groups and normal and estimable.any()
         else None
     )
-    return Precision(whitener, whitener.T @ derivatives, estimable, normal, strata)
+    found = Precision(whitener, whitener.T @ derivatives, estimable, normal, strata)
+    if not (groups and 0 < groups.ratio < math.inf and estimable.any()) or is_additive(model):
+        return found
+    try:
+        mixed = mixed_information(mixed_model(problem, design, whitener), seed)
+    except NotComputableError as error:
+        return replace(found, why_approximate=str(error))
+    return replace(found, mixed=mixed)
+
+
+def is_additive(model: ParametricModel) -> bool:
+    """Whether a group's effect just adds to a normal error, so that X' V^-1 X is exact."""
+    return model.family.name == "normal" and model.family.link == "identity"
+
+
+def mixed_model(problem: Problem, design: Design, basis: Array) -> MixedModel:
+    """The groups' variance is their ratio times the family's dispersion."""
+    assert problem.groups and design.runs is not None and design.groups is not None
+    model, family = problem.parametric, problem.parametric.family
+    variance = problem.groups.ratio / (family.precision if isinstance(family, PowerVariance) else 1)
+    return MixedModel(model, design.settings, design.runs, design.groups, variance**0.5, basis)
 
 
 def _seen(

@@ -1,12 +1,18 @@
 """A design's power, with the sentences that say how far to trust it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import listing
 from forlion.model.problem import Problem
+from forlion.model.region.quotas import Quotas
 from forlion.optimality.design import Design
+from forlion.planning.grouped import breaches
 from forlion.planning.power.analysis import Analysis, Question
+from forlion.planning.power.group_notes import group_notes
+from forlion.planning.power.precision import is_additive
 from forlion.planning.power.result import Power, Row
 from forlion.planning.power.simulation import Simulation
 
@@ -17,12 +23,18 @@ _MONTE_CARLO_ERRORS = 3.0  # if it is also this many of its errors away
 def analyse(problem: Problem, design: Design, question: Question, monitor: Monitor) -> Power:
     analysis = Analysis(problem, design, question)
     rows, margins = list(map(analysis.row, analysis.hypotheses)), analysis.runs_for_margins()
-    notes = [*_reading(analysis, rows, margins), *analysis.problem.notes]
+    information = analysis.information()
+    notes = [
+        *_reading(analysis, rows, margins),
+        *group_notes(analysis, information),
+        *_cautions(analysis, rows),
+        *_departures(analysis, rows, margins),
+        *analysis.problem.notes,
+    ]
     found = analysis.simulation(rows, monitor) if question.simulate else None
     notes += _simulated(analysis, rows, found) if found else []
-    return Power(
-        tuple(rows), analysis.runs, question.alpha, question.target, margins, found, tuple(notes)
-    )
+    runs, alpha, target = analysis.runs, question.alpha, question.target
+    return Power(tuple(rows), runs, alpha, target, margins, found, tuple(notes), information)
 
 
 def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
@@ -42,20 +54,20 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
             if needed
             else f"No number of runs gives {name} {interval}."
         )
-    exact = analysis.precision.uses_t and model.family.constant and model.terms.linear
-    if not (exact and analysis.quantities.linear.all()) and not question.simulate:
-        notes.append("The figures are asymptotic, and can mislead at small sizes; try --simulate.")
-    if groups := analysis.problem.groups:
-        effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:g}"
-        notes.append(
-            f"Runs come in groups of {groups.size}, with {effects}; more runs are more groups."
-        )
-        if not analysis.precision.uses_t and not groups.fixed:
-            notes.append(
-                "Warning: the tests take the groups' variance as known, which flatters few groups."
-            )
+    exact = is_additive(model) and model.terms.linear and analysis.quantities.linear.all()
+    if not exact and not question.simulate:
+        advice = "" if analysis.why_not_simulated else "; try --simulate"
+        notes.append(f"The figures are asymptotic, and can mislead at small sizes{advice}.")
+    return notes
+
+
+def _cautions(analysis: Analysis, rows: list[Row]) -> list[str]:
+    model, notes = analysis.model, []
     if analysis.has_prior:
-        notes.append("They hold at the values under `parameters`, and not across the prior.")
+        notes.append(
+            "The figures hold at the values shown, and not across the prior. A parameter with no "
+            "value under `parameters` is at its prior mean."
+        )
     if not model.dispersion_known:
         key = "sigma" if model.family.name == "normal" else "shape"
         notes.append(f"Warning: model.{key} is not given, so it is taken as 1.")
@@ -74,6 +86,40 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
         )
     if untestable := [row.name for row in rows if row.error_df == 0]:
         notes.append(f"No degrees of freedom are left for the error of {listing(untestable)}.")
+    return notes
+
+
+def _departures(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
+    """Where the design, or the design scaled to the runs needed, is not one the problem allows."""
+    problem, design, notes = analysis.problem, analysis.design, []
+    if len(outside := design.settings[~problem.region.inside(design.settings)]):
+        notes.append(
+            f"Warning: {len(outside)} of the {len(design)} settings lie outside the region, such "
+            f"as {problem.region.describe(outside[0])}. The figures count them."
+        )
+    if problem.groups and design.groups is not None:
+        # Another number of groups is no fault here, since power scales the design anyway.
+        counted = replace(problem.groups, count=len(np.unique(design.groups)))
+        if departures := breaches(replace(problem, groups=counted), design):
+            notes.append(
+                f"Warning: the design departs from the problem's groups: {listing(departures)}. "
+                "The figures are for the design as it is."
+            )
+    if (quotas := problem.quotas) is None:
+        return notes
+
+    def broken(runs: int | None) -> list[str]:
+        at_size = Quotas(quotas.members, quotas.region, runs)
+        return at_size.broken(design.settings, design.allocation)
+
+    if missed := broken(analysis.runs):
+        notes.append(f"Warning: the design breaks its quotas: {listing(missed)}.")
+    needed = [*((row.name, row.runs_needed) for row in rows), *margins.items()]
+    if quotas.counted and (names := [name for name, runs in needed if runs and broken(runs)]):
+        notes.append(
+            f"Warning: at the runs needed for {listing(dict.fromkeys(names))}, this design's "
+            "shares break the quotas."
+        )
     return notes
 
 

@@ -25,6 +25,15 @@ class Row(NamedTuple):
     runs_needed: int | None = None
 
 
+class Information(NamedTuple):
+    """How the information of runs in groups was computed, beyond the normal identity-link model."""
+
+    method: str  # enumeration, monte_carlo, first_order or fixed_effects_at_zero
+    variance_estimated: bool = False
+    relative_error: float | None = None  # the largest Monte Carlo error of a standard error
+    power_error: float | None = None  # and of a power
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Power:
     """`runs_needed` reach the power `target`, and `runs_for_margin` each margin that was asked."""
@@ -36,6 +45,7 @@ class Power:
     runs_for_margin: dict[str, int | None]
     simulation: Simulation | None = None
     notes: tuple[str, ...] = ()
+    information: Information | None = None
 
     @property
     def power(self) -> dict[str, float | None]:
@@ -81,6 +91,8 @@ class Power:
             "runs_for_margin": self.runs_for_margin,
             "tests": [row._asdict() for row in self.rows],
         }
+        if self.information:
+            out["information"] = self.information._asdict()
         if found := self.simulation:
             out["simulation"] = {
                 "experiments": found.experiments,
