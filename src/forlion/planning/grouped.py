@@ -21,10 +21,10 @@ from forlion.optimality.design import Design
 from forlion.optimality.information import filled
 
 _ABSORBED = 1e-9  # a direction that keeps a smaller share of its root is lost to the groups
-_FIRST_ORDER = (
+FIRST_ORDER_NOTE = (
     "The information in random groups is approximated to first order in their variance, so the "
     "criterion and efficiency are approximate, and often optimistic if that variance is large. "
-    "`forlion power` gives standard errors from the mixed model itself."
+    "`forlion power` gives standard errors from the mixed model itself, where that exists."
 )
 
 
@@ -39,7 +39,7 @@ def with_groups(problem: Problem) -> Problem:
         problem = _without(problem, lost)
     family = problem.parametric.family
     if 0 < groups.ratio < math.inf and (family.name, family.link) != ("normal", "identity"):
-        problem = replace(problem, notes=(*problem.notes, _FIRST_ORDER))
+        problem = replace(problem, notes=(*problem.notes, FIRST_ORDER_NOTE))
     return replace(
         problem, model=GroupedModel(problem.parametric, groups, len(problem.region.names))
     )

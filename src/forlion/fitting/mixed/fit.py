@@ -19,6 +19,7 @@ _DIFFERENCE = 0.02  # the step of the central differences for the observed infor
 _FLAT = 1e-3  # with less curvature than this, the likelihood has levelled off with no maximum
 
 _NOISE = 1e-4  # a loss of log likelihood that the quadrature's error may explain
+_ROUNDING = 1e-14  # and the share of it that rounding may, which matters for very large counts
 _QUADRATURE_ERROR = 0.01  # the most by which the finest two rules may differ, on average
 _LEAST_SD = 1e-4  # in its standard errors; the score for sd is a quotient by it
 _LOG_SHAPE_RANGE = 15.0  # on either side of the model's own
@@ -121,7 +122,7 @@ def _maximise(function: _LogLikelihood) -> Array:
         step *= min(1.0, max(_LONGEST_STEP, np.abs(point).max()) / np.abs(step).max())
         for _ in range(_HALVINGS):
             reached, slope = function(point + step)
-            if reached >= value - _NOISE:
+            if reached >= value - _NOISE - _ROUNDING * abs(value):
                 break
             step /= 2
         else:

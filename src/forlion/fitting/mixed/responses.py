@@ -36,7 +36,7 @@ def draw(family: Family, mean: Array, runs: Index, rng: np.random.Generator) -> 
         mean = rng.gamma(family.shape, mean / family.shape)
     if isinstance(family, NegativeBinomial) or family.name == "poisson":
         if mean.max() > MAX_MEAN_COUNT:
-            raise InputError(f"a simulated mean count is past the limit of {MAX_MEAN_COUNT:g}")
+            raise InputError(f"a mean count to simulate is past the limit of {MAX_MEAN_COUNT:g}")
         return 1.0 * rng.poisson(mean)
     assert isinstance(family, PowerVariance)
     if family.name == "normal":

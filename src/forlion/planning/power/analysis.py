@@ -81,11 +81,21 @@ class Analysis:
         self.precision = precision_of(self.problem, design, slopes, question.seed)
         if not self.precision.estimable.any():
             raise InputError("the design is singular, and estimates no parameter or target")
-        self.least = -(-self.precision.rank // self.model.terms.q) + self.precision.uses_t
-        if self.runs is not None and self.runs < self.least - self.precision.uses_t:
-            raise InputError(f"{self.runs} runs are too few to estimate the model; give more")
+        fewest = self._fewest_runs()
+        self.least = fewest + self.precision.uses_t
+        if self.runs is not None and self.runs < fewest:
+            raise InputError(
+                f"{self.runs} runs are too few to estimate the model; give at least {fewest}"
+            )
         if problem.groups and (self.runs or 0) % problem.groups.size:
             raise InputError(f"--runs must fill whole groups of {problem.groups.size}")
+
+    def _fewest_runs(self) -> int:
+        """A run gives q numbers, and each fixed group spends one of them on its own effect."""
+        rank, q, groups = self.precision.rank, self.model.terms.q, self.problem.groups
+        if groups and groups.fixed:
+            return groups.size * math.ceil(rank / max(groups.size * q - 1, 1))
+        return math.ceil(rank / q)
 
     def row(self, test: Hypothesis, precision: Precision | None = None) -> Row:
         precision, runs, columns = precision or self.precision, self.runs, test.columns

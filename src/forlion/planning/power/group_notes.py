@@ -2,12 +2,12 @@
 
 from forlion.fitting.mixed.responses import shape_of
 from forlion.planning.power.analysis import Analysis
-from forlion.planning.power.result import Information
+from forlion.planning.power.result import Information, Row
 
 _FEW_GROUPS = 30  # with fewer, a z test between groups is noticeably more liberal than a t test
 
 
-def group_notes(analysis: Analysis, information: Information | None) -> list[str]:
+def group_notes(analysis: Analysis, rows: list[Row], information: Information | None) -> list[str]:
     if (groups := analysis.problem.groups) is None:
         return []
     effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:g}"
@@ -24,8 +24,8 @@ def group_notes(analysis: Analysis, information: Information | None) -> list[str
     if reason := analysis.precision.why_approximate:
         return [
             *notes,
-            "Warning: these figures are an optimistic approximation, to first order in the groups' "
-            "variance and with that variance taken as known. The mixed model's information was "
+            "Warning: treat these figures as an optimistic approximation. They are to first order "
+            "in the groups' variance, and take it as known. The mixed model's information was "
             f"not computed, because {reason}.",
         ]
     notes.append(_method(analysis, information))
@@ -35,12 +35,15 @@ def group_notes(analysis: Analysis, information: Information | None) -> list[str
             "the figures take it as known, which is optimistic. Use larger groups."
         )
     elif not analysis.precision.uses_t:
-        sizes = [analysis.runs, *(analysis.row(test).runs_needed for test in analysis.hypotheses)]
-        if any(runs and runs < _FEW_GROUPS * groups.size for runs in sizes):
-            notes.append(
-                f"Warning: figures for fewer than {_FEW_GROUPS} groups are optimistic for what is "
-                "compared between groups, as Wald tests ignore the error of the estimated variance."
-            )
+        enough = _FEW_GROUPS * groups.size
+        caution = (
+            f"with fewer than {_FEW_GROUPS} groups, the figures are optimistic for what is "
+            "compared between groups, as Wald tests ignore the error of the estimated variance."
+        )
+        if (analysis.runs or enough) < enough:
+            notes.append(f"Warning: {caution}")
+        elif any((row.runs_needed or enough) < enough for row in rows):
+            notes.append(f"Some runs needed are few groups; {caution}")
     return notes
 
 

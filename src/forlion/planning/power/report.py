@@ -8,8 +8,9 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import listing
 from forlion.model.problem import Problem
 from forlion.model.region.quotas import Quotas
+from forlion.model.wrappers import AugmentedModel
 from forlion.optimality.design import Design
-from forlion.planning.grouped import breaches
+from forlion.planning.grouped import FIRST_ORDER_NOTE, breaches
 from forlion.planning.power.analysis import Analysis, Question
 from forlion.planning.power.group_notes import group_notes
 from forlion.planning.power.precision import is_additive
@@ -26,10 +27,10 @@ def analyse(problem: Problem, design: Design, question: Question, monitor: Monit
     information = analysis.information()
     notes = [
         *_reading(analysis, rows, margins),
-        *group_notes(analysis, information),
+        *group_notes(analysis, rows, information),
         *_cautions(analysis, rows),
         *_departures(analysis, rows, margins),
-        *analysis.problem.notes,
+        *_problem_notes(analysis.problem),
     ]
     found = analysis.simulation(rows, monitor) if question.simulate else None
     notes += _simulated(analysis, rows, found) if found else []
@@ -59,6 +60,17 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
         advice = "" if analysis.why_not_simulated else "; try --simulate"
         notes.append(f"The figures are asymptotic, and can mislead at small sizes{advice}.")
     return notes
+
+
+def _problem_notes(problem: Problem) -> list[str]:
+    """A solved problem has notes on its design's figures, which are not true of these."""
+    notes = [note for note in problem.notes if note != FIRST_ORDER_NOTE]
+    if not isinstance(problem.model, AugmentedModel):
+        return notes
+    return [
+        *(note for note in notes if "existing runs" not in note),
+        "Only the runs in the given design count here. To count existing runs, add them to it.",
+    ]
 
 
 def _cautions(analysis: Analysis, rows: list[Row]) -> list[str]:
@@ -105,7 +117,8 @@ def _departures(analysis: Analysis, rows: list[Row], margins: dict[str, int | No
                 f"Warning: the design departs from the problem's groups: {listing(departures)}. "
                 "The figures are for the design as it is."
             )
-    if (quotas := problem.quotas) is None:
+    # Quotas bind only new runs, which cannot be told from existing ones in the given design.
+    if (quotas := problem.quotas) is None or isinstance(problem.model, AugmentedModel):
         return notes
 
     def broken(runs: int | None) -> list[str]:
@@ -117,8 +130,8 @@ def _departures(analysis: Analysis, rows: list[Row], margins: dict[str, int | No
     needed = [*((row.name, row.runs_needed) for row in rows), *margins.items()]
     if quotas.counted and (names := [name for name, runs in needed if runs and broken(runs)]):
         notes.append(
-            f"Warning: at the runs needed for {listing(dict.fromkeys(names))}, this design's "
-            "shares break the quotas."
+            f"At the runs needed for {listing(dict.fromkeys(names))}, this design's shares break "
+            "the quotas."
         )
     return notes
 
