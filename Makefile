@@ -49,7 +49,7 @@ lint: setup
 
 # Seeded random problems, against independent answers. It resumes where it stopped.
 soak: setup
-	$(BIN)/python benchmarks/soak.py $(ARGS)
+	$(BIN)/python benchmarks/soak.py --jobs $(JOBS) $(ARGS)
 
 # With ARGS, only those sections of run.py.
 benchmark: setup

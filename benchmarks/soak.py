@@ -1,6 +1,11 @@
-"""Hold the default solver's bounds against the proof, on seeded random problems.
+"""Hold the default solver to independent answers, on seeded random problems.
 
-    python benchmarks/soak.py [FIRST] [LAST] [--log FILE]
+    python benchmarks/soak.py [FIRST] [LAST] [--set NAME] [--jobs N] [--log FILE]
+    python benchmarks/soak.py --show SEED
+
+The set `bounds` holds bounds against the proof. The set `features` mixes the product's features,
+and holds each result to tests/reference. Both run unless one is named. `--show` runs one seed of
+`features` again, and prints its problem, its result and its outcome.
 
 A seed fixes a problem. Each outcome is appended to the log, and seeds already there are skipped, so
 a run can be stopped and resumed. The summary covers the seeds asked for. The status is 1 on a miss.
@@ -17,7 +22,10 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +40,8 @@ from forlion.planning.optimum import optimum, verdict
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 from random_problems import FAMILIES, random_document  # noqa: E402
+from reference.features import FEATURES  # noqa: E402
+from reference.trial import trial as reference_trial  # noqa: E402
 
 MISS = 3e-6  # the share by which a reported bound may pass the true one
 _CONVERGED = 1 - 2e-5  # the bound that the status promises, with what maximin allows itself
@@ -176,11 +186,19 @@ def _hold(
     return {"outcome": outcome, "proved": proved, "whole": whole, "most": most}
 
 
-def summary(records: list[dict[str, Any]]) -> str:
-    lines = [f"{len(records):,} problems in {sum(r['seconds'] for r in records):.0f} CPU seconds"]
-    for key in ("outcome", "status", "method", "factors", "criterion", "region", "prior", "shape"):
+# Each set has its trial, its number of seeds, and the keys that its summary counts.
+SETS: dict[str, tuple[Callable[[int], dict[str, Any]], int, list[str]]] = {
+    "bounds": (trial, 20_000, ["method", "factors", "criterion", "region", "prior", "shape"]),
+    "features": (partial(reference_trial, forlion), 5_000, ["reason", *list(FEATURES)[1:]]),
+}
+
+
+def summary(name: str, records: list[dict[str, Any]]) -> str:
+    seconds = sum(record["seconds"] for record in records)
+    lines = [f"{name}: {len(records):,} problems in {seconds:.0f} CPU seconds"]
+    for key in ("outcome", "status", *SETS[name][2]):
         counts = Counter(record[key] for record in records if key in record).most_common()
-        lines.append(f"{key}: " + ", ".join(f"{name} {count:,}" for name, count in counts))
+        lines.append(f"{key}: " + ", ".join(f"{value} {count:,}" for value, count in counts))
     failures = [r for r in records if r["outcome"] in ("miss", "error")]
     return "\n".join([*lines, *map(json.dumps, failures)])
 
@@ -188,28 +206,52 @@ def summary(records: list[dict[str, Any]]) -> str:
 def _own_log() -> Path:
     """Named after the code, so that a change to it starts the soak afresh."""
     files = [*Path(forlion.__file__).parent.rglob("*.py"), *(ROOT / "benchmarks").glob("s*.py")]
+    files += (ROOT / "tests/reference").glob("*.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
     return Path(tempfile.gettempdir()) / f"forlion-soak-{digest[:12]}.jsonl"
 
 
+def _timed(task: tuple[str, int]) -> dict[str, Any]:
+    name, seed = task
+    start = time.process_time()
+    record = SETS[name][0](seed)
+    return record | {"set": name, "seconds": round(time.process_time() - start, 3)}
+
+
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("first", nargs="?", type=int, default=0)
-    parser.add_argument("last", nargs="?", type=int, default=19_999)
+    parser.add_argument("last", nargs="?", type=int)
+    parser.add_argument("--set", choices=SETS)
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--log", type=Path, default=_own_log())
+    parser.add_argument("--show", type=int, metavar="SEED")
     given = parser.parse_args()
+    if given.jobs < 1:
+        parser.error("--jobs must be at least 1")
+    if given.show is not None:
+        record = reference_trial(forlion, given.show, show=True)
+        print(json.dumps(record))
+        return int(record["outcome"] in ("miss", "error"))
+
     lines = given.log.read_text().splitlines() if given.log.exists() else []
-    known = {record["seed"]: record for record in map(json.loads, lines)}
+    known = {(r.get("set", "bounds"), r["seed"]): r for r in map(json.loads, lines)}
     print(f"Logging to {given.log}", flush=True)
-    seeds = range(given.first, given.last + 1)
-    with given.log.open("a", buffering=1) as log:
-        for seed in (seed for seed in seeds if seed not in known):
-            start = time.process_time()
-            known[seed] = trial(seed) | {"seconds": round(time.process_time() - start, 3)}
-            log.write(json.dumps(known[seed]) + "\n")
-    records = [known[seed] for seed in seeds]
-    print(summary(records))
-    return int(any(record["outcome"] in ("miss", "error") for record in records))
+    names = [given.set] if given.set else list(SETS)
+    tasks = [
+        (name, seed)
+        for name in names
+        for seed in range(given.first, SETS[name][1] if given.last is None else given.last + 1)
+    ]
+    with given.log.open("a", buffering=1) as log, ProcessPoolExecutor(given.jobs) as pool:
+        for record in pool.map(_timed, [task for task in tasks if task not in known]):
+            known[record["set"], record["seed"]] = record
+            log.write(json.dumps(record) + "\n")
+    for name in names:
+        print(summary(name, [known[task] for task in tasks if task[0] == name]))
+    return int(any(known[task]["outcome"] in ("miss", "error") for task in tasks))
 
 
 if __name__ == "__main__":
