@@ -113,12 +113,14 @@ class Criterion:
         x = {name: design[name] for name in self.document["factors"]}
         counts, group = design.get("runs", design.get("allocation")), design.get("group")
         if old := self.existing:
+            if group is None and "groups" in self.document:
+                group = np.full(len(counts), np.nan)  # The new runs are independent.
             x, counts = region.join(x, old), np.r_[counts, old["runs"]]
             if group is not None:
                 group = np.r_[group, -1 - old.get("group", 0 * old["runs"])]
         R, shift = self.model.roots(x, self.theta)
         if group is not None:
-            Z = shift[..., None] * (group[:, None] == np.unique(group))[:, None]
+            Z = shift[..., None] * (group[:, None] == np.unique(group[~np.isnan(group)]))[:, None]
             R = np.concatenate([R, Z], -1)
         R = (R * np.sqrt(counts)[:, None, None]).reshape(len(R), -1, R.shape[-1])
         if self.robust == "ew":

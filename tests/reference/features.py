@@ -82,18 +82,19 @@ DISTRIBUTIONS = ("uniform", "normal", "lognormal", "fit")
 # Each value doubles the product's time about this often. Rows keep the sum low where they can.
 DOUBLINGS = {
     "predictor": {"nonlinear": 0.5},
-    "factors": {"two ranges": 1.5},
+    "factors": {"two ranges": 1.5, "levels": -1},
     "criterion": {"E": 1, "G": 2},
     "targets": {"parameters": 0.5, "function": 0.5, "dose": 1},
     "prior": dict.fromkeys(DISTRIBUTIONS, 0.5),
     "robust": {"ew": 0.5, "bayesian": 0.5, "minimax": 1, "maximin": 2},
     "constraint": {"linear": 0.5, "curved": 1, "exp": 1.5, "rescaled": 0.5, "corner": 1},
     "quota": {"share": 1, "runs": 1},
-    "blocks": {"random": 0.5, "fixed": 0.5, "split plot": 1},
+    "existing": {"yes": 0.5},
+    "blocks": {"random": 1, "fixed": 1, "split plot": 1},
     "budget": {"cost": 1, "cost and time": 1},
-    "request": {"sheet": 0.5, "max_settings": 1, "max_replicates": 0.5, "check": 0.5, "prove": 1},
+    "request": {"sheet": 1, "max_settings": 1.5, "max_replicates": 1, "check": 0.5, "prove": 1},
 }
-MOST_DOUBLINGS = 4.5
+MOST_DOUBLINGS = 3
 
 
 def _doublings(row):
@@ -174,6 +175,6 @@ def features_of(seed):
         return rng.choices(rows, [FEATURES[name][row[name]] for row in rows])[0]
 
     # One seed in 50 may be as slow as it comes.
-    while not row or (_doublings(row) > MOST_DOUBLINGS and seed % 50 != 1):
+    while not row or (_doublings(row) > MOST_DOUBLINGS + 1 and seed % 50 != 1):
         row = _complete({}, rng.sample(list(FEATURES), len(FEATURES)), draw)
     return row

@@ -153,6 +153,8 @@ def _pilot(row, document, rng):
     """Simulate responses on a coarse grid."""
     model, x = Model(document), region.grid(document, 12)
     units = (600 if row["spread"] == "wide" else 6000) // region.size(x) + 1
+    if row["robust"] == "ew":  # It is refused if any of the prior lies where the model fails.
+        units *= 10 if model.link in ("identity", "sqrt", "reciprocal", "inverse_squared") else 1
     if model.family == "multinomial":
         counts = rng.multinomial(5 * units, model.mean(x, model.nominal)[0])
         return x | dict(zip(CATEGORIES, counts.T))

@@ -53,16 +53,13 @@ def best_weights(criterion, x, runs, effort=60):
     The weights are normalised squares. If they break the quota, the problem is concave, so the
     optimum lies where the quota binds.
     """
-
-    def information(settings):
-        R = criterion.model.roots(settings, criterion.theta)[0]
-        F = transposed(R) @ R
-        return np.tensordot(criterion.weights, F, 1)[None] if criterion.robust == "ew" else F
-
-    each, old = information(x), 0
-    if existing := criterion.existing:
-        settings = {name: existing[name] for name in x}
-        old = np.tensordot(information(settings), existing["runs"] / runs, (1, 0))
+    R = criterion.model.roots(x, criterion.theta)[0]
+    each, old = transposed(R) @ R, 0
+    if criterion.robust == "ew":
+        each = np.tensordot(criterion.weights, each, 1)[None]
+    if criterion.existing:
+        R = criterion.root(region.take(x, []) | {"runs": np.zeros(0)})
+        old = transposed(R) @ R * criterion.existing["runs"].sum() / runs
     p, J = each.shape[-1], getattr(criterion, "predictions", None)
     M = None if J is None else (transposed(J) @ J).reshape(*J.shape[:2], -1)
     old = old + 1e-12 * each.mean(1) * np.eye(p)

@@ -14,6 +14,7 @@ from .features import REFUSED, features_of, pairs_in
 from .problems import CATEGORIES, case_of
 
 SECONDS = 30  # This much CPU time is far more than these problems need, even with compiling.
+NO_FIT = "separat|finite|boundary|too little|do not determine"
 
 
 class TooSlow(BaseException):
@@ -39,7 +40,8 @@ def _watched(seconds):
 
 def _fit_prior(product, case):
     document, pilot = case.document, pd.DataFrame(case.pilot)
-    problem = product.make_problem(**{k: document[k] for k in ("factors", "model", "parameters")})
+    keys = ("factors", "constraints", "groups", "model", "parameters")
+    problem = product.make_problem(**{key: document[key] for key in keys if key in document})
     response = "y" if "y" in pilot else "events/trials" if "events" in pilot else CATEGORIES
     fit = product.fit(problem, pilot, response=response)
     document |= {"parameters": dict(fit.prior["normal"]["mean"]), "prior": fit.prior}
@@ -63,7 +65,8 @@ def _refusal(row, case, message):
     if any(re.search(pattern, message) for pattern in patterns):
         reason = "by name"
     elif case.pilot:
-        reason = "the pilot data give no fit"
+        # The reference fits nothing, so it takes the product's word on these.
+        reason = re.search(NO_FIT, message) and "the pilot data give no fit"
     else:
         reason = judge.reason_to_refuse(case)
     if reason:
