@@ -15,7 +15,7 @@ def runs_by_setting(document, design):
     counts = Counter()
     settings = zip(*(design[name] for name in document["factors"]))
     for setting, runs in zip(settings, design.get("runs", design.get("allocation"))):
-        counts[setting] += runs
+        counts[tuple(f"{value:.13g}" for value in setting)] += runs
     return counts
 
 

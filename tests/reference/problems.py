@@ -82,7 +82,8 @@ def _start_and_rise(family, link, steep):
 def _model(row, factors, low, width, rng):
     family, link = row["family"].split()
     start, rise = _start_and_rise(family, link, row["slope"] == "steep")
-    start, rise = start * rng.uniform(0.9, 1.1), rise * rng.uniform(0.9, 1.1)
+    sign = "-" if rise < 0 else "+"  # Slopes stay positive, so that they can be lognormal.
+    start, rise = start * rng.uniform(0.9, 1.1), abs(rise) * rng.uniform(0.9, 1.1)
     t, k = f"(t - {low})" if low else "t", width * rng.uniform(0.15, 0.5)
     shapes = [(f"b*{t}", {"b": rise / width})]
     if row["predictor"] == "nonlinear":
@@ -99,11 +100,14 @@ def _model(row, factors, low, width, rng):
     for name, coefficient in {"u": "c", "g": "d"}.items():
         if name in factors:
             text += f" + {coefficient}*{name}"
-            parameters[coefficient] = np.sign(rise) * min(abs(rise) * 0.03, 0.3)
-    model = {"family": family, "link": link, "predictor": f"a + {text}"}
+            parameters[coefficient] = min(rise * 0.03, 0.3)
+    model = {"family": family, "link": link, "predictor": f"a {sign} ({text})"}
     parameters = {"a": start} | parameters
     if family == "multinomial":
-        model |= {"predictors": [model.pop("predictor"), f"a2 + {text}"], "categories": CATEGORIES}
+        model |= {
+            "predictors": [model.pop("predictor"), f"a2 {sign} ({text})"],
+            "categories": CATEGORIES,
+        }
         parameters["a2"] = start + 1.5
     constant = {"normal": "sigma", "binomial": "df" * (link == "t")}.get(family, "shape")
     if constant and family not in ("poisson", "multinomial"):
@@ -137,15 +141,12 @@ def _prior(row, parameters, rng):
     names = names[: 1 if row["robust"] == "maximin" else rng.integers(1, 3)]
     prior = {}
     for name, value in ((name, parameters[name]) for name in names):
-        if row["prior"] == "lognormal" and value > 0:
+        if row["prior"] == "lognormal":
             prior[name] = {"lognormal": [_short(np.log(value)), spread / 3]}
         elif row["prior"] == "normal":
-            prior[name] = {"normal": [value, _short(abs(value) * spread / 3)]}
+            prior[name] = {"normal": [value, _short(value * spread / 3)]}
         elif row["prior"] == "uniform":
-            prior[name] = {"uniform": sorted(_short(value * (1 + s * spread)) for s in (-1, 1))}
-    # A negative slope has no log, so the prior is then for the size of the intercept.
-    if not prior and parameters["a"] > 0:
-        return {"a": {"lognormal": [_short(np.log(parameters["a"])), spread / 3]}}
+            prior[name] = {"uniform": [_short(value * (1 + s * spread)) for s in (-1, 1)]}
     return prior
 
 
@@ -199,7 +200,8 @@ def case_of(row, seed):
     if row["robust"] != "none":
         document["robust"] = row["robust"]
     # The product's own number of nodes takes seconds, so only one seed in 25 leaves it to choose.
-    if row["prior"] in DISTRIBUTIONS and (seed % 25 or seed < len(quick_rows())):
+    mean = row["robust"] in ("ew", "bayesian")
+    if mean and row["prior"] in DISTRIBUTIONS and (seed % 25 or seed < len(quick_rows())):
         document["prior_points"] = 64 if row["robust"] == "ew" else 16
 
     runs = p + int(rng.integers(3, 7))
