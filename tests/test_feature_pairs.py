@@ -22,9 +22,9 @@ import forlion
 def test_the_product_agrees_with_the_reference(seed):
     record = trial(forlion, seed)
     if pairs_in(quick_rows()[seed]) & set(REFUSED):
-        assert record.get("reason") == "by name", record
+        assert record.get("reason") == "by name", str(record)
     else:
-        assert record["outcome"] == "agreed", record
+        assert record["outcome"] == "agreed", str(record)
 
 
 @pytest.mark.parametrize(("rows", "links"), [(quick_rows, False), (covering_rows, True)])

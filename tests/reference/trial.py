@@ -77,8 +77,8 @@ def _refusal(row, case, message):
 def trial(product, seed, show=False, seconds=SECONDS):
     """Return a record whose `outcome` is agreed, unresolved, refused, miss or error.
 
-    `product` is the module forlion. A design is unresolved if it keeps to every limit but is too
-    nearly singular for the reference to value.
+    `product` is the module forlion. A design is unresolved if it keeps to every limit but the
+    reference cannot value it: it is too nearly singular, or the model fails in its prior's tail.
     """
     row = features_of(seed)
     with np.errstate(all="ignore"):
