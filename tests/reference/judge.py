@@ -172,7 +172,7 @@ def faults(case, result):
     criterion = Criterion(document | {"criterion": "D"}, 256, existing=case.existing)
     if not criterion.can_be_fitted(design) and not re.search("singular|cannot be", notes):
         found.append("silence: the design cannot be fitted, and no note says so")
-    if criterion.left_out and not region.ranges(document):
+    if criterion.left_out > 0.02 and not region.ranges(document):
         return found, False  # A pole between two levels may or may not count as a failure.
     if criterion.left_out > (0.3 if criterion.robust == "bayesian" else 0.02) or (
         criterion.left_out > 0.02 and "prior" not in notes
