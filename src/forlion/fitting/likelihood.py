@@ -85,14 +85,13 @@ class Likelihood:
             return given
         ends, unit = np.array([given.low, given.high]), np.abs(x[x != 0]).min(initial=1.0)
         probe = given.clip(np.random.default_rng(0).uniform(0.5, 1.5, terms.p))
-        for side, j in np.argwhere(np.isfinite(ends) & terms.singular_parameters):
+        tapes = terms.critical_parts.denominators + terms.critical_parts.log_arguments
+        for side, j in np.argwhere(np.isfinite(ends) & terms.critical_parts.parameters):
             step = _INSIDE * min(abs(ends[side, j]) or unit, given.high[j] - given.low[j])
             both = np.tile(probe, (2, 1))
             both[:, j] = ends[side, j], ends[side, j] + (-step if side else step)
             with np.errstate(all="ignore"):
-                parts = [
-                    part(x, both)[0] for kind in terms.parameter_singularities for part in kind
-                ]
+                parts = [part(x, both)[0] for part in tapes]
             if any(((part[:, 0] == 0) & (part[:, 1] != 0)).any() for part in parts):
                 ends[side, j] = both[1, j]
         return Bounds(given.names, ends[0], ends[1])

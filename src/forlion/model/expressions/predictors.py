@@ -9,8 +9,9 @@ import symengine as se
 
 from forlion.errors import InputError, unknown
 from forlion.model.expressions.algebra import Expression
+from forlion.model.expressions.critical import CriticalParts, critical_parts
 from forlion.model.expressions.parser import Parser
-from forlion.model.expressions.tape import SAFE_EXPONENT, Tape
+from forlion.model.expressions.tape import NO_THETA, SAFE_EXPONENT, Tape
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
 
@@ -125,6 +126,11 @@ class Predictors:
         """eta, and X of shape (q, p, n)."""
         return self._split(self._with_jacobian(x, theta, cap), theta, (self.q,))
 
+    def paired_jacobian(self, pairs: Array, cap: float | None) -> tuple[Array, Array]:
+        """`jacobian` for rows that each hold a setting and then its own parameter vector."""
+        jacobian = self._with_jacobian(pairs, NO_THETA, cap)[-self.q * self.p :]
+        return self._values(pairs, NO_THETA, cap), jacobian.reshape(self.q, self.p, -1)
+
     def with_slopes(
         self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
     ) -> tuple[Array, Array]:
@@ -172,32 +178,9 @@ class Predictors:
         return self._tape(inner)
 
     @cached_property
-    def _parameter_parts(self) -> tuple[list[Expression], list[Expression]]:
-        def signed(base: Expression) -> list[Expression]:
-            """abs(u) is 0 where u changes sign, and exp(u) never is."""
-            opaque = self.algebra.definitions.get(base)
-            return [base] if opaque is None else [opaque.argument] * (opaque.operation == "abs")
-
-        parts, theta = self.algebra.parts(self.eta), self.inputs[-self.p :]
-        powers = [part for part in parts if isinstance(part, se.Pow) and part.args[1] < 0]
-        bases = dict.fromkeys(base for power in powers for base in signed(power.args[0]))
-        arguments = [part.args[0] for part in parts if isinstance(part, se.log)]
-        return (
-            [base for base in bases if self._depend([base], theta)],
-            [argument for argument in arguments if self._depend([argument], theta)],
-        )
-
-    @cached_property
-    def parameter_singularities(self) -> tuple[list[Tape], list[Tape]]:
-        """The denominators that depend on a parameter, and such arguments of logs and powers."""
-        bases, arguments = self._parameter_parts
-        return [self._tape([e]) for e in bases], [self._tape([e]) for e in arguments]
-
-    @cached_property
-    def singular_parameters(self) -> np.ndarray:
-        """Whether each parameter enters one of `parameter_singularities`."""
-        bases, arguments = self._parameter_parts
-        return np.array([self._depend(bases + arguments, [t]) for t in self.inputs[-self.p :]])
+    def critical_parts(self) -> CriticalParts:
+        """The parts through which a parameter can give eta a pole, or leave it undefined."""
+        return critical_parts(self.algebra, [] if self.linear else self.eta, self.inputs, self.p)
 
     def spelled_out(self) -> tuple[list[str], list[list[str]]]:
         """eta and X as plain arithmetic in factors x0, x1, ... and parameters t0, t1, ..."""

@@ -12,6 +12,8 @@ from forlion.model.interface import Array
 MAX_STEPS = 100_000
 # Past this, the powers of an exp in a derivative overflow, and can cancel to a wrong finite value.
 SAFE_EXPONENT = 150.0
+# In place of theta, this pairs each setting with its own vector, in further columns of x.
+NO_THETA = np.empty(0)
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Add": np.add,

@@ -28,7 +28,7 @@ def safe_bounds(test: Singularities, vectors: Array, failed: np.ndarray, touch: 
     offsets = _SIDES * (vectors[:, None] - centre)
     extent, bad = offsets.max(axis=0), offsets[failed]
     reach = np.full(extent.shape, np.inf)
-    for side, j in np.argwhere((bad > 0).any(axis=0) & test.model.terms.singular_parameters):
+    for side, j in np.argwhere((bad > 0).any(axis=0) & test.model.terms.critical_parts.parameters):
         reach[side, j] = _reach(test, j, _SIDES[side, 0], extent[side, j], touch)
     ends = _rounded(centre, reach, digits=4)
 
@@ -36,7 +36,7 @@ def safe_bounds(test: Singularities, vectors: Array, failed: np.ndarray, touch: 
         return np.asarray(_SIDES * (vectors[failed, None] - ends) > 0)
 
     if not excluded(ends).any(axis=(1, 2)).all():
-        movable = (extent > 0) & test.model.terms.singular_parameters
+        movable = (extent > 0) & test.model.terms.critical_parts.parameters
         reach = np.where(movable, np.minimum(reach, extent), np.inf)
         share = (bad / reach).max(axis=(1, 2)).min() * (1 - _CLEARANCE)
         ends = _rounded(centre, np.where(movable, reach * max(share, _CLOSE), np.inf), digits=2)
@@ -58,23 +58,41 @@ def _reach(test: Singularities, j: int, sign: float, extent: float, touch: bool)
             return math.inf
         first = int(failed.argmax())
         distances = np.linspace(distances[first], distances[first + 1], _SCAN)
-    reach = float(distances[-1])
-    near = test.reference + (1 - _CLOSE) * reach * direction
-    return reach if touch and not _degenerates(test, near, j) else (1 - _CLEARANCE) * reach
+    reach, own = float(distances[-1]), test.reference[j]
+    if sign < 0 and own < reach <= 2 * own and _adds_to_a_factor(test, j):
+        reach = own
+    for clearance in [0] * touch + np.arange(_CLEARANCE, 1, _CLEARANCE).tolist():
+        if not _degenerates(test, test.reference + (1 - _CLOSE - clearance) * reach * direction, j):
+            break
+    return float((1 - clearance) * reach)
+
+
+def _adds_to_a_factor(test: Singularities, j: int) -> bool:
+    """Whether the model would fail at parameter j = 0 if the factors reached 0.
+
+    With doses from 1, an Emax curve has its first pole at ed50 = -1. Yet 0 is the bound to offer,
+    since a negative ed50 has no meaning, and the design would crowd the lowest dose to serve it.
+    """
+    parts, x = test.model.terms.critical_parts, np.zeros_like(test.settings[:1])
+    vectors = np.array([test.reference, test.reference])
+    vectors[1, j] = 0
+    with np.errstate(all="ignore"):
+        values = [part(x, vectors)[0, 0] for part in parts.denominators + parts.log_arguments]
+    return any(usual != 0 and at_zero == 0 for usual, at_zero in values)
 
 
 def _degenerates(test: Singularities, near: Array, j: int) -> bool:
-    """Whether the information on parameter j vanishes exponentially on the way to `near`.
+    """Whether the information at `near` has no value, or that on parameter j has all but vanished.
 
-    So it does for the scale s of exp(-x / s). The mean of its log is then infinite under a prior
-    that reaches s = 0, so a bound at 0 would mend nothing.
+    It vanishes exponentially for the scale s of exp(-x / s). The mean of its log is then infinite
+    under a prior that reaches s = 0, so a bound at 0 would mend nothing.
     """
     before, after = (
-        np.abs(test.model.at(theta).roots(test.settings)[:, :, j]).max(axis=1)
+        np.abs(test.model.at(theta).roots(test.settings[test.sound])).max(axis=1)
         for theta in (test.reference, near)
     )
-    informative = before > 0
-    return bool(np.sum(~(after * _EXTREME > before) & informative) > informative.sum() / 2)
+    vanished = after[:, j] * _EXTREME < before[:, j]
+    return not np.isfinite(after).all() or vanished.sum() > np.count_nonzero(before[:, j]) / 2
 
 
 def _rounded(centre: Array, reach: Array, digits: int) -> Array:

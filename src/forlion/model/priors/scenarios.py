@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forlion.model.expressions.limits import with_limits
+from forlion.model.expressions.tape import NO_THETA
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
 from forlion.model.priors.expected import flat, in_blocks
@@ -64,12 +65,19 @@ class ScenarioModel(ParametricModel):
 
     def holds(self, x: Array) -> np.ndarray:
         """Whether each scenario's model holds at all these settings."""
-        with np.errstate(all="ignore"):
+
+        def block(x: Array) -> Array:
+            # Each pair takes its own limit, or one scenario that has none would fail them all.
+            pairs = np.hstack([np.repeat(x, self.cost, axis=0), np.tile(self.vectors, (len(x), 1))])
             eta = with_limits(
-                lambda x, cap: self.terms.values(x, self.vectors, cap).swapaxes(0, 1),
-                x,
-                self.region,
+                lambda z, cap: self.terms.values(z, NO_THETA, cap).T, pairs, self.region
             )
-            inside = ~(self.family.margin(eta.swapaxes(0, 1)) <= 0)
-        finite = np.isfinite(self.roots(x)).reshape(len(x), self.scenarios, -1).all(axis=2)
-        return np.asarray((inside & finite).all(axis=0))
+            finite = np.isfinite(with_limits(paired_roots, pairs, self.region)).all(axis=(1, 2))
+            return np.asarray(finite & ~(self.family.margin(eta.T) <= 0)).reshape(len(x), -1)
+
+        def paired_roots(pairs: Array, cap: float | None) -> Array:
+            eta, jacobian = self.terms.paired_jacobian(pairs, cap)
+            return chain(self.family.root(eta), jacobian)
+
+        with np.errstate(all="ignore"):
+            return np.asarray(self._stacked(block, x).all(axis=0))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.model.expressions.tape import Tape
+from forlion.model.expressions.tape import NO_THETA, SAFE_EXPONENT, Tape
 from forlion.model.feasibility import probe_settings
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
@@ -18,7 +18,7 @@ _BISECTIONS = 80
 _STEPS = (3e-2, 1e-3)  # distances from a denominator's zero, at which the model is compared
 _NOISE = 1e-5  # the share of a value's usual size that cancellation near that zero may spoil
 _COLLAPSED = 1e-12  # a derivative below this share of its usual size has vanished
-_NO_THETA = np.empty(0)  # a tape then takes the parameters from further columns of x
+_INFINITE = 1e30  # a larger predictor comes from an infinity that a tape has capped
 
 
 class Failures(NamedTuple):
@@ -33,8 +33,8 @@ class Failures(NamedTuple):
 
 
 def can_fail(model: ParametricModel) -> bool:
-    """Whether some denominator, or the argument of some log or power, depends on a parameter."""
-    return not model.terms.linear and any(model.terms.parameter_singularities)
+    """Whether some denominator, log or power depends on a parameter."""
+    return bool(model.terms.critical_parts.parameters.any())
 
 
 class Singularities:
@@ -50,15 +50,15 @@ class Singularities:
 
     def __init__(self, model: ParametricModel, region: Region, prior: Prior) -> None:
         self.model, self.region, self._continuous = model, region, prior.distribution is not None
-        self._denominators, self._arguments = model.terms.parameter_singularities
+        self._denominators, self._arguments, self._powers, _ = model.terms.critical_parts
         self.x = probe_settings(region, _PROBES)  # (combinations, values, factors)
         self.settings = self.x.reshape(-1, self.x.shape[2])
         with np.errstate(all="ignore"):
             self.reference = self._best_of(_candidates(model, prior))
             at_reference = model.at(self.reference)
             # Levels at which even the reference fails are left out of the region later.
-            self._sound = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
-            self._sound &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
+            self.sound = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
+            self.sound &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
 
     def _best_of(self, vectors: Array) -> Array:
         """The first of the vectors that fail at fewest settings."""
@@ -82,20 +82,34 @@ class Singularities:
 
     def _test(self, vectors: Array, continuous: bool) -> Failures:
         pole, undefined = np.zeros((2, len(vectors)), dtype=bool)
+        x = self.settings[self.sound]
+        for power in self._powers:
+            undefined |= self._inverts_zero(power, x, vectors, continuous)
         for argument in self._arguments:
-            x = self.settings[self._sound]
             values, positive = argument(x, vectors)[0], argument(x, self.reference)[0] > 0
             undefined |= (values < 0).any(axis=0) | (values[positive] == 0).any(axis=0)
         for denominator in self._denominators:
-            usual = np.where(self._sound, denominator(self.settings, self.reference)[0], 0)
+            usual = np.where(self.sound, denominator(self.settings, self.reference)[0], 0)
             values = denominator(self.settings, vectors)[0]
-            values[~self._sound], values[:, undefined] = np.nan, np.nan
+            values[~self.sound], values[:, undefined] = np.nan, np.nan
             pole |= (values[usual != 0] == 0).any(axis=0)
             pole |= self._pole_along_ranges(denominator, vectors, values)
             if continuous:
                 across = (values * np.sign(usual)[:, None] < 0) & ~pole
                 pole |= self._across_a_pole(denominator, vectors, across)
         return Failures(pole, undefined)
+
+    def _inverts_zero(self, power: Tape, x: Array, vectors: Array, continuous: bool) -> np.ndarray:
+        """Whether the exponent of a base that is 0 somewhere has not the reference's sign.
+
+        A lone vector may do so if eta has a limit there, as a sigmoid Emax curve has.
+        """
+        usual = power(x, self.reference)[0]
+        x, usual = x[np.isinf(usual)], usual[np.isinf(usual), None]
+        inverted = power(x, vectors)[0] != usual
+        if not continuous:
+            inverted &= ~(np.abs(self.model.terms.values(x, vectors)) < _INFINITE).all(axis=0)
+        return np.asarray(inverted.any(axis=0))
 
     def _pole_along_ranges(self, denominator: Tape, vectors: Array, values: Array) -> np.ndarray:
         values = values.reshape(*self.x.shape[:2], -1)
@@ -131,7 +145,7 @@ class Singularities:
 
     def _values(self, points: Array) -> Array:
         """eta and its derivatives, in one row for each row of a setting and a parameter vector."""
-        eta, jacobian = self.model.terms.jacobian(points, _NO_THETA)
+        eta, jacobian = self.model.terms.paired_jacobian(points, SAFE_EXPONENT)
         return np.vstack([eta, jacobian.reshape(-1, len(points))]).T
 
     def _sizes(self) -> Array:
@@ -168,10 +182,10 @@ def _changes_sign(values: Array) -> np.ndarray:
 
 def _zero_between(denominator: Tape, start: Array, end: Array) -> Array:
     """The share of the way from each start to its end at which the sign changes, by bisection."""
-    sign = np.sign(denominator(start, _NO_THETA)[0])
+    sign = np.sign(denominator(start, NO_THETA)[0])
     low, high = np.zeros(len(start)), np.ones(len(start))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        same = np.sign(denominator(start + middle[:, None] * (end - start), _NO_THETA)[0]) == sign
+        same = np.sign(denominator(start + middle[:, None] * (end - start), NO_THETA)[0]) == sign
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return high

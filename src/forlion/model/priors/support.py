@@ -18,6 +18,7 @@ from forlion.model.region.region import Region
 _MOST_LEFT_OUT = 0.25  # past this share, what remains is another prior than the user meant
 _NEGLIGIBLE = 1e-3  # a smaller share of the prior is left out even if it has a pole
 _PROBES = 96
+_REACHED = 0.1  # a prior reaches a bound if a draw is within so many standard deviations of it
 _DRAWS = 8192  # measure a share of a distribution, which the nodes of a Gauss rule do badly
 
 
@@ -78,7 +79,7 @@ def find_fault(
     touch = not (worst_case and prior.distribution)
     bounds = safe_bounds(test, draws.vectors, failed, touch)
     moved = (bounds.low > model.bounds.low) | (bounds.high < model.bounds.high)
-    named = moved if moved.any() else model.terms.singular_parameters
+    named = moved if moved.any() else model.terms.critical_parts.parameters
     examples = draws.vectors[failed]
     example = examples[np.argsort(examples[:, named.argmax()])[len(examples) // 2]]
     alone = test.at(example[None], continuous=False)
@@ -117,7 +118,7 @@ def where_it_holds(
     elif fault:
         kept = _regular(model, region, prior, prior.vectors)
     else:
-        return prior, ""
+        return prior, _unbounded_mean(model, region, prior) if robust == "ew" else ""
     if kept.all():
         return prior, ""
     lost = prior.weights[~kept]
@@ -136,6 +137,26 @@ def where_it_holds(
     note = f"{'About ' * text[0].isdigit()}{text[0].upper()}{text[1:]}. That part is left out."
     note += f" To integrate the rest accurately, {advice}." if advice else ""
     return _refilled(model, region, prior, kept) if robust == "ew" else prior.only(kept), note
+
+
+def _unbounded_mean(model: ParametricModel, region: Region, prior: Prior) -> str:
+    """A warning if an EW prior reaches a bound at which the model has a pole."""
+    if not (prior.distribution and prior.distribution.is_truncated and can_fail(model)):
+        return ""
+    test, ends = (
+        Singularities(model, region, prior),
+        np.array([model.bounds.low, model.bounds.high]),
+    )
+    gaps = np.abs(prior.vectors[:, None] - ends).min(axis=0)
+    for side, j in np.argwhere(gaps < _REACHED * prior.vectors.std(axis=0)):
+        on_bound = np.where(np.arange(len(model.theta)) == j, ends[side], test.reference)
+        if test.at(on_bound[None]).either[0]:
+            return (
+                f"Warning: the information is unbounded as {model.parameter_names[j]} nears "
+                f"{ends[side, j]:.10g}, so its mean, and the design, rest on the few draws nearest "
+                "to that bound. Use `robust: bayesian`, or a bound further inside."
+            )
+    return ""
 
 
 def _refilled(model: ParametricModel, region: Region, prior: Prior, kept: np.ndarray) -> Prior:

@@ -4,9 +4,11 @@ import numpy as np
 from scipy import special
 
 from forlion.model.interface import Array
+from forlion.tolerances import TINY
 
 FAR = 8.0  # a bound more standard deviations than this from the mean cuts off only rounding
 _REACH = 10.0  # the density is taken as 0 where it is below exp(-_REACH^2 / 2) of its peak
+_NEAR = 1e-3  # standard deviations from a bound; less at high orders, so that the rules converge
 _FAR_TAIL = 1e-12  # the most extreme quantile, which keeps a draw finite and off the bounds
 
 
@@ -50,13 +52,30 @@ def normal_rule(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     z, slope = substitution(t)
     density = weights * slope * np.exp(((z**2).min(axis=1, keepdims=True) - z**2) / 2)
     nodes, shares = _gauss_rule(t, density, order)
-    return substitution(nodes)[0], shares
+    return _off_the_ends(substitution(nodes)[0], shares, start, end), shares
 
 
 def uniform_rule(order: int) -> tuple[Array, Array]:
     """Nodes and weights for the uniform law on [0, 1], substituted as in `normal_rule`."""
     t, weights = special.roots_sh_jacobi(order, 3, 2)  # the weight function is t (1 - t)
-    return _smoothstep(t), weights / weights.sum()
+    nodes = _off_the_ends(_smoothstep(t)[None], weights[None], np.zeros((1, 1)), np.ones((1, 1)))
+    return nodes[0], weights / weights.sum()
+
+
+def _off_the_ends(nodes: Array, weights: Array, start: Array, end: Array) -> Array:
+    """The nodes very near an end, moved to their geometric mean distance from it.
+
+    That keeps the integral of the log of the distance as it is. The information at the nearest
+    of them could otherwise be singular to working precision.
+    """
+    near = min(_NEAR, _NEAR * 50 / nodes.shape[1]) * np.minimum(1, (end - start) / 4)
+    for bound, inward in ((start, 1), (end, -1)):
+        distance = np.maximum(inward * (nodes - bound), TINY)
+        close = np.where(distance < near, weights, 0)
+        total = np.maximum(close.sum(axis=1, keepdims=True), TINY)
+        mean = np.exp((close * np.log(distance)).sum(axis=1, keepdims=True) / total)
+        nodes = np.where(close > TINY, bound + inward * mean, nodes)
+    return nodes
 
 
 def _smoothstep(t: Array) -> Array:
