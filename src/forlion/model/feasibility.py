@@ -201,7 +201,8 @@ def _boundary_error(
             f"factors: the model is infeasible at {where}, past the boundary where {cause}; "
             "check the parameters, or narrow the region"
         )
+    other = ", or the prior with `bounds`" if model.cost > 1 else ""
     return InputError(
         f"factors: the range reaches a boundary at {where}, where {cause}; no optimal design "
-        "exists, so narrow the range to stay clear of it"
+        f"exists, so narrow the range to stay clear of it{other}"
     )

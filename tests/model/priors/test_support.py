@@ -113,3 +113,17 @@ def test_ew_warns_if_its_prior_reaches_a_pole_on_a_bound():
         for low in (0, 0.5)
     ]
     assert "unbounded as c nears 0" in notes[0][0] and not notes[1]
+
+
+def test_a_power_of_a_distance_that_reaches_0_is_defined():
+    prior = {"c": {"uniform": [0, 10]}}
+    assert not task(RANGE, "a + b*abs(x - c)^2.5", prior, "minimax").feasible().notes
+
+
+def test_a_pole_is_refused_even_if_the_family_has_a_boundary_that_it_does_not_cross():
+    predictors = ["a + b*x/(c + x)", "a + 1 + b*x/(c + x)"]
+    keys = {"prior": {"c": {"normal": [1, 1]}}, "robust": "bayesian"}
+    guess = dict.fromkeys("abc", 1)
+    given = problem(RANGE, predictors, guess, "multinomial", {"link": "cumulative"}, **keys)
+    with pytest.raises(forlion.InputError, match=r"16% .* pole"):
+        given.feasible()

@@ -9,10 +9,11 @@ from forlion.model.feasibility import probe_settings
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.prior import Prior
+from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.region.region import Region
 
 _PROBES = 2048  # settings, over all combinations of levels
-_CELLS = 500_000  # settings times parameter vectors at once
+_CELLS = 2_000_000  # settings times parameter vectors at once
 _CANDIDATES = 16  # vectors that may stand in as the reference if the prior's centre fails
 _BISECTIONS = 80
 _STEPS = (3e-2, 1e-3)  # distances from a denominator's zero, at which the model is compared
@@ -54,11 +55,18 @@ class Singularities:
         self.x = probe_settings(region, _PROBES)  # (combinations, values, factors)
         self.settings = self.x.reshape(-1, self.x.shape[2])
         with np.errstate(all="ignore"):
-            self.reference = self._best_of(_candidates(model, prior))
+            candidates = _candidates(model, prior)
+            self.reference = self._best_of(candidates)
             at_reference = model.at(self.reference)
             # Levels at which even the reference fails are left out of the region later.
             self.sound = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
             self.sound &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
+            # A part has few of the factors, so it takes the same values at most settings.
+            x = self.settings[self.sound]
+            self._distinct = {
+                part: x[np.unique(part(x, candidates)[0], axis=0, return_index=True)[1]]
+                for part in self._denominators + self._arguments + self._powers
+            }
 
     def _best_of(self, vectors: Array) -> Array:
         """The first of the vectors that fail at fewest settings."""
@@ -82,28 +90,47 @@ class Singularities:
 
     def _test(self, vectors: Array, continuous: bool) -> Failures:
         pole, undefined = np.zeros((2, len(vectors)), dtype=bool)
-        x = self.settings[self.sound]
         for power in self._powers:
-            undefined |= self._inverts_zero(power, x, vectors, continuous)
+            undefined |= self._inverts_zero(power, vectors, continuous)
         for argument in self._arguments:
-            values, positive = argument(x, vectors)[0], argument(x, self.reference)[0] > 0
-            undefined |= (values < 0).any(axis=0) | (values[positive] == 0).any(axis=0)
+            undefined |= self._not_positive(argument, vectors)
         for denominator in self._denominators:
-            usual = np.where(self.sound, denominator(self.settings, self.reference)[0], 0)
-            values = denominator(self.settings, vectors)[0]
-            values[~self.sound], values[:, undefined] = np.nan, np.nan
-            pole |= (values[usual != 0] == 0).any(axis=0)
-            pole |= self._pole_along_ranges(denominator, vectors, values)
-            if continuous:
-                across = (values * np.sign(usual)[:, None] < 0) & ~pole
-                pole |= self._across_a_pole(denominator, vectors, across)
+            signs = np.sign(denominator(self._distinct[denominator], vectors)[0])
+            usual = np.sign(denominator(self._distinct[denominator], self.reference)[0])[:, None]
+            # Only a vector whose signs vary, or differ from the reference's, can have a pole.
+            doubtful = ((signs != usual).any(axis=0) | _changes_sign(signs[None])[0]) & ~undefined
+            if doubtful.any():
+                pole[doubtful] |= self._has_pole(denominator, vectors[doubtful], continuous)
         return Failures(pole, undefined)
 
-    def _inverts_zero(self, power: Tape, x: Array, vectors: Array, continuous: bool) -> np.ndarray:
+    def _has_pole(self, denominator: Tape, vectors: Array, continuous: bool) -> np.ndarray:
+        usual = np.where(self.sound, denominator(self.settings, self.reference)[0], 0)
+        values = denominator(self.settings, vectors)[0]
+        values[~self.sound] = np.nan
+        pole = (values[usual != 0] == 0).any(axis=0)
+        pole |= self._pole_along_ranges(denominator, vectors, values)
+        if continuous:
+            across = (values * np.sign(usual)[:, None] < 0) & ~pole
+            pole |= self._across_a_pole(denominator, vectors, across)
+        return np.asarray(pole)
+
+    def _not_positive(self, argument: Tape, vectors: Array) -> np.ndarray:
+        """Whether a log's argument is negative somewhere, or is 0 where the model has no limit."""
+        x = self._distinct[argument]
+        values = argument(x, vectors)[0]
+        zero = (values == 0) & (argument(x, self.reference)[0] > 0)[:, None]
+        failed, touching = (values < 0).any(axis=0), zero.any(axis=0)
+        if touching.any():
+            scenarios = ScenarioModel(self.model, Prior(vectors[touching]))
+            failed[touching] |= ~scenarios.holds(x[zero.any(axis=1)])
+        return np.asarray(failed)
+
+    def _inverts_zero(self, power: Tape, vectors: Array, continuous: bool) -> np.ndarray:
         """Whether the exponent of a base that is 0 somewhere has not the reference's sign.
 
         A lone vector may do so if eta has a limit there, as a sigmoid Emax curve has.
         """
+        x = self._distinct[power]
         usual = power(x, self.reference)[0]
         x, usual = x[np.isinf(usual)], usual[np.isinf(usual), None]
         inverted = power(x, vectors)[0] != usual

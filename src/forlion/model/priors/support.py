@@ -39,6 +39,11 @@ def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.n
 
     The scenarios count as draws of a distribution if their prior has one: see `Singularities`.
     """
+    return _in_range(model, region, targets) & _regular(model, region, model.prior, model.vectors)
+
+
+def _in_range(model: ScenarioModel, region: Region, targets: Targets | None) -> np.ndarray:
+    """Whether the mean is in the family's range, with finite information and defined targets."""
     rng = np.random.default_rng(0)
     x = np.concatenate([region.sample(_PROBES, rng, on_bound) for on_bound in (1.0, 0.3)])
     x = np.unique(x, axis=0)
@@ -46,7 +51,7 @@ def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.n
     with np.errstate(all="ignore"):
         sound = np.isfinite(nominal.roots(x)).all(axis=(1, 2))
         sound &= ~(model.family.margin(nominal.predictors(x).T) <= 0)
-    kept = _regular(model, region, model.prior, model.vectors)
+    kept = np.ones(model.scenarios, dtype=bool)
     bounded = model.family.categorical or model.family.constant
     if sound.any() and (model.family.boundary or not (bounded and model.terms.linear)):
         kept &= model.holds(x[sound])
@@ -78,10 +83,12 @@ def find_fault(
         return None
     touch = not (worst_case and prior.distribution)
     bounds = safe_bounds(test, draws.vectors, failed, touch)
-    moved = (bounds.low > model.bounds.low) | (bounds.high < model.bounds.high)
-    named = moved if moved.any() else model.terms.critical_parts.parameters
     examples = draws.vectors[failed]
-    example = examples[np.argsort(examples[:, named.argmax()])[len(examples) // 2]]
+    outside = bounds.clip(examples) != examples
+    j = outside.sum(axis=0).argmax()  # the parameter that is most often at fault
+    examples = examples[outside[:, j]] if outside.any() else examples
+    example = examples[np.argsort(examples[:, j])[len(examples) // 2]]
+    named = (bounds.clip(example) != example) | ~outside.any()
     alone = test.at(example[None], continuous=False)
     if alone.undefined[0]:
         place = "where the model takes the log or a power of a number that is not positive"
@@ -107,9 +114,11 @@ def where_it_holds(
     fault = find_fault(model, region, prior, worst_case)
     advice = f"say where the parameters can lie, with `{fault.bounds.line()}`" if fault else ""
     if fault:
-        refused = fault.share
-        if robust == "bayesian":  # beside a pole, a mean with a boundary lies past that boundary
-            refused = 0.0 if model.family.boundary else fault.pole_share
+        refused = fault.pole_share if robust == "bayesian" else fault.share
+        if robust == "bayesian" and model.family.boundary:
+            # A pole that takes the mean out of its range is one more way to pass the boundary.
+            in_range = _in_range(ScenarioModel(model, prior), region, None)
+            refused = prior.weights[in_range & ~_regular(model, region, prior, prior.vectors)].sum()
         # A worst case over intervals would lie in the faulty part, however small that is.
         if refused >= _NEGLIGIBLE or (worst_case and prior.distribution):
             raise InputError(f"prior: {fault}; {advice}")
