@@ -84,7 +84,8 @@ def run(
         nonlocal dual, bound
         floor = p * (1 - max(min(reach, 0.01), _AT_THE_LIMIT))
         sensitivity, x = support.sensitivity, support.x
-        peaks = peaks_of(support.problem, sensitivity, x, floor, most_candidates(p, _POOL), slack)
+        most = most_candidates(support, _POOL)
+        peaks = peaks_of(support.problem, sensitivity, x, floor, most, slack)
         own = sensitivity.tangent + math.log(peaks.ceiling / p)
         if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
             dual, bound = Dual(support.objective, x, support.weights, adversary), own
@@ -167,7 +168,7 @@ def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Arr
     problem, roots = support.problem, support.problem.model.roots(pool)
     d = support.sensitivity(roots)
     floor = 0.0 if problem.quotas else problem.p * (1 - 3 * excess)
-    near = highest(np.flatnonzero(d > floor), d, most_candidates(problem.p, _POOL))
+    near = highest(np.flatnonzero(d > floor), d, most_candidates(support, _POOL))
     support, _ = newton_step(support.with_candidates(pool[near], roots[near]), move=False)
     return support, pool[near]
 

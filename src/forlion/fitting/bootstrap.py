@@ -10,6 +10,7 @@ from forlion.fitting.scoring import NoEstimateError
 from forlion.model.interface import Array
 from forlion.model.priors.prior import Prior
 from forlion.model.priors.singularities import Singularities, can_fail
+from forlion.model.priors.support import find_fault
 from forlion.model.problem import Problem
 
 _LEAST_GROUP = 10
@@ -56,24 +57,23 @@ def bootstrap_problem(problem: Problem, data: Observations, draws: int, seed: in
     note = f"{lost} of {draws} bootstrap samples had no finite estimate, and are left out."
     notes = (*problem.notes, *data.notes, *found.warnings, *[note] * (lost > 0))
     sample = np.array(vectors)
-    degenerate = _on_singular_bound(fitted, data, sample)
+    degenerate = _is_degenerate(fitted, data, sample)
     if degenerate.any():
-        text = (
-            f"{degenerate.sum()} of {draws} bootstrap estimates lie on a bound at which the model "
-            "has a pole or is undefined"
-        )
+        fault = find_fault(fitted.parametric, fitted.region, Prior(sample))
+        where = fault.place if fault else "on a bound at which the model has a pole or is undefined"
+        text = f"{degenerate.sum()} of {draws} bootstrap estimates lie {where}"
+        advice = f"give `{fault.bounds.line()}`" if fault else "narrow `bounds`"
         if lost + degenerate.sum() > draws / 2:
-            raise NoEstimateError(f"prior.bootstrap: {text}; narrow `bounds`, or collect more data")
-        notes += (f"{text}, and are left out.",)
+            raise NoEstimateError(f"prior.bootstrap: {text}; {advice}, or collect more data")
+        notes += (f"{text}, and are left out." + f" To refit them, {advice}." * bool(fault),)
     return replace(fitted.with_sample(sample[~degenerate]), notes=tuple(dict.fromkeys(notes)))
 
 
-def _on_singular_bound(problem: Problem, data: Observations, sample: Array) -> np.ndarray:
-    """Whether each estimate has run into a bound such as ed50 = 0, where no design exists."""
+def _is_degenerate(problem: Problem, data: Observations, sample: Array) -> np.ndarray:
+    """Whether each estimate has no design: it is at a pole, as with ed50 = 0, or past one."""
     model = problem.parametric
-    if not (model.bounds and can_fail(model)):
+    if not can_fail(model):
         return np.zeros(len(sample), dtype=bool)
     ends = Likelihood(model, data).on_bounds(sample)
     test = Singularities(model, problem.region, Prior(sample))
-    failed = test.at(np.where(np.isnan(ends), sample, ends)).either
-    return np.asarray(failed & ~np.isnan(ends).all(axis=1))
+    return test.at(np.where(np.isnan(ends), sample, ends)).either

@@ -41,8 +41,10 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
     listed |= not region.n_continuous and region.is_listable(model.cost)
     levels = region.combinations() if listed else region.sample(room, rng)[:, region.discrete]
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
+    unprobed = levels[:0]
     if region.constraints:
-        levels, x = _within_constraints(region, levels, x)
+        probed, x = _within_constraints(region, x)
+        levels, unprobed = levels[probed], levels[~probed]
     holds = _holds(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
     keep: Array = np.all(holds, axis=1)
     for i in np.flatnonzero(holds.any(axis=1) & ~keep)[:1]:
@@ -61,7 +63,19 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
         f"Left out {np.sum(~keep)} of {len(keep)} combinations of levels as infeasible, such as "
         f"{region.describe(example)}, where {_cause(model, example)}."
     )
-    return region.only(levels[keep]), note
+    undecided = _undecided(model, region, x[~keep, 0]) if region.n_continuous else ()
+    return region.only(np.r_[levels[keep], unprobed], undecided), note
+
+
+def _undecided(model: ParametricModel, region: Region, x: Array) -> tuple[str, ...]:
+    """Of these settings' levels, where every probe failed, those that are not shown to fail."""
+    from forlion.model.infeasible_levels import decide  # few problems need its imports
+
+    empty, found, settings = decide(model, region, x, lambda x: _holds(model, x))
+    for i in np.flatnonzero(found)[:1]:
+        place = _bisect(lambda x: _holds(model, x), settings[i], x[i])
+        raise _boundary_error(model, region, place, x[i])
+    return tuple(map(region.describe_levels, x[~empty][:, region.discrete]))
 
 
 def probe_settings(region: Region, size: int) -> Array:
@@ -72,15 +86,19 @@ def probe_settings(region: Region, size: int) -> Array:
     few = region.n_combinations <= room
     levels = region.combinations() if few else region.sample(room, rng)[:, region.discrete]
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
-    return _within_constraints(region, levels, x)[1] if region.constraints else x
+    return _within_constraints(region, x)[1] if region.constraints else x
 
 
-def _within_constraints(region: Region, levels: Array, x: Array) -> tuple[Array, Array]:
-    """The probes (levels, values, factors) moved into the region; a lost one repeats another."""
-    flat, met = region.projected(x.reshape(-1, x.shape[2]))
+def _within_constraints(region: Region, x: Array) -> tuple[np.ndarray, Array]:
+    """Which levels have a probe in the region, and their probes (levels, values, factors) there.
+
+    A probe that cannot be moved into the region repeats another.
+    """
+    flat, met = region.brought_inside(x.reshape(-1, x.shape[2]))
     x, met = flat.reshape(x.shape), met.reshape(x.shape[:2])
     x = np.where(met[:, :, None], x, x[np.arange(len(x)), met.argmax(axis=1), None])
-    return levels[met.any(axis=1)], x[met.any(axis=1)]
+    probed: Array = np.any(met, axis=1)
+    return probed, x[probed]
 
 
 def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Array:

@@ -5,7 +5,16 @@ from typing import Any, NamedTuple, Protocol
 
 from forlion.numerics.arrays import Array, Index
 
-__all__ = ["Array", "Index", "Landmarks", "Model", "Structure", "scenarios_of", "structure_of"]
+__all__ = [
+    "Array",
+    "Index",
+    "Landmarks",
+    "Model",
+    "Structure",
+    "root_size",
+    "scenarios_of",
+    "structure_of",
+]
 
 
 class Model(Protocol):
@@ -61,6 +70,12 @@ class Landmarks(NamedTuple):
 def scenarios_of(model: Model) -> int:
     """How many information matrices a setting has. Their roots stand one below the other."""
     return getattr(model, "scenarios", 1)
+
+
+def root_size(model: Model) -> int:
+    """The entries of one setting's root. A custom model's is taken to be square."""
+    p = len(model.parameter_names)
+    return p * getattr(model, "rank", p)
 
 
 def structure_of(model: Model) -> Structure | None:

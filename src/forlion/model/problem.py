@@ -27,6 +27,7 @@ from forlion.model.region.region import Region
 from forlion.model.wrappers import Wrapper, rewrapped, unwrapped
 
 WORST_CASES = ("minimax", "maximin")
+MAX_SCENARIO_ENTRIES = 1_000_000  # of all the information matrices of a Bayesian design
 ROBUST = ("ew", "bayesian", *WORST_CASES)
 
 
@@ -168,12 +169,18 @@ class Problem:
         local = self.with_model(model.at(np.nan_to_num(model.theta)))
         return local.with_prior(self.prior.with_zero_for_missing()) if self.prior else local
 
-    @cached_property
-    def _restricted(self) -> "Problem | None":
+    def feasible(self) -> "Problem":
+        """The problem on the settings where its model holds, or an error that says why not."""
         if not isinstance(self.model, ParametricModel):
-            return None
+            return self
         if self.model.family.name == "negative_binomial" and not self.model.dispersion_known:
             raise InputError("model.shape: a negative binomial design needs it, as in shape: 2")
+        if self.robust == "bayesian" and self.model.cost * self.p**2 > MAX_SCENARIO_ENTRIES:
+            raise InputError(
+                f"prior: with {self.p} parameters, a Bayesian design may have at most "
+                f"{MAX_SCENARIO_ENTRIES // self.p**2:,} vectors, not {self.model.cost:,}; "
+                "lower prior_points, give fewer rows, or use `robust: ew`"
+            )
         problem = self._with_idle_parameters()
         if problem.prior is not None:
             prior, note = where_it_holds(
@@ -185,8 +192,4 @@ class Problem:
         if note:
             quotas = self.quotas and Quotas(self.quotas.members, region, self.quotas.runs)
             problem = replace(problem, region=region, quotas=quotas, notes=(*problem.notes, note))
-        return None if problem is self else problem
-
-    def feasible(self) -> "Problem":
-        """The problem on the settings where its model holds, or an error that says why not."""
-        return self._restricted or self
+        return problem

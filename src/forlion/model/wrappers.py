@@ -49,7 +49,7 @@ class AugmentedModel(Wrapper):
         lead, p = new.shape[:-2], new.shape[-1]
         new = self._scale * new.reshape(*lead, self.scenarios, new.shape[-2] // self.scenarios, p)
         both = np.concatenate([new, np.broadcast_to(old, (*lead, *old.shape))], axis=-2)
-        return both.reshape(*lead, self.rank, p)
+        return both.reshape(*lead, self.scenarios * both.shape[-2], p)
 
     def roots(self, x: Array) -> Array:
         return self._joined(self.inner.roots(x), self.old_root)

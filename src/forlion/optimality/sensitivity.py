@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forlion.model.interface import Array
+from forlion.model.interface import Array, Model, root_size
+from forlion.numerics.batches import in_batches
 from forlion.optimality.criteria.base import Appraisal
 from forlion.optimality.information import transformed
 from forlion.tolerances import HUGE
@@ -39,6 +40,10 @@ class Sensitivity(NamedTuple):
     @property
     def p(self) -> int:
         return self.scaled.shape[1]
+
+    def at(self, model: Model, x: Array) -> Array:
+        """d at any number of settings."""
+        return in_batches(lambda x: self(model.roots(x)), x, root_size(model))
 
     def __call__(self, roots: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -38,11 +38,11 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
             budget.key.replace("_", " "),
         )
         notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
-    return Result.score(
+    return Result.beside(
+        Optimum.of(problem, best),
         problem,
         design,
         best.status,
-        Optimum.of(problem, best),
         efficiency=efficiency(problem, design, best.design),
         spread=efficiency_spread(problem, design, monitor) if spread else None,
         notes=notes,

@@ -104,7 +104,8 @@ def _over_prior(like: Objective, design: Design, rule: Prior | None, own: float)
         fresh = rule.distribution.sobol(size, first_block=2 * BLOCKS)
         if problem.robust == "ew":
             value, fresh = _log_value(like, fresh, design), rule
-        logs = [_log_value(like, Prior(v), design) for v in np.array_split(fresh.vectors, BLOCKS)]
+        blocks = np.array_split(np.arange(len(fresh.vectors)), BLOCKS)
+        logs = [_log_value(like, fresh.only(block), design) for block in blocks]
     except SingularError:
         return Estimate(own, math.inf)
     if problem.robust != "ew":

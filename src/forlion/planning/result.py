@@ -16,7 +16,7 @@ from forlion.model.problem import Problem
 from forlion.optimality.certificate import Certificate, Verdict, nominal
 from forlion.optimality.design import Design
 from forlion.optimality.information import factorise
-from forlion.planning.grouped import as_scored
+from forlion.planning.grouped import as_scored, with_groups
 from forlion.planning.integration import Integral, integral
 from forlion.planning.optimum import Optimum, verdict
 
@@ -85,31 +85,48 @@ class Result:
 
     @classmethod
     def score(
-        cls, problem: Problem, design: Design, status: Status, optimum: Optimum, **more: Any
+        cls,
+        problem: Problem,
+        design: Design,
+        status: Status,
+        best: Design | None = None,
+        **more: Any,
+    ) -> "Result":
+        """Any design with its value and certificate. `best` is the optimum, if it is at hand."""
+        problem = problem.fresh() if design.groups is None else with_groups(problem.fresh())
+        found = verdict(problem, design, None if problem.groups else best)
+        means = integral(as_scored(problem, design), found)
+        problem.cache.clear()
+        return cls._of(problem, design, status, found, means, more)
+
+    @classmethod
+    def beside(
+        cls, optimum: Optimum, problem: Problem, design: Design, status: Status, **more: Any
     ) -> "Result":
         """`optimum` is the approximate design that was found: this one, or its measure."""
         found, means = optimum.verdict, optimum.integral
-        shown, scored = design.tidy(), as_scored(problem, design)
         if design is not optimum.design:
             found = verdict(problem, design, optimum.design)
-            means = integral(scored, found)
+            means = integral(as_scored(problem, design), found)
+        return cls._of(problem, design, status, found, means, more | {"optimum": optimum})
+
+    @classmethod
+    def _of(
+        cls,
+        problem: Problem,
+        design: Design,
+        status: Status,
+        found: Verdict,
+        means: Integral,
+        more: dict[str, Any],
+    ) -> "Result":
+        shown, scored = design.tidy(), as_scored(problem, design)
         log_det, trace = _nominal_figures(problem, scored, found)
         notes = (*more.pop("notes", ()), *_extrapolations(problem), *_crumbs(scored, found))
-        return cls(
-            problem,
-            shown,
-            status,
-            log_det,
-            trace,
-            found.certificate,
-            integration_error=means.error,
-            notes=notes + (_HURRIED,) * found.dual.hurried,
-            criterion_value=means.value,
-            verdict=found,
-            optimum=optimum,
-            integral=means,
-            **more,
-        )
+        figures = {"integration_error": means.error, "criterion_value": means.value}
+        more = figures | {"verdict": found, "integral": means} | more
+        more["notes"] = notes + (_HURRIED,) * found.dual.hurried
+        return cls(problem, shown, status, log_det, trace, found.certificate, **more)
 
     @property
     def integrals(self) -> list[Integral]:

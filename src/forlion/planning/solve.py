@@ -87,7 +87,7 @@ def solve(
         found = Optimum.of(problem, run, settings.tolerance if algorithm == DEFAULT else None)
         unfounded = run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL
         notes = problem.notes + (_ITS_OWN_RULE,) * unfounded
-        return Result.score(problem, run.design, run.status, found, notes=notes)
+        return Result.beside(found, problem, run.design, run.status, notes=notes)
     if existing is not None:
         problem, existing = _with_existing(problem, existing)
     stages.leave(_FOR_THE_SHEET)
@@ -128,9 +128,9 @@ def _scored(problem: Problem, design: Design, status: Status, best: Run, **more:
     """An unfinished optimum would flatter the design, so its own bound is then counted in."""
     found, share = Optimum.of(problem, best), efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return Result.score(problem, design, status, found, efficiency=share, **more)
+        return Result.beside(found, problem, design, status, efficiency=share, **more)
     more["notes"] += (_ONLY_A_BOUND,)
-    result = Result.score(problem, design, status, found, **more)
+    result = Result.beside(found, problem, design, status, **more)
     return replace(result, efficiency=max(share * found.bound, result.certificate.efficiency_bound))
 
 

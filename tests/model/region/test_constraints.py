@@ -99,7 +99,7 @@ def test_a_model_may_fail_where_the_constraints_forbid_going():
     ("constraints", "cause"),
     [
         ([*MIXTURE, "m1 >= 0.6", "m3 <= 0.9", "m2 >= 0.5"], "1' and 'm1 >= 0.6' and 'm2 >= 0.5' w"),
-        (["m1^2 + m2^2 >= 3"], "no setting was found"),
+        (["m1^2 + m2^2 >= 3"], "no setting meets"),
         (MIXTURE, r"m1 \+ m2 \+ m3 == 1 makes one of their terms redundant.*intercept"),
         (["m1*m2 == 0.1"], "must be linear"),
         (["m1 < 0.5"], "needs <= or >="),

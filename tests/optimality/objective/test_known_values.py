@@ -7,6 +7,7 @@ import pytest
 from support import example, problem
 
 import forlion
+from forlion.planning.result import CANNOT_BE_FITTED
 
 EMAX = (
     {"dose": (0.001, 1000)},
@@ -115,7 +116,9 @@ def test_a_singular_optimum_says_so_and_survives_its_own_table(cli, tmp_path):
     (tmp_path / "auc.json").write_text(json.dumps(keys))
     made = json.loads(cli("design", "auc.json", "--json", "-o", "auc.csv").stdout)
     checked = json.loads(cli("check", "auc.json", "auc.csv", "--json").stdout)
-    assert made["log_det"] is checked["log_det"] is None and not checked["notes"]
+    assert made["log_det"] is checked["log_det"] is None
+    assert made["notes"] == checked["notes"] == [CANNOT_BE_FITTED] and not made["can_be_fitted"]
+    assert cli("design", "auc.json").stdout.startswith(CANNOT_BE_FITTED)
     assert checked["efficiency_bound"] > 0.99999
     (tmp_path / "far.csv").write_text("t\n0.5\n17\n")
     assert "AUC cannot be estimated" in cli("check", "auc.json", "far.csv").stderr

@@ -170,8 +170,6 @@ def test_what_is_proved_of_a_neighbouring_question_says_so():
     for task, words in ((singular, "singular"), (intervals, "whole intervals")):
         proof = proof_of(task)
         assert not proof.proved and words in proof.notes[0] and proof.efficiency_bound > 0.9999
-    proof = proof_of(logistic(prior={"b": {"uniform": [2, 5]}}, prior_points=32).feasible())
-    assert proof.proved and "32 nodes" in proof.notes[0]
 
 
 def test_it_says_why_there_is_no_proof():

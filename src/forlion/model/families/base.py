@@ -1,6 +1,8 @@
 """What every response family provides."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -48,9 +50,14 @@ class Family(ABC):
     def score(self, eta: Array, y: Array) -> Array:
         """The derivative of the log likelihood by eta, of shape (q, n)."""
 
+    def margins(self, eta: Any) -> list[Any]:
+        """Quantities that must all be positive. The q predictors may be arrays or intervals."""
+        return [eta[0]] if self.boundary else []
+
     def margin(self, eta: Array) -> Array:
         """Positive where the model holds, and 0 on its `boundary`."""
-        return np.ones(eta.shape[1:])
+        margins = self.margins(eta)
+        return reduce(np.minimum, margins) if margins else np.ones(eta.shape[1:])
 
 
 def log_expits(eta: Array) -> tuple[Array, Array]:

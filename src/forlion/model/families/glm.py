@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -87,10 +88,10 @@ class Binomial(GLM):
             return _link_slope(self.link, eta)
         return np.exp(self._logs(eta)[2])[None]
 
-    def margin(self, eta: Array) -> Array:
+    def margins(self, eta: Any) -> list[Any]:
         if not self.boundary:
-            return super().margin(eta)
-        return np.minimum(eta, 1 - eta)[0] if self.link == "identity" else -eta[0]
+            return []
+        return [eta[0], 1 - eta[0]] if self.link == "identity" else [-eta[0]]
 
     def root(self, eta: Array) -> Array:
         if self.link != "logit":
@@ -190,9 +191,6 @@ class PowerVariance(GLM):
     def log_nu_slope(self, eta: Array) -> Array:
         return self._rate / (self._positive(eta) if self.boundary else np.ones_like(eta))
 
-    def margin(self, eta: Array) -> Array:
-        return eta[0] if self.boundary else super().margin(eta)
-
     def log_likelihood(self, eta: Array, y: Array) -> Array:
         mu = self.mean(eta)
         if self.power == 0:
@@ -225,9 +223,6 @@ class NegativeBinomial(GLM):
 
     def variance(self, mean: Array) -> Array:
         return mean + mean**2 / self.shape
-
-    def margin(self, eta: Array) -> Array:
-        return eta[0] if self.boundary else super().margin(eta)
 
     def _logs(self, eta: Array) -> tuple[Array, Array]:
         """The logs of mu / (mu + shape) and of its complement."""

@@ -8,6 +8,8 @@ a category's probability underflows. A link supplies only c, K and the slope of 
 
 from abc import abstractmethod
 from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -161,8 +163,8 @@ class Cumulative(Multinomial):
     link = "cumulative"
     boundary = "two cumulative logits meet (they must increase strictly)"
 
-    def margin(self, eta: Array) -> Array:
-        return np.min(eta[1:] - eta[:-1], axis=0) if len(eta) > 1 else super().margin(eta)
+    def margins(self, eta: Any) -> list[Any]:
+        return [later - earlier for earlier, later in pairwise(eta)]
 
     def mean_slope(self, eta: Array) -> Array:
         density, s = np.exp(np.add(*log_expits(eta))), np.arange(len(eta))

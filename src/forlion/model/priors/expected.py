@@ -8,6 +8,7 @@ import numpy as np
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
 from forlion.model.priors.prior import Prior
+from forlion.numerics.batches import in_batches
 from forlion.tolerances import TINY
 
 _BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
@@ -109,8 +110,7 @@ def _length(columns: Array) -> Array:
 
 
 def in_blocks(evaluate: Callable[[Array], Array], x: Array, cost: int) -> Array:
-    size = max(1, _BLOCK // cost)
-    return np.concatenate([evaluate(x[i : i + size]) for i in range(0, len(x) or 1, size)])
+    return in_batches(evaluate, x, cost, _BLOCK)
 
 
 def flat(values: Array) -> Array:

@@ -72,8 +72,7 @@ def decide(constraints: Constraints, levels: Array) -> Decision:
     box = constraints.box
 
     def excludes(lo: Array, hi: Array) -> np.ndarray:
-        g = enclosed(constraints, constraints.expressions, lo, hi)
-        return np.any((g.lo > 0) | (constraints.equal & (g.hi < 0)), axis=1)
+        return breaks(constraints, lo, hi)
 
     def finds(x: Array, effort: bool) -> tuple[Array, np.ndarray]:
         if effort:
@@ -93,6 +92,12 @@ def decide(constraints: Constraints, levels: Array) -> Decision:
             box, levels[left], columns, excludes, finds
         )
     return Decision(empty, found, settings)
+
+
+def breaks(constraints: Constraints, lo: Array, hi: Array) -> np.ndarray:
+    """Whether each box is shown to break one of the constraints throughout."""
+    g = enclosed(constraints, constraints.expressions, lo, hi)
+    return np.any((g.lo > 0) | (constraints.equal & (g.hi < 0)), axis=1)
 
 
 def enclosed(constraints: Constraints, expressions: list[object], lo: Array, hi: Array) -> Interval:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from forlion.model.interface import Array
+from forlion.numerics.batches import slices
 from forlion.tolerances import TINY
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 _ROUNDS = 25
 _GUESSES = 3
-_MOST_NUMBERS = 4_000_000  # in one array of normals
 _FEW = 6  # so many fits are quicker one by one
 _MOST_USED = 30  # and so are those with more positive entries
 _MET = 1e-13  # a constraint passed by less than this share of its scale is met but for rounding
@@ -103,16 +103,14 @@ def project(
     """
     k, c = constraints.box.n_continuous, len(constraints.equal)
     held = np.zeros((len(x), c), dtype=bool) if held is None else held
-    free, size = np.broadcast_to(movable, (len(x), k)), batch_size(constraints)
-    batches = (slice(i, i + size) for i in range(0, len(x) or 1, size))
+    free, batches = np.broadcast_to(movable, (len(x), k)), _batches(constraints, len(x))
     x = np.concatenate([_project(constraints, x[rows], free[rows], held[rows]) for rows in batches])
     return x, constraints.met(x)
 
 
-def batch_size(constraints: "Constraints") -> int:
-    """How many settings' normals may be held at once."""
+def _batches(constraints: "Constraints", n: int) -> list[slice]:
     k, c = constraints.box.n_continuous, len(constraints.equal)
-    return max(_MOST_NUMBERS // (2 * (c + k) * (k + 1)), 1)
+    return slices(n, 2 * (c + k) * (k + 1))
 
 
 def _project(constraints: "Constraints", x: Array, free: np.ndarray, held: np.ndarray) -> Array:
@@ -169,6 +167,14 @@ def free_directions(
     A setting stays on its `pinned` constraints.
     """
     box, (n, k), c = constraints.box, gradient.shape, len(constraints.equal)
+    if len(batches := _batches(constraints, n)) > 1:
+        pinned = np.broadcast_to(pinned, (n, c))
+        parts = [
+            free_directions(constraints, x[i], gradient[i], scale[i], pinned[i]) for i in batches
+        ]
+        return np.concatenate([part[0] for part in parts]), np.concatenate(
+            [part[1] for part in parts]
+        )
     normals, room = _rows(constraints, x)
     normals = normals * (scale / box.width)[:, None]
     size = _length(normals)

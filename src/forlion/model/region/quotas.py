@@ -14,11 +14,13 @@ from scipy.optimize import linprog
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array, Index
 from forlion.model.region.region import Region
+from forlion.numerics.batches import in_batches
 from forlion.tolerances import TYPED_ROUNDING
 
 _MISSED = 1e-6  # a share that passes its limit by less is rounded, and keeps to it
 
 MAX_QUOTAS = 500
+MAX_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +64,19 @@ class Quotas:
 
     @cached_property
     def _partition(self) -> tuple[Array, list[Array]]:
-        levels = self.region.combinations()
-        membership = self.membership(self.region.join(levels, self.region.low))
-        patterns, cell = np.unique(membership, axis=0, return_inverse=True)
-        return patterns, [levels[cell.ravel() == c] for c in range(len(patterns))]
+        levels = self.region.combinations("quotas need them listed, so use fewer factors or levels")
+        x, cell = self.region.join(levels, self.region.low), np.zeros(len(levels), dtype=np.intp)
+        for quota in self.members:
+            halves = 2 * cell + quota.covers(x)
+            cell = np.cumsum(np.bincount(halves) > 0)[halves] - 1
+            if cell.max() >= MAX_CELLS:
+                raise InputError(
+                    f"quotas: they cut the region into more than {MAX_CELLS:,} parts, each in its "
+                    "own set of groups, which is the limit; put quotas on fewer factors"
+                )
+        order = np.argsort(cell, kind="stable")
+        firsts = np.searchsorted(cell[order], np.arange(cell.max() + 1))
+        return self.membership(x[order[firsts]]), np.split(levels[order], firsts[1:])
 
     @property
     def patterns(self) -> Array:
@@ -77,8 +88,11 @@ class Quotas:
         return [self.region.only(levels) for levels in self._partition[1]]
 
     def cell_of(self, x: Array) -> Index:
-        membership = self.membership(x)
-        return (membership @ (2 * self.patterns.T) - self.patterns.sum(axis=1)).argmax(axis=1)
+        def nearest(x: Array) -> Array:
+            matches = self.membership(x) @ (2 * self.patterns.T) - self.patterns.sum(axis=1)
+            return matches.argmax(axis=1)
+
+        return in_batches(nearest, x, len(self.patterns) + len(self.members))
 
     def _best(self, values: Array, excess: Array) -> tuple[Array, Array] | None:
         """The shares with the greatest mean of `values`, and the prices of the limits."""

@@ -171,24 +171,21 @@ class Region:
             found.append(x[self.constraints.met(x)])
         for _ in range(_DRAWS):
             if (lacking := n - sum(map(len, found))) > 0:
-                x, met = self.projected(drawn := self._in_the_box(lacking, rng, on_bound))
-                if (lost := ~met).any():
-                    x[lost], met[lost] = self._from_the_seeds(drawn[lost])
+                x, met = self.brought_inside(self._in_the_box(lacking, rng, on_bound))
                 found.append(x[met])
         x = np.concatenate(found)
         if not len(x) and self._seeds is not None:
             x = self._seeds[self.permits(self._seeds)]
         return np.resize(x, (n, len(self.factors)))
 
-    def _from_the_seeds(self, x: Array) -> tuple[Array, np.ndarray]:
-        """Projections that start ever nearer to a feasible setting at the same levels.
+    def brought_inside(self, x: Array) -> tuple[Array, np.ndarray]:
+        """As `projected`, but a failure starts again nearer to a feasible setting at its levels.
 
         Far from the boundary a constraint can be too flat, or too steep, to lead back to it.
         """
-        assert self.constraints is not None
-        x, met = x.copy(), np.zeros(len(x), dtype=bool)
-        if self._seeds is None:
-            return x, met
+        found, met = self.projected(x)
+        if met.all() or self.constraints is None or self._seeds is None:
+            return found, met
         used = self.discrete[self.constraints.levels_used]
         row_of = {levels.tobytes(): i for i, levels in enumerate(self._seeds[:, used] + 0.0)}
         seed = np.array([row_of.get(levels.tobytes(), -1) for levels in x[:, used] + 0.0])
@@ -197,8 +194,8 @@ class Region:
         for share in _TOWARDS_A_SEED:
             if (left := ~met & (seed >= 0)).any():
                 start = self.join(x[left][:, self.discrete], (anchor + share * away)[left])
-                x[left], met[left] = self.projected(start)
-        return x, met
+                found[left], met[left] = self.projected(start)
+        return found, met
 
     def _in_the_box(self, n: int, rng: np.random.Generator, on_bound: float) -> Array:
         if self.allowed is not None:

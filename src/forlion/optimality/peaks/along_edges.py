@@ -96,5 +96,5 @@ def _values(scan: Scan, sensitivity: Sensitivity, line: Index, grid: Array) -> A
     out, size = np.empty_like(grid), 1 + 6000 // grid.shape[1]
     for rows in (slice(i, i + size) for i in range(0, len(line), size)):
         x = scan.lines.settings(np.repeat(line[rows], grid.shape[1]), grid[rows].ravel())
-        out[rows] = sensitivity(scan.model.roots(x)).reshape(-1, grid.shape[1])
+        out[rows] = sensitivity.at(scan.model, x).reshape(-1, grid.shape[1])
     return out

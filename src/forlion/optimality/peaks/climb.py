@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from forlion.model.interface import Array, Model
+from forlion.model.interface import Array, Model, root_size
 from forlion.model.region.region import Region
+from forlion.numerics.batches import slices
 from forlion.optimality.peaks.terrain import Terrain
 from forlion.optimality.sensitivity import Sensitivity
 
+_NUMBERS = 16_000_000  # slopes and second derivatives at once
 _SHORTER = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that has failed
 _SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
 
@@ -15,7 +17,11 @@ def climb(
     model: Model, region: Region, sensitivity: Sensitivity, x: Array, steps: int = 40
 ) -> tuple[Array, Array]:
     """Each setting moved uphill to a local maximum, and d there."""
-    x, d = x.copy(), sensitivity(model.roots(x))
+    k = region.n_continuous
+    if len(batches := slices(len(x), k * (root_size(model) + k), _NUMBERS)) > 1:
+        parts = [climb(model, region, sensitivity, x[rows], steps) for rows in batches]
+        return np.concatenate([x for x, _ in parts]), np.concatenate([d for _, d in parts])
+    x, d = x.copy(), sensitivity.at(model, x)
     # Beyond 1e100 the products below overflow, and the bound is 0 for every purpose.
     active = np.flatnonzero((d > 0) & (d < 1e100) & (region.n_continuous > 0))
     for step in range(steps):
@@ -32,7 +38,7 @@ def climb(
             shift = (shifts[trying, None] * lengths[:, None]).reshape(len(each), -1)
             held = None if shape.held is None else shape.held[each]
             trial = region.moved(x[active[each]], shift, held)
-            values = sensitivity(model.roots(trial))
+            values = sensitivity.at(model, trial)
             best = values.reshape(len(rows), -1).argmax(axis=1)
             best += len(lengths) * np.arange(len(rows))
             better = values[best] > d[rows]

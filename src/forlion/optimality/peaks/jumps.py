@@ -19,7 +19,7 @@ _RESTORERS = 2  # continuous factors that are tried for bringing eta back
 def jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
     """Where settings end up by taking their best jump again and again, if any raises d."""
     region, ends = scan.region, []
-    d = sensitivity(scan.model.roots(x))
+    d = sensitivity.at(scan.model, x)
     size = max(1, _BLOCK // _jumps(scan, x[:1], 0).shape[1])
     for sweep in range(_SWEEPS):
         best, top = x.copy(), d.copy()
@@ -30,7 +30,7 @@ def jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
             if (
                 tried := region.permits(flat) & (trials != x[rows, None]).any(axis=2).ravel()
             ).any():
-                value[tried] = sensitivity(scan.model.roots(flat[tried]))
+                value[tried] = sensitivity.at(scan.model, flat[tried])
             value = value.reshape(len(trials), -1)
             best[rows], top[rows] = (
                 trials[np.arange(len(trials)), value.argmax(axis=1)],

@@ -35,7 +35,7 @@ def search_peaks(
         )
     if not scan.covers_edges:
         probes = scan.probes
-        heights = sensitivity(model.roots(probes))
+        heights = sensitivity.at(model, probes)
         x = np.concatenate(
             [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
         )
@@ -51,7 +51,7 @@ def search_peaks(
         x, d = _summits(scan, *climb(model, region, sensitivity, x))
         found.append((x, d))
     x, d = _summits(scan, *map(np.concatenate, zip(*found)))
-    if not last and len(starts) and d.max() > _SETTLED * sensitivity(model.roots(starts)).max():
+    if not last and len(starts) and d.max() > _SETTLED * sensitivity.at(model, starts).max():
         return x, d
     # Only this search needs the enclosures, so `edges` never loads them.
     from forlion.optimality.peaks.hideouts import hideouts
@@ -88,7 +88,7 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     x = region.moved(
         np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
     )
-    best = sensitivity(scan.model.roots(x)).reshape(-1, tries).argmax(axis=1)
+    best = sensitivity.at(scan.model, x).reshape(-1, tries).argmax(axis=1)
     return x[np.arange(len(best)) * tries + best]
 
 
@@ -102,7 +102,7 @@ def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     lines = Lines(region, np.repeat(starts, k, axis=0), np.tile(np.arange(k), len(starts)))
     position = region.from_unit(np.linspace(0, 1, _ACROSS)[:, None]).T[lines.axes]
     x = lines.settings(np.repeat(np.arange(len(lines)), _ACROSS), position.ravel())
-    d = (sensitivity(scan.model.roots(x)) * region.permits(x)).reshape(len(lines), -1)
+    d = (sensitivity.at(scan.model, x) * region.permits(x)).reshape(len(lines), -1)
     padded = np.pad(d, ((0, 0), (1, 1)))
     own = starts[:, region.continuous].reshape(-1, 1)
     far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.model.interface import Array, Index, Landmarks, Model, structure_of
+from forlion.model.interface import Array, Index, Landmarks, Model, root_size, structure_of
 from forlion.model.region.region import Region
+from forlion.numerics.batches import in_batches
 from forlion.tolerances import TINY
 
 _DIGITS, _FINEST = 1e-14, 1e-40  # of a position, and of a range: no gap is cut below these
@@ -165,7 +166,8 @@ def focused_lines(model: Model, lines: Lines, rng: np.random.Generator) -> list[
     for _ in range(6):
         nodes = lines.nodes(model, 9)
         x = lines.settings(nodes.line, nodes.position)
-        size = np.log(np.fmax(np.abs(model.roots(x)).max(axis=(1, 2)), TINY))
+        size = in_batches(lambda x: np.abs(model.roots(x)).max(axis=(1, 2)), x, root_size(model))
+        size = np.log(np.fmax(size, TINY))
         size += _within(_landmarks(model, x).log_weights, 1e15).mean(
             axis=0
         )  # guides past underflow

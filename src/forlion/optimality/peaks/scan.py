@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from forlion.model.cache import Cache
-from forlion.model.interface import Array, Index, structure_of
+from forlion.model.interface import Array, Index, root_size, structure_of
 from forlion.model.problem import Problem
 from forlion.optimality.peaks.chords import polytope_edges, random_chords, shared
 from forlion.optimality.peaks.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
@@ -47,7 +47,7 @@ class Scan:
         structure = structure_of(model)
         self.cost = structure.cost if structure else 1
         affine = structure is not None and structure.affine
-        entries = problem.p * getattr(model, "rank", problem.p)  # of one root
+        entries = root_size(model)
         self.method: Method
         self.lines, self.method, self.covers_edges = self._choose_lines(entries, problem.cache)
         least = 5 if affine else 9 if region.n_continuous > 1 else 65

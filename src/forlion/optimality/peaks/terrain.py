@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.model.interface import Array, Index, Model
+from forlion.model.interface import Array, Index, Model, root_size
 from forlion.model.region.projection import free_directions
 from forlion.model.region.region import Region
+from forlion.numerics.batches import WORKING_NUMBERS, in_batches, slices
 from forlion.optimality.information import transformed
 from forlion.optimality.sensitivity import Sensitivity
 from forlion.tolerances import TINY
@@ -71,7 +72,16 @@ class Terrain:
         size = max(_FIRST_TRY, math.sqrt(sensitivity.noise)) * region.width
         row, axis = tried.nonzero()
         probes, step = self._probes(row, axis, size[axis])
-        d, gradient, slopes = gradient_of(model, sensitivity, np.concatenate([x, probes]))
+        # Only the probes' gradients are kept, so those that do not fit come in batches.
+        numbers = len(size) * root_size(model)
+        room = max(WORKING_NUMBERS // numbers - n, 0)
+        d, gradient, slopes = gradient_of(model, sensitivity, np.concatenate([x, probes[:room]]))
+
+        def gradients(x: Array) -> Array:
+            return in_batches(lambda x: gradient_of(model, sensitivity, x)[1], x, numbers)
+
+        if len(probes) > room:
+            gradient = np.concatenate([gradient, gradients(probes[room:])])
         self.d, self.gradient, self.slopes = d[:n], gradient[:n], slopes[:n]
         self._hessian = np.zeros((n, len(size), len(size)))  # only the free factors have rows
         self._hessian[row, axis] = (gradient[n:] - gradient.take(row, axis=0)) / step
@@ -81,8 +91,7 @@ class Terrain:
         row, axis = (self._free > (tried & (size <= _TOO_LONG * scale))).nonzero()
         if len(row):
             probes, step = self._probes(row, axis, _DIFFERENCE * np.fmax(scale[row, axis], TINY))
-            there = gradient_of(model, sensitivity, probes)[1]
-            self._hessian[row, axis] = (there - gradient[row]) / step
+            self._hessian[row, axis] = (gradients(probes) - gradient[row]) / step
 
     def _probes(self, row: Index, axis: Index, size: Array) -> tuple[Array, Array]:
         """Settings moved along these axes towards the middle, and a column of the steps."""
@@ -135,6 +144,11 @@ class Terrain:
         assert constraints is not None
         row, axis = np.divmod(np.arange(n * k), k)
         probes, step = self._probes(row, axis, _FIRST_TRY * self.region.width[axis])
-        normals = constraints.gradients(np.concatenate([self.x, probes]))
-        change = np.einsum("nc,nck->nk", prices[row], normals[n:] - normals[row])
-        return (change / step).reshape(n, k, k)
+        x, each = np.concatenate([self.x, probes]), np.concatenate([prices, prices[row]])
+        pull = np.concatenate(
+            [
+                np.einsum("nc,nck->nk", each[rows], constraints.gradients(x[rows]))
+                for rows in slices(len(x), prices.shape[1] * k)
+            ]
+        )
+        return ((pull[n:] - pull[row]) / step).reshape(n, k, k)

@@ -17,6 +17,8 @@ from forlion.optimality.information import shortest_root, transformed
 from forlion.optimality.sensitivity import Sensitivity
 
 _IDLE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
+_MOST_NUMBERS = 40_000_000
+_MOST_BY_PRODUCTS = 6000
 _LONG = 400  # vectors longer than this, and than their number, are worth shortening
 
 
@@ -77,6 +79,13 @@ def short_products(first: Array, second: Array, shifts: Array) -> Array | None:
     gram = ((a @ a.T) * (b @ b.T) + across * across.T) / 2
     gram -= np.outer(shifts, traces - p * shifts) + np.outer(traces, shifts)
     return _with_inner_products(gram)
+
+
+def most_vectors(sensitivity: Sensitivity) -> int:
+    """How many residuals and slopes the model may hold within its limit on memory."""
+    scenarios, p = len(sensitivity.shares), sensitivity.p
+    by_products = scenarios == 1 and sensitivity.appraisal.axes is None  # see `short_products`
+    return max(_MOST_NUMBERS // (scenarios * p * (p + 1) // 2), _MOST_BY_PRODUCTS * by_products)
 
 
 class Quadratic:

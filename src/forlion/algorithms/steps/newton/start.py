@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from forlion.algorithms.steps.newton.quadratic import most_vectors
 from forlion.algorithms.steps.newton.step import newton_step
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
@@ -21,9 +22,11 @@ _ENTRIES = 7_000_000  # candidates times p^2
 _SPENT = 1e-5  # a step that gains less has got what the scan's nodes can give
 
 
-def most_candidates(p: int, multiple: int) -> int:
+def most_candidates(support: Support, multiple: int) -> int:
     """F has about p^2 / 2 entries, so few more than that can enter. Memory limits them too."""
-    return max(min(multiple * p * p, max(_ENTRIES // p**2, 3 * p)), 50 * min(multiple, 4))
+    p = support.problem.p
+    wanted = max(min(multiple * p * p, _ENTRIES // p**2), 50 * min(multiple, 4))
+    return max(min(wanted, most_vectors(support.sensitivity)), min(3, multiple * p) * p)
 
 
 def first_support(objective: Objective, start: Design | None = None) -> Support:
@@ -50,7 +53,7 @@ def _evenly(objective: Objective, x: Array) -> Support:
 def approach(support: Support, rounds: int) -> Iterator[Support]:
     """Each design on the way. The last one has the remaining hills as candidates."""
     problem, p, gain = support.problem, support.problem.p, np.inf
-    most, near = most_candidates(p, 1), p * (1 + _NEAR)
+    most, near = most_candidates(support, 1), p * (1 + _NEAR)
     for _ in range(rounds):
         yield support
         hills, roots, top = hills_of(problem, support.sensitivity, most, near)

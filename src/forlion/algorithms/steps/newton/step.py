@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from forlion.algorithms.steps.newton.hull import least_norm_weights
-from forlion.algorithms.steps.newton.quadratic import Quadratic
+from forlion.algorithms.steps.newton.quadratic import Quadratic, most_vectors
 from forlion.algorithms.steps.newton.support import Support
 from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
 from forlion.errors import SingularError
@@ -97,6 +97,10 @@ def _moving_step(
     for _ in range(_REFITS):
         shape = terrain.shape(movable, pinned, support.weights)
         owner, slot = np.nonzero(shape.basis.any(axis=1))
+        if len(owner) > (room := max(most_vectors(support.sensitivity) - n, n)):
+            gains = support.weights[owner] * shape.gradient[owner, slot] ** 2
+            kept = np.sort(np.argsort(-gains)[:room])  # the other moves wait for a later step
+            owner, slot = owner[kept], slot[kept]
         along = np.einsum("nkf,nkrp->nfrp", shape.basis, terrain.slopes)[owner, slot]
         both = quadratic.around(support.roots, owner, along)
         residuals, slopes = both[:n], both[n:]
