@@ -64,6 +64,10 @@ def _refusal(row, case, message):
     patterns = [REFUSED[pair] for pair in pairs_in(row) if pair in REFUSED]
     if any(re.search(pattern, message) for pattern in patterns):
         reason = "by name"
+    elif "singular at the prior's own draws" in message and not (case.design or case.pilot):
+        # Without targets, a linear predictor has the same rank at each draw as in their mean.
+        possible = "targets" in case.document or row["predictor"] != "linear"
+        reason = possible and row["robust"] == "ew" and "the EW design is singular at the draws"
     elif case.pilot:
         # The reference fits nothing, so it takes the product's word on these.
         reason = re.search(NO_FIT, message) and "the pilot data give no fit"

@@ -72,9 +72,9 @@ def _require_estimable_at_the_draws(objective: Objective, design: Design) -> Non
             return
     size = len(np.unique(design.settings[:, : len(problem.region.names)], axis=0))
     raise InputError(
-        f"robust: ew counts a design with {size} setting{'s' * (size > 1)} as sound, but it is "
-        "singular at the prior's own draws, so its data could not be fitted. Only the mean of "
-        "their information is regular; use `robust: bayesian`"
+        f"robust: ew, the default, does not serve here. The design with {size} "
+        f"setting{'s' * (size > 1)} is singular at the prior's own draws, so its data could not be "
+        "fitted, whatever its mean information says; use `robust: bayesian`"
     )
 
 

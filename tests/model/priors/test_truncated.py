@@ -31,7 +31,7 @@ def emax(prior, bounds, robust="bayesian", doses=(0, 4), **more):
 def test_rules_converge_despite_a_log_singularity_at_the_bound(prior, high, law):
     exact = emax(prior, {"ed50": [0, high]}).prior.distribution
     for order, error in [(10, 3e-3), (30, 1e-4)]:
-        rule = exact.gauss(order)
+        rule = exact.gauss([order] * len(exact.marginals))
         assert rule.weights @ np.log(rule.vectors[:, 2]) == pytest.approx(
             law.expect(np.log), abs=error
         )
@@ -51,7 +51,7 @@ def test_several_bounds_on_a_joint_normal_give_the_moments_of_rejection_sampling
     draws = draws[(draws[:, 2] > 0) & (draws[:, 1] > 0.1) & (draws[:, 1] < 0.6)]
     task = emax(JOINT, POSITIVE | {"emax": [0.1, 0.6]}, "ew", prior_points=8192)
     assert task.prior.shares is None and len(task.prior.vectors) == 1024 * BLOCKS
-    for rule in (task.prior, task.prior.distribution.gauss(10)):
+    for rule in (task.prior, task.prior.distribution.gauss([10] * len(task.prior.marginals))):
         assert task.parametric.bounds.contain(rule.vectors).all()
         assert rule.weights @ rule.vectors == pytest.approx(draws.mean(axis=0), abs=4e-3)
         spread = np.cov(rule.vectors.T, aweights=rule.weights, ddof=0)
