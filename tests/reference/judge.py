@@ -35,6 +35,13 @@ def _criterion(case, design, worst, fineness):
     return criterion
 
 
+def _converged(case, result):
+    """Return the least bound of a converged design. A proved one gives up the integration error."""
+    document, error = case.document, result.get("integration_error", 0) * result["proved"]
+    size = len(document.get("targets") or document["parameters"])
+    return CONVERGED - error / (size if document["criterion"] == "D" else result["criterion_value"])
+
+
 def _candidates(document, design, count):
     own = {name: design[name] for name in document["factors"]}
     return region.join(
@@ -159,7 +166,7 @@ def faults(case, result):
         ):
             found.append("limit: it is not a run sheet")
         approximate = "runs" not in result and "max_settings" not in case.options
-        if approximate and result["status"] == "converged" and bound < CONVERGED:
+        if approximate and result["status"] == "converged" and bound < _converged(case, result):
             found.append(f"converged: but the bound is {bound:.7g}")
     elif limits.runs_by_setting(document, design) != limits.runs_by_setting(document, case.design):
         found.append("check: it reports another design")

@@ -79,7 +79,7 @@ def _refusal(row, case, message):
 
 
 def trial(product, seed, show=False, seconds=SECONDS):
-    """Return a record whose `outcome` is agreed, unresolved, refused, miss or error.
+    """Return a record whose `outcome` is agreed, unresolved, refused, slow, miss or error.
 
     `product` is the module forlion. A design is unresolved if it keeps to every limit but the
     reference cannot value it: it is too nearly singular, or the model fails in its prior's tail.
@@ -94,7 +94,7 @@ def trial(product, seed, show=False, seconds=SECONDS):
     except product.InputError as error:
         return record | _refusal(row, case, str(error))
     except TooSlow:
-        return record | {"outcome": "error", "why": f"time: over {seconds} CPU seconds"}
+        return record | {"outcome": "slow", "why": f"over {seconds} CPU seconds"}
     except Exception as error:
         return record | {"outcome": "error", "why": f"{type(error).__name__}: {error}"}
     finally:

@@ -9,6 +9,7 @@ from forlion.model.expressions.limits import nudged
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region, cross
+from forlion.numerics.batches import in_batches
 from forlion.tolerances import HUGE
 
 _HAIR = 1e-100  # of a range: off an end, where a derivative may have only a limit
@@ -112,20 +113,27 @@ def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Arr
 
 def _margin(model: ParametricModel, x: Array) -> Array:
     """The family's margin, at the worst parameter vector."""
-    size = max(1, 200_000 // (model.cost * model.terms.p))
-    return np.concatenate([_margins(model, x[i : i + size]) for i in range(0, len(x), size)])
+    scale = None
+    if model.family.link == "identity" and model.family.name in _MAY_TOUCH:
+        typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
+        scale = np.fmax.reduce(_slope_sizes(model, typical), axis=1, keepdims=True)
+    return in_batches(lambda x: _margins(model, x, scale), x, model.cost * model.terms.p, 200_000)
 
 
-def _margins(model: ParametricModel, x: Array) -> Array:
-    """A mean may touch its bound where no parameter moves it, as an Emax curve does at dose 0."""
+def _slope_sizes(model: ParametricModel, x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.abs(model.terms.jacobian(nudged(x, model.region, _HAIR), model.vectors)[1][0])
+
+
+def _margins(model: ParametricModel, x: Array, scale: Array | None) -> Array:
+    """A mean may touch its bound where no parameter moves it, as an Emax curve does at dose 0.
+
+    `scale` is the usual size of its derivatives, for a family where that can happen.
+    """
     with np.errstate(all="ignore"):
         margin = model.family.margin(model.terms.values(x, model.vectors))
-        if model.family.link == "identity" and model.family.name in _MAY_TOUCH:
-            typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
-            both = nudged(np.vstack([x, typical]), model.region, _HAIR)
-            size = np.abs(model.terms.jacobian(both, model.vectors)[1][0])
-            scale = np.fmax.reduce(size[:, len(x) :], axis=1, keepdims=True)
-            still = (size[:, : len(x)] <= _STILL * scale).all(axis=0)
+        if scale is not None:
+            still = (_slope_sizes(model, x) <= _STILL * scale).all(axis=0)
             margin = np.where(still & (margin >= -_ROUNDING), np.inf, margin)
         return margin.min(axis=1)
 

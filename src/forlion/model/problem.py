@@ -53,7 +53,7 @@ class Problem:
     groups: Groups | None = None
     # How often the rule for criterion I's mean over the region has been made finer.
     refinements: int = field(default=0, kw_only=True)
-    prior_points: int | None = field(default=None, kw_only=True)  # if given, never refined
+    prior_points: int | None = field(default=None, kw_only=True)  # if the user chose them
     cache: Cache = field(default_factory=Cache, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:

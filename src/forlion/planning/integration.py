@@ -76,9 +76,9 @@ def refined(problem: Problem, design: Design, verdict: Verdict, aim: float) -> P
     objective, finer = verdict.objective, problem
     if level := _finer_level(objective, design, verdict.log_value, aim / 2):
         finer = replace(finer, refinements=level)
-    if not problem.prior_points and (
-        rule := _finer_prior(objective, design, verdict.log_value, aim / 2)
-    ):
+    if problem.prior_points:  # the user's choice stands, unless a proof needs the rules to agree
+        aim = math.inf if aim >= AGREEMENT else AGREEMENT
+    if rule := _finer_prior(objective, design, verdict.log_value, aim):
         finer = finer.with_prior(rule)
     return None if finer is problem else finer
 
@@ -123,7 +123,7 @@ def _finer_prior(like: Objective, design: Design, own: float, aim: float) -> Pri
         for finer, value in _finer_priors(like, design, rule, own):
             if (error := _over_prior(like, design, finer, value).error) < least:
                 best, least = finer, error
-            if least <= aim:
+            if least <= aim / 2:  # the next design will fit itself to these nodes
                 return best
     except SingularError:
         pass

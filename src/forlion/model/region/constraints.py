@@ -17,6 +17,7 @@ from forlion.model.region.region import Region
 from forlion.tolerances import TINY, TYPED_ROUNDING
 
 MAX_CONSTRAINTS = 100
+MAX_CURVED = 2000  # curved constraints times continuous factors
 _PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[<>=!]=|=[<>]|.""", re.S)
 _RELATIONS = {"<=": "<=", "=<": "<=", "\u2264": "<=", ">=": ">=", "=>": ">=", "\u2265": ">="}
 _RELATIONS |= {"<": "<", ">": ">", "==": "==", "=": "==", "!=": "!="}
@@ -56,6 +57,11 @@ class Constraints:
         used = frozenset().union(*map(self.algebra.inputs, self.expressions))
         self.levels_used = [i for i, j in enumerate(box.discrete) if self.inputs[j] in used]
         self._require_closed_and_flat()
+        if (curved := np.sum(~self.affine)) * box.n_continuous > MAX_CURVED:
+            raise InputError(
+                f"constraints: {curved} curved ones times {box.n_continuous} continuous factors is "
+                f"past the limit of {MAX_CURVED:,}; use fewer, or give the factors levels"
+            )
         self._values = Tape(self.algebra, self.inputs, self.expressions)
         self._slopes = Tape(self.algebra, self.inputs, [*itertools.chain(*slopes)])
         self._with_sizes = Tape(
