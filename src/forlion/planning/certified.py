@@ -23,6 +23,8 @@ from forlion.planning.sheets.request import Request
 
 _ROUNDS = 4
 _AIM_OF_A_PROOF = 1e-4  # for the error of integration, which a proved bound gives up
+# For a heuristic search, or a Sobol' rule. There a gain of 0.1% took 15 times as long.
+_ROUGH_AIM = 1e-2
 _TIME_FOR_ANOTHER_ROUND = 0.3  # the most that may be spent of a time limit
 _KNOWN_WELL = 0.999  # an optimum with a lower bound is too poor a measure to pass in silence
 
@@ -35,7 +37,9 @@ def certified(
     prove: bool = False,
 ) -> Result:
     """`request` is what a design was made for. Without one, `work` checks a user's design."""
-    own, aim = problem.fresh(), _AIM_OF_A_PROOF if prove else AGREEMENT
+    heuristic = request is not None and bool(any(request) or problem.budgets or problem.groups)
+    own, sobol = problem.fresh(), problem.prior is not None and problem.prior.order is None
+    aim = _AIM_OF_A_PROOF if prove else _ROUGH_AIM if heuristic or sobol else AGREEMENT
     amended, result = _until_agreed(own, work, monitor, aim)
     if prove:
         from forlion.planning.proving import proved  # slow to import
@@ -74,13 +78,13 @@ def _until_agreed(
 def _amended(problem: Problem, result: Result, aim: float) -> Problem | None:
     """The problem with what the certificate found and the solver did not; None if nothing."""
     optimum, verdict = result.optimum, result.verdict
-    assert verdict is not None and result.integral is not None
-    if result.integral.relative_error > aim:
-        return refined(problem, as_scored(result.problem, result.design), verdict, aim)
-    if optimum is None:
-        return None
-    if optimum.integral.relative_error > aim:
-        return refined(problem, optimum.design, optimum.verdict, aim)
+    assert verdict is not None and result.integral is not None and optimum is not None
+    for design, found, means in (
+        (as_scored(result.problem, result.design), verdict, result.integral),
+        (optimum.design, optimum.verdict, optimum.integral),
+    ):
+        if finer := refined(problem, design, found, means, aim):
+            return finer
     if not optimum.falls_short:
         return None
     peaks = optimum.verdict.peaks

@@ -41,6 +41,7 @@ class Estimate(NamedTuple):
 
     log_value: float
     error: float = 0.0
+    standard_error: float | None = None  # of `log_value`, if that is known
 
 
 class Integral(NamedTuple):
@@ -65,20 +66,29 @@ def integral(design: Design, verdict: Verdict) -> Integral:
     value, error = objective.value(best), prior.error + region.error
     if not (_has_distribution(problem) or error > _EXACT) or error == math.inf:
         return Integral(value, None, prior.error, region.error)
+    if improved and prior.standard_error is not None:
+        error = prior.standard_error + region.error
     return Integral(value, abs(objective.value(best - error) - value), prior.error, region.error)
 
 
-def refined(problem: Problem, design: Design, verdict: Verdict, aim: float) -> Problem | None:
+def refined(
+    problem: Problem, design: Design, verdict: Verdict, means: Integral, aim: float
+) -> Problem | None:
     """`problem` with rules whose errors at this design are below `aim`, or as near as may be.
 
-    None if no rule within the limits on size does much better than the present ones.
+    None if they are already, or if no rule within the limits on size does much better.
     """
-    objective, finer = verdict.objective, problem
-    if level := _finer_level(objective, design, verdict.log_value, aim / 2):
+    objective, own, finer = verdict.objective, verdict.log_value, problem
+    region_aim = min(aim, AGREEMENT) / 2  # finer nodes in the region cost a search nothing
+    if means.over_region > region_aim and (
+        level := _finer_level(objective, design, own, region_aim)
+    ):
         finer = replace(finer, refinements=level)
     if problem.prior_points:  # the user's choice stands, unless a proof needs the rules to agree
         aim = math.inf if aim >= AGREEMENT else AGREEMENT
-    if rule := _finer_prior(objective, design, verdict.log_value, aim):
+    if aim < means.over_prior < math.inf and (
+        rule := _finer_prior(objective, design, Estimate(own, means.over_prior), aim)
+    ):
         finer = finer.with_prior(rule)
     return None if finer is problem else finer
 
@@ -111,14 +121,14 @@ def _over_prior(like: Objective, design: Design, rule: Prior | None, own: float)
     if problem.robust != "ew":
         value = _joined(like, np.array(logs), np.full(BLOCKS, 1 / BLOCKS))
     # The blocks' spread keeps a chance agreement from passing for a small error.
-    return Estimate(value, max(abs(value - own), float(np.std(logs, ddof=1)) / math.sqrt(BLOCKS)))
+    spread = float(np.std(logs, ddof=1)) / math.sqrt(BLOCKS)
+    return Estimate(value, max(abs(value - own), spread), spread)
 
 
-def _finer_prior(like: Objective, design: Design, own: float, aim: float) -> Prior | None:
-    rule, best = like.problem.prior, None
-    first = least = _over_prior(like, design, rule, own).error
-    if rule is None or not aim < first < math.inf:
-        return None
+def _finer_prior(like: Objective, design: Design, now: Estimate, aim: float) -> Prior | None:
+    rule, best, own = like.problem.prior, None, now.log_value
+    first = least = now.error
+    assert rule is not None
     try:
         for finer, value in _finer_priors(like, design, rule, own):
             if (error := _over_prior(like, design, finer, value).error) < least:
@@ -193,10 +203,10 @@ def _over_region(like: Objective, design: Design, own: float, level: int | None 
 
 def _finer_level(like: Objective, design: Design, own: float, aim: float) -> int | None:
     problem, level = like.problem, like.problem.refinements
-    value, error = _over_region(like, design, own)
+    value, error, _ = _over_region(like, design, own)
     while aim < error < math.inf and _is_affordable(replace(problem, refinements=level + 2)):
         level += 1
-        value, error = _over_region(like, design, value, level)
+        value, error, _ = _over_region(like, design, value, level)
     return level if level > problem.refinements else None
 
 

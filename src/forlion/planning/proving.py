@@ -39,12 +39,15 @@ def proved(result: Result, watch: Watch, again: Callable[[Array], Result] | None
     if not (bound and all(own.proved for own in proofs)):
         notes += (f"That proves {np.floor(bound * 1e6) / 1e4:.4f}%.",) * bool(bound)
         return replace(result, notes=(*result.notes, *notes))
-    if result.integration_error is not None:
+    if result.integration_error is not None and result.verdict is not None:
         notes += (
             "The proof is for the rule of integration that was used. An independent rule agrees "
             f"with it to {result.relative_error:.1g} of the efficiency, and the bound is lowered "
             "by that much.",
         )
+        value, own = result.verdict.objective.value, result.verdict.log_value
+        error = abs(value(own - result.relative_error) - value(own))
+        result = replace(result, integration_error=max(result.integration_error, error))
     if _shows_a_missed_peak(proof, result):
         certificate = replace(certificate, setting=result.problem.region.labels(proof.settings[0]))
     certificate = replace(
