@@ -35,7 +35,7 @@ def decide(
         inputs = dict(zip(terms.inputs, [*factors, *map(Interval, vectors.T)]))
         values, zero = Values(terms.algebra, inputs), Interval(np.zeros((len(lo), len(vectors))))
         # A part such as log(dose) that fails at a level fails whatever the other factors are.
-        out: Array = ~np.isfinite(parts(lo, vectors)).all(axis=(0, 2))
+        out: Array = np.any(~np.isfinite(parts(lo, vectors)), axis=(0, 2))
         for margin in model.family.margins([values[eta] + zero for eta in terms.eta]):
             out |= (margin.hi <= _ZERO).any(axis=1)
         return out | breaks(constraints, lo, hi) if constraints else out
