@@ -17,7 +17,7 @@ import numpy as np
 from shapes import SHAPES, CpuLimit, draw
 
 import forlion
-from forlion.optimality.proof import Proof, prove
+from forlion.certificate.proof import Proof, prove
 from forlion.planning.optimum import optimum, verdict
 from forlion.study.storage.provenance import processor
 

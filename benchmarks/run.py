@@ -33,7 +33,7 @@ from forlion.algorithms.harness.registry import built_in
 from forlion.io.documents import read_document
 from forlion.io.problems.prior import read_marginals
 from forlion.model.priors.marginals import transform
-from forlion.optimality.neighbours import Neighbours
+from forlion.objective.warm_starts import Neighbours
 from forlion.planning.optimum import optimum
 from forlion.study.storage.provenance import processor
 from forlion.study.suite.plan import OURS

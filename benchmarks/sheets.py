@@ -28,8 +28,8 @@ import numpy as np
 import forlion
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
+from forlion.exact.request import Request
 from forlion.io.documents import read_document
-from forlion.planning.sheets.request import Request
 from forlion.planning.solve import solve
 from forlion.study.storage.provenance import processor
 

@@ -33,8 +33,8 @@ import numpy as np
 from shapes import SHAPES, CpuLimit, Document, draw
 
 import forlion
-from forlion.optimality.certificate import Verdict
-from forlion.optimality.proof import Unprovable, prove
+from forlion.certificate.bound import Verdict
+from forlion.certificate.proof import Unprovable, prove
 from forlion.planning.optimum import optimum, verdict
 
 ROOT = Path(__file__).resolve().parent.parent

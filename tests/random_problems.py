@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import forlion
-from forlion.optimality.certificate import judge
+from forlion.certificate.bound import judge
 
 FAMILIES = [
     *({"family": "binomial", "link": link} for link in ("logit", "probit", "cloglog", "loglog")),

@@ -6,18 +6,9 @@ from support import EXAMPLES, ROOT
 
 import forlion
 
-LAYERS = [
-    "errors",
-    "tolerances",
-    "watch",
-    "compiled",
-    "numerics",
-    "model",
-    "optimality",
-    "algorithms",
-    "fitting",
-]
-LAYERS += ["planning", "io", "display", "api", "study", "cli"]
+LAYERS = ["errors", "tolerances", "watch", "compiled", "numerics", "model", "criteria"]
+LAYERS += ["sensitivity", "objective", "certificate", "algorithms", "exact", "planning"]
+LAYERS += ["inference", "io", "display", "api", "study", "cli", "optimality"]
 # A result and a fit can show themselves, so these two files call up to `display` when asked to.
 SELF_SHOWING = ("planning/result.py", "fitting/estimate.py")
 

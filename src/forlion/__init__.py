@@ -14,16 +14,16 @@ if TYPE_CHECKING:
     )
     from forlion.api.fits import fit, from_statsmodels
     from forlion.api.power import power
+    from forlion.certificate.bound import Certificate
     from forlion.errors import InputError, SearchError
-    from forlion.fitting.estimate import Fit
+    from forlion.inference.fitting.estimate import Fit
+    from forlion.inference.power.result import Power
     from forlion.io.problems.load import load_problem
     from forlion.model.interface import Model
     from forlion.model.problem import Problem
     from forlion.model.region.factors import Continuous, Discrete
     from forlion.model.region.region import Region
-    from forlion.optimality.certificate import Certificate
-    from forlion.optimality.design import Design
-    from forlion.planning.power.result import Power
+    from forlion.objective.design import Design
     from forlion.planning.result import Result
 
 __version__ = "0.2.0"
@@ -66,10 +66,10 @@ _HOMES = {
     "model.interface": ["Model"],
     "model.problem": ["Problem"],
     "model.region.region": ["Region"],
-    "optimality.certificate": ["Certificate"],
-    "optimality.design": ["Design"],
-    "fitting.estimate": ["Fit"],
-    "planning.power.result": ["Power"],
+    "certificate.bound": ["Certificate"],
+    "objective.design": ["Design"],
+    "inference.fitting.estimate": ["Fit"],
+    "inference.power.result": ["Power"],
     "planning.result": ["Result"],
 }
 

@@ -11,7 +11,7 @@ from forlion.algorithms.steps.merging import distances
 from forlion.algorithms.steps.newton.hull import least_norm_weights
 from forlion.algorithms.steps.newton.step import newton_step
 from forlion.algorithms.steps.newton.support import Support
-from forlion.optimality.objective.objective import Objective
+from forlion.objective.objective import Objective
 
 
 @pytest.mark.parametrize("name", OPTIMA)

@@ -14,11 +14,11 @@ import forlion
 from forlion.algorithms import forlion_newton
 from forlion.algorithms.harness.runner import Monitor
 from forlion.display.rounding import rounded_settings
-from forlion.optimality.peaks.scan import scan_of
+from forlion.exact.request import Request
 from forlion.planning.certified import certified
 from forlion.planning.check import check
 from forlion.planning.final_check import final_check
-from forlion.planning.sheets.request import Request
+from forlion.sensitivity.scan import scan_of
 
 EMAX = {"x": (0, 100)}, "a + b*x/(k + x)", {"a": 0, "b": 1, "k": 10}
 STEEP = {"x": (-8, 8)}, "b*(x - m)", {"b": 6, "m": 0}, "binomial"

@@ -16,11 +16,11 @@ from forlion.algorithms.steps.lift_one import lift_one
 from forlion.algorithms.steps.merging import Distance, MergeRule, merge
 from forlion.algorithms.steps.new_point import best_new_point
 from forlion.algorithms.steps.starts import random_start
+from forlion.certificate.bound import log_det, sensitivity_of
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import log_det, sensitivity_of
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range
 _PATIENCE = 15  # rounds without a gain of epsilon before a run is stalled

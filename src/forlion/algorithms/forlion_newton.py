@@ -17,8 +17,10 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from forlion import criteria
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
+from forlion.algorithms.steps.newton.near_duplicates import TWINS
 from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest, without_crumbs
 from forlion.algorithms.steps.newton.start import (
     approach,
@@ -28,17 +30,15 @@ from forlion.algorithms.steps.newton.start import (
 )
 from forlion.algorithms.steps.newton.step import newton_step, polish
 from forlion.algorithms.steps.newton.support import Support
-from forlion.algorithms.steps.newton.twins import TWINS
+from forlion.certificate.bound import log_value
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality import criteria
-from forlion.optimality.certificate import log_value
-from forlion.optimality.design import Design
-from forlion.optimality.objective.adversary import Adversary
-from forlion.optimality.objective.dual import Dual
-from forlion.optimality.peaks.cells import peaks_of
-from forlion.optimality.peaks.find import SLACK, Peaks
-from forlion.optimality.peaks.scan import highest
+from forlion.objective.design import Design
+from forlion.objective.dual import Dual
+from forlion.objective.worst_case import Adversary
+from forlion.sensitivity.cells import peaks_of
+from forlion.sensitivity.maximise import SLACK, Peaks
+from forlion.sensitivity.scan import highest
 
 CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")

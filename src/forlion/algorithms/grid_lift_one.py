@@ -7,7 +7,7 @@ from forlion.algorithms.harness.base import Search
 from forlion.algorithms.steps.grid import GridOptions, grid, require_estimable
 from forlion.algorithms.steps.lift_one import lift_one
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 FEATURES = ("constraints",)
 

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from forlion.algorithms.harness.base import Search
 from forlion.algorithms.steps.grid import GridOptions, grid, require_estimable
+from forlion.certificate.bound import sensitivity_of
 from forlion.compiled import kernel
+from forlion.criteria.information import spanning
 from forlion.errors import InputError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import sensitivity_of
-from forlion.optimality.design import Design
-from forlion.optimality.information import spanning
-from forlion.optimality.peaks.scan import highest
+from forlion.objective.design import Design
+from forlion.sensitivity.scan import highest
 from forlion.tolerances import TINY
 
 FEATURES = ("constraints",)

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import InputError
+from forlion.exact.request import Request
 from forlion.io.problems.load import build_problem
 from forlion.io.tables.designs import read_design
 from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.planning import check as checking
 from forlion.planning import solve as solving
 from forlion.planning.certified import certified
 from forlion.planning.result import Result
-from forlion.planning.sheets.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from forlion.fitting import estimate
-from forlion.fitting.borrowed.problem import problem_from_glm
-from forlion.fitting.scoring import NoEstimateError
+from forlion.inference.fitting import estimate
+from forlion.inference.fitting.scoring import NoEstimateError
+from forlion.inference.statsmodels_adapter.problem import problem_from_glm
 from forlion.io.documents import validate
 from forlion.io.problems.region import FactorSchema, build_factor
 from forlion.io.tables.observations import read_observations

@@ -5,11 +5,11 @@ from typing import Any
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.api.designs import _with_design
+from forlion.inference.power.analysis import Question
+from forlion.inference.power.report import analyse
+from forlion.inference.power.result import Power
 from forlion.model.expressions.formulas.terms import split_outside
 from forlion.model.problem import Problem
-from forlion.planning.power.analysis import Question
-from forlion.planning.power.report import analyse
-from forlion.planning.power.result import Power
 
 
 def power(

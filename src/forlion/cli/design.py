@@ -24,12 +24,12 @@ from forlion.cli.terminal import monitored, parse_options, print_json, print_tab
 from forlion.display.rounding import rounded_settings
 from forlion.display.sentences import criterion_cells
 from forlion.errors import InputError, listing
+from forlion.exact.request import Request
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.planning.result import Result
-from forlion.planning.sheets.request import Request
 from forlion.planning.solve import efficiency_by_settings
 
 

@@ -13,7 +13,7 @@ from forlion.io.files import atomic
 from forlion.model.expressions.formulas.terms import split_outside
 
 if TYPE_CHECKING:
-    from forlion.fitting.estimate import Fit
+    from forlion.inference.fitting.estimate import Fit
 
 
 def fit(

@@ -11,8 +11,8 @@ from forlion.cli.terminal import monitored, parse_options, print_json, print_tab
 from forlion.io.problems.load import load_problem
 
 if TYPE_CHECKING:
-    from forlion.planning.power.result import Power
-    from forlion.planning.power.simulation import Share
+    from forlion.inference.power.result import Power
+    from forlion.inference.power.simulation import Share
 
 Names = list[str] | None
 
@@ -40,7 +40,7 @@ def power(
     """
     # Here, so that the other commands start without them.
     from forlion.api.power import joint_tests, power_monitored
-    from forlion.planning.power.analysis import Question
+    from forlion.inference.power.analysis import Question
 
     joint = [joint_tests(names)[0] for names in test or ()]
     nulls, margins = parse_options(null, "--null", "b=1"), parse_options(margin, "--margin", "b=1")

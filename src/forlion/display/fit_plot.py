@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from forlion.display.style import literal
-from forlion.fitting.goodness import quantile_groups
-from forlion.fitting.likelihood import Likelihood, Observations
+from forlion.inference.fitting.goodness import quantile_groups
+from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem

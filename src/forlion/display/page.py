@@ -13,16 +13,16 @@ import numpy as np
 
 from forlion import __version__
 from forlion.algorithms.harness.runner import Monitor
+from forlion.criteria import criterion_named
 from forlion.display.model_text import model_text
 from forlion.display.plots import plot_design
 from forlion.errors import InputError, listing
+from forlion.inference.power.analysis import Question
+from forlion.inference.power.report import analyse
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Factor
 from forlion.model.wrappers import AugmentedModel
-from forlion.optimality.criteria import criterion_named
-from forlion.optimality.design import Design
-from forlion.planning.power.analysis import Question
-from forlion.planning.power.report import analyse
+from forlion.objective.design import Design
 from forlion.planning.result import Result
 
 MAX_PAGE_ROWS = 20_000  # a browser is slow with more

@@ -8,16 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from forlion.certificate.bound import Verdict
 from forlion.display.region_plot import draw_region, region_views
 from forlion.display.style import BLUE, ORANGE, literal
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Discrete
-from forlion.optimality.certificate import Verdict
-from forlion.optimality.design import Design
-from forlion.optimality.peaks.nodes import Lines
+from forlion.objective.design import Design
 from forlion.planning.optimum import verdict
 from forlion.planning.result import Result
+from forlion.sensitivity.nodes import Lines
 from forlion.tolerances import TINY
 
 _LABELLED_ROWS = 60

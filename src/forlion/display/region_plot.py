@@ -9,7 +9,7 @@ from forlion.display.style import BLUE, literal
 from forlion.model.interface import Array
 from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 _PIXELS = 161
 _MOST_PAIRS = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 _ALL_DIGITS = 15
 _MOST_FOR_PAIRS = 12  # with more continuous factors, last digits are changed one at a time

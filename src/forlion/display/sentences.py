@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from forlion.criteria import criterion_named
 from forlion.errors import listing
 from forlion.model.region.region import describe
-from forlion.optimality.criteria import criterion_named
 from forlion.planning.result import CANNOT_BE_FITTED, Result
 
 _WAYS = {"ew": "EW ", "bayesian": "Bayesian ", "minimax": "minimax ", "maximin": "maximin "}

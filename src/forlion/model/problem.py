@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from forlion.errors import InputError, listing
-from forlion.model.aims.prediction import Prediction
-from forlion.model.aims.targets import Targets
+from forlion.model.blocks import Groups
 from forlion.model.cache import Cache
+from forlion.model.costs import Budget
 from forlion.model.custom import CustomModel
+from forlion.model.estimands.prediction import Prediction
+from forlion.model.estimands.targets import Targets
 from forlion.model.feasibility import feasible_region
 from forlion.model.interface import Array, Model
-from forlion.model.lab.budgets import Budget
-from forlion.model.lab.groups import Groups
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.prior import Prior

@@ -1,1 +1,1 @@
-"""Judge a design: `Design`, the criteria, the search for max d, and the certificate."""
+"""Import paths that the guide to a new criterion gave in release 0.2.0."""

@@ -1,1 +1,1 @@
-"""From the optimum to a run sheet, and its power."""
+"""From a problem and a request to a checked result."""

@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
+from forlion.certificate.estimability import can_be_fitted
+from forlion.certificate.integration import AGREEMENT, refined
 from forlion.errors import InputError, SingularError, listing
+from forlion.exact.request import Request
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.planning.estimability import can_be_fitted
+from forlion.objective.groups import as_scored
 from forlion.planning.final_check import final_check
-from forlion.planning.grouped import as_scored
-from forlion.planning.integration import AGREEMENT, refined
 from forlion.planning.result import Result
-from forlion.planning.sheets.request import Request
 
 _ROUNDS = 4
 _AIM_OF_A_PROOF = 1e-4  # for the error of integration, which a proved bound gives up

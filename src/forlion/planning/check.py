@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
+from forlion.certificate.bound import require_estimable
+from forlion.criteria import CRITERIA
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import require_estimable
-from forlion.optimality.criteria import CRITERIA
-from forlion.optimality.design import Design
-from forlion.planning.grouped import as_scored, breaches, with_groups
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored, breaches, with_groups
 from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.result import Result
 from forlion.planning.robustness import efficiency_spread

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from forlion.errors import SearchError, listing
+from forlion.exact.request import Request
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.planning.grouped import breaches
+from forlion.objective.design import Design
+from forlion.objective.groups import breaches
 from forlion.planning.result import Result
-from forlion.planning.sheets.request import Request
 from forlion.tolerances import TYPED_ROUNDING
 
 _CONSISTENT = 2e-5  # by which two figures that come from different searches may be out of order

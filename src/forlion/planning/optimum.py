@@ -10,22 +10,15 @@ import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
+from forlion.certificate.bound import Verdict, judge, log_value, needs_dual, sensitivity_of, valued
+from forlion.certificate.integration import Integral, integral
 from forlion.errors import SingularError
+from forlion.exact.starts.hadamard import two_level_design
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
-from forlion.optimality.certificate import (
-    Verdict,
-    judge,
-    log_value,
-    needs_dual,
-    sensitivity_of,
-    valued,
-)
-from forlion.optimality.design import Design
-from forlion.planning.grouped import as_scored, breaches, certain_loss, with_groups
-from forlion.planning.integration import Integral, integral
-from forlion.planning.sheets.starts.hadamard import two_level_design
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored, breaches, certain_loss, with_groups
 
 _MANY_FACTORS = 8  # with fewer, the solver is as quick as a construction
 _OPTIMAL = 1e-9

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from forlion.certificate.bound import Verdict, judge
+from forlion.certificate.integration import AGREEMENT
+from forlion.certificate.proof import Proof, prove
 from forlion.errors import Unprovable
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import Verdict, judge
-from forlion.optimality.design import Design
-from forlion.optimality.objective.dual import Dual
-from forlion.optimality.objective.objective import Objective
-from forlion.optimality.proof import Proof, prove
-from forlion.planning.integration import AGREEMENT
+from forlion.objective.design import Design
+from forlion.objective.dual import Dual
+from forlion.objective.objective import Objective
 from forlion.planning.result import BudgetRelaxation, Result
 from forlion.watch import Watch
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.base import Status
+from forlion.certificate.bound import Certificate, Verdict, nominal
+from forlion.certificate.integration import Integral, integral
+from forlion.criteria.information import factorise
 from forlion.errors import SingularError
-from forlion.model.aims.dose import Dose
+from forlion.model.estimands.dose import Dose
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import Certificate, Verdict, nominal
-from forlion.optimality.design import Design
-from forlion.optimality.information import factorise
-from forlion.planning.grouped import as_scored, with_groups
-from forlion.planning.integration import Integral, integral
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored, with_groups
 from forlion.planning.optimum import Optimum, verdict
 
 if TYPE_CHECKING:

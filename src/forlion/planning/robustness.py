@@ -11,8 +11,8 @@ from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array
 from forlion.model.priors.prior import BLOCKS
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.optimality.neighbours import Neighbours
+from forlion.objective.design import Design
+from forlion.objective.warm_starts import Neighbours
 from forlion.planning.optimum import constructed, efficiency
 
 _MOST_FROM_SAMPLE = 1000

@@ -12,20 +12,20 @@ from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.errors import InputError, SingularError
-from forlion.model.lab.groups import in_groups
+from forlion.exact.clock import Stages
+from forlion.exact.request import Request, few_runs
+from forlion.model.blocks import in_groups
 from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
-from forlion.optimality.design import Design
-from forlion.optimality.objective.spanning import spanning_settings
+from forlion.objective.design import Design
+from forlion.objective.groups import with_groups
+from forlion.objective.spanning import spanning_settings
 from forlion.planning.check import require_finite
-from forlion.planning.grouped import with_groups
 from forlion.planning.optimum import Optimum, constructed, efficiency, judged_once, optimum
 from forlion.planning.result import BudgetRelaxation, Cost, Result
-from forlion.planning.sheets.clock import Stages
-from forlion.planning.sheets.request import Request, few_runs
 
 if TYPE_CHECKING:
-    from forlion.planning.sheets.kinds.replicates import Capped
+    from forlion.exact.kinds.replicates import Capped
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
@@ -144,7 +144,7 @@ def _of_given_size(
     stages: Stages,
 ) -> Result:
     """So many runs, so many settings, or both."""
-    from forlion.planning.sheets.making import sheet_of  # Numba is slow to import
+    from forlion.exact.run_sheet import sheet_of  # Numba is slow to import
 
     problem = _augmented(problem, old, request.runs)
     run = solver(problem)
@@ -191,8 +191,8 @@ def _within_budgets(
     rng: np.random.Generator,
     stages: Stages,
 ) -> Result:
-    from forlion.planning.sheets.kinds.budget import relaxation  # Numba is slow to import
-    from forlion.planning.sheets.making import sheet_within
+    from forlion.exact.kinds.budget import relaxation  # Numba is slow to import
+    from forlion.exact.run_sheet import sheet_within
 
     relaxed = relaxation(problem, old, request.most_runs(problem), solver)
     per_run = relaxed.problem is problem and is_yardstick
@@ -221,7 +221,7 @@ def _within_budgets(
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
     """The efficiency of the best design found of each size, from the least to the optimum's."""
-    from forlion.planning.sheets.kinds.few_settings import FewSettings  # Numba is slow to import
+    from forlion.exact.kinds.few_settings import FewSettings  # Numba is slow to import
 
     if problem.groups:
         raise InputError("efficiency by settings is for independent runs; remove `groups`")

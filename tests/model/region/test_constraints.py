@@ -3,7 +3,7 @@ import pytest
 from support import example, problem
 
 import forlion
-from forlion.optimality.certificate import judge
+from forlion.certificate.bound import judge
 
 PARTS = dict.fromkeys(["m1", "m2", "m3"], (0, 1))
 SCHEFFE = "b1*m1 + b2*m2 + b3*m3 + b12*m1*m2 + b13*m1*m3 + b23*m2*m3"

@@ -8,10 +8,10 @@ import pytest
 from support import problem
 
 import forlion
+from forlion.certificate.proof.admission import admitted
+from forlion.certificate.proof.dual_variables import inside
 from forlion.model.region import emptiness
 from forlion.model.region.constraints import Constraints
-from forlion.optimality.proof.argument.admission import admitted
-from forlion.optimality.proof.witness import inside
 
 CUBE = dict.fromkeys("uvw", (0, 100))
 

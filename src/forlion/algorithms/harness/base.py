@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 Status: TypeAlias = Literal["converged", "stalled", "iteration_limit", "time_limit"]
 Search: TypeAlias = Generator[Design, None, Status]

@@ -11,7 +11,7 @@ from forlion.algorithms.harness.base import Status
 from forlion.algorithms.harness.registry import Algorithm
 from forlion.errors import InputError, SearchError, listing
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.watch import current_watch
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from forlion.algorithms.harness.base import AlgorithmOptions
+from forlion.criteria.information import is_singular
 from forlion.errors import InputError, SingularError
 from forlion.model.interface import Array
 from forlion.model.region.factors import Continuous
 from forlion.model.region.region import Region, cross, require_listable
-from forlion.optimality.information import is_singular
 from forlion.tolerances import TYPED_ROUNDING
 
 _DEFAULT_SIZE = 10_000

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from forlion.algorithms.steps.crawl import crawl, shuffle
+from forlion.algorithms.steps.second_order_lift_one import crawl, shuffle
 from forlion.compiled import kernel
+from forlion.criteria.information import factorise, is_singular
 from forlion.model.interface import Array
-from forlion.optimality.information import factorise, is_singular
 
 _CRAWLING = 1e-6  # a sweep that gains less moves F so little that `crawl` can take over
 _WORTH_IT = 20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up

@@ -4,10 +4,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from forlion.criteria.information import is_singular
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.information import is_singular
 
 Distance: TypeAlias = Literal["euclidean", "scaled", "discrete"]
 MergeRule: TypeAlias = Literal["midpoint", "weighted"]

@@ -6,9 +6,9 @@ from scipy.optimize import Bounds, minimize
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.peaks.scan import highest, scan_of
-from forlion.optimality.peaks.terrain import gradient_of, natural_scale
-from forlion.optimality.sensitivity import Sensitivity
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.local_model import gradient_of, natural_scale
+from forlion.sensitivity.scan import highest, scan_of
 
 _MOST_STARTS = 400
 _TWINS = 1e-4  # starts this close, as a share of each range, climb the same hill

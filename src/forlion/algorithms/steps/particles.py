@@ -6,12 +6,12 @@ import numpy as np
 
 from forlion.algorithms.steps.merging import merge
 from forlion.compiled import kernel
+from forlion.criteria.information import factorise
 from forlion.errors import InputError
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.optimality.information import factorise
-from forlion.optimality.objective.spanning import spanning_settings
+from forlion.objective.design import Design
+from forlion.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
 _RIDGE = 1e-12  # ranks singular particles too, by how singular they are

@@ -3,10 +3,10 @@
 import numpy as np
 
 from forlion.algorithms.steps.merging import Distance, distances
+from forlion.criteria.information import factorise, spanning
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.information import factorise, spanning
-from forlion.optimality.objective.spanning import spanning_settings
+from forlion.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
 # A start that is singular but for rounding would spoil lift-one's updates of F^-1.

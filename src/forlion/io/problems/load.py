@@ -9,7 +9,7 @@ from pydantic import model_validator
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.io.documents import read_document, validate
-from forlion.io.problems.aims import AimKeys, with_aims
+from forlion.io.problems.estimands import AimKeys, with_aims
 from forlion.io.problems.model import ModelKeys, build_model
 from forlion.io.problems.prior import PriorKeys, with_prior
 from forlion.io.problems.quotas import QuotaKeys, with_quotas

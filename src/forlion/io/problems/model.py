@@ -18,7 +18,7 @@ from forlion.model.expressions.formulas.columns import (
 )
 from forlion.model.expressions.formulas.terms import sides
 from forlion.model.expressions.predictors import Predictors
-from forlion.model.expressions.slips import linked_twice
+from forlion.model.expressions.specification import linked_twice
 from forlion.model.families.catalogue import DISPERSION, make_family
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region

@@ -122,7 +122,7 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
         return replace(problem, notes=notes).with_sample(vectors)
     if not isinstance(prior.get("bootstrap", {}), dict):
         # Fitting is slow to import, and only this prior needs it.
-        from forlion.fitting.bootstrap import bootstrap_problem
+        from forlion.inference.fitting.bootstrap import bootstrap_problem
         from forlion.io.tables.observations import read_observations
 
         plan = validate(BootstrapSchema, prior, "prior")

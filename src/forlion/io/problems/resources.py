@@ -12,8 +12,8 @@ from forlion.errors import InputError, listing
 from forlion.io.documents import Schema
 from forlion.io.problems.region import FactorSchema
 from forlion.io.problems.values import Number
-from forlion.model.lab.budgets import Budget, RunCost
-from forlion.model.lab.groups import Groups
+from forlion.model.blocks import Groups
+from forlion.model.costs import Budget, RunCost
 from forlion.model.problem import Problem
 
 MAX_GROUPS = 200

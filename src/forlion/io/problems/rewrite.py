@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from forlion.fitting.estimate import Fit
+from forlion.inference.fitting.estimate import Fit
 from forlion.io.documents import read_document, read_text, scalar
 from forlion.io.files import write_text
 from forlion.io.problems.load import build_problem

@@ -17,7 +17,7 @@ from forlion.io.tables.table import Table, is_missing, read_table
 from forlion.model.interface import Array, Index
 from forlion.model.region.factors import Spelled
 from forlion.model.region.region import RESERVED, Region
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 GROUP = "group"
 MAX_ROWS = 1_000_000  # a worksheet holds little more

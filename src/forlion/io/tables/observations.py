@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from forlion.errors import InputError, listing
-from forlion.fitting.likelihood import Observations
+from forlion.inference.fitting.likelihood import Observations
 from forlion.io.tables.pilot.columns import label_of
 from forlion.io.tables.pilot.infer import complete
 from forlion.io.tables.pilot.request import Quantity, Request, names_in, spelled_out

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forlion.errors import InputError, listing
-from forlion.model.aims.targets import Targets
 from forlion.model.bounds import Bounds
+from forlion.model.estimands.targets import Targets
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.prior import BLOCKS, Prior

@@ -1,14 +1,23 @@
-"""Optimality criteria. Each is one module with the members of `Criterion`."""
+"""Registers a criterion that has the members of release 0.2.0."""
 
-from forlion.errors import InputError, unknown
-from forlion.optimality.criteria import a, d, e, g, i
-from forlion.optimality.criteria.base import Criterion
+from collections import UserDict
+from types import SimpleNamespace
+from typing import Any
 
-CRITERIA: dict[str, Criterion] = {"D": d, "A": a, "E": e, "I": i, "G": g}
-WITH_TARGETS = {"Ds": "D", "c": "A", "L": "A"}  # the literature's names
+from forlion import criteria
 
 
-def criterion_named(name: str) -> Criterion:
-    if name not in CRITERIA:
-        raise InputError("criterion: " + unknown("criterion", name, [*CRITERIA, *WITH_TARGETS]))
-    return CRITERIA[name]
+class _Registry(UserDict[str, Any]):
+    def __setitem__(self, name: str, old: Any) -> None:
+        self.data[name] = SimpleNamespace(
+            name=old.name,
+            meaning=old.meaning,
+            subject=old.subject,
+            nonsmooth=old.kinked,
+            degree=old.degree,
+            evaluate=old.appraise,
+        )
+
+
+CRITERIA = _Registry()
+CRITERIA.data = criteria.CRITERIA

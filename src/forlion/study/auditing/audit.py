@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from forlion.algorithms.harness.base import Status
+from forlion.certificate.bound import certify, log_det
 from forlion.errors import InputError, SingularError
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import certify, log_det
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.study.auditing.proofs import OPTIMAL, Proofs, prove_optima
 from forlion.study.running.scoring import score_designs
 from forlion.study.running.seeds import run_seed

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
+from forlion.certificate.proof import Unprovable, prove
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.optimality.proof import Unprovable, prove
+from forlion.objective.design import Design
 from forlion.planning.optimum import verdict
 from forlion.study.storage.cases import read_cases
 from forlion.study.storage.results import Results

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forlion.certificate.bound import log_value
 from forlion.errors import InputError, SearchError, unknown
-from forlion.optimality.certificate import log_value
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.study.auditing.agreement import TOLERANCE
 from forlion.study.running.supervisor import run_batch
 from forlion.study.storage.results import Results

@@ -19,7 +19,7 @@ from forlion.errors import InputError, SearchError
 from forlion.io.documents import Schema, validate
 from forlion.io.tables.designs import read_design
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 _PREFIX = "forlion: {"
 _WITHOUT_DESIGN = ("declined", "not_installed", "timeout")

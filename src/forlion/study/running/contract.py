@@ -9,9 +9,9 @@ import numpy as np
 
 from forlion.algorithms.harness.registry import load_algorithm
 from forlion.algorithms.harness.runner import run_algorithm
+from forlion.certificate.bound import log_value
 from forlion.errors import InputError
 from forlion.io.problems.load import build_problem
-from forlion.optimality.certificate import log_value
 from forlion.planning.optimum import optimum
 
 _LOGISTIC = {

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from forlion.errors import InputError
-from forlion.fitting.bootstrap import refit
-from forlion.fitting.estimate import NoEstimateError
-from forlion.fitting.likelihood import Observations
+from forlion.inference.fitting.bootstrap import refit
+from forlion.inference.fitting.estimate import NoEstimateError
+from forlion.inference.fitting.likelihood import Observations
 from forlion.io.problems.load import build_problem
 from forlion.io.problems.prior import read_marginals
 from forlion.model.interface import Array

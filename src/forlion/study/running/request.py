@@ -8,7 +8,7 @@ from forlion import FORMAT_VERSION
 from forlion.model.priors.marginals import Marginal
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous
-from forlion.optimality.objective.goal import goal_of
+from forlion.objective.estimands import goal_of
 from forlion.study.config.schema import Arm
 
 _DRAWS = 128  # parameter vectors that stand for a distribution

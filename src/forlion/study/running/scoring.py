@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from forlion.algorithms.harness.runner import Run
+from forlion.certificate.bound import log_det, log_value
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.optimality.certificate import log_det, log_value
-from forlion.optimality.design import Design
-from forlion.planning.grouped import as_scored
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored
 from forlion.planning.optimum import is_allowed, optimum, verdict
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean

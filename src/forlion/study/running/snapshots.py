@@ -12,7 +12,7 @@ import numpy as np
 
 from forlion.algorithms.harness.registry import Algorithm
 from forlion.algorithms.harness.runner import required_design
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 
 def with_snapshots(algorithm: Algorithm) -> Algorithm:

@@ -28,7 +28,7 @@ from forlion.algorithms.steps.grid import GridOptions, grid
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.io.problems.load import build_problem, load_problem
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.study.config.schema import Arm, locate
 from forlion.study.config.study import algorithm_path
 from forlion.study.running.command import NoDesignError, run_command

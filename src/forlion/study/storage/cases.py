@@ -12,7 +12,7 @@ from forlion.io.documents import Schema, validate
 from forlion.io.problems.load import build_problem
 from forlion.io.tables.designs import read_design
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.study.storage.json_files import read_json, write_json
 
 

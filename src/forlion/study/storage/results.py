@@ -16,7 +16,7 @@ from forlion.io.files import atomic, write_text
 from forlion.io.tables.designs import as_text
 from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.study.config.study import Study
 from forlion.study.statistics import summarise
 from forlion.study.storage.json_files import read_json, write_json

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from forlion.algorithms.harness.runner import Monitor
+from forlion.certificate import proof as proofs
 from forlion.errors import InputError, SingularError
-from forlion.optimality import proof as proofs
 from forlion.planning.optimum import verdict
 from forlion.study.auditing.audit import differences
 from forlion.study.running.scoring import from_record, value_of

@@ -12,9 +12,9 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.optimality.objective.objective import Objective
-from forlion.planning.grouped import with_groups
+from forlion.objective.design import Design
+from forlion.objective.groups import with_groups
+from forlion.objective.objective import Objective
 from forlion.planning.optimum import optimum
 from forlion.study.config.schema import Name, Seconds
 

@@ -4,11 +4,11 @@ import contextlib
 import math
 from typing import Any
 
+from forlion.certificate.bound import valued
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import valued
-from forlion.optimality.design import Design
-from forlion.planning.grouped import as_scored
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored
 from forlion.planning.optimum import is_allowed, optimum
 from forlion.study.running.scoring import (
     MILESTONES,

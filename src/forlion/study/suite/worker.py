@@ -15,11 +15,11 @@ from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
 from forlion.algorithms.steps.grid import GridOptions
 from forlion.api.designs import solve_monitored
+from forlion.certificate.bound import certify
 from forlion.errors import InputError, SearchError, SingularError, unknown
+from forlion.exact.request import Request
 from forlion.model.problem import Problem
-from forlion.optimality.certificate import certify
-from forlion.optimality.design import Design
-from forlion.planning.sheets.request import Request
+from forlion.objective.design import Design
 from forlion.study.config.schema import Arm
 from forlion.study.running.command import Claim, NoDesignError
 from forlion.study.running.scoring import value_of

@@ -84,7 +84,7 @@ class Plan:
 
     def draw_job(self, name: str) -> str:
         study = self.folders[name]
-        code = modules("model/**/*.py", "fitting/*.py", "study/running/draws.py")
+        code = modules("model/**/*.py", "inference/fitting/*.py", "study/running/draws.py")
         # A variant on another problem draws for the original, to get the very same parameters.
         problem = self.studies[study.varies or name].problem
         return job_text(code, problem=problem, draw=study.draw, seed=study.seed)

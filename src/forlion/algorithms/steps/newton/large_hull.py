@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, blas, cho_factor, cho_solve, lapack
 
 from forlion.model.interface import Array
-from forlion.optimality.peaks.scan import highest
+from forlion.sensitivity.scan import highest
 from forlion.tolerances import TINY
 from forlion.watch import watch
 

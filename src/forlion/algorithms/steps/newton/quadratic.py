@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from forlion.criteria.information import shortest_root, transformed
 from forlion.model.interface import Array, Index
-from forlion.optimality.information import shortest_root, transformed
-from forlion.optimality.sensitivity import Sensitivity
+from forlion.sensitivity.function import Sensitivity
 
 _IDLE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
 _MOST_NUMBERS = 40_000_000

@@ -7,12 +7,12 @@ They form a polytope, and its vertices differ in how many settings they use.
 import numpy as np
 from scipy.optimize import nnls
 
+from forlion.algorithms.steps.newton.near_duplicates import TWINS, alike, signatures
 from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
-from forlion.algorithms.steps.newton.twins import TWINS, alike, signatures
+from forlion.criteria.information import transformed
 from forlion.errors import SingularError
 from forlion.model.interface import Array, structure_of
-from forlion.optimality.information import transformed
 
 # Both as shares of the mean allocation.
 _PIVOT = 1e-9  # a smaller entry of the tableau is no pivot

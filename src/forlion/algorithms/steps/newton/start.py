@@ -10,10 +10,10 @@ from forlion.algorithms.steps.newton.step import newton_step
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 from forlion.model.interface import Array
-from forlion.optimality.design import Design
-from forlion.optimality.objective.objective import Objective
-from forlion.optimality.objective.spanning import spanning_settings
-from forlion.optimality.peaks.cells import hills_of, scans_of
+from forlion.objective.design import Design
+from forlion.objective.objective import Objective
+from forlion.objective.spanning import spanning_settings
+from forlion.sensitivity.cells import hills_of, scans_of
 from forlion.watch import watch
 
 _NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move

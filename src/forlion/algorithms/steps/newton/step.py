@@ -15,15 +15,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from forlion.algorithms.steps.newton.hull import least_norm_weights
+from forlion.algorithms.steps.newton.near_duplicates import TWINS, merge_twins
 from forlion.algorithms.steps.newton.quadratic import Quadratic, most_vectors
 from forlion.algorithms.steps.newton.support import Support
-from forlion.algorithms.steps.newton.twins import TWINS, merge_twins
+from forlion.criteria.information import shortest_root
 from forlion.errors import SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.region.projection import leaving
-from forlion.optimality.information import shortest_root
-from forlion.optimality.peaks.cells import greatest_mean
-from forlion.optimality.peaks.terrain import Terrain
+from forlion.sensitivity.cells import greatest_mean
+from forlion.sensitivity.local_model import Terrain
 from forlion.tolerances import TINY
 from forlion.watch import watch
 

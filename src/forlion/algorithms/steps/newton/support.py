@@ -6,9 +6,9 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.optimality.design import Design
-from forlion.optimality.objective.objective import Objective
-from forlion.optimality.sensitivity import Sensitivity
+from forlion.objective.design import Design
+from forlion.objective.objective import Objective
+from forlion.sensitivity.function import Sensitivity
 
 
 @dataclass(frozen=True)

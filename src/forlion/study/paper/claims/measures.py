@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 
 Runs: TypeAlias = pd.DataFrame
 Values: TypeAlias = pd.Series

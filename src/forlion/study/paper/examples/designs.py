@@ -13,15 +13,15 @@ from scipy.optimize import brentq
 
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, run_algorithm
+from forlion.certificate.bound import certify, log_det, log_value
+from forlion.exact.kinds.few_settings import FewSettings
 from forlion.io.documents import read_document
 from forlion.io.problems.load import build_problem
 from forlion.io.tables.designs import read_design
 from forlion.model.problem import Problem
 from forlion.model.region.region import cross
-from forlion.optimality.certificate import certify, log_det, log_value
-from forlion.optimality.design import Design
+from forlion.objective.design import Design
 from forlion.planning.optimum import optimum
-from forlion.planning.sheets.kinds.few_settings import FewSettings
 from forlion.study.config.schema import locate
 from forlion.study.config.study import self_contained
 from forlion.study.paper.examples.schema import (

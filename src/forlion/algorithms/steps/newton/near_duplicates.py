@@ -1,0 +1,60 @@
+"""Settings that carry almost the same information."""
+
+import numpy as np
+
+from forlion.algorithms.steps.newton.quadratic import products, short_products, shortened, triangle
+from forlion.algorithms.steps.newton.support import Support
+from forlion.criteria.information import factorise_each, stacked
+from forlion.errors import SingularError
+from forlion.model.interface import Array
+
+TWINS = 1e-2  # settings whose information differs by less than this share are one setting
+_SCENARIOS = 32  # so many of them tell settings apart as well as all do
+
+
+def signatures(support: Support) -> Array:
+    """Each setting's whitened information, and its quotas, as a vector."""
+    whitener, reference = support.sensitivity.whitener, support.objective.goal.reference
+    n, (scenarios, p, _) = len(support.x), whitener.shape
+    if reference and support.nearly_singular:  # its own whitener blows tiny differences up
+        stack = stacked(support.roots, support.weights, scenarios)
+        whitener = factorise_each(np.concatenate([stack, reference.root], axis=1)).whitener
+    some = slice(None, None, -(-scenarios // _SCENARIOS))
+    roots, whitener = support.roots.reshape(n, scenarios, -1, p)[:, some], whitener[some]
+    z = roots @ whitener
+    if (vectors := short_products(z, z, np.zeros(n))) is None:
+        vectors = (products(z, z) * np.sqrt(triangle(p).times / z.shape[1])).reshape(n, -1)
+    if quotas := support.problem.quotas:
+        vectors = np.hstack([vectors, p * quotas.membership(support.x)])
+    return shortened(vectors)
+
+
+def alike(vectors: Array, closeness: float) -> np.ndarray:
+    """Whether vector j is within this share of vector i, for all pairs."""
+    inner = vectors.dot(vectors.T)
+    size = inner.diagonal()
+    return size[:, None] + size - 2 * inner <= closeness**2 * size
+
+
+def merge_twins(support: Support, closeness: float = TWINS) -> Support:
+    """Pool each group of twins at its heaviest."""
+    twins = alike(signatures(support), closeness)
+    if np.count_nonzero(twins) <= len(twins):
+        return support
+    x, weights, region = support.x.copy(), support.weights.copy(), support.problem.region
+    delicate = support.softness < 1
+    for i in np.argsort(-weights):
+        if weights[i] > 0:
+            if delicate:  # the mean of close twins keeps their information to first order
+                apart = np.abs(x - x[i])
+                close = twins[i] & ~apart[:, region.discrete].any(axis=1)
+                close &= (apart[:, region.continuous] <= 0.02 * region.width).all(axis=1)
+                shift = np.average((x - x[i])[close], axis=0, weights=weights[close])
+                x[i] = region.moved(x[i, None], shift[None, region.continuous])[0]
+            total = weights[twins[i]].sum()
+            weights[twins[i]] = 0
+            weights[i] = total
+    try:
+        return Support.of(support.objective, x, weights, None if delicate else support.roots)
+    except SingularError:
+        return support

@@ -1,0 +1,174 @@
+"""The one scorer: a design's criterion value, and a bound on its efficiency."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.criteria.information import dependent_columns, factorise, factorise_each, stacked
+from forlion.errors import InputError, SearchError, SingularError, listing
+from forlion.model.interface import Array, scenarios_of
+from forlion.model.problem import Problem
+from forlion.model.region.factors import Level
+from forlion.objective.design import Design
+from forlion.objective.dual import Dual
+from forlion.objective.estimands import UNSEEN_BY_ROUNDING
+from forlion.objective.objective import ESTIMABLE, Objective
+from forlion.objective.spanning import parameters, spanning_settings
+from forlion.sensitivity.cells import method_of, peaks_of, tolls_of
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.scan import Method
+
+_YARDSTICK_SLACK = 1e-5  # the most by which a scenario's own optimum may have been missed
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The design's efficiency is at least `efficiency_bound` = `limit` / `max_sensitivity`.
+
+    `setting` is where the sensitivity peaks: the setting most worth adding. With `method`
+    "search" the maximum is an estimate, since a peak may have been missed. `proved` says that
+    the bound is proved, rounding included.
+    """
+
+    max_sensitivity: float
+    limit: float
+    efficiency_bound: float
+    setting: dict[str, Level]
+    method: Method
+    proved: bool = False
+
+
+class Verdict(NamedTuple):
+    """All that the scorer finds."""
+
+    objective: Objective  # with the design's worst case in view
+    log_value: float  # an efficiency is exp of a difference of these
+    dual: Dual
+    certificate: Certificate
+    peaks: Array  # the settings at which the certificate found d highest
+    own: Sensitivity | None = None  # if the bound is by the design's own gradient
+
+    def sensitivity_at(self, x: Array) -> Array:
+        """d on the scale of the certificate."""
+        problem, sensitivity = self.dual.objective.problem, self.dual.sensitivity()
+        scale = self.certificate.limit / problem.p * math.exp(sensitivity.tangent - self.log_value)
+        d = sensitivity(problem.model.roots(x))
+        if problem.quotas:  # less the price of a run, so that the limit is the same in each cell
+            d = d - tolls_of(problem, sensitivity)[problem.quotas.cell_of(x)]
+        return scale * d
+
+
+def nominal(problem: Problem) -> Problem:
+    """With one F: the problem itself, or in place of scenarios that at its `parameters`."""
+    if problem.prior is None or problem.robust == "ew":
+        return problem
+    return problem.with_parameters({})
+
+
+def log_det(problem: Problem, design: Design) -> float:
+    """Of the nominal F. Raises `SingularError`."""
+    return factorise(nominal(problem).model.roots(design.settings), design.allocation).log_det
+
+
+def sensitivity_of(problem: Problem, roots: Array, weights: Array) -> Sensitivity:
+    """The sensitivity function of the design with these roots and weights."""
+    return Objective.of(problem).sensitivity(roots, weights)
+
+
+def needs_dual(problem: Problem, design: Design) -> bool:
+    """Whether the criterion has no gradient at this design, so that a solver must supply one."""
+    if problem.is_worst_case or (objective := Objective.of(problem)).kinked:
+        return True
+    return objective.is_singular(design.settings, design.allocation)
+
+
+def valued(problem: Problem, design: Design, dual: Dual | None = None) -> tuple[Objective, float]:
+    """The objective with the design's worst case in view, and the design's log value."""
+    if dual := dual or _own_dual(problem, design):
+        objective = dual.widened(design.settings, design.allocation)
+    elif problem.is_worst_case or problem.criterion == "G":
+        raise SearchError("a worst case is scored beside its optimum: use forlion.check")
+    else:
+        objective = Objective.of(problem)
+    return objective, objective.log_value(design.settings, design.allocation)
+
+
+def log_value(problem: Problem, design: Design, dual: Dual | None = None) -> float:
+    """The criterion, on the scale where an efficiency is exp of a difference."""
+    value = valued(problem, design, dual)[1]
+    if value == -math.inf:
+        raise SingularError("the information matrix is singular")
+    return value
+
+
+def _own_dual(problem: Problem, design: Design) -> Dual | None:
+    return design.dual if design.dual and design.dual.serves(problem) else None
+
+
+def judge(
+    problem: Problem, design: Design, dual: Dual | None = None, rivals: Array | None = None
+) -> Verdict:
+    """By the design's own gradient, unless it comes with a dual or `needs_dual` says so.
+
+    `rivals` are the settings of a better design. d is high at some, so a search starts there too.
+    """
+    x, weights = design.settings, design.allocation
+    dual = _own_dual(problem, design) or (dual if dual and needs_dual(problem, design) else None)
+    own = None
+    if dual is None:
+        if needs_dual(problem, design):
+            raise SearchError("this design is bounded through the optimum: use forlion.check")
+        dual = Dual(Objective.of(problem), x, weights)
+        sensitivity = dual.sensitivity()
+        objective, value, own = dual.objective, sensitivity.exact, sensitivity
+    else:
+        sensitivity, (objective, value) = dual.sensitivity(), valued(problem, design, dual)
+        if value == -math.inf:
+            raise SingularError("the information matrix is singular")
+    starts = dual.settings if rivals is None or own is None else np.r_[dual.settings, rivals]
+    if method_of(dual.objective.problem) == "search" or problem.quotas:
+        starts = starts[problem.region.inside(starts)]
+    peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
+    shortfall = sensitivity.tangent - value + _YARDSTICK_SLACK * objective.goal.yardsticks.any()
+    ratio = max(peaks.ceiling / problem.p * math.exp(min(shortfall, 700)), 1.0)
+    setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
+    method = (
+        method_of(dual.objective.problem) if dual.exhaustive and not problem.undecided else "search"
+    )
+    limit = objective.limit(value)
+    certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
+    return Verdict(objective, value, dual, certificate, peaks.settings, own)
+
+
+def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certificate:
+    return judge(problem, design, dual).certificate
+
+
+def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
+    """Raise an error that says what a design cannot estimate. Returns notes on a close call."""
+    objective, roots = Objective.of(problem), problem.model.roots(design.settings)
+    failure = f"cannot be estimated from its {len(design)} settings; add settings"
+    if objective.may_be_singular:
+        unseen = objective.exact_view(roots, design.allocation)[1].max(axis=0)
+        names = np.array(problem.targets.names if problem.targets else ["the predicted mean"])
+        missed = unseen if problem.targets else unseen.max(keepdims=True)
+        if missed.max() > ESTIMABLE:
+            raise InputError(
+                f"the design's efficiency is 0: {listing(names[missed > ESTIMABLE])} {failure}"
+            )
+        close = names[missed > UNSEEN_BY_ROUNDING]
+        note = (
+            f"This singular design estimates {listing(close)} only if its settings are taken as "
+            f"rounded: a share of {missed.max():.1g} lies outside what it sees."
+        )
+        return (note,) * bool(len(close))
+    stack = stacked(roots, design.allocation, scenarios_of(problem.model))
+    if len(singular := np.flatnonzero(np.isinf(factorise_each(stack).log_det))):
+        spanning_settings(problem)  # the fault may be the problem's
+        names = np.array(problem.model.parameter_names)[dependent_columns(stack[singular[:1]])]
+        raise InputError(
+            f"the design is singular, so its efficiency is 0: {parameters(names)} {failure}"
+        )
+    return ()

@@ -1,0 +1,215 @@
+"""Hold a criterion's integrals, over the prior and over the region, to independent rules.
+
+A search fits its design to the nodes that it is given, so only other nodes can show its error.
+Errors are differences of log values, which are relative errors of an efficiency.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.certificate.bound import Verdict
+from forlion.errors import SingularError
+from forlion.model.priors.prior import BLOCKS, Prior
+from forlion.model.priors.scenarios import ScenarioModel
+from forlion.model.priors.support import holds
+from forlion.model.problem import Problem
+from forlion.objective.design import Design
+from forlion.objective.estimands import make_goal
+from forlion.objective.objective import Objective
+from forlion.objective.predicted import mean_derivatives, prediction_of, region_nodes
+from forlion.objective.worst_prediction import WorstPrediction
+
+AGREEMENT = 1e-3  # two rules agree if they give efficiencies this close
+_EXACT = 1e-11  # a smaller difference is rounding
+_BLOCK = 4096  # scenarios at once
+# By what the criterion is about: how many times the search's nodes an independent Sobol' rule
+# has, and the most parameter vectors that a Bayesian search is refined to.
+_INDEPENDENT = {"targets": 32, "mean prediction": 2, "worst prediction": 2}
+_MOST_SCENARIOS = {"targets": 8192, "mean prediction": 4096, "worst prediction": 256}
+_MOST_EW_VECTORS = _MOST_INDEPENDENT = 2**16
+_HIGHEST_ORDER = 1024
+_MOST_SETTINGS, _MOST_EVALUATIONS = 2**22, 2**26  # of a mean over the region
+_WORTH_SOLVING_AGAIN = 3  # a finer rule that still disagrees must cut the error by this factor
+
+
+class Estimate(NamedTuple):
+    """A design's log value by an independent rule, and the error of the search's rule."""
+
+    log_value: float
+    error: float = 0.0
+    standard_error: float | None = None  # of `log_value`, if that is known
+
+
+class Integral(NamedTuple):
+    value: float  # on the scale that is reported
+    error: float | None  # on that scale; None if nothing is approximated
+    over_prior: float  # the errors in log value
+    over_region: float
+
+    @property
+    def relative_error(self) -> float:
+        return self.over_prior + self.over_region
+
+
+def integral(design: Design, verdict: Verdict) -> Integral:
+    objective, own = verdict.objective, verdict.log_value
+    problem = objective.problem
+    prior = _over_prior(objective, design, problem.prior, own)
+    region = _over_region(objective, design, own)
+    # An EW design's figures all belong to its one mean F, and a maximin's to its local optima.
+    improved = problem.prior is None or problem.robust in ("bayesian", "minimax")
+    best = prior.log_value + region.log_value - own if improved else own
+    value, error = objective.value(best), prior.error + region.error
+    if not (_has_distribution(problem) or error > _EXACT) or error == math.inf:
+        return Integral(value, None, prior.error, region.error)
+    if improved and prior.standard_error is not None:
+        error = prior.standard_error + region.error
+    return Integral(value, abs(objective.value(best - error) - value), prior.error, region.error)
+
+
+def refined(
+    problem: Problem, design: Design, verdict: Verdict, means: Integral, aim: float
+) -> Problem | None:
+    """`problem` with rules whose errors at this design are below `aim`, or as near as may be.
+
+    None if they are already, or if no rule within the limits on size does much better.
+    """
+    objective, own, finer = verdict.objective, verdict.log_value, problem
+    region_aim = min(aim, AGREEMENT) / 2  # finer nodes in the region cost a search nothing
+    if means.over_region > region_aim and (
+        level := _finer_level(objective, design, own, region_aim)
+    ):
+        finer = replace(finer, refinements=level)
+    if problem.prior_points:  # the user's choice stands, unless a proof needs the rules to agree
+        aim = math.inf if aim >= AGREEMENT else AGREEMENT
+    if aim < means.over_prior < math.inf and (
+        rule := _finer_prior(objective, design, Estimate(own, means.over_prior), aim)
+    ):
+        finer = finer.with_prior(rule)
+    return None if finer is problem else finer
+
+
+def _has_distribution(problem: Problem) -> bool:
+    return bool(problem.prior and problem.prior.distribution and not problem.is_worst_case)
+
+
+def _over_prior(like: Objective, design: Design, rule: Prior | None, own: float) -> Estimate:
+    """`own` is the design's log value by the `rule`."""
+    problem = like.problem
+    if not _has_distribution(problem):
+        return Estimate(own)
+    assert rule is not None and rule.distribution is not None
+    times = _INDEPENDENT[like.goal.criterion.subject]
+    times = min(times, 4) if problem.robust == "ew" else times  # its rule is large to begin with
+    size = max(min(len(rule.vectors) * times, _MOST_INDEPENDENT), len(rule.vectors))
+    try:
+        if rule.order:
+            higher = rule.distribution.gauss([n + 2 * max(n // 4, 1) for n in rule.order])
+            value = _log_value(like, higher, design)
+            return Estimate(value, abs(value - own))
+        fresh = rule.distribution.sobol(size, first_block=2 * BLOCKS)
+        if problem.robust == "ew":
+            value, fresh = _log_value(like, fresh, design), rule
+        blocks = np.array_split(np.arange(len(fresh.vectors)), BLOCKS)
+        logs = [_log_value(like, fresh.only(block), design) for block in blocks]
+    except SingularError:
+        return Estimate(own, math.inf)
+    if problem.robust != "ew":
+        value = _joined(like, np.array(logs), np.full(BLOCKS, 1 / BLOCKS))
+    # The blocks' spread keeps a chance agreement from passing for a small error.
+    spread = float(np.std(logs, ddof=1)) / math.sqrt(BLOCKS)
+    return Estimate(value, max(abs(value - own), spread), spread)
+
+
+def _finer_prior(like: Objective, design: Design, now: Estimate, aim: float) -> Prior | None:
+    rule, best, own = like.problem.prior, None, now.log_value
+    first = least = now.error
+    assert rule is not None
+    try:
+        for finer, value in _finer_priors(like, design, rule, own):
+            if (error := _over_prior(like, design, finer, value).error) < least:
+                best, least = finer, error
+            if least <= aim / 2:  # the next design will fit itself to these nodes
+                return best
+    except SingularError:
+        pass
+    return best if least < max(first / _WORTH_SOLVING_AGAIN, min(first, AGREEMENT)) else None
+
+
+def _finer_priors(
+    like: Objective, design: Design, rule: Prior, value: float
+) -> Iterator[tuple[Prior, float]]:
+    """Ever finer rules, each with the design's log value.
+
+    A product rule doubles only the order that matters most (Gerstner and Griebel 2003), since a
+    prior is often wide in one parameter alone.
+    """
+    distribution, subject = rule.distribution, like.goal.criterion.subject
+    assert distribution is not None
+    most = _MOST_EW_VECTORS if like.problem.robust == "ew" else _MOST_SCENARIOS[subject]
+    size = 2 ** round(math.log2(len(rule.vectors)))  # some vectors may have been left out
+    while rule.order is None and (size := 2 * size) <= most:
+        rule = distribution.sobol(size)
+        yield rule, _log_value(like, rule, design)
+    while rule.order is not None:
+        doubled = np.array(rule.order) * (1 + np.eye(len(rule.order), dtype=int))
+        rules = [distribution.gauss(order.tolist()) for order in doubled]
+        values = np.array([_log_value(like, finer, design) for finer in rules])
+        best = np.abs(values - value).argmax()
+        if len(rules[best].vectors) > most or doubled[best].max() > _HIGHEST_ORDER:
+            return
+        rule, value = rules[best], values[best]
+        yield rule, value
+
+
+def _log_value(like: Objective, rule: Prior, design: Design) -> float:
+    """The design's log value if `rule` stands for the prior. Raises `SingularError`."""
+    problem, x, goal = like.problem, design.settings, like.goal
+    pooled = problem.robust == "ew"  # into one F, whose targets are taken at the nominal values
+    blocks = np.array_split(np.arange(len(rule.vectors)), len(rule.vectors) // _BLOCK + 1)
+    models = (ScenarioModel(problem.parametric, rule.only(block)) for block in blocks)
+    targets = None if pooled else problem.targets
+    rule = rule.only(np.concatenate([holds(model, problem.region, targets) for model in models]))
+    values = []
+    for block in np.array_split(np.arange(len(rule.vectors)), 1 if pooled else len(blocks)):
+        part = problem.with_prior(rule.only(block))
+        reference = goal.reference.settings if goal.reference else x
+        objective = Objective(part, make_goal(part, reference=reference))
+        objective = WorstPrediction().widened(objective, x, design.allocation)
+        values.append(objective.scenario_values(part.model.roots(x), design.allocation))
+    if (log_value := _joined(like, np.concatenate(values), rule.weights)) == -math.inf:
+        raise SingularError("the information matrix is singular")
+    return log_value
+
+
+def _joined(like: Objective, values: np.ndarray, shares: np.ndarray) -> float:
+    return replace(like, goal=replace(like.goal, shares=shares)).join(values)
+
+
+def _over_region(like: Objective, design: Design, own: float, level: int | None = None) -> Estimate:
+    """For criterion I. `own` is the design's log value by the rule at this `level`."""
+    if like.goal.criterion.subject != "mean prediction":
+        return Estimate(own)
+    level = like.problem.refinements if level is None else level
+    derivatives = mean_derivatives(replace(like.problem, refinements=level + 1))
+    finer = replace(like, goal=replace(like.goal, derivatives=derivatives))
+    value = finer.log_value(design.settings, design.allocation)
+    return Estimate(value, abs(value - own)) if value > -math.inf else Estimate(own, math.inf)
+
+
+def _finer_level(like: Objective, design: Design, own: float, aim: float) -> int | None:
+    problem, level = like.problem, like.problem.refinements
+    value, error, _ = _over_region(like, design, own)
+    while aim < error < math.inf and _is_affordable(replace(problem, refinements=level + 2)):
+        level += 1
+        value, error, _ = _over_region(like, design, value, level)
+    return level if level > problem.refinements else None
+
+
+def _is_affordable(problem: Problem) -> bool:
+    nodes = region_nodes(problem) * (4 if prediction_of(problem).region.constraints else 1)
+    return nodes <= _MOST_SETTINGS and nodes * problem.parametric.cost <= _MOST_EVALUATIONS

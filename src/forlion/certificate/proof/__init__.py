@@ -1,0 +1,152 @@
+"""Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
+
+`numerics/intervals/` and `argument/` must be trusted, and this file to ask them the right question.
+The other files only make suggestions.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forlion.certificate.bound import Verdict, needs_dual
+from forlion.certificate.proof import dual_variables as witness
+from forlion.certificate.proof.admission import admitted
+from forlion.certificate.proof.scenarios import Scenarios
+from forlion.certificate.proof.strategy import Guide
+from forlion.certificate.proof.theorem import Conclusion, Witness, conclude
+from forlion.errors import Unprovable
+from forlion.model.estimands.targets import Function
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.numerics.intervals.interval import Interval, stacked
+from forlion.objective.design import Design
+from forlion.objective.dual import Dual
+from forlion.objective.objective import Objective
+from forlion.sensitivity.intervals import quadratics
+from forlion.sensitivity.intervals.boxes import Boxes
+from forlion.watch import Watch
+
+__all__ = ["Proof", "Unprovable", "prove"]
+
+_OWN_LEVEL = 1 - 1e-7  # aimed at for each scenario's own optimum, in a maximin design
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`efficiency_bound` holds even if the search was not `complete`. `ceiling` is at least max d.
+
+    `settings` are the highest points met at which d is too high for the level, highest first.
+    Unless `proved`, the bound is proved only for a neighbouring question, which `notes` state.
+    """
+
+    efficiency_bound: float
+    ceiling: float
+    settings: Array
+    complete: bool
+    proved: bool
+    notes: tuple[str, ...]
+    boxes: int
+
+
+def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watch: Watch) -> Proof:
+    """Prove an efficiency of `level`, or else nearly all that the verdict's dual can show."""
+    with np.errstate(all="ignore"):
+        scenarios = Scenarios(_in_view(problem, verdict))
+        x, weights, gaps = design.settings, design.allocation, []
+        if verdict.objective.is_singular(x, weights):
+            x, weights, share = witness.regular(verdict.objective, x, weights, verdict.log_value)
+            gaps.append(
+                "Whether a singular design estimates its targets turns on rounding, so the proof "
+                f"is for the design with a share of {share:.0e} moved to other settings."
+            )
+        if problem.is_worst_case and problem.prior and problem.prior.distribution:
+            gaps.append(
+                f"The proof is for the worst of the {scenarios.count} parameter vectors that the "
+                "search found, and not for the whole intervals."
+            )
+        if problem.undecided:
+            gaps.append("The proof does not cover the combinations of levels that were left out.")
+        guides: list[Guide] = []
+        yardsticks, exact = _yardsticks(scenarios, verdict.dual, watch, guides)
+        if not exact:
+            gaps.append("The proof takes the value of each vector's own optimum as computed.")
+        points = Boxes.points(x)
+        found = _conclude(
+            scenarios, points, weights, verdict.dual, yardsticks, level, watch, guides
+        )
+    notes = [*gaps, *_as_computed(problem)]
+    if not found.complete:
+        cause = "ran out of memory" if guides[-1].crowded else "was stopped"
+        notes.append(f"The proof {cause} before its end, so its bound is weaker than it could be.")
+    boxes = sum(guide.boxes for guide in guides)
+    bound, settings = min(found.efficiency, 1.0), guides[-1].settings
+    return Proof(bound, found.ceiling, settings, found.complete, not gaps, tuple(notes), boxes)
+
+
+def _conclude(
+    scenarios: Scenarios,
+    x: Boxes,
+    weights: Array,
+    dual: Dual,
+    yardsticks: Interval,
+    level: float,
+    watch: Watch,
+    guides: list[Guide],
+) -> Conclusion:
+    def guide(*arguments: object) -> Guide:
+        guides.append(Guide(*arguments, level, watch))  # type: ignore[arg-type,call-arg]
+        return guides[-1]
+
+    suggested = Witness(
+        witness.whiteners(scenarios.problem, x.lo, weights),
+        dual.sensitivity().scaled,
+        witness.prices(dual),
+        witness.predicted(dual),
+        quadratics.multipliers,
+        guide,
+    )
+    return conclude(scenarios, x, weights, yardsticks, suggested)
+
+
+def _in_view(problem: Problem, verdict: Verdict) -> Problem:
+    """For a worst case: the dual's scenarios, then the rest of the table or the design's worst."""
+    if not (problem.is_worst_case and problem.prior):
+        return problem
+    first = verdict.dual.objective.problem.parametric.vectors
+    rest = (verdict.objective.problem if problem.prior.distribution else problem).parametric.vectors
+    seen = {theta.tobytes() for theta in first}
+    assert problem.prior.distribution or seen <= {theta.tobytes() for theta in rest}
+    return problem.at_scenarios(np.array([*first, *(v for v in rest if v.tobytes() not in seen)]))
+
+
+def _yardsticks(
+    scenarios: Scenarios, dual: Dual, watch: Watch, guides: list[Guide]
+) -> tuple[Interval, bool]:
+    """For maximin, the log value of each scenario's own optimum, and whether that is proved."""
+    problem = scenarios.problem
+    if not (problem.is_worst_case and problem.robust == "maximin" and dual.adversary):
+        return Interval(np.zeros(scenarios.count)), True
+    cases = [
+        (problem.with_model(scenarios.model.at(theta)), dual.adversary.own(theta))
+        for theta in scenarios.model.vectors
+    ]
+    computed = Interval(np.array([own.log_value for _, own in cases]))
+    if any(needs_dual(p, Design(p.region, own.settings, own.allocation)) for p, own in cases):
+        return computed, False
+    values, zero = [], Interval(np.zeros(1))
+    for local, (_, x, weights, *_) in cases:
+        # A design is a floor under the optimum only if its settings lie in the region.
+        own = Dual(Objective.of(local), x, weights)
+        points, inside = admitted(local.region, witness.inside(local.region, x))
+        if not inside.all():
+            return computed, False
+        found = _conclude(Scenarios(local), points, weights, own, zero, _OWN_LEVEL, watch, guides)
+        values.append(found.log_values)
+    return stacked(values), True
+
+
+def _as_computed(problem: Problem) -> list[str]:
+    """What the criterion itself takes from floating point, and the proof takes as exact."""
+    if problem.targets and not all(isinstance(t, Function) for t in problem.targets.members):
+        return ["The proof takes the derivatives of a solved-for target as computed."]
+    return []

@@ -1,0 +1,44 @@
+"""Show by intervals that a setting lies in the region, or that one in a tiny box around it does.
+
+A float seldom meets an equality exactly. With the equalities as A x + b = 0, the residual
+r = A z + b and any matrix P such that rho = |I - A P| < 1 in the maximum norm, the point
+x = z - P (A P)^-1 r meets them exactly, and |(A P)^-1 r| <= |r| / (1 - rho).
+"""
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.region.constraints import Constraints
+from forlion.model.region.emptiness import affine_parts, enclosed
+from forlion.model.region.region import Region
+from forlion.numerics.intervals.interval import Interval
+from forlion.sensitivity.intervals.boxes import Boxes
+
+
+def admitted(region: Region, z: Array) -> tuple[Boxes, np.ndarray]:
+    """A box around each setting, and whether it is shown to hold a setting of the region."""
+    boxes, constraints = Boxes.points(z), region.constraints
+    inside = Region(region.factors, region.allowed).inside(z)
+    if constraints is None:
+        return boxes, inside
+    # A constraint on levels alone has no boundary to be near. It says which levels are meant.
+    on_levels, equal = constraints.on_levels_only, constraints.equal
+    inside &= constraints.met(z)
+    if (equal & ~on_levels).any():
+        boxes = _around_a_solution(constraints, np.flatnonzero(equal & ~on_levels), z)
+    lo, hi = boxes.lo[:, region.continuous], boxes.hi[:, region.continuous]
+    inside &= ((lo >= region.low) & (hi <= region.high)).all(axis=1)
+    g = enclosed(constraints, constraints.expressions, boxes.lo, boxes.hi)
+    return boxes, inside & (g.hi[:, ~(equal | on_levels)] <= 0).all(axis=1)
+
+
+def _around_a_solution(constraints: Constraints, rows: np.ndarray, z: Array) -> Boxes:
+    residual, slopes = affine_parts(constraints, rows, z)
+    inverse = Interval(np.linalg.pinv(np.nan_to_num(slopes.ball()[0], posinf=0.0, neginf=0.0)))
+    rho = abs(np.eye(len(rows)) - slopes @ inverse).sum(axis=2).hi.max(axis=1)
+    length = Interval(residual.size.max(axis=1)) / (1 - Interval(rho))
+    radius = np.where(rho[:, None] < 1, (abs(inverse).sum(axis=2) * length[:, None]).hi, np.inf)
+    columns, lo, hi = constraints.box.continuous, z.copy(), z.copy()
+    span = Interval(z[:, columns]) + Interval(-radius, radius)
+    lo[:, columns], hi[:, columns] = span.lo, span.hi
+    return Boxes.points(z)._replace(lo=lo, hi=hi)

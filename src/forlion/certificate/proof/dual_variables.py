@@ -1,0 +1,89 @@
+"""The numbers that a proof starts from. Nothing here is trusted: the proof checks them."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from forlion.certificate.proof.admission import admitted
+from forlion.criteria.base import soft_greatest
+from forlion.criteria.information import factorise_each, stacked
+from forlion.errors import Unprovable
+from forlion.model.interface import Array, scenarios_of
+from forlion.model.problem import Problem
+from forlion.model.region.projection import moved_inside
+from forlion.model.region.region import Region
+from forlion.objective.dual import Dual
+from forlion.objective.objective import Objective
+from forlion.objective.predicted import own_models, prediction_of
+from forlion.sensitivity.cells import peaks_of
+
+_SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
+_NOISES = 100  # about what a proof loses to rounding, in units of the estimate of it
+_DEPTHS = (1e-14, 1e-12, 1e-10, 1e-8)  # shares of the ranges, tried in turn
+_IDLE = 1e-14  # a setting to be predicted with less weight is left out
+
+
+def whiteners(problem: Problem, x: Array, weights: Array) -> Array:
+    found = factorise_each(stacked(problem.model.roots(x), weights, scenarios_of(problem.model)))
+    if not np.isfinite(found.log_det).all():
+        raise Unprovable(
+            "there is no proof, because the information is singular, so that whether the targets "
+            "can be estimated turns on rounding"
+        )
+    return found.whitener
+
+
+def regular(
+    objective: Objective, x: Array, weights: Array, log_value: float
+) -> tuple[Array, Array, float]:
+    """The regular design next to a singular one whose value is nearest, and the share it moves."""
+    assert objective.goal.reference is not None
+    spare, exact = objective.goal.reference.settings, objective.smoothed(objective.sharpness, 0.0)
+    x = np.r_[x, spare]
+    roots = objective.problem.model.roots(x)
+    mixes = [np.r_[weights * (1 - e), np.full(len(spare), e / len(spare))] for e in _SPARE_SHARES]
+
+    def distance(weights: Array) -> float:
+        view, noise = exact.view(roots, weights)
+        each = exact.goal.criterion.appraise(view).exact - exact.goal.yardsticks
+        value = exact.join(np.where(np.isfinite(view.log_det), each, -np.inf))
+        return float(np.nan_to_num(abs(value - log_value) + _NOISES * noise, nan=np.inf))
+
+    best = int(np.argmin([distance(mix) for mix in mixes]))
+    return x, mixes[best], float(_SPARE_SHARES[best])
+
+
+def prices(dual: Dual) -> Array:
+    """The dual of the programme that shares the runs among the peaks of the quotas' cells."""
+    problem, sensitivity = dual.objective.problem, dual.sensitivity()
+    if problem.quotas is None:
+        return np.zeros(0)
+    starts = dual.settings[problem.region.inside(dual.settings)]
+    x = peaks_of(problem, sensitivity, starts).settings
+    d, member = sensitivity(problem.model.roots(x)), problem.quotas.membership(x)
+    excess = np.c_[member - problem.quotas.high, problem.quotas.low - member].T
+    found = linprog(-d / d.max(), excess, np.zeros(len(excess)), np.ones((1, len(x))), [1.0])
+    return -d.max() * found.ineqlin.marginals if found.success else np.zeros(len(excess))
+
+
+def inside(region: Region, x: Array) -> Array:
+    """Settings beside these that intervals can tell from the region's boundary, where possible."""
+    moved = x.copy()
+    for depth in _DEPTHS if region.constraints else ():
+        if (left := ~admitted(region, moved)[1]).any():
+            assert region.constraints is not None
+            moved[left] = moved_inside(region.constraints, x[left], depth)
+    return moved
+
+
+def predicted(dual: Dual) -> list[tuple[Array, Array]]:
+    """For criterion G: the distribution over settings to be predicted that the dual stands for."""
+    objective, found = dual.objective, []
+    if objective.goal.points is None:
+        return []
+    whitener = dual.sensitivity().whitener
+    region = prediction_of(objective.problem).region
+    for model, z, own in zip(own_models(objective.problem), objective.goal.points, whitener):
+        variances = ((model.roots(z) @ own) ** 2).sum(axis=(1, 2))
+        weights = soft_greatest(np.log(variances + 1e-300), objective.sharpness - 1)[1]
+        found.append((inside(region, z[weights > _IDLE]), weights[weights > _IDLE]))
+    return found

@@ -1,0 +1,202 @@
+"""The best approximate design found with at most M settings.
+
+From the optimum, drop one setting at a time. At each size, swap settings for better ones and
+solve again. The problem is not convex, so the search is heuristic.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from forlion.algorithms.harness.runner import Monitor
+from forlion.algorithms.steps.newton.hull import least_norm_weights
+from forlion.algorithms.steps.newton.step import polish
+from forlion.algorithms.steps.newton.support import Support
+from forlion.errors import InputError, SingularError, listing
+from forlion.exact.exchange.gains import Gains
+from forlion.exact.exchange.updates import Moves
+from forlion.exact.lattice import Lattice
+from forlion.exact.starts.candidates import candidates, hills
+from forlion.exact.starts.smallest import fewest_settings, least_conceivable
+from forlion.model.interface import Array, Index
+from forlion.model.problem import Problem
+from forlion.objective.design import Design
+from forlion.objective.objective import Objective
+
+_TRIALS = 6  # drops or swaps that are solved in full, of those that rank best
+_SHAKES = 12
+_SHARPNESS, _FINAL_SHARPNESS, _RIDGE = 300.0, (3e3, 1e5), 1e-10
+_APART = 0.02  # of a range: a nearer setting is no swap, since the solver slides there anyway
+_WIDENINGS = 12
+_MANY = 60  # settings, beyond which the lightest go without a trial
+
+
+class FewSettings:
+    """`least` is the fewest settings that were found to serve, and `full` the optimum's."""
+
+    def __init__(
+        self, problem: Problem, optimum: Design, rng: np.random.Generator, monitor: Monitor
+    ) -> None:
+        objective = optimum.dual.objective if optimum.dual else Objective.of(problem)
+        self.objective = objective.smoothed(_SHARPNESS, _RIDGE)
+        self._adversary = optimum.dual.adversary if optimum.dual else None
+        self.problem, self.rng, self.monitor = problem, rng, monitor
+        self._lattice = Lattice(problem.region, stepped=False)
+        self._pool = candidates(objective, optimum, self._lattice, 200, rng)
+        self._smallest = fewest_settings(objective.problem, self._pool, rng)
+        self.full = len(optimum)
+        self._found = {self.full: Support.of(self.objective, optimum.settings, optimum.allocation)}
+        self._refined = {self.full}
+        self._least = len(self._smallest)
+        # Targets may need fewer, and quotas more. Only a search can tell.
+        self._unsure = objective.may_be_singular or problem.quotas is not None
+        self._floor = least_conceivable(objective, self._pool) if self._unsure else self._least
+
+    @property
+    def least(self) -> int:
+        if self._unsure:
+            sizes = range(self._floor, self.full)
+            self._least = next((m for m in sizes if self._search(m, m < self._least)), self.full)
+            self._unsure = False
+        return self._least
+
+    def best(self, most: int, refine: bool = True) -> Design:
+        """With `refine` off, settings are only dropped and not swapped, which is quicker."""
+        found = self._search(most, refine) if most >= min(self._floor, self.full) else None
+        if found is None:
+            targets, quotas = self.problem.targets, self.problem.quotas
+            aim = listing(targets.names) if targets else "every parameter"
+            raise InputError(
+                f"{most} settings are too few to estimate {aim}"
+                f"{' within the quotas' * bool(quotas)}; "
+                f"the least is {max(self.least, most + 1)} settings"
+            )
+        return Design(self.problem.region, found.x, found.weights)
+
+    def _search(self, most: int, refine: bool) -> Support | None:
+        most = min(most, self.full)
+        for size in range(self.full - 1, most - 1, -1):
+            if size not in self._found:
+                self.monitor.report(f"{size} settings")
+                hurried = self.monitor.expired or size > _MANY
+                goal = (
+                    max(most, 0 if self.monitor.expired else size - size // 10) if hurried else size
+                )
+                if (found := self._dropped(self._found[size + 1], goal)) is None:
+                    return None
+                self._found |= dict.fromkeys(range(goal, size + 1), found)
+        if refine and most not in self._refined:
+            self._found[most] = self._refine(self._found[most], most)
+            self._refined.add(most)
+        found = self._found[most]
+        return found if found.objective.log_value(found.x, found.weights) > -np.inf else None
+
+    def _solved(
+        self, starts: Iterable[tuple[Array, Array]], precision: float = 1e-3
+    ) -> list[Support]:
+        found: list[Support] = []
+        for x, weights in starts:
+            x, weights = x[weights > 0], weights[weights > 0] / weights.sum()
+            if (quotas := self.problem.quotas) and quotas.broken(x, weights):
+                limits = quotas.excess(quotas.membership(x))
+                with np.errstate(all="ignore"):
+                    apart = (np.eye(len(x)) - weights) / weights**0.5
+                    weights = least_norm_weights(apart, weights, limits)
+                if not np.isfinite(weights).all() or quotas.broken(x, weights):
+                    continue
+            try:
+                start = Support.of(self.objective, x, weights)
+                found.append(start if self.monitor.expired else polish(start, precision, steps=12))
+            except SingularError:
+                continue
+            if self.monitor.expired:
+                break
+        return found
+
+    def _moves(self, support: Support, x: Array, allowed: np.ndarray, most: int) -> list[Index]:
+        """The best moves of all a setting's weight, to the design's own settings and then to x."""
+        roots = np.concatenate([support.roots, self.objective.problem.model.roots(x)])
+        gains = Gains(self.objective, roots, np.r_[support.weights, np.zeros(len(x))])
+        source, weights = np.arange(len(support.x)), support.weights
+        moves = Moves.of(source, weights, source, weights[:, None] * allowed)
+        return list(gains.refresh().ranked(moves, most)[:2])
+
+    def _dropped(self, support: Support, size: int) -> Support | None:
+        if (m := len(support.x)) <= size:
+            return support
+        x, weights = support.x, support.weights
+        if m > size + 1:
+            found = self._solved([(x, weights * (np.argsort(np.argsort(-weights)) < size))])
+        else:
+            # Rank each drop by the loss when its weight goes to the best other setting.
+            i, _ = self._moves(support.under(self.objective), x[:0], ~np.eye(m, dtype=bool), 10 * m)
+            order, first = list(dict.fromkeys([*i.tolist(), *range(m)])), _TRIALS if m < 25 else 2
+            drops = [(x, weights * (np.arange(m) != k)) for k in order]
+            found = self._solved(drops[:first]) or self._solved(drops[first:])
+        # Below some size, no subset of these settings has full rank, though other settings do.
+        if not found and len(self._smallest) <= size:
+            found = self._solved([(self._smallest, np.ones(len(self._smallest)))])
+        for _ in range(20 * (not found and self.problem.quotas is not None)):
+            found += self._solved([(self.rng.permutation(self._pool)[:size], np.ones(size))])
+        return max(found, key=_value, default=None)
+
+    def _swaps(self, support: Support, size: int) -> Iterator[tuple[Array, Array]]:
+        x, weights = support.x, support.weights
+        new = hills(self.objective, support.sensitivity, 120 + 10 * self.problem.p)
+        if len(x) < size:
+            best = new[support.sensitivity(support.problem.model.roots(new)).argmax()]
+            yield np.vstack([x, best]), np.append(weights, 0.1 / size)
+        apart = (np.abs(x[:, None] - new) > _APART * np.ptp(new, axis=0)).any(axis=2)
+        allowed = np.hstack([np.zeros((len(x), len(x)), dtype=bool), apart])
+        for old, j in zip(*self._moves(support, new, allowed, _TRIALS)):
+            yield np.where(np.arange(len(x))[:, None] == old, new[j - len(x)], x), weights
+
+    def _swapped(self, support: Support, size: int) -> Support:
+        while not self.monitor.expired:
+            for start in self._swaps(support, size):
+                found = self._solved([start])
+                if found and found[0].value > support.value + 1e-6:
+                    support = found[0]
+                    break
+            else:
+                break
+        return support
+
+    def _widened(self, support: Support) -> Support:
+        """Solved again and again, until the design's own worst case is in view."""
+        for _ in range(_WIDENINGS if self._adversary else 0):
+            assert self._adversary is not None
+            wider = self._adversary.widened(self.objective, support.x, support.weights)
+            before = self.objective.log_value(support.x, support.weights)
+            if not wider.log_value(support.x, support.weights) < before - 1e-5:
+                break
+            self.objective, known = wider, self.objective
+            if not (found := self._solved([(support.x, support.weights)], 1e-5)):
+                self.objective = known
+                break
+            support = found[0]
+        return support
+
+    def _refine(self, support: Support, size: int) -> Support:
+        support = self._widened((self._solved([(support.x, support.weights)]) or [support])[0])
+        if support.objective is not self.objective:
+            return support
+        best, top = self._swapped(support, size), self._found[self.full].value
+        for _ in range(_SHAKES if size < 25 else 2):
+            if self.monitor.expired or best.value > top - 1e-5:
+                break
+            self.monitor.report(f"{size} settings: {np.exp(best.value - top):.4%} efficient")
+            x = best.x.copy()
+            changed = self.rng.permutation(len(x))[: self.rng.integers(2, 5)]
+            x[changed] = self.rng.choice(self._pool, len(changed))
+            for start in self._solved([(x, np.ones(len(x)))]):
+                best = max(best, self._swapped(start, size), key=_value)
+        best = self._widened(best)
+        for sharpness in _FINAL_SHARPNESS if self.objective.kinked else (1.0,):
+            if not self.monitor.expired:
+                best = polish(best.under(self.objective.smoothed(sharpness, _RIDGE)), 1e-7)
+        return best
+
+
+def _value(support: Support) -> float:
+    return support.value

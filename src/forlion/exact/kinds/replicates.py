@@ -1,0 +1,85 @@
+"""A bound that respects a cap on the runs at one setting, where the settings can be listed.
+
+With at most a share c of the runs at each, the greatest mean of d is that of its 1 / c highest
+values. That takes the place of max d. The bound is tightest at the best allocation under the cap,
+which the exchanges approach when each run is cut into small parts.
+"""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from forlion.exact.exchange.limits import Limits, keys_of
+from forlion.exact.exchange.objective import Plan
+from forlion.exact.exchange.walk import Pool, Walk
+from forlion.exact.search import RunSheets
+from forlion.exact.starts.candidates import sensitivities
+from forlion.model.interface import Array
+from forlion.model.region.quotas import Quotas
+from forlion.model.region.region import MAX_GRID
+from forlion.sensitivity.scan import highest
+
+_PARTS = 64
+_ROUNDS = 8
+_TIGHT = 1e-4  # between the best allocation and the bound, in log value
+_RIDGE = 1e-9
+
+
+class Capped(NamedTuple):
+    """Log values for one run, as the approximate problem has them."""
+
+    reached: float  # by an allocation within the cap
+    bound: float  # that none can pass
+    wanted: Array  # the setting below the cap that is most worth adding
+
+
+def _tolls(quotas: Quotas, x: Array, d: Array, share: float) -> Array:
+    """The price of the runs that each setting takes from the quotas. Any prices give a bound."""
+    cell, most = quotas.cell_of(x), math.ceil(1 / share)
+    best = np.concatenate([highest(np.flatnonzero(cell == c), d, most) for c in np.unique(cell)])
+    excess = quotas.excess(quotas.patterns)
+    limits, ones = excess[cell[best]].T, np.ones((1, len(best)))
+    found = linprog(-d[best], limits, np.zeros(len(limits)), ones, [1.0], bounds=(0, share))
+    return (excess @ np.maximum(-found.ineqlin.marginals, 0))[cell] if found.success else 0 * d
+
+
+def capped_optimum(sheets: RunSheets, plan: Plan, cap: int) -> Capped | None:
+    lattice, relaxed, runs = sheets.lattice, sheets.worth.relaxed, int(plan.counts.sum())
+    if lattice.size > MAX_GRID or not lattice.region.is_listable(len(relaxed.goal.shares)):
+        return None
+    x, model, p = lattice.whole, relaxed.problem.model, relaxed.problem.p
+    shares = np.clip(runs - cap * np.arange(-(-runs // cap)), 0, cap) / runs
+
+    def examine(plan: Plan, sharpness: float) -> tuple[float, Array]:
+        smooth = relaxed.smoothed(sharpness, _RIDGE)
+        sensitivity = smooth.sensitivity(model.roots(plan.x), plan.counts / plan.counts.sum())
+        d = sensitivities(relaxed, sensitivity, x)
+        if quotas := relaxed.problem.quotas:
+            d = d - _tolls(quotas, x, d, cap / runs)
+        top = np.sort(d[highest(np.arange(len(x)), d, len(shares))])[::-1]
+        return sensitivity.tangent + math.log(top @ shares / p), d
+
+    bound, d = examine(plan, 100.0)
+    full = np.isin(keys_of(x), keys_of(plan.x[plan.counts >= cap]))
+    wanted = x[np.where(full, -np.inf, d).argmax()]
+    worth = copy.copy(sheets.worth)
+    worth.objective = worth.for_one_run(1 / _PARTS, worth.objective.sharpness)
+    limits = Limits.of(relaxed.problem.for_runs(runs), runs, None, cap).in_parts(_PARTS)
+    fine, reached = plan._replace(counts=plan.counts * _PARTS), plan.value - worth.log_size
+    stop = sheets.effort.spent + 2.0
+    for _ in range(_ROUNDS * bool(runs * _PARTS < 2**50)):
+        if bound - reached < _TIGHT or sheets.monitor.expired or sheets.effort.spent > stop:
+            break
+        pool = Pool.of(worth, x[highest(np.arange(len(x)), d, 2 * len(shares) + 10 * p)])
+        walk = Walk(worth, limits, pool, fine, sheets.effort)
+        fine = walk.climb(0, sheets.rng, bound + worth.log_size + math.log(_PARTS) - _TIGHT / 2)
+        before, reached = reached, fine.value - worth.log_size - math.log(_PARTS)
+        for sharpness in (1e3, 10.0, 100.0) if relaxed.kinked else (1.0,):
+            own, d = examine(fine, sharpness)
+            bound = min(bound, own)
+        if reached < before + _TIGHT / 100:
+            break
+    return Capped(reached, bound, wanted)

@@ -1,0 +1,72 @@
+"""What a run sheet is asked to keep to, besides what the problem says."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.errors import InputError, listing
+from forlion.exact.exchange.limits import MAX_RUNS
+from forlion.exact.lattice import Lattice, round_step
+from forlion.model.problem import Problem
+
+MAX_SETTINGS = 100_000  # that a cap on the replicates may call for
+_DISTINCT = 100  # under a cap, a factor without a step gets one of at least this many parts
+
+
+def few_runs(p: int) -> int:
+    """With more runs than this, the approximate optimum is a good guide, and runs move in bulk."""
+    return 4 * p + 8
+
+
+class Request(NamedTuple):
+    runs: int | None = None
+    max_settings: int | None = None
+    max_replicates: int | None = None
+
+    def checked(self, problem: Problem, existing: bool) -> "Request":
+        """With the runs that any groups hold, or an error that names what cannot go together."""
+        for name, value in self._asdict().items():
+            if value is not None and (not isinstance(value, int | np.integer) or value < 1):
+                raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}")
+        runs, most, cap = (None if value is None else int(value) for value in self)
+        if groups := problem.groups:
+            if runs not in (None, groups.runs):
+                raise InputError(
+                    f"{groups.count} groups of {groups.size} hold {groups.runs} runs, not {runs}; "
+                    "drop --runs, or change `groups`"
+                )
+            runs = groups.runs
+        if problem.budgets and runs:
+            raise InputError("a budget does not go with --runs; drop one or the other")
+        if problem.budgets and problem.quotas and problem.quotas.counted:
+            raise InputError(
+                "quotas with min_runs or max_runs need a fixed number of runs, which a budget "
+                "leaves open; use min_share and max_share, or --runs in place of the budget"
+            )
+        if not (runs or problem.budgets) and (existing or cap):
+            what = "existing runs need" if existing else "--max-replicates needs"
+            raise InputError(f"{what} --runs or a budget: how many{' more' * existing} to choose")
+        if runs and runs > MAX_RUNS:
+            raise InputError(f"{runs} runs are past the limit of {MAX_RUNS:,}; ask for fewer")
+        if runs and cap:
+            room = min(most or MAX_SETTINGS, Request(runs, most, cap).lattice(problem).size)
+            if runs > cap * room:
+                raise InputError(
+                    f"{runs} runs with at most {cap} at a setting need {-(-runs // cap):,} "
+                    f"settings, but there can be only {room:,}; raise --max-replicates"
+                )
+        return Request(runs, most, cap if cap and cap < (runs or MAX_RUNS) else None)
+
+    def most_runs(self, problem: Problem) -> float:
+        """That the caps leave room for."""
+        settings = min(self.max_settings or np.inf, self.lattice(problem).size)
+        return (self.max_replicates or np.inf) * settings
+
+    def lattice(self, problem: Problem) -> Lattice:
+        return Lattice(problem.region, _DISTINCT if self.max_replicates else None)
+
+    def notes(self, problem: Problem) -> tuple[str, ...]:
+        free = [f for f in problem.region.continuous_factors if not f.step]
+        steps = listing(f"{f.name} a step of {round_step(f, _DISTINCT):g}" for f in free)
+        note = f"So that distinct settings really differ, this sheet gives {steps}; `step` sets it."
+        return (note,) * bool(free and self.max_replicates)

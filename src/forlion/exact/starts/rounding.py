@@ -1,0 +1,73 @@
+"""From shares to whole runs that keep to the limits."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from forlion.exact.exchange.limits import Limits, distinct_rows
+from forlion.model.interface import Array, Index
+
+_NODES = 200  # of branch and bound: any plan within the limits will do as a start
+
+
+def apportion(weights: Array, runs: int) -> Index:
+    """Efficient rounding (Pukelsheim and Rieder 1992). With too few runs, the heaviest get one."""
+    if runs < len(weights):
+        return (np.argsort(np.argsort(-weights, kind="stable")) < runs).astype(np.intp)
+    counts = np.ceil((runs - len(weights) / 2) * weights).astype(np.intp)
+    while (excess := counts.sum() - runs) != 0:
+        if excess < 0:
+            counts[np.argmin(counts / weights)] += 1
+        else:
+            counts[np.argmax((counts - 1) / weights)] -= 1
+    return counts
+
+
+def within(limits: Limits, x: Array, counts: Array, spare: Array) -> tuple[Array, Array] | None:
+    """A plan near this one that keeps to the limits, or None if none was found.
+
+    It may use the `spare` settings too, of which the first are the best.
+    """
+    if limits.met(x, counts):
+        return x, counts
+    x = np.concatenate([x, spare])
+    first, which = distinct_rows(x)
+    order = np.argsort(first)
+    wanted = np.bincount(which[: len(counts)], counts, len(first))[order]
+    x, counts = x[first[order]], np.minimum(wanted, limits.cap)
+    # What is over the cap spills to the next settings with room.
+    room = np.minimum(limits.cap - counts, over := wanted.sum() - counts.sum())
+    counts += np.clip(over - (np.cumsum(room) - room), 0, room)
+    if limits.met(x, counts):
+        return x, counts
+    cell = distinct_rows(limits.use(x).T)[1]
+    order = np.argsort(cell, kind="stable")
+    place = np.arange(len(x)) - np.searchsorted(cell[order], cell[order])
+    enough = order[place <= 2 * counts.sum() / limits.cap + 1][
+        : 2000 + 4 * np.count_nonzero(counts)
+    ]
+    kept = np.union1d(np.flatnonzero(counts), enough)
+    found = _nearest(limits, x[kept], counts[kept])
+    return None if found is None or not limits.met(x[kept], found) else (x[kept], found)
+
+
+def _nearest(limits: Limits, x: Array, wanted: Array) -> Array | None:
+    """An integer programme in the runs added, the runs removed, and whether a setting is used."""
+    same, use, n = limits.settings_of(x), limits.use(x), len(x)
+    most, m = min(limits.cap, 2 * wanted.sum() + 1), same.max() + 1
+    at = sparse.csr_array((np.ones(n), (same, np.arange(n))))
+    # A last row asks for a run: the empty plan keeps to any budget, and to any quota on shares.
+    use, total = np.vstack([use, -np.ones(n)]), np.r_[limits.total, -1]
+    fees = np.outer(np.r_[limits.fee, 0], np.ones(m))
+    matrix = sparse.block_array([[use, -use, fees], [at, -at, -most * sparse.eye_array(m)]])
+    room = np.r_[total - use @ wanted, -(at @ wanted)]
+    # Taking a setting's last run may leave the plan singular, so that costs more.
+    price = np.r_[1 + (wanted == 0), 1 + 2 / np.maximum(wanted, 1), np.zeros(m)]
+    found = milp(
+        price,
+        constraints=LinearConstraint(matrix, ub=room),
+        integrality=1,
+        bounds=Bounds(0, np.r_[np.full(n, most), wanted, np.ones(m)]),
+        options={"node_limit": _NODES, "mip_rel_gap": 0.2},
+    )
+    return None if found.x is None else wanted + np.rint(found.x[:n] - found.x[n : 2 * n])

@@ -1,0 +1,1 @@
+"""From data to parameters, and from a design to its power."""

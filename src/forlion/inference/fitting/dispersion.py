@@ -1,0 +1,67 @@
+"""Estimate a family's sigma or shape."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from forlion.inference.fitting.likelihood import Likelihood
+from forlion.inference.fitting.scoring import NoEstimateError, climb
+from forlion.model.families.catalogue import DISPERSION, make_family
+from forlion.model.families.glm import NegativeBinomial, PowerVariance
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+
+_LOG_SHAPES = (-10.0, 14.0)
+_AS_POISSON = 1e5  # a shape above this leaves no overdispersion to speak of
+_SETTLED = 1e-6  # the relative change of the shape at which its turns with the parameters end
+_EXACT_FIT = 1e-90
+
+
+def _with_value(model: ParametricModel, value: float) -> ParametricModel:
+    family = model.family
+    changed = make_family(family.name, family.link, **{DISPERSION[family.name]: value})
+    return ParametricModel(model.terms, changed, model.theta, model.categories)
+
+
+def estimate_dispersion(
+    likelihood: Likelihood, theta: Array
+) -> tuple[ParametricModel, dict[str, float], list[str]]:
+    """The model with its estimate, the estimate by its key, and notes.
+
+    It is Pearson's; for a negative binomial it is the likelihood's, which moves theta too.
+    """
+    model, data = likelihood.model.at(theta), likelihood.data
+    family, key = model.family, DISPERSION[model.family.name]
+    if isinstance(family, PowerVariance):
+        mean, spare = family.mean(likelihood.predictors(theta)[0]), len(data.x) - len(theta)
+        pearson = float(((data.y - mean) ** 2 / family.variance(mean)).sum()) / family.precision
+        if spare < 1 or not pearson > _EXACT_FIT:
+            cause = "there are no more rows than parameters" if spare < 1 else "the fit is exact"
+            warning = f"Warning: {cause}, so the standard errors take {key} as 1."
+            return model, {}, [warning]
+        value = (pearson / spare) ** (0.5 if family.name == "normal" else -1)
+        model, notes = _with_value(model, value), []
+    else:
+        model, value = _with_shape(likelihood, model)
+        notes = ["The counts vary no more than Poisson counts do."] * (value > _AS_POISSON)
+    return model, {key: value}, [f"Estimated {key}: {value:.6g}.", *notes]
+
+
+def _with_shape(likelihood: Likelihood, model: ParametricModel) -> tuple[ParametricModel, float]:
+    value, data = 1.0, likelihood.data
+
+    def loss(log_shape: float, eta: Array) -> float:
+        family = NegativeBinomial(np.exp(log_shape), model.family.link)
+        return -family.log_likelihood(eta, data.y).sum()
+
+    for _ in range(50):
+        eta = likelihood.predictors(model.theta)[0]
+        best = minimize_scalar(loss, args=(eta,), bounds=_LOG_SHAPES, options={"xatol": 1e-9})
+        previous, value = value, float(np.exp(best.x))
+        model = _with_value(model, value)
+        found = climb(Likelihood(model, data), model.theta)
+        if not found.converged:
+            raise NoEstimateError("the fit did not converge with the shape free; give model.shape")
+        model = model.at(found.theta)
+        if abs(value / previous - 1) < _SETTLED or min(value, previous) > _AS_POISSON:
+            break
+    return model, value

@@ -1,0 +1,140 @@
+"""What one run of a design tells of each quantity."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from forlion.criteria import criterion_named
+from forlion.criteria.information import dependent_columns, factorise, filled, is_singular, stacked
+from forlion.errors import InputError, listing
+from forlion.inference.mixed.information import (
+    MixedInformation,
+    NotComputableError,
+    mixed_information,
+)
+from forlion.inference.mixed.model import MixedModel
+from forlion.inference.power.strata import Strata
+from forlion.model.blocks import decorrelated
+from forlion.model.families.glm import PowerVariance
+from forlion.model.interface import Array
+from forlion.model.parametric import ParametricModel
+from forlion.model.problem import Problem
+from forlion.objective.design import Design
+from forlion.objective.estimands import Goal, Reference
+from forlion.objective.objective import ESTIMABLE, Objective
+from forlion.objective.spanning import widest_settings
+
+_ROUNDING = 1e-12  # by which a mean on its bound may seem to lie past it
+
+
+@dataclass(frozen=True)
+class Precision:
+    """N runs give the quantities the covariance spread' spread / N.
+
+    In random groups, `whitener` and `first_order` come from the information to first order in the
+    groups' variance. That is exact for a normal response with the identity link. Otherwise `mixed`
+    corrects it, or `why_approximate` says why it could not.
+    """
+
+    whitener: Array  # (p, rank)
+    first_order: Array  # (rank, k)
+    estimable: np.ndarray  # (k,)
+    uses_t: bool
+    strata: Strata | None = None  # for a normal response in groups
+    mixed: MixedInformation | None = None
+    why_approximate: str = ""
+
+    @cached_property
+    def spread(self) -> Array:
+        return self.mixed.root.T @ self.first_order if self.mixed else self.first_order
+
+    @property
+    def rank(self) -> int:
+        return len(self.first_order)
+
+    def without_each_batch(self) -> list["Precision"]:
+        """The jackknife's replicates, if the information is by Monte Carlo."""
+        if (mixed := self.mixed) is None:
+            return []
+        return [replace(self, mixed=mixed._replace(root=root)) for root in mixed.jackknife]
+
+    def error_df(self, runs: int, columns: list[int]) -> float:
+        if self.strata:
+            return self.strata.error_df(runs, self.first_order[:, columns])
+        return runs - self.rank if self.uses_t else math.inf
+
+
+def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int) -> Precision:
+    """`derivatives` (p, k) are the quantities', at the local problem's parameters."""
+    model, groups = problem.parametric, problem.groups
+    roots = plain = model.roots(design.settings)
+    with np.errstate(all="ignore"):
+        inside = ~(model.family.margin(model.predictors(design.settings).T) < -_ROUNDING)
+    for i in np.flatnonzero(~(np.isfinite(roots).all(axis=(1, 2)) & inside))[:1]:
+        where = problem.region.describe(design.settings[i])
+        raise InputError(f"the model does not hold at {where}; move that setting")
+    if is_singular(plain) and problem.targets is None:
+        names = listing(np.array(model.parameter_names)[dependent_columns(plain)])
+        raise InputError(
+            f"the design is singular: {names} cannot be estimated from its {len(design)} "
+            "settings; add settings, or say under `targets` what is wanted"
+        )
+    if groups:
+        if design.groups is None or design.runs is None:
+            raise InputError(
+                "the problem has groups, so the design needs runs and a column `group`"
+            )
+        if set(np.bincount(design.groups, design.runs).tolist()) != {groups.size}:
+            raise InputError(f"power needs {groups.size} runs in every group, as `groups` says")
+        roots = decorrelated(model, design.settings, design.runs, design.groups, groups.ratio)
+    whitener, estimable = _seen(problem, design, roots, plain, derivatives)
+    normal = model.family.name == "normal"
+    strata = (
+        Strata(roots[:, 0] @ whitener, design, groups)
+        if groups and normal and estimable.any()
+        else None
+    )
+    found = Precision(whitener, whitener.T @ derivatives, estimable, normal, strata)
+    if not (groups and 0 < groups.ratio < math.inf and estimable.any()) or is_additive(model):
+        return found
+    try:
+        mixed = mixed_information(mixed_model(problem, design, whitener), seed)
+    except NotComputableError as error:
+        return replace(found, why_approximate=str(error))
+    return replace(found, mixed=mixed)
+
+
+def is_additive(model: ParametricModel) -> bool:
+    """Whether a group's effect just adds to a normal error, so that X' V^-1 X is exact."""
+    return model.family.name == "normal" and model.family.link == "identity"
+
+
+def mixed_model(problem: Problem, design: Design, basis: Array) -> MixedModel:
+    """The groups' variance is their ratio times the family's dispersion."""
+    assert problem.groups and design.runs is not None and design.groups is not None
+    model, family = problem.parametric, problem.parametric.family
+    variance = problem.groups.ratio / (family.precision if isinstance(family, PowerVariance) else 1)
+    return MixedModel(model, design.settings, design.runs, design.groups, variance**0.5, basis)
+
+
+def _seen(
+    problem: Problem, design: Design, roots: Array, plain: Array, derivatives: Array
+) -> tuple[Array, np.ndarray]:
+    """A root (p, rank) of a generalised inverse of F, and which quantities are estimable."""
+    if not is_singular(roots):
+        return factorise(roots, design.allocation).whitener, np.ones(derivatives.shape[1], bool)
+    # Unseen is judged against a design that sees all: with fixed blocks, this one unblocked.
+    x = widest_settings(problem) if is_singular(plain) else design.settings
+    root = filled(stacked(problem.parametric.roots(x), np.full(len(x), 1 / len(x)), 1))[0]
+    goal = Goal(
+        criterion_named("A"),
+        derivatives.shape[1],
+        np.ones(1),
+        np.zeros(1),
+        derivatives[None],
+        Reference(x, root),
+    )
+    view, unseen = Objective(problem, goal).exact_view(roots, design.allocation)
+    return view.whitener[0][:, view.whitener[0].any(axis=0)], unseen[0] <= ESTIMABLE

@@ -1,0 +1,110 @@
+"""The power of a design, as a table and as JSON."""
+
+import html
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from forlion import FORMAT_VERSION
+from forlion.inference.power.simulation import Simulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Row(NamedTuple):
+    """One test. A figure that does not exist is None."""
+
+    name: str
+    kind: str  # parameter, target, term or joint
+    estimable: bool
+    value: float | None = None
+    df: int | None = None
+    error_df: float | None = None  # for t and F
+    standard_error: float | None = None
+    power: float | None = None
+    runs_needed: int | None = None
+
+
+class Information(NamedTuple):
+    """How the information of runs in groups was computed, beyond the normal identity-link model."""
+
+    method: str  # enumeration, monte_carlo, first_order or fixed_effects_at_zero
+    variance_estimated: bool = False
+    relative_error: float | None = None  # the largest Monte Carlo error of a standard error
+    power_error: float | None = None  # and of a power
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power:
+    """`runs_needed` reach the power `target`, and `runs_for_margin` each margin that was asked."""
+
+    rows: tuple[Row, ...]
+    runs: int | None
+    alpha: float
+    target: float
+    runs_for_margin: dict[str, int | None]
+    simulation: Simulation | None = None
+    notes: tuple[str, ...] = ()
+    information: Information | None = None
+
+    @property
+    def power(self) -> dict[str, float | None]:
+        return {row.name: row.power for row in self.rows}
+
+    @property
+    def runs_needed(self) -> dict[str, int | None]:
+        return {row.name: row.runs_needed for row in self.rows}
+
+    @property
+    def standard_errors(self) -> dict[str, float | None]:
+        return {row.name: row.standard_error for row in self.rows if row.df == 1}
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self.rows).set_index("name")
+        for key, column in self._simulated().items():
+            frame["simulated_" * key.startswith("power") + key] = pd.Series(column, dtype=float)
+        return frame
+
+    def _simulated(self) -> dict[str, dict[str, float | None]]:
+        if self.simulation is None:
+            return {}
+        return {
+            key + suffix: {
+                name: share and share[i] for name, share in getattr(self.simulation, key).items()
+            }
+            for key in ("power", "coverage")
+            for i, suffix in enumerate(("", "_error"))
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        out: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "runs": self.runs,
+            "alpha": self.alpha,
+            "target": self.target,
+            "standard_errors": self.standard_errors,
+            "power": self.power,
+            "runs_needed": self.runs_needed,
+            "runs_for_margin": self.runs_for_margin,
+            "tests": [row._asdict() for row in self.rows],
+        }
+        if self.information:
+            out["information"] = self.information._asdict()
+        if found := self.simulation:
+            out["simulation"] = {
+                "experiments": found.experiments,
+                "failed": found.failed.value,
+                "failed_error": found.failed.error,
+                **self._simulated(),
+            }
+        warnings = [note for note in self.notes if note.startswith("Warning")]
+        return out | {"notes": list(self.notes), "warnings": warnings}
+
+    def __repr__(self) -> str:
+        return "\n".join([self.to_frame().to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html() + "".join(f"<p>{html.escape(n)}</p>" for n in self.notes)

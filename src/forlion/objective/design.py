@@ -1,0 +1,114 @@
+"""A design: settings, and the share of the runs that each gets."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forlion.errors import InputError
+from forlion.model.interface import Array, Index
+from forlion.model.region.factors import Level
+from forlion.model.region.region import Region
+from forlion.tolerances import TYPED_ROUNDING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forlion.objective.dual import Dual
+
+_CRUMB, _CRUMB_OF_THE_MEAN = 1e-3, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`settings` (m, factors), coded as `Model` describes, with an `allocation` that sums to 1.
+
+    An exact design has whole numbers of `runs` too, and its allocation is their share. Where the
+    criterion has no gradient, the solver's design comes with the `dual` that bounds it. In
+    blocks or whole plots, `groups` gives each row's group, from 0; tables count them from 1.
+    """
+
+    region: Region
+    settings: Array
+    allocation: Array
+    runs: Index | None = None
+    dual: "Dual | None" = field(default=None, kw_only=True)
+    groups: Index | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def exact(
+        cls, region: Region, settings: Array, runs: Index, groups: Index | None = None
+    ) -> "Design":
+        return cls(region, settings, runs / runs.sum(), runs, groups=groups)
+
+    def __len__(self) -> int:
+        return len(self.settings)
+
+    def checked(self) -> "Design":
+        """The design with its arrays validated, tidied, and its allocation scaled to sum to 1."""
+        settings = np.asarray(self.settings, dtype=float)
+        allocation = np.asarray(self.allocation, dtype=float)
+        if allocation.ndim != 1 or settings.shape != (len(allocation), len(self.region.names)):
+            raise InputError(
+                "a design needs one row a setting, one column a factor, and one share a row"
+            )
+        if not (np.isfinite(allocation).all() and (allocation >= 0).all() and allocation.any()):
+            raise InputError("a design's allocations must be finite, not negative, and not all 0")
+        # Other programs' arithmetic can leave a value a hair outside its range.
+        region, values = self.region, settings[:, self.region.continuous]
+        inside = np.minimum(np.maximum(values, region.low), region.high)
+        if np.count_nonzero(inside != values):
+            near = np.abs(values - inside) <= TYPED_ROUNDING * region.width
+            settings = region.join(settings[:, region.discrete], np.where(near, inside, values))
+        groups = self.groups
+        if groups is not None:
+            if self.runs is None or np.shape(groups) != allocation.shape:
+                raise InputError("a design in groups needs whole runs, and one group a row")
+            groups = np.unique(groups, return_inverse=True)[1]
+        return Design(region, settings, allocation, self.runs, dual=self.dual, groups=groups).tidy()
+
+    def tidy(self) -> "Design":
+        """The same design in sorted order, with repeated settings pooled and unused ones gone."""
+        used = (self.allocation > 0).nonzero()[0]
+        keys = self.settings if self.groups is None else np.c_[self.groups, self.settings]
+        order = used[np.lexsort(keys[used].T[::-1])]
+        settings, keys = self.settings[order] + 0.0, keys[order]
+        first = np.concatenate([[True], (keys[1:] != keys[:-1]).any(axis=1)]).nonzero()[0]
+        if self.runs is not None:
+            runs = np.add.reduceat(self.runs[order], first)
+            groups = None if self.groups is None else self.groups[order[first]]
+            return Design.exact(self.region, settings[first], runs, groups)
+        allocation = np.add.reduceat(self.allocation[order], first)
+        return Design(self.region, settings[first], allocation / allocation.sum(), dual=self.dual)
+
+    @property
+    def crumbs(self) -> np.ndarray:
+        """Which allocations are too small for any experiment of a usual size."""
+        return self.allocation < min(_CRUMB, _CRUMB_OF_THE_MEAN / len(self))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the solver found the criterion to have a gradient here."""
+        objective = self.dual and self.dual.objective
+        return not (objective and (objective.kinked or len(self) < objective.problem.p))
+
+    @property
+    def points(self) -> list[dict[str, Level]]:
+        """Each setting as {factor: value}, with text levels as their labels."""
+        return [self.region.labels(setting) for setting in self.settings]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a setting: its factors, `allocation`, and `runs` if the design is exact."""
+        import pandas as pd  # slow to import, and the command line can do without it
+
+        frame = pd.DataFrame(self.points, columns=list(self.region.names))
+        if self.groups is not None:
+            frame.insert(0, "group", self.groups + 1)
+        frame["allocation"] = self.allocation
+        return frame if self.runs is None else frame.assign(runs=self.runs)
+
+    def __repr__(self) -> str:
+        return f"Design({len(self)} settings of {', '.join(self.region.names)})"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(index=False)

@@ -1,0 +1,115 @@
+"""What a problem asks to have estimated, as derivatives K at each scenario."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from forlion.criteria import criterion_named
+from forlion.criteria.base import Criterion
+from forlion.criteria.information import filled, is_singular, stacked
+from forlion.errors import InputError, listing
+from forlion.model.interface import Array, scenarios_of
+from forlion.model.parametric import ParametricModel
+from forlion.model.problem import Problem
+from forlion.model.wrappers import unwrapped
+from forlion.objective import predicted
+from forlion.objective.spanning import spanning_settings, widest_settings
+from forlion.tolerances import TINY
+
+UNSEEN_BY_ROUNDING = 1e-7  # the share of a target's derivative that may lie out of sight
+
+
+class Reference(NamedTuple):
+    """A design that sees all that any design can, with a regular root (S, p, p) of its F."""
+
+    settings: Array
+    root: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    criterion: Criterion
+    size: int  # the number of targets, or of parameters
+    shares: Array  # (S,): of the scenarios
+    yardsticks: Array  # (S,): for maximin, the log value of each scenario's own optimum; else 0
+    derivatives: Array | None = None  # K of shape (S, p, k); None stands for the identity
+    reference: Reference | None = None  # wherever K is given
+    points: Array | None = None  # for G: the settings (S, J, factors) that K belongs to
+    width: int = 1  # the columns of K for each of them
+
+    def unseen(self, basis: Array, blind: np.ndarray) -> Array:
+        """The share (S, k) of each column of K that lies along the `blind` columns of a basis."""
+        assert self.derivatives is not None
+        parts = basis.swapaxes(1, 2) @ self.derivatives
+        parts /= np.abs(parts).max(axis=(1, 2), keepdims=True) + TINY
+        whole = np.linalg.norm(parts, axis=1)
+        if self.criterion.subject != "targets":  # a column of a prediction is nothing by itself
+            whole = whole.max(axis=1, keepdims=True)
+        return np.linalg.norm(parts * blind[:, :, None], axis=1) / (whole + TINY)
+
+
+def goal_of(problem: Problem) -> Goal:
+    return problem.cache.get(problem, "goal", lambda: make_goal(problem))
+
+
+def make_goal(
+    problem: Problem,
+    points: Array | None = None,
+    reference: Array | None = None,
+) -> Goal:
+    """With the settings of a `reference` given, the region is not searched, nor anything checked.
+
+    `points` are criterion G's.
+    """
+    criterion, scenarios = criterion_named(problem.criterion), scenarios_of(problem.model)
+    model = unwrapped(problem.model)
+    shares = model.table.weights if hasattr(model, "table") else np.ones(1)
+    size, width, zero = len(problem.targets or ()) or problem.p, 1, np.zeros(scenarios)
+    if criterion.subject == "mean prediction":
+        derivatives = predicted.mean_derivatives(problem)
+    elif criterion.subject == "worst prediction":
+        points = predicted.first_points(problem) if points is None else points
+        derivatives = predicted.derivatives_at(problem, points)
+        width = derivatives.shape[2] // points.shape[-2]  # an EW root has more rows than q
+        points = np.broadcast_to(points, (scenarios, *points.shape[-2:]))
+    elif problem.targets:
+        derivatives = problem.targets.derivatives(_vectors(problem))
+    else:
+        return Goal(criterion, size, shares, zero)
+    x = widest_settings(problem) if reference is None else reference
+    stack = stacked(problem.model.roots(x), np.full(len(x), 1 / len(x)), scenarios)
+    root, basis, lacking = filled(stack)
+    goal = Goal(criterion, size, shares, zero, derivatives, Reference(x, root), points, width)
+    if reference is None:
+        _require_estimable(problem, goal, goal.unseen(basis, lacking).max(axis=0))
+    return goal
+
+
+def _vectors(problem: Problem) -> Array:
+    """Where the targets' derivatives are taken. An EW design has one F, and the nominal K."""
+    model = unwrapped(problem.model)
+    if not isinstance(model, ParametricModel):
+        return np.zeros((1, problem.p))
+    return model.vectors if hasattr(model, "table") else model.theta[None]
+
+
+def _require_estimable(problem: Problem, goal: Goal, unseen: Array) -> None:
+    assert goal.derivatives is not None
+    if goal.criterion.subject != "targets" or not problem.targets:
+        if unseen.max() > UNSEEN_BY_ROUNDING:
+            spanning_settings(problem)  # names the parameters
+        return
+    if names := [
+        name for name, part in zip(problem.targets.names, unseen) if part > UNSEEN_BY_ROUNDING
+    ]:
+        raise InputError(
+            f"targets: {listing(names)} cannot be estimated by any design in this region; "
+            "add levels or widen a range, or check the model and its parameter values"
+        )
+    columns = goal.derivatives.swapaxes(0, 1).reshape(1, -1, goal.size)[:, :: len(goal.shares)]
+    if goal.criterion.degree == 0 and is_singular(columns):
+        raise InputError(
+            f"targets: {listing(problem.targets.names)} are functions of one another, so their "
+            "determinant is 0 for every design; remove one, or use criterion A"
+        )

@@ -1,0 +1,211 @@
+"""A criterion on finitely many scenarios, made smooth enough for Newton's method.
+
+Two things can take a gradient away. A worst case has kinks, and a power mean of high `sharpness`
+rounds them off. An optimum for targets may be singular, and a `ridge`, a small share of a
+reference design, keeps F regular. Either way the gradient is a valid dual for the criterion itself.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forlion.criteria.base import Appraisal, View, soft_greatest
+from forlion.criteria.information import factorise_each, factorise_graded, filled, stacked
+from forlion.errors import SingularError
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.objective.estimands import Goal, goal_of
+from forlion.sensitivity.function import Sensitivity
+
+# The share of a target's derivative that may lie outside what a singular design sees. It lets a
+# design pass whose settings were rounded to four digits.
+ESTIMABLE = 1e-3
+_UNSEEN = 1e-8  # a direction with a smaller share of the reference's root is not seen at all
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    problem: Problem
+    goal: Goal
+    sharpness: float = 1.0
+    ridge: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Objective":
+        return cls(problem, goal_of(problem))
+
+    @property
+    def kinked(self) -> bool:
+        return self.goal.criterion.kinked or self.problem.is_worst_case
+
+    @property
+    def may_be_singular(self) -> bool:
+        return self.goal.reference is not None
+
+    @property
+    def exponent(self) -> float:
+        """The scenarios' Phi are joined by a power mean with minus this exponent."""
+        return self.sharpness if self.problem.is_worst_case else -self.goal.criterion.degree
+
+    def smoothed(self, sharpness: float, ridge: float) -> "Objective":
+        return replace(
+            self, sharpness=sharpness if self.kinked else 1.0, ridge=ridge * self.may_be_singular
+        )
+
+    def view(self, roots: Array, weights: Array) -> tuple[View, float]:
+        """The design with the ridge, and the noise of its factorisation."""
+        goal = self.goal
+        stack = stacked(roots, weights, len(goal.shares))
+        if self.ridge and goal.reference:
+            stack = np.concatenate([stack, math.sqrt(self.ridge) * goal.reference.root], axis=1)
+        log_det, whitener, noise = factorise_each(stack)
+        return View(log_det, whitener, goal.derivatives, goal.width, self.sharpness), noise
+
+    def sensitivity(self, roots: Array, weights: Array) -> Sensitivity:
+        """Raises `SingularError`."""
+        view, noise = self.view(roots, weights)
+        if -math.inf in view.log_det.tolist():
+            raise SingularError("the information matrix is singular")
+        appraisal, p = self.goal.criterion.appraise(view), roots.shape[2]
+        whitener = view.whitener if appraisal.axes is None else view.whitener @ appraisal.axes
+        soft, exact, tangent, shares = self._joined(appraisal)
+        scaled = whitener
+        if appraisal.axes is not None or len(shares) > 1:
+            scaled = whitener * np.sqrt((p * shares)[:, None] * appraisal.emphasis)[:, None]
+        ridge = None
+        if self.ridge and self.goal.reference:
+            root = math.sqrt(self.ridge) * self.goal.reference.root
+            # The design's own mean of d falls short of p by the ridge's part.
+            own = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
+            ridge, scaled, tangent = root @ whitener, scaled / own**0.5, tangent + math.log(own)
+        return Sensitivity(
+            scaled,
+            soft,
+            exact,
+            tangent,
+            noise,
+            whitener,
+            appraisal,
+            shares,
+            self.exponent,
+            view.log_det,
+            ridge,
+        )
+
+    def log_values(self, roots: Array, weights: Array) -> Array:
+        """The smooth log value of each of many designs: roots (B, n, S r, p), weights (B, n)."""
+        goal, (many, n, _, p), scenarios = self.goal, roots.shape, len(self.goal.shares)
+        if not many:
+            return np.zeros(0)
+        stack = (roots * np.sqrt(weights)[:, :, None, None]).reshape(many, n, scenarios, -1, p)
+        stack = stack.swapaxes(1, 2).reshape(many * scenarios, -1, p)
+        if self.ridge and goal.reference:
+            ridge = np.tile(math.sqrt(self.ridge) * goal.reference.root, (many, 1, 1))
+            stack = np.concatenate([stack, ridge], axis=1)
+        log_det, whitener, _ = factorise_each(stack, scenarios > 1)
+        each = None if goal.derivatives is None else np.tile(goal.derivatives, (many, 1, 1))
+        view = View(log_det, whitener, each, goal.width, self.sharpness)
+        values = goal.criterion.appraise(view).log_value.reshape(many, -1) - goal.yardsticks
+        regular = np.isfinite(log_det).reshape(many, -1).all(axis=1)
+        values[~regular], power = 0.0, -self.exponent
+        if power:
+            values = soft_greatest(power * values + np.log(goal.shares), 1.0)[0] / power
+        return np.where(regular, values if power else values @ goal.shares, -np.inf)
+
+    def _joined(self, appraisal: Appraisal) -> tuple[float, float, float, Array]:
+        """Over the scenarios: the smooth, exact and tangent log values, and their shares."""
+        prior, exponent = self.goal.shares, self.exponent
+        parts = appraisal.log_value, appraisal.exact, appraisal.tangent
+        if len(prior) == 1:
+            offset = self.goal.yardsticks.item()
+            return (
+                parts[0].item() - offset,
+                parts[1].item() - offset,
+                parts[2].item() - offset,
+                prior,
+            )
+        soft, exact, tangent = (part - self.goal.yardsticks for part in parts)
+        if exponent == 0:
+            return prior @ soft, prior @ exact, prior @ tangent, prior
+        total, shares = _log_mean(soft, prior, -exponent)
+        # The tangent's level is the dual mean of the slopes: Hoelder's inequality, reversed.
+        with np.errstate(divide="ignore"):
+            slopes = np.log(shares / prior) - tangent
+        dual = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
+        level = slopes.min() if dual is None else _log_mean(slopes, prior, dual)[0]
+        return total, self.join(exact), -float(level), shares
+
+    def join(self, values: Array) -> float:
+        """The criterion's log value, from that of each scenario."""
+        if self.problem.is_worst_case or len(values) == 1 or values.min() == -math.inf:
+            return float(values.min())
+        if self.exponent == 0:
+            return float(self.goal.shares @ values)
+        return _log_mean(values, self.goal.shares, -self.exponent)[0]
+
+    def exact_view(self, roots: Array, weights: Array) -> tuple[View, Array]:
+        """With a generalised inverse of F. Also the share of each target that it cannot see."""
+        goal = self.goal
+        assert goal.reference is not None and goal.derivatives is not None
+        stack = stacked(roots, weights, len(goal.shares))
+        basis = filled(np.concatenate([stack, goal.reference.root], axis=1))[1]
+        padded = np.concatenate([stack @ basis, np.zeros_like(basis)], axis=1)
+        _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
+        seen, basis = sizes > _UNSEEN, basis @ axes.swapaxes(1, 2)
+        whitener = basis * (seen / np.maximum(sizes, _UNSEEN))[:, None]
+        if len(stack) > 1 and len(faint := np.flatnonzero(~seen.all(axis=1))):
+            # At a prior's far vectors, a regular design may see far less than the reference does.
+            log_det, own = factorise_graded(stack[faint])
+            regular = np.isfinite(log_det)
+            whitener[faint[regular]], seen[faint[regular]] = own[regular], True
+        view = View(np.zeros(len(stack)), whitener, goal.derivatives, goal.width, self.sharpness)
+        return view, goal.unseen(basis, ~seen)
+
+    def is_singular(self, x: Array, weights: Array) -> bool:
+        """Whether a design for targets leaves some direction unseen."""
+        if not self.may_be_singular:
+            return False
+        view = self.exact_view(self.problem.model.roots(x), weights)[0]
+        return not view.whitener.any(axis=1).all()
+
+    def scenario_values(self, roots: Array, weights: Array) -> Array:
+        """Each scenario's log value; -inf where the design cannot estimate what is asked."""
+        if self.may_be_singular and not self.ridge:
+            view, unseen = self.exact_view(roots, weights)
+            estimable = unseen.max(axis=1) <= ESTIMABLE
+        else:
+            view = self.view(roots, weights)[0]
+            estimable = np.isfinite(view.log_det)
+        with np.errstate(all="ignore"):
+            if not estimable.all():
+                stand_in = np.eye(roots.shape[2])
+                view = view._replace(
+                    whitener=np.where(estimable[:, None, None], view.whitener, stand_in)
+                )
+            values = self.goal.criterion.appraise(view).exact - self.goal.yardsticks
+        return np.where(estimable, values, -np.inf)
+
+    def log_value(self, x: Array, weights: Array) -> float:
+        """Of the criterion itself. An efficiency is exp of a difference of these."""
+        exact = replace(self, ridge=0.0) if self.ridge else self
+        return self.join(exact.scenario_values(self.problem.model.roots(x), weights))
+
+    def value(self, log_value: float) -> float:
+        """On the scale that is reported."""
+        degree = self.goal.criterion.degree
+        if self.problem.is_worst_case and self.problem.robust == "maximin":
+            return math.exp(min(log_value, 0.0))
+        if degree == 0:
+            return self.goal.size * log_value
+        return math.exp(degree * log_value) if degree * log_value < 709 else math.inf
+
+    def limit(self, log_value: float) -> float:
+        """The limit of d on the scale that the literature uses."""
+        return self.value(log_value) if self.goal.criterion.degree else self.goal.size
+
+
+def _log_mean(logs: Array, weights: Array, exponent: float) -> tuple[float, Array]:
+    """The log of a weighted power mean of exp(logs), and each term's share in its gradient."""
+    total, shares = soft_greatest(exponent * logs + np.log(weights), 1.0)
+    return float(total) / exponent, shares

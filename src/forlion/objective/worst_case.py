@@ -1,0 +1,245 @@
+"""Find the cases in which a design does worst: parameter vectors, and settings to predict at.
+
+An objective holds only the few cases that have been found to matter. Any such set gives a valid
+bound on the optimum. A design's own value is right once its worst case is among them.
+"""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from forlion.errors import InputError
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.model.region.region import describe
+from forlion.objective.design import Design
+from forlion.objective.estimands import make_goal
+from forlion.objective.objective import Objective
+from forlion.objective.warm_starts import Neighbours
+from forlion.objective.worst_prediction import WorstPrediction
+from forlion.objective.zoom import local_minima, lowest_points
+from forlion.watch import watch
+
+_WORSE = 1e-9  # in log value: a case must be this much worse to be new
+_ACTIVE = 0.02  # scenarios this near the worst start a descent
+_IN_PLAY = 0.05  # and those this near always stay
+_STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
+_NEW = 8  # scenarios that one round adds
+_KEPT = 24  # past this many scenarios, idle ones go
+_SAME = 3e-4  # vectors this close, as shares of the intervals, are one
+_STEP = 1e-5  # of the differences by a parameter, as a share of its interval
+_SOLVED_STEP = 2e-3  # the same, between values that a solver left uncertain
+_BLOCK = 2048  # parameter vectors at once
+_DENSE_PROBES = {"targets": 4096, "mean prediction": 1024, "worst prediction": 1024}
+_FROM_DENSE_PROBES = 3  # vectors that are then valued exactly
+_FLOOR = -1e3  # stands in for the log value of a design that estimates nothing
+
+
+class OwnOptimum(NamedTuple):
+    log_value: float
+    settings: Array
+    allocation: Array
+    smooth: bool  # its value moves with the parameters as the optimum's does, to first order
+
+
+class Adversary:
+    """Only maximin needs `solve`: from a start, a local problem's optimum and its log value."""
+
+    def __init__(
+        self, problem: Problem, solve: Callable[[Problem, Design | None], tuple[Design, float]]
+    ) -> None:
+        self.problem, self._solve = problem, solve
+        self._optima: dict[bytes, OwnOptimum] = {}
+        self._watch, self.hurried = watch(), False  # whether a time limit cut a search short
+        self._predictions = WorstPrediction()
+        self._thorough = False
+        self._relative = problem.is_worst_case and problem.robust == "maximin"
+        self._box = problem.prior.distribution if problem.prior else None
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        assert self.problem.prior is not None
+        return Neighbours(self.problem.prior.vectors)
+
+    @cached_property
+    def independent(self) -> "Adversary":
+        """The certificate's. It has its own scans and probes, and shares only the local optima."""
+        other = copy.copy(self)
+        other._predictions, other._thorough = self._predictions.independent(), True
+        return other
+
+    @property
+    def exhaustive(self) -> bool:
+        """Whether the worst case is known, and not only estimated by a search."""
+        estimated = self.hurried or (self.problem.is_worst_case and self._box is not None)
+        return self._predictions.exhaustive and not estimated
+
+    def opening(self) -> Objective:
+        """The objective to start from: for a worst case, the middle of the prior alone."""
+        if not self.problem.is_worst_case:
+            return Objective.of(self.problem)
+        assert self.problem.prior is not None
+        vectors = self.problem.prior.vectors
+        spread = np.where(vectors.std(axis=0) > 0, vectors.std(axis=0), 1.0)
+        middle = np.abs((vectors - vectors.mean(axis=0)) / spread).sum(axis=1).argmin()
+        return self._objective(vectors[middle, None])
+
+    def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
+        """With the cases added in which this design does worse; the same object if none."""
+        objective = self._predictions.widened(objective, x, weights)
+        if not self.problem.is_worst_case:
+            return objective
+        old = objective.problem.parametric.vectors
+        before = objective.scenario_values(objective.problem.model.roots(x), weights)
+        vectors, values = self._worst_vectors(
+            objective, x, weights, old[before < before.min() + _ACTIVE]
+        )
+        new = vectors[values < before.min() - _WORSE][:_NEW]
+        if not len(new):
+            return objective
+        kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + _IN_PLAY))]
+        points = objective.goal.points
+        if points is not None:
+            points = points[np.r_[kept, np.full(len(new), before.argmin())]]
+        wider = self._objective(np.concatenate([old[kept], new]), points)
+        shares = np.r_[objective.goal.shares[kept], np.full(len(new), 0.5 / len(before) / len(new))]
+        wider = replace(wider, goal=replace(wider.goal, shares=shares / shares.sum()))
+        wider = wider.smoothed(objective.sharpness, objective.ridge)
+        return self._predictions.widened(wider, x, weights)
+
+    def _objective(self, vectors: Array, points: Array | None = None) -> Objective:
+        problem = self.problem.at_scenarios(vectors)
+        goal = replace(make_goal(problem, points), yardsticks=self._yardsticks(vectors))
+        return Objective(problem, goal)
+
+    def own(self, theta: Array) -> OwnOptimum:
+        if theta.tobytes() not in self._optima:
+            local = self.problem.with_model(self.problem.parametric.at(theta))
+            self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
+            try:
+                design, value = self._solve(local, self.neighbours.nearest(theta))
+            except InputError as error:
+                raise InputError(
+                    f"where the prior has {describe(local.parameters)}: {error}"
+                ) from None
+            self.neighbours.add(theta, design)
+            own = OwnOptimum(value, design.settings, design.allocation, design.is_smooth)
+            self._optima[theta.tobytes()] = own
+        return self._optima[theta.tobytes()]
+
+    def _cut_short(self) -> bool:
+        self.hurried |= self._watch.expired
+        return self.hurried
+
+    def _solved_in_time(self, vectors: Array) -> Array:
+        """Those whose own optimum is known, or can still be found."""
+        known = [
+            v.tobytes() in self._optima or (not self._cut_short() and bool(self.own(v)))
+            for v in vectors
+        ]
+        return vectors[known]
+
+    def _yardsticks(self, vectors: Array) -> Array:
+        return np.array([self.own(v).log_value if self._relative else 0.0 for v in vectors])
+
+    def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
+        """The design's log value at each vector, with no yardstick."""
+        if len(vectors) > _BLOCK:
+            halves = np.array_split(vectors, 2)
+            return np.concatenate([self._values(like, half, x, weights) for half in halves])
+        problem, points = self.problem.at_scenarios(vectors), like.goal.points
+        if points is not None:
+            points = np.unique(points.reshape(-1, points.shape[2]), axis=0)
+        reference = like.goal.reference.settings if like.goal.reference else x
+        probe = Objective(problem, make_goal(problem, points, reference), 1.0, like.ridge)
+        return np.fmax(probe.scenario_values(problem.model.roots(x), weights), _FLOOR)
+
+    def _worst_vectors(
+        self, objective: Objective, x: Array, weights: Array, active: Array
+    ) -> tuple[Array, Array]:
+        """Local minima of the design's value over the prior, the worst first."""
+        assert self.problem.prior is not None
+        vectors = self.problem.prior.vectors
+        if self._relative:
+            vectors = self._solved_in_time(vectors)
+        values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
+        if self._box and self._box.dimensions and not (self._relative and self._cut_short()):
+            unit = self._box.unit_of(vectors)
+            starts = np.concatenate(
+                [local_minima(unit, values, _STARTS), self._box.unit_of(active)]
+            )
+            starts = np.unique(starts, axis=0)
+            # Each step of a maximin descent solves a problem, so each start stops by itself.
+            groups = starts[:, None] if self._relative else starts[None]
+            late = self._cut_short if self._relative else bool
+            unit = np.concatenate(
+                [u if late() else self._descend(objective, x, weights, u) for u in groups]
+            )
+            unit = unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]]
+            if self._thorough and not late():
+                unit = np.r_[unit, self._between_probes(objective, x, weights)]
+            vectors = self._box.at(unit)
+            values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
+        order = np.argsort(values)
+        return vectors[order], values[order]
+
+    def _between_probes(self, objective: Objective, x: Array, weights: Array) -> Array:
+        """The worst points of the unit cube by far more probes than the solver has."""
+        box = self._box
+        assert box is not None
+        varies = np.array([box.marginals[name].varies for name in sorted(box.marginals)])
+        known = np.array([np.frombuffer(theta) for theta in self._optima])
+        local_optima = None
+        if self._relative:  # solving at every probe would take too long
+            from scipy.interpolate import RBFInterpolator  # slow to import
+
+            places, values = box.unit_of(known)[:, varies], self._yardsticks(known)
+            local_optima = RBFInterpolator(places, values, kernel="linear", smoothing=1e-9)
+
+        def value(unit: Array) -> Array:
+            own = self._values(objective, box.at(unit), x, weights)
+            return own - local_optima(unit[:, varies]) if local_optima else own
+
+        probes = _DENSE_PROBES[objective.goal.criterion.subject]
+        return lowest_points(value, varies, probes)[:_FROM_DENSE_PROBES]
+
+    def _descend(self, objective: Objective, x: Array, weights: Array, starts: Array) -> Array:
+        """L-BFGS-B within the box, from all these starts at once, on the sum of their values."""
+        box, (n, k) = self._box, starts.shape
+        assert box is not None
+
+        def slopes(
+            value: Callable[[Array], Array], unit: Array, step: float
+        ) -> tuple[Array, Array]:
+            moves = np.concatenate([np.zeros((1, k)), step * np.eye(k), -step * np.eye(k)])
+            around = np.clip(unit[:, None] + moves, 0, 1)
+            values = value(box.at(around.reshape(-1, k))).reshape(n, -1)
+            span = (around[:, 1 : k + 1] - around[:, k + 1 :]).sum(axis=2)
+            return values[:, 0], (values[:, 1 : k + 1] - values[:, k + 1 :]) / span
+
+        def total(flat: Array) -> tuple[float, Array]:
+            unit = flat.reshape(n, k)
+            value, gradient = slopes(lambda v: self._values(objective, v, x, weights), unit, _STEP)
+            if self._relative:
+                own = self.own(box.at(unit)[0])
+                # The envelope theorem: hold the optimum still, and move only the parameters.
+                held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
+                rule = (held, unit, _STEP) if own.smooth else (self._yardsticks, unit, _SOLVED_STEP)
+                value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
+            return float(value.sum()), gradient.ravel()
+
+        limits = {
+            "maxiter": 30,
+            "ftol": 1e-8 if self._relative else 1e-10,
+            "gtol": 1e-4,
+            "maxls": 6,
+        }
+        bounds = [(0.0, 1.0)] * starts.size
+        found = minimize(total, starts.ravel(), jac=True, bounds=bounds, options=limits)
+        # A descent on the sum may give up a little at one start, so the starts stay in.
+        return np.concatenate([found.x.reshape(n, k), starts[found.x.size == k :]])

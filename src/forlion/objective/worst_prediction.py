@@ -1,0 +1,62 @@
+"""Criterion G: the settings at which a design's predicted mean varies most."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.objective import predicted
+from forlion.objective.objective import Objective
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.maximise import find_peaks
+from forlion.sensitivity.scan import Scan
+
+_HIGHER = 1e-9  # the share by which a peak must top the settings in view
+_NEAR_THE_TOP = 0.02  # peaks within this share of the highest come along, to save rounds
+
+
+class WorstPrediction:
+    def __init__(self, independent: bool = False) -> None:
+        self._independent = independent
+        self._scans: dict[bytes, Scan] = {}
+        self._first = 0
+        self.exhaustive = True  # whether every search so far was global
+
+    def independent(self) -> "WorstPrediction":
+        """A search with other scans, for the certificate."""
+        other = WorstPrediction(independent=True)
+        other._first = self._first
+        return other
+
+    def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
+        """With each scenario's peaks of the variance added; the same object if none is new."""
+        problem, goal, p = objective.problem, objective.goal, objective.problem.p
+        if goal.points is None:
+            return objective
+        roots = problem.model.roots(x)
+        view = (objective.view if objective.ridge else objective.exact_view)(roots, weights)[0]
+        variances = (view.whitened**2).sum(axis=1).reshape(*goal.points.shape[:2], -1).sum(axis=2)
+        # The first few stay for good: they hold a design to all that it must estimate.
+        first = self._first = self._first or goal.points.shape[1]
+        most, sets, changed = p * (p + 1) + 20, [], False
+        for model, whitener, points, old in zip(
+            predicted.own_models(problem), view.whitener, goal.points, variances
+        ):
+            key = model.theta.tobytes()
+            if key not in self._scans:
+                self._scans[key] = Scan(Problem(model.region, model), self._independent)
+            scan, order = self._scans[key], np.argsort(-old)
+            self.exhaustive &= scan.method != "search"
+            variance = Sensitivity.of_form(whitener[None] * np.sqrt(p / old.max()))
+            floor = p * (1 - _NEAR_THE_TOP)
+            peaks = find_peaks(scan, variance, points[order[:most]], floor, most)
+            changed |= bool(peaks.d.max() > p * (1 + _HIGHER))
+            recent = order[order >= first][: 2 * most]
+            sets.append(np.concatenate([points[:first], points[recent], peaks.settings]))
+        if not changed:
+            return objective
+        size = max(map(len, sets))
+        points = np.array([np.resize(own, (size, own.shape[1])) for own in sets])
+        derivatives = predicted.derivatives_at(problem, points)
+        return replace(objective, goal=replace(goal, points=points, derivatives=derivatives))

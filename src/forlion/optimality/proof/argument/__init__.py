@@ -1,1 +1,0 @@
-"""Trusted: from enclosures to a bound on a design's efficiency."""

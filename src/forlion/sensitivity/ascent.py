@@ -1,0 +1,52 @@
+"""Newton's method on d over the continuous factors, for many settings at once."""
+
+import numpy as np
+
+from forlion.model.interface import Array, Model, root_size
+from forlion.model.region.region import Region
+from forlion.numerics.batches import slices
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.local_model import Terrain
+
+_NUMBERS = 16_000_000  # slopes and second derivatives at once
+_SHORTER = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that has failed
+_SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
+
+
+def climb(
+    model: Model, region: Region, sensitivity: Sensitivity, x: Array, steps: int = 40
+) -> tuple[Array, Array]:
+    """Each setting moved uphill to a local maximum, and d there."""
+    k = region.n_continuous
+    if len(batches := slices(len(x), k * (root_size(model) + k), _NUMBERS)) > 1:
+        parts = [climb(model, region, sensitivity, x[rows], steps) for rows in batches]
+        return np.concatenate([x for x, _ in parts]), np.concatenate([d for _, d in parts])
+    x, d = x.copy(), sensitivity.at(model, x)
+    # Beyond 1e100 the products below overflow, and the bound is 0 for every purpose.
+    active = np.flatnonzero((d > 0) & (d < 1e100) & (region.n_continuous > 0))
+    for step in range(steps):
+        if not len(active):
+            break
+        shape = Terrain(model, region, sensitivity, x[active]).shape()
+        before = d[active]
+        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _SUMMIT * before
+        shifts, trying = np.einsum("nkf,nf->nk", shape.basis, shape.gradient), rising.nonzero()[0]
+        for lengths in (np.ones(1), _SHORTER):
+            if not len(trying):
+                break
+            each, rows = trying.repeat(len(lengths)), active[trying]
+            shift = (shifts[trying, None] * lengths[:, None]).reshape(len(each), -1)
+            held = None if shape.held is None else shape.held[each]
+            trial = region.moved(x[active[each]], shift, held)
+            values = sensitivity.at(model, trial)
+            best = values.reshape(len(rows), -1).argmax(axis=1)
+            best += len(lengths) * np.arange(len(rows))
+            better = values[best] > d[rows]
+            x[rows[better]], d[rows[better]] = trial[best[better]], values[best[better]]
+            trying = trying[~better]
+        gain = d[active] - before
+        going = gain > 0
+        if step >= 3:  # one that could not reach the highest at this pace has done
+            going &= d[active] + (steps - step) * gain >= d.max()
+        active = active[going]
+    return x, d

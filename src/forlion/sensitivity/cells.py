@@ -1,0 +1,117 @@
+"""The peaks of d over a whole problem, whose quotas may cut its region into cells.
+
+Under quotas the greatest mean of d that they allow takes the place of max d. That is a linear
+programme on the maximum of d in each cell.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.model.problem import Problem
+from forlion.model.region.region import Region
+from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.maximise import SLACK, Peaks, find_peaks
+from forlion.sensitivity.scan import Method, Scan, scan_of
+from forlion.tolerances import TINY
+
+
+def scans_of(problem: Problem, independent: bool = False) -> list[Scan]:
+    if problem.quotas is None:
+        return [scan_of(problem, independent)]
+    cells = problem.quotas.cells
+    independent &= problem.region.n_continuous > 0  # cells list their settings
+    return problem.cache.get(
+        problem,
+        ("cells", independent),
+        lambda: [Scan(replace(problem, region=cell), independent) for cell in cells],
+    )
+
+
+def open_scan(problem: Problem) -> Scan:
+    """Of the region, less any cell that the quotas leave no runs."""
+    quotas = problem.quotas
+    if quotas is None or quotas.spread.all():
+        return scan_of(problem)
+    cells = [cell.combinations() for cell, share in zip(quotas.cells, quotas.spread) if share]
+    return Scan(replace(problem, region=problem.region.only(np.concatenate(cells))))
+
+
+def method_of(problem: Problem) -> Method:
+    """The weakest of the cells' methods, as the certificate has them."""
+    return max(scan.method for scan in scans_of(problem, independent=True))
+
+
+def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
+    """Of d over these settings: its maximum, unless quotas limit their shares."""
+    if problem.quotas is None:
+        return float(d.max())
+    return float((d - problem.quotas.tolls(d, problem.quotas.membership(x))).max())
+
+
+def hills_of(
+    problem: Problem, sensitivity: Sensitivity, most: int, near: float
+) -> tuple[Array, Array, float]:
+    """Settings worth adding, their roots, and about the greatest mean of d.
+
+    While that mean is above `near`, the peaks will move anyway, and nodes serve for them.
+    """
+    scans, quotas = scans_of(problem), problem.quotas
+    values = [scan.values(sensitivity) for scan in scans]
+    if quotas is None:
+        if (top := values[0].max()) > near:
+            return *scans[0].high_nodes(values[0], problem.p, most), top
+        x = scans[0].hills(values[0], problem.p, most)
+    else:
+        tops = np.array([own.max() for own in values])
+        each = max(most // len(scans), 2 * problem.p)
+        x = np.concatenate([scan.hills(own, 0.0, each) for scan, own in zip(scans, values)])
+        top = (tops - quotas.tolls(tops, quotas.patterns)).max()
+    return x, problem.model.roots(x), top
+
+
+def tolls_of(problem: Problem, sensitivity: Sensitivity) -> Array:
+    """About the price of a run in each cell of the quotas, on the scale of d."""
+    assert problem.quotas is not None
+    tops = np.array([scan.values(sensitivity).max() for scan in scans_of(problem)])
+    return problem.quotas.tolls(tops, problem.quotas.patterns)
+
+
+def peaks_of(
+    problem: Problem,
+    sensitivity: Sensitivity,
+    starts: Array,
+    floor: float = np.inf,
+    most: int = 1,
+    slack: float = SLACK,
+    independent: bool = False,
+) -> Peaks:
+    """As `find_peaks`. Under quotas, d is less the price of the runs that it takes from them."""
+    scans, quotas = scans_of(problem, independent), problem.quotas
+    if quotas is None:
+        peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
+        return _with_suspects(problem, sensitivity, peaks, problem.region)
+    cell, d, found = quotas.cell_of(starts), sensitivity(problem.model.roots(starts)), []
+    for c, scan in enumerate(scans):
+        level = d[cell == c].min(initial=np.inf) + TINY
+        own = starts[cell == c]
+        peaks = find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack)
+        found.append(_with_suspects(problem, sensitivity, peaks, scan.region))
+    ceilings = np.array([peaks.ceiling for peaks in found])
+    tolls = quotas.tolls(ceilings, quotas.patterns)
+    return Peaks(
+        np.concatenate([peaks.settings for peaks in found]),
+        np.concatenate([peaks.d - toll for peaks, toll in zip(found, tolls)]),
+        float((ceilings - tolls).max()),
+    )
+
+
+def _with_suspects(
+    problem: Problem, sensitivity: Sensitivity, peaks: Peaks, region: Region
+) -> Peaks:
+    if problem.suspects is None or not (inside := region.permits(problem.suspects)).any():
+        return peaks
+    x, d = climb(problem.model, region, sensitivity, problem.suspects[inside])
+    return Peaks(np.r_[peaks.settings, x], np.r_[peaks.d, d], max(peaks.ceiling, d.max()))

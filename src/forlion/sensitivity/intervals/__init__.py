@@ -1,0 +1,1 @@
+"""Enclosures of the sensitivity function on boxes of settings, and branch and bound over them."""

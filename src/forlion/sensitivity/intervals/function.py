@@ -1,0 +1,77 @@
+"""The function whose maximum is to be bounded, on a region with constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from forlion.model.expressions.enclosures import Values
+from forlion.model.interface import Array
+from forlion.model.region.region import Region
+from forlion.numerics.intervals.interval import Interval
+from forlion.numerics.intervals.taylor import Taylor
+from forlion.sensitivity.intervals.boxes import Boxes, Held, faces
+from forlion.sensitivity.intervals.information import Information, variables
+from forlion.sensitivity.intervals.prices import Prices
+
+# From d, the constraints and which are equalities, to numbers of shape (constraints, boxes).
+Multipliers: TypeAlias = Callable[[Taylor, list[Taylor], np.ndarray], Array]
+
+
+class Enclosed(NamedTuple):
+    d: Taylor
+    constraints: list[Taylor]
+    lagrangian: Taylor
+
+
+@dataclass(frozen=True)
+class Objective:
+    """d(x) = sum_s share_s trace(H_s' F_s(x) H_s) + offset(x), with the H_s in `matrix`.
+
+    The offset depends on discrete factors alone. `multipliers` may suggest any numbers. With
+    `prices`, the sum is divided by the price of a run.
+    """
+
+    information: Information
+    region: Region
+    matrix: Array
+    log_shares: Interval
+    offset: Callable[[Array], Interval]
+    multipliers: Multipliers
+    prices: Prices | None = None
+
+    def faces(self) -> Boxes:
+        held, limits = self.information.held, self.region.constraints
+        held += self.prices.held if self.prices else []
+        if limits is not None:
+            assert list(limits.inputs) == self.information.symbols
+            held = [*held, Held(limits.algebra, limits.expressions, 1)]
+        return faces(self.region, self.information.symbols, held)
+
+    def _enclose(self, boxes: Boxes) -> Taylor:
+        d = self.information.norm(boxes, self.matrix, self.log_shares, limits=False)
+        d = d + Interval(np.zeros((1, 1, boxes.count)))  # even a constant has a value on each box
+        rows = np.flatnonzero(np.isinf(d.range.hi))
+        if len(rows) and self.information.vanishing:
+            limit = self.information.norm(boxes.take(rows), self.matrix, self.log_shares, True)
+            d = d.replaced(rows, limit)
+        d = d * self.prices.on(boxes) ** -1 if self.prices else d
+        return d + self.offset(boxes.lo)
+
+    def bound(self, boxes: Boxes) -> tuple[Array, Enclosed]:
+        d, limits = self._enclose(boxes), self.region.constraints
+        if limits is None:
+            return d.range.hi.ravel(), Enclosed(d, [], d)
+        values = Values(limits.algebra, dict(zip(limits.inputs, variables(boxes))))
+        everywhere = Interval(np.zeros((1, 1, boxes.count)))
+        sides = [Taylor.of(values[g] + everywhere, d.k) for g in limits.expressions]
+        # Where g <= 0, or g = 0 for an equality, taking a multiple of it off d cannot lower d.
+        lagrangian, outside = d, np.zeros(boxes.count, dtype=bool)
+        for g, equal, times in zip(sides, limits.equal, self.multipliers(d, sides, limits.equal)):
+            outside |= ((g.range.lo > 0) | (equal & (g.range.hi < 0))).ravel()
+            times = times if equal else np.maximum(times, 0.0)
+            if times.any():
+                lagrangian = lagrangian - g * Interval(times[None, None])
+        bounds = np.minimum(d.range.hi, lagrangian.range.hi).ravel()
+        return np.where(outside, -np.inf, bounds), Enclosed(d, sides, lagrangian)

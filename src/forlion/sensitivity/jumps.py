@@ -1,0 +1,83 @@
+"""Raise d by jumps: one factor to another level, or to an end of its range.
+
+No list of all combinations of levels is needed, so this serves regions of any size.
+"""
+
+import numpy as np
+
+from forlion.model.interface import Array, structure_of
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.scan import Scan, distinct
+
+_SWEEPS = 12
+_BLOCK = 4096  # settings at once
+_HIGHER = 1e-9  # the least share by which a jump must raise d
+_NUDGE = 1e-3  # of a range, for the slope of eta
+_RESTORERS = 2  # continuous factors that are tried for bringing eta back
+
+
+def jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
+    """Where settings end up by taking their best jump again and again, if any raises d."""
+    region, ends = scan.region, []
+    d = sensitivity.at(scan.model, x)
+    size = max(1, _BLOCK // _jumps(scan, x[:1], 0).shape[1])
+    for sweep in range(_SWEEPS):
+        best, top = x.copy(), d.copy()
+        for rows in (slice(i, i + size) for i in range(0, len(x), size)):
+            trials = _jumps(scan, x[rows], sweep)
+            flat = trials.reshape(-1, x.shape[1])
+            value: Array = np.zeros(len(flat))
+            if (
+                tried := region.permits(flat) & (trials != x[rows, None]).any(axis=2).ravel()
+            ).any():
+                value[tried] = sensitivity.at(scan.model, flat[tried])
+            value = value.reshape(len(trials), -1)
+            best[rows], top[rows] = (
+                trials[np.arange(len(trials)), value.argmax(axis=1)],
+                value.max(axis=1),
+            )
+        rose = top > d * (1 + _HIGHER)
+        ends.append(x[~rose & (sweep > 0)])
+        x, first = distinct(best[rose])
+        if not len(x):
+            break
+        d = top[rose][first]
+    return distinct(np.concatenate([*ends, x]))[0]
+
+
+def _jumps(scan: Scan, x: Array, sweep: int) -> Array:
+    """Of shape (n, jumps, factors)."""
+    region, model = scan.region, structure_of(scan.model)
+    columns, targets = [], []
+    for column, factor in zip(region.discrete, region.discrete_factors):
+        others = np.broadcast_to(factor.codes, (len(x), len(factor.codes)))
+        others = others[others != x[:, [column]]].reshape(len(x), -1)
+        columns += [column] * others.shape[1]
+        targets.append(others)
+    columns += [*region.continuous] * 2
+    targets.append(np.tile(np.concatenate([region.low, region.high]), (len(x), 1)))
+    jumps = np.repeat(x[:, None], len(columns), axis=1)
+    jumps[:, np.arange(len(columns)), columns] = np.concatenate(targets, axis=1)
+    k = region.n_continuous
+    if model is None or not k or region.constraints or model.family.constant:
+        return jumps
+    # A jump moves eta, often away from all information. So also try each jump with one
+    # continuous factor shifted to bring eta back, as far as a straight line predicts.
+    flat, eta = jumps.reshape(-1, x.shape[1]), model.predictors(x)
+    lost = eta[:, None] - model.predictors(flat).reshape(len(x), len(columns), -1)
+    # Factors inside their ranges have room either way. The others take turns.
+    values = x[:, region.continuous]
+    inner = (values > region.low) & (values < region.high)
+    order = np.argsort(k * ~inner + (np.arange(k) + sweep * _RESTORERS) % k, axis=1)
+    restored = [jumps]
+    for axes in order.T[: k if k <= 2 * _RESTORERS else _RESTORERS]:
+        unit = np.eye(k)[axes]
+        ends = (region.moved(x, sign * _NUDGE * unit * region.width) for sign in (-1, 1))
+        below, above = ends
+        span = (above - below).sum(axis=1)[:, None]
+        with np.errstate(all="ignore"):
+            slope = (model.predictors(above) - model.predictors(below)) / span
+            shift = np.einsum("njq,nq->nj", lost, slope) / (slope**2).sum(axis=1)[:, None]
+        shift = np.nan_to_num(shift, posinf=0, neginf=0)[:, :, None] * unit[:, None]
+        restored.append(region.moved(flat, shift.reshape(-1, k)).reshape(jumps.shape))
+    return np.concatenate(restored, axis=1)

@@ -1,0 +1,110 @@
+"""Estimate max d where no argument confines it: climb from the best nodes, and jump from there."""
+
+import numpy as np
+
+from forlion.model.interface import Array
+from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.jumps import jump_uphill
+from forlion.sensitivity.local_model import gradient_of, natural_scale
+from forlion.sensitivity.nodes import Lines, fixed_rng
+from forlion.sensitivity.scan import Scan, distinct, highest
+from forlion.tolerances import TINY
+
+_LINES = 600  # through the starts, times parameter vectors
+_ACROSS = 17  # nodes on each
+_SETTLED = 1.0001  # times d at the starts: with a higher peak, the solver has work enough
+_WORK = 5_000_000  # starts times p^2, which binds from about 50 parameters
+_CLOSE = 1e-4  # peaks that agree to this share, in place and in height, are one
+
+
+def search_peaks(
+    scan: Scan, sensitivity: Sensitivity, values: Array, starts: Array, last: bool
+) -> tuple[Array, Array]:
+    """Local maxima of d, and their values, from `starts` and from the scan's best hills.
+
+    If none is much higher than the starts, or this search is the `last`, it looks for hideouts.
+    """
+    model, region, size = scan.model, scan.region, sensitivity.p**2
+    most = min(size, _WORK // size)
+    hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
+    x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
+    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
+        x = np.concatenate(
+            [x, _around(scan, sensitivity, starts), _across(scan, sensitivity, starts)]
+        )
+    if not scan.covers_edges:
+        probes = scan.probes
+        heights = sensitivity.at(model, probes)
+        x = np.concatenate(
+            [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
+        )
+    x, d = _summits(scan, *climb(model, region, sensitivity, x))
+    # Without all edges, most combinations of levels hold no node. With them, a peak on a face
+    # may still have a higher twin on the opposite face.
+    rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
+    found = [(x, d)]
+    for _ in range(rounds):
+        x = jump_uphill(scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _WORK // size + 50)])
+        if not len(x):
+            break
+        x, d = _summits(scan, *climb(model, region, sensitivity, x))
+        found.append((x, d))
+    x, d = _summits(scan, *map(np.concatenate, zip(*found)))
+    if not last and len(starts) and d.max() > _SETTLED * sensitivity.at(model, starts).max():
+        return x, d
+    # Only this search needs the enclosures, so `edges` never loads them.
+    from forlion.sensitivity.intervals.starts import hideouts
+
+    if len(hidden := hideouts(scan, sensitivity, values, x[np.argsort(-d)])):
+        hidden, heights = climb(model, region, sensitivity, hidden)
+        x, d = np.r_[x, hidden], np.r_[d, heights]
+    return x, d
+
+
+def _summits(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
+    """Many starts reach one peak. The highest of those that agree closely stands for them."""
+    order, region = np.argsort(-d), scan.region
+    rough = x[order]
+    values = rough[:, region.continuous] - rough[:, region.continuous].min(axis=0)
+    rough[:, region.continuous] = np.round(values / (values.max(axis=0) + TINY) / _CLOSE)
+    kept = order[distinct(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])[1]]
+    return x[kept], d[kept]
+
+
+def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The best of a few random settings near each start, at each of several distances.
+
+    The design's settings mark where the information is, however small a part of the region.
+    """
+    region, tries = scan.region, 24 if scan.cost == 1 and not scan.region.constraints else 4
+    starts = starts[:: len(starts) // 100 + 1]
+    d, _, slopes = gradient_of(scan.model, sensitivity, starts)
+    scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
+    reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
+    shift = reach * fixed_rng(scan.seed).standard_normal(
+        (3, len(starts), tries, region.n_continuous)
+    )
+    x = region.moved(
+        np.tile(np.repeat(starts, tries, axis=0), (3, 1)), shift.reshape(-1, scale.shape[1])
+    )
+    best = sensitivity.at(scan.model, x).reshape(-1, tries).argmax(axis=1)
+    return x[np.arange(len(best)) * tries + best]
+
+
+def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The highest other hills on the lines through the starts, along each factor.
+
+    Peaks tend to line up: a missed one often differs from a known one in a single factor.
+    """
+    region, k = scan.region, scan.region.n_continuous
+    starts = starts[:: len(starts) * k * scan.cost // _LINES + 1]
+    lines = Lines(region, np.repeat(starts, k, axis=0), np.tile(np.arange(k), len(starts)))
+    position = region.from_unit(np.linspace(0, 1, _ACROSS)[:, None]).T[lines.axes]
+    x = lines.settings(np.repeat(np.arange(len(lines)), _ACROSS), position.ravel())
+    d = (sensitivity.at(scan.model, x) * region.permits(x)).reshape(len(lines), -1)
+    padded = np.pad(d, ((0, 0), (1, 1)))
+    own = starts[:, region.continuous].reshape(-1, 1)
+    far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)
+    tops = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
+    return distinct(x[highest(tops, d.ravel(), 2 * len(starts) + 20)])[0]

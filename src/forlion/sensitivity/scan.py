@@ -1,0 +1,218 @@
+"""A fixed set of nodes that covers a problem's region, with the roots at each."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from forlion.model.cache import Cache
+from forlion.model.interface import Array, Index, root_size, structure_of
+from forlion.model.problem import Problem
+from forlion.sensitivity.chords import polytope_edges, random_chords, shared
+from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
+from forlion.tolerances import TINY
+
+Method = Literal["exhaustive", "edges", "search", "intervals"]
+
+_MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
+_MAX_PASS = 2e10  # settings times p^2, for a check of every setting
+_KEPT_ROOTS = 80_000_000  # numbers held in memory; roots beyond that are computed again
+_PROBES = 50_000
+_FREE_NODES = 800
+_BLOCK = 120_000  # numbers in one block of roots: small enough to stay in cache
+_NEIGHBOURS = np.array([[0], [-1], [1]])
+
+
+def scan_of(problem: Problem, independent: bool = False) -> "Scan":
+    """The solver's scan, or the `independent` one of the certificate. Each is built once a call."""
+    if independent and not problem.region.n_continuous and scan_of(problem).method == "exhaustive":
+        independent = False  # a list of every setting leaves nothing to choose
+    return problem.cache.get(problem, ("scan", independent), lambda: Scan(problem, independent))
+
+
+class Scan:
+    """`method` says what the nodes allow us to claim about max d.
+
+    `covers_edges` says whether they include every edge at every combination of levels. An
+    `independent` scan has other random lines and other nodes than the solver's, so that it does
+    not miss the same peaks.
+    """
+
+    def __init__(self, problem: Problem, independent: bool = False) -> None:
+        self.seed = int(independent)
+        # The values of d at the last branch and bound for missed peaks, and the starts it gave.
+        self.last_enclosed: tuple[Array, Array] | None = None
+        self.model, self.region = model, region = problem.model, problem.region
+        structure = structure_of(model)
+        self.cost = structure.cost if structure else 1
+        affine = structure is not None and structure.affine
+        entries = root_size(model)
+        self.method: Method
+        self.lines, self.method, self.covers_edges = self._choose_lines(entries, problem.cache)
+        least = 5 if affine else 9 if region.n_continuous > 1 else 65
+        if structure is None:
+            least = 17 if region.n_continuous > 1 else 1025
+        # On a few lines, extra nodes cost less than the passes and Newton steps that they save.
+        start = max(least, min(257, _FREE_NODES // (len(self.lines) * self.cost)))
+        start += independent  # the two grids then share only their ends
+        batch = max(8, (1024 if affine else 128) // min(self.cost, 32))
+        batch = batch if region.n_continuous else len(self.lines)
+        firsts = range(0, len(self.lines), batch)
+        parts = [self.lines[first : first + batch].nodes(model, start) for first in firsts]
+        if not all(part.resolved for part in parts):
+            self.method = "search"
+        self.line = np.concatenate([part.line + first for part, first in zip(parts, firsts)])
+        self.position = np.concatenate([part.position for part in parts])
+        self.bend = np.concatenate([part.bend for part in parts])
+        if region.constraints and not region.constraints.linear:  # a chord may cross a thin gap
+            met = region.permits(self.settings(slice(None)))
+            self.line, self.position, self.bend = (
+                self.line[met],
+                self.position[met],
+                self.bend[met],
+            )
+        self.bend = self.bend[:-1]
+        self.joined = self.line[1:] == self.line[:-1]  # whether nodes i and i + 1 share a line
+        self._first = np.concatenate([[True], ~self.joined])
+        self.inner = np.zeros(len(self.line), dtype=bool)
+        self.inner[1:-1] = self.joined[1:] & self.joined[:-1]
+        size = max(64, _BLOCK // entries)
+        self._blocks = [slice(i, i + size) for i in range(0, len(self.line), size)]
+        kept = self._blocks[: max(1, _KEPT_ROOTS // (size * entries))]
+        self._roots = [model.roots(self.settings(block)) for block in kept]
+
+    def _choose_lines(self, entries: int, cache: Cache) -> tuple[Lines, Method, bool]:
+        structure, region, k = structure_of(self.model), self.region, self.region.n_continuous
+        if region.constraints and k:
+            return self._cut_lines(entries, cache)
+        if k == 0:
+            affordable = region.n_combinations * len(self.model.parameter_names) ** 2 <= _MAX_PASS
+            if region.is_listable(self.cost) and (affordable or region.allowed is not None):
+                x = region.combinations()
+                return Lines(region, x, np.zeros(len(x), dtype=np.intp)), "exhaustive", True
+            return (
+                random_lines(region, 50_000 // min(self.cost, 25), fixed_rng(self.seed), 1),
+                "search",
+                False,
+            )
+        n_edges = region.n_combinations * k * 2 ** (k - 1)
+        edges = None
+        if n_edges * entries <= _MAX_EDGE_WORK:
+            combinations = region.combinations()
+            if structure and structure.peaks_on_edges(combinations):
+                return all_edges(region, combinations), "edges", True
+            if n_edges <= (4000 if self.cost == 1 else 400):
+                edges = all_edges(region, combinations)
+        if edges is not None and k == 1:
+            return edges, "search", True
+        n, rng = 2000 if self.cost == 1 else 200, fixed_rng(self.seed)
+        parts = [random_lines(region, n, rng, 1) if edges is None else edges]
+        if k > 1:
+            n = min(n, 40 * region.n_combinations * k * k) // 4
+            parts += [random_lines(region, n, rng, on_bound) for on_bound in (0.6, 0.0)]
+            parts += focused_lines(self.model, Lines.joined(parts[-2:]), rng)
+        return Lines.joined(parts), "search", edges is not None
+
+    def _cut_lines(self, entries: int, cache: Cache) -> tuple[Lines, Method, bool]:
+        """The edge argument holds on any polytope, but not under a curved constraint."""
+        structure, region = structure_of(self.model), self.region
+        edges = shared(cache, polytope_edges, region, _MAX_EDGE_WORK // entries)
+        flat = edges is not None and region.constraints is not None and region.constraints.linear
+        if edges and flat and structure and structure.peaks_on_edges(region.combinations()):
+            return edges, "edges", True
+        n = min(40 * region.n_combinations * region.n_continuous, 600 if self.cost == 1 else 100)
+        parts = [shared(cache, random_chords, region, n, self.seed)]
+        few = edges is not None and len(edges) <= 10 * n
+        if edges:
+            parts.append(edges[:: len(edges) // (10 * n) + 1])
+        return Lines.joined(parts), "search", few
+
+    @cached_property
+    def probes(self) -> Array:
+        """Random settings, for a region whose edges are too many to scan."""
+        n = _PROBES // max(min(self.cost, 100), 20 if self.region.constraints else 1)
+        return self.region.sample(n, fixed_rng(self.seed), on_bound=0.8)
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def settings(self, which: slice | Index) -> Array:
+        return self.lines.settings(self.line[which], self.position[which])
+
+    def block_roots(self, i: int) -> Array:
+        if i < len(self._roots):
+            return self._roots[i]
+        return self.model.roots(self.settings(self._blocks[i]))
+
+    def blocks(self) -> list[slice]:
+        return self._blocks
+
+    def values(self, sensitivity: Sensitivity) -> Array:
+        """d at every node."""
+        return _joined([sensitivity(self.block_roots(i)) for i in range(len(self._blocks))])
+
+    def tops(self, values: Array) -> Index:
+        """The nodes that are higher than their neighbours on their line."""
+        rising = np.zeros(len(values) + 1, dtype=bool)  # from the node before
+        np.logical_and(values[1:] > values[:-1], self.joined, out=rising[1:-1])
+        return ((rising[:-1] | self._first) > rising[1:]).nonzero()[0]
+
+    def _high_tops(self, values: Array, floor: float, most: int) -> Index:
+        top = self.tops(values)
+        return highest(top[values.take(top) > floor], values, most)
+
+    def high_nodes(self, values: Array, floor: float, most: int) -> tuple[Array, Array]:
+        """The nodes beside the `hills`, and their roots, which are at hand if the scan is small."""
+        top = self._high_tops(values, floor, most)
+        x = self.settings(top)
+        if self.region.n_continuous > 1:
+            x, first = distinct(x)
+            top = top[first]
+        return x, self._roots[0][top] if len(self._blocks) == 1 else self.model.roots(x)
+
+    def hills(self, values: Array, floor: float, most: int) -> Array:
+        """Settings near the highest local maxima of d along the lines, from those above `floor`.
+
+        Each is the vertex of a parabola through three nodes: close, but not exact.
+        """
+        top = self._high_tops(values, floor, most)
+        around = top + _NEIGHBOURS
+        position, height = self.position.take(around, mode="clip"), values.take(around, mode="clip")
+        reach = (position[1:] - position[0]) * self.inner.take(top)  # none at the end of a line
+        pull = (height[0] - height[1:]) / (np.maximum.reduce(height) + TINY) * reach[::-1]
+        moment, spread = pull * reach[::-1], np.maximum(2 * (pull[0] - pull[1]), TINY)
+        position = position[0] + (moment[0] - moment[1]) / spread
+        x = self.lines.settings(self.line[top], position)
+        x = x[self.region.permits(x)] if self.region.constraints else x
+        return distinct(x)[0] if self.region.n_continuous > 1 else x  # a corner is on several edges
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def highest(index: Index, values: Array, most: int) -> Index:
+    """At most `most` of these indices: those with the highest values."""
+    if len(index) <= most:
+        return index
+    return index[np.argpartition(values[index], -most)[-most:]]
+
+
+def varied(index: Index, values: Array, most: int) -> Index:
+    """At most `most` of these indices: half the highest, and half from all over."""
+    if len(index) <= most or most == 1:
+        return highest(index, values, most)
+    return np.union1d(
+        highest(index, values, most // 2), fixed_rng().choice(index, most // 2, False)
+    )
+
+
+def distinct(x: Array) -> tuple[Array, Index]:
+    """Rows without repeats, and where each came first."""
+    rows = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel()
+    order = rows.argsort(kind="stable")
+    ranked = x.take(order, axis=0)
+    new = np.ones(len(x), dtype=bool)
+    (ranked[1:] != ranked[:-1]).any(axis=1, out=new[1:])
+    return ranked[new], order[new]
