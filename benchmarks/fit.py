@@ -37,11 +37,11 @@ def measure(mean: str, truth: dict[str, float], data_sets: int) -> tuple[list[fl
     for seed in range(data_sets):
         curve = residuals(known.theta)
         y = np.random.default_rng(seed).normal(curve, NOISE * np.ptp(curve))
-        yardstick = 2 * least_squares(residuals, known.theta, args=(y,), x_scale="jac").cost
+        optimal = 2 * least_squares(residuals, known.theta, args=(y,), x_scale="jac").cost
         start = time.process_time()
         try:
             found = forlion.fit(forlion.make_problem(**keys), pd.DataFrame({"x": DOSES, "y": y}))
-            best += found.to_dict()["goodness_of_fit"]["deviance"] <= yardstick * (1 + 1e-6)
+            best += found.to_dict()["goodness_of_fit"]["deviance"] <= optimal * (1 + 1e-6)
         except forlion.InputError as error:
             print(f"seed {seed}: {error}", file=sys.stderr)
         seconds.append(time.process_time() - start)

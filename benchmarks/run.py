@@ -33,7 +33,7 @@ from forlion.algorithms.harness.registry import built_in
 from forlion.io.documents import read_document
 from forlion.io.problems.prior import read_marginals
 from forlion.model.priors.marginals import transform
-from forlion.objective.warm_starts import Neighbours
+from forlion.objective.warm_starts import WarmStarts
 from forlion.planning.optimum import optimum
 from forlion.study.storage.provenance import processor
 from forlion.study.suite.plan import OURS
@@ -227,7 +227,7 @@ def sharing() -> Rows:
         local = forlion.load_problem(ROOT / f"suite/problems/{name}.yaml").feasible()
         spread = np.random.default_rng(0).uniform(0.9, 1.1, (size, local.p))
         draws = local.parametric.theta * spread
-        neighbours, seconds = Neighbours(draws), np.zeros(2)
+        neighbours, seconds = WarmStarts(draws), np.zeros(2)
         for theta in draws:
             shared = local.with_model(local.parametric.at(theta))
             alone, start = replace(shared), time.process_time()

@@ -150,7 +150,7 @@ def _most(problem: forlion.Problem, judged: Verdict, x: np.ndarray) -> float:
     if quotas := problem.quotas:
         cell = quotas.cell_of(x)
         d = np.array([d[cell == c].max(initial=0.0) for c in range(len(quotas.cells))])
-        d = d - quotas.tolls(d, quotas.patterns)
+        d = d - quotas.multiplier_terms(d, quotas.patterns)
     return float(problem.p / d.max() * np.exp(judged.log_value - sensitivity.tangent))
 
 

@@ -10,7 +10,7 @@ import forlion
 from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.exchange import walk as walking
 from forlion.exact.exchange.limits import Limits
-from forlion.exact.exchange.objective import Plan, Worth
+from forlion.exact.exchange.objective import ExactObjective, ExactPlan
 from forlion.exact.search import Tally
 from forlion.objective.objective import Objective
 
@@ -30,9 +30,12 @@ def rank_two(**aim):
 
 def walk_from(case, counts, most=None, cap=None):
     x, runs = case.region.combinations(), int(counts.sum())
-    worth, limits = Worth(Objective.of(case), runs, x), Limits.of(case, runs, most, cap)
-    pool, effort = walking.Pool.of(worth, x), walking.Effort(Monitor())
-    return walking.Walk(worth, limits, pool, Plan.of(x, counts), effort)
+    exact_objective, limits = (
+        ExactObjective(Objective.of(case), runs, x),
+        Limits.of(case, runs, most, cap),
+    )
+    pool, effort = walking.Pool.of(exact_objective, x), walking.Effort(Monitor())
+    return walking.Walk(exact_objective, limits, pool, ExactPlan.of(x, counts), effort)
 
 
 @pytest.mark.parametrize("aim", AIMS)
@@ -43,11 +46,13 @@ def test_a_walk_ends_where_no_exchange_gains_and_knows_its_value(aim, make, held
     walk, rng = walk_from(make(**aim), np.r_[9.0, np.zeros(23)]), np.random.default_rng(0)
     for patience in (200, 0):  # from a singular plan, which then gains settings
         plan = walk.climb(patience, rng)
-        assert plan.value == pytest.approx(walk.worth.plan(plan.x, plan.counts).value, abs=1e-9)
+        assert plan.value == pytest.approx(
+            walk.exact_objective.plan(plan.x, plan.counts).value, abs=1e-9
+        )
     assert plan.counts.sum() == 9
     for i, new in itertools.product(range(len(plan.x)), walk.x):
         counts = np.r_[plan.counts - (np.arange(len(plan.x)) == i), 1]
-        assert walk.worth.plan(np.vstack([plan.x, new]), counts).value < plan.value + 1e-6
+        assert walk.exact_objective.plan(np.vstack([plan.x, new]), counts).value < plan.value + 1e-6
 
 
 @pytest.mark.parametrize("whole", [False, True])

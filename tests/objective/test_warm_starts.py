@@ -7,12 +7,12 @@ from support import example, problem
 
 import forlion
 from forlion.algorithms.forlion_newton import own_optimum
-from forlion.objective.warm_starts import Neighbours
+from forlion.objective.warm_starts import WarmStarts
 from forlion.sensitivity.scan import scan_of
 
 
 def test_the_nearest_is_judged_by_each_parameters_own_extent():
-    neighbours = Neighbours(np.array([[0, 0, 5], [1, 1000, 5.0]]))
+    neighbours = WarmStarts(np.array([[0, 0, 5], [1, 1000, 5.0]]))
     assert neighbours.nearest(np.zeros(3)) is None
     region = example("steep_logistic").region
     for i, theta in enumerate(np.array([[1, 0, 5], [0, 100, 5.0]])):

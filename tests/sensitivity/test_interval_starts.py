@@ -5,7 +5,7 @@ from support import problem
 import forlion
 from forlion.certificate.bound import sensitivity_of
 from forlion.sensitivity.ascent import climb
-from forlion.sensitivity.intervals.starts import hideouts
+from forlion.sensitivity.intervals.starts import starts_from_boxes
 from forlion.sensitivity.scan import scan_of
 
 
@@ -17,7 +17,7 @@ def test_the_enclosures_alone_lead_to_every_peak_of_a_tiny_bump():
     sensitivity = sensitivity_of(task, task.model.roots(design.settings), design.allocation)
     scan = scan_of(task)
     # Other values than the solver's own, so that its hideouts are not reused.
-    starts = hideouts(scan, sensitivity, 2 * scan.values(sensitivity), design.settings[:1])
+    starts = starts_from_boxes(scan, sensitivity, 2 * scan.values(sensitivity), design.settings[:1])
     peaks, _ = climb(task.model, task.region, sensitivity, starts)
     assert (np.abs(design.settings - [0.37, -0.6]).max(axis=1) < 0.05).sum() >= 3
     assert np.abs(design.settings[:, None] - peaks).max(axis=2).min(axis=1).max() < 2e-3

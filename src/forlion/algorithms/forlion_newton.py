@@ -20,8 +20,12 @@ from pydantic import Field
 from forlion import criteria
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
-from forlion.algorithms.steps.newton.near_duplicates import TWINS
-from forlion.algorithms.steps.newton.sparse import off_plateaus, sparsest, without_crumbs
+from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE
+from forlion.algorithms.steps.newton.sparse import (
+    off_plateaus,
+    sparsest,
+    without_negligible_weights,
+)
 from forlion.algorithms.steps.newton.start import (
     approach,
     carried_over,
@@ -35,7 +39,7 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.dual import Dual
-from forlion.objective.worst_case import Adversary
+from forlion.objective.worst_case import WorstCaseSearch
 from forlion.sensitivity.cells import peaks_of
 from forlion.sensitivity.maximise import SLACK, Peaks
 from forlion.sensitivity.scan import highest
@@ -48,7 +52,7 @@ MOST_SETTINGS = 3000  # past this, a Newton step takes minutes and gigabytes
 _POOL = 10  # times p^2: the peaks that step 4 takes in
 _WELL_AHEAD = 30  # times by which smoothing outweighs the rest of the gap
 _PRECISION = 1e-6  # the least that step 3 aims for
-_KINKED = 5  # times the tolerance, for a worst case
+_NONSMOOTH = 5  # times the tolerance, for a worst case
 _AT_THE_LIMIT = 1e-5  # peaks within this share of p may carry weight
 
 
@@ -68,12 +72,16 @@ def run(
     problem: Problem, rng: np.random.Generator, options: Options, start: Design | None = None
 ) -> Search:
     """With a `start`, such as the optimum of a neighbouring problem, steps 1 and 2 begin there."""
-    adversary, p = Adversary(problem, own_optimum), problem.p
-    objective = adversary.opening().smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
-    smoothed = objective.kinked or objective.may_be_singular
+    worst_case, p = WorstCaseSearch(problem, own_optimum), problem.p
+    objective = worst_case.opening().smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
+    smoothed = objective.nonsmooth or objective.may_be_singular
     # A little less than was asked, so that a later check, with its slack, agrees.
-    tolerance = 0.9 * options.tolerance * (_KINKED if objective.kinked else 1)
-    precision, slack, twins = min(tolerance, _PRECISION), min(SLACK, tolerance / 10), TWINS
+    tolerance = 0.9 * options.tolerance * (_NONSMOOTH if objective.nonsmooth else 1)
+    precision, slack, merge_distance = (
+        min(tolerance, _PRECISION),
+        min(SLACK, tolerance / 10),
+        NEAR_DUPLICATE,
+    )
     dual, bound = None, math.inf  # the lowest bound on the optimum's log value, and its source
 
     def shown(support: Support) -> Design:
@@ -88,8 +96,8 @@ def run(
         peaks = peaks_of(support.problem, sensitivity, x, floor, most, slack)
         own = sensitivity.tangent + math.log(peaks.ceiling / p)
         if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
-            dual, bound = Dual(support.objective, x, support.weights, adversary), own
-        wider = adversary.widened(support.objective, x, support.weights)
+            dual, bound = Dual(support.objective, x, support.weights, worst_case), own
+        wider = worst_case.widened(support.objective, x, support.weights)
         cost = smoothing.RIDGE_COST * wider.ridge
         if wider is support.objective:
             return peaks, None, sensitivity.exact - cost
@@ -102,12 +110,12 @@ def run(
             yield support.design()
         if np.count_nonzero(support.weights) > MOST_SETTINGS:
             break
-    if objective.ridge and not (objective.kinked or support.nearly_singular):
+    if objective.ridge and not (objective.nonsmooth or support.nearly_singular):
         support = smoothing.without_need_of_a_ridge(support, tolerance)
     best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
     for _ in range(options.max_iterations):
         crowded = np.count_nonzero(support.weights) > MOST_SETTINGS
-        support = support if crowded else polish(support, precision, twins=twins)
+        support = support if crowded else polish(support, precision, merge_distance=merge_distance)
         peaks, wider, value = examine(support, least if len(pool) else 0.0)
         if (gap := bound - value) <= tolerance:
             break
@@ -115,7 +123,7 @@ def run(
             idle = 0
         else:
             # Two close settings may both be needed, and the precision may have been too low.
-            idle, twins, precision = idle + 1, twins / 10, precision / 10
+            idle, merge_distance, precision = idle + 1, merge_distance / 10, precision / 10
         if value > best_value or best_value == -math.inf:
             best, best_value = wider or support, value
         least = min(least, gap)
@@ -126,16 +134,20 @@ def run(
             return "stalled"
         pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
         missed = support.sensitivity.exact - value - smoothing.RIDGE_COST * support.objective.ridge
-        if wider and missed > smoothing.blur(support):
-            support = smoothing.softened(wider, missed)
+        if wider and missed > smoothing.smoothing_gap(support):
+            support = smoothing.more_smoothed(wider, missed)
         elif smoothed:
             behind = min(excess, bound - support.sensitivity.tangent)
-            ready = behind <= max(3 * smoothing.blur(support), tolerance) or idle
+            ready = behind <= max(3 * smoothing.smoothing_gap(support), tolerance) or idle
             support = wider or support
-            for _ in range(1 if objective.kinked else 3):  # each saves a search for peaks
-                if max(behind, tolerance / 3) < smoothing.blur(support) / _WELL_AHEAD:
-                    support = polish(smoothing.hardened(support, tolerance), precision, twins=twins)
-            support = smoothing.hardened(support, tolerance) if ready else support
+            for _ in range(1 if objective.nonsmooth else 3):  # each saves a search for peaks
+                if max(behind, tolerance / 3) < smoothing.smoothing_gap(support) / _WELL_AHEAD:
+                    support = polish(
+                        smoothing.less_smoothed(support, tolerance),
+                        precision,
+                        merge_distance=merge_distance,
+                    )
+            support = smoothing.less_smoothed(support, tolerance) if ready else support
             if excess < tolerance and not (idle or wider):
                 continue
         support, pool = _reweigh(support, pool, 1.0 if smoothed else excess)
@@ -144,15 +156,15 @@ def run(
 
     size = 0  # go on while the design shrinks, and yield only what is still within the bound
     while True:
-        final = smoothing.without_ridge(support, precision, twins)
+        final = smoothing.without_ridge(support, precision, merge_distance)
         yield replace(shown(final), settings=off_plateaus(final))
         if not options.sparse:
             break
         level = peaks.settings[peaks.d > p * (1 - _AT_THE_LIMIT)]
         simpler = sparsest(support, level, rng) if len(support.x) != size else None
-        if (simpler := simpler or without_crumbs(support, tolerance)) is None:
+        if (simpler := simpler or without_negligible_weights(support, tolerance)) is None:
             break
-        size, support = len(support.x), polish(simpler, precision, twins=twins)
+        size, support = len(support.x), polish(simpler, precision, merge_distance=merge_distance)
         peaks, _, value = examine(support, 0.0)
         if bound - value > tolerance:
             break

@@ -9,7 +9,7 @@ from forlion.inference.statsmodels_adapter.problem import problem_from_glm
 from forlion.io.documents import validate
 from forlion.io.problems.region import FactorSchema, build_factor
 from forlion.io.tables.observations import read_observations
-from forlion.io.tables.pilot.request import Request
+from forlion.io.tables.pilot.request import ResponseColumns
 from forlion.model.problem import Problem
 
 
@@ -30,7 +30,9 @@ def fit(
     counts, `frequency` the number of units that a row stands for, `event` the label that counts
     as the event, and `ignore` columns that are none of these.
     """
-    request = Request(_listed(response), str(trials), frequency, str(event), _listed(ignore))
+    request = ResponseColumns(
+        _listed(response), str(trials), frequency, str(event), _listed(ignore)
+    )
     observations = read_observations(data, problem, request)
     try:
         return estimate.fit(problem, observations)

@@ -13,14 +13,14 @@ from forlion.model.problem import Problem
 from forlion.model.region.factors import Level
 from forlion.objective.design import Design
 from forlion.objective.dual import Dual
-from forlion.objective.estimands import UNSEEN_BY_ROUNDING
+from forlion.objective.estimands import NULL_SPACE_ROUNDING
 from forlion.objective.objective import ESTIMABLE, Objective
 from forlion.objective.spanning import parameters, spanning_settings
-from forlion.sensitivity.cells import method_of, peaks_of, tolls_of
+from forlion.sensitivity.cells import method_of, multiplier_terms_of, peaks_of
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.scan import Method
 
-_YARDSTICK_SLACK = 1e-5  # the most by which a scenario's own optimum may have been missed
+_LOCAL_OPTIMUM_SLACK = 1e-5  # the most by which a scenario's own optimum may have been missed
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Verdict(NamedTuple):
         scale = self.certificate.limit / problem.p * math.exp(sensitivity.tangent - self.log_value)
         d = sensitivity(problem.model.roots(x))
         if problem.quotas:  # less the price of a run, so that the limit is the same in each cell
-            d = d - tolls_of(problem, sensitivity)[problem.quotas.cell_of(x)]
+            d = d - multiplier_terms_of(problem, sensitivity)[problem.quotas.cell_of(x)]
         return scale * d
 
 
@@ -79,7 +79,7 @@ def sensitivity_of(problem: Problem, roots: Array, weights: Array) -> Sensitivit
 
 def needs_dual(problem: Problem, design: Design) -> bool:
     """Whether the criterion has no gradient at this design, so that a solver must supply one."""
-    if problem.is_worst_case or (objective := Objective.of(problem)).kinked:
+    if problem.is_worst_case or (objective := Objective.of(problem)).nonsmooth:
         return True
     return objective.is_singular(design.settings, design.allocation)
 
@@ -131,8 +131,12 @@ def judge(
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
     peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
-    shortfall = sensitivity.tangent - value + _YARDSTICK_SLACK * objective.goal.yardsticks.any()
-    ratio = max(peaks.ceiling / problem.p * math.exp(min(shortfall, 700)), 1.0)
+    shortfall = (
+        sensitivity.tangent
+        - value
+        + _LOCAL_OPTIMUM_SLACK * objective.estimands.optimal_values.any()
+    )
+    ratio = max(float(peaks.ceiling) / problem.p * math.exp(min(shortfall, 700)), 1.0)
     setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
     method = (
         method_of(dual.objective.problem) if dual.exhaustive and not problem.undecided else "search"
@@ -151,14 +155,14 @@ def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
     objective, roots = Objective.of(problem), problem.model.roots(design.settings)
     failure = f"cannot be estimated from its {len(design)} settings; add settings"
     if objective.may_be_singular:
-        unseen = objective.exact_view(roots, design.allocation)[1].max(axis=0)
+        non_estimable = objective.exact_view(roots, design.allocation)[1].max(axis=0)
         names = np.array(problem.targets.names if problem.targets else ["the predicted mean"])
-        missed = unseen if problem.targets else unseen.max(keepdims=True)
+        missed = non_estimable if problem.targets else non_estimable.max(keepdims=True)
         if missed.max() > ESTIMABLE:
             raise InputError(
                 f"the design's efficiency is 0: {listing(names[missed > ESTIMABLE])} {failure}"
             )
-        close = names[missed > UNSEEN_BY_ROUNDING]
+        close = names[missed > NULL_SPACE_ROUNDING]
         note = (
             f"This singular design estimates {listing(close)} only if its settings are taken as "
             f"rounded: a share of {missed.max():.1g} lies outside what it sees."

@@ -12,7 +12,7 @@ from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.problem import Problem
 from forlion.model.region.region import describe
 from forlion.objective.design import Design
-from forlion.objective.estimands import make_goal
+from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
 from forlion.objective.spanning import widest_settings
 
@@ -66,7 +66,7 @@ def _require_estimable_at_the_draws(objective: Objective, design: Design) -> Non
         if problem.targets and not problem.targets.linear:
             defined = problem.targets.defined(vectors := local.parametric.vectors).all(axis=1)
             local = local.with_prior(Prior(vectors[defined] if defined.any() else vectors))
-        own = Objective(local, make_goal(local, reference=widest_settings(local)))
+        own = Objective(local, make_estimands(local, reference=widest_settings(local)))
         values = own.scenario_values(local.model.roots(design.settings), design.allocation)
         if np.isfinite(values).mean() >= 0.5:
             return
@@ -84,15 +84,18 @@ def _require_no_cusp(objective: Objective, design: Design) -> None:
     assert problem.prior is not None
     if (box := problem.prior.distribution) is None:
         return
-    goal, values = objective.goal, objective.scenario_values(problem.model.roots(x), weights)
+    estimands, values = (
+        objective.estimands,
+        objective.scenario_values(problem.model.roots(x), weights),
+    )
     worst = int(values.argmin())
     unit = box.unit_of(problem.parametric.vectors[worst, None])
     steps = _BESIDE * np.eye(unit.shape[1])
     beside = problem.at_scenarios(box.at(np.clip(unit + np.r_[steps, -steps], 0, 1)))
-    points = None if goal.points is None else goal.points[worst]
-    own = make_goal(beside, points, goal.reference.settings if goal.reference else x)
+    points = None if estimands.points is None else estimands.points[worst]
+    own = make_estimands(beside, points, estimands.reference.settings if estimands.reference else x)
     near = Objective(beside, own).scenario_values(beside.model.roots(x), weights)
-    if (near.max() - values[worst] - goal.yardsticks[worst]) * problem.p > _CUSP:
+    if (near.max() - values[worst] - estimands.optimal_values[worst]) * problem.p > _CUSP:
         where = dict(zip(problem.model.parameter_names, problem.parametric.vectors[worst].tolist()))
         raise InputError(
             f"the design is singular where the prior has {describe(where)}, so its efficiency is "

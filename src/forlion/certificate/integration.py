@@ -18,7 +18,7 @@ from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.priors.support import holds
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.objective.estimands import make_goal
+from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
 from forlion.objective.predicted import mean_derivatives, prediction_of, region_nodes
 from forlion.objective.worst_prediction import WorstPrediction
@@ -36,7 +36,7 @@ _MOST_SETTINGS, _MOST_EVALUATIONS = 2**22, 2**26  # of a mean over the region
 _WORTH_SOLVING_AGAIN = 3  # a finer rule that still disagrees must cut the error by this factor
 
 
-class Estimate(NamedTuple):
+class IndependentValue(NamedTuple):
     """A design's log value by an independent rule, and the error of the search's rule."""
 
     log_value: float
@@ -87,7 +87,7 @@ def refined(
     if problem.prior_points:  # the user's choice stands, unless a proof needs the rules to agree
         aim = math.inf if aim >= AGREEMENT else AGREEMENT
     if aim < means.over_prior < math.inf and (
-        rule := _finer_prior(objective, design, Estimate(own, means.over_prior), aim)
+        rule := _finer_prior(objective, design, IndependentValue(own, means.over_prior), aim)
     ):
         finer = finer.with_prior(rule)
     return None if finer is problem else finer
@@ -97,35 +97,39 @@ def _has_distribution(problem: Problem) -> bool:
     return bool(problem.prior and problem.prior.distribution and not problem.is_worst_case)
 
 
-def _over_prior(like: Objective, design: Design, rule: Prior | None, own: float) -> Estimate:
+def _over_prior(
+    like: Objective, design: Design, rule: Prior | None, own: float
+) -> IndependentValue:
     """`own` is the design's log value by the `rule`."""
     problem = like.problem
     if not _has_distribution(problem):
-        return Estimate(own)
+        return IndependentValue(own)
     assert rule is not None and rule.distribution is not None
-    times = _INDEPENDENT[like.goal.criterion.subject]
+    times = _INDEPENDENT[like.estimands.criterion.subject]
     times = min(times, 4) if problem.robust == "ew" else times  # its rule is large to begin with
     size = max(min(len(rule.vectors) * times, _MOST_INDEPENDENT), len(rule.vectors))
     try:
         if rule.order:
             higher = rule.distribution.gauss([n + 2 * max(n // 4, 1) for n in rule.order])
             value = _log_value(like, higher, design)
-            return Estimate(value, abs(value - own))
+            return IndependentValue(value, abs(value - own))
         fresh = rule.distribution.sobol(size, first_block=2 * BLOCKS)
         if problem.robust == "ew":
             value, fresh = _log_value(like, fresh, design), rule
         blocks = np.array_split(np.arange(len(fresh.vectors)), BLOCKS)
         logs = [_log_value(like, fresh.only(block), design) for block in blocks]
     except SingularError:
-        return Estimate(own, math.inf)
+        return IndependentValue(own, math.inf)
     if problem.robust != "ew":
         value = _joined(like, np.array(logs), np.full(BLOCKS, 1 / BLOCKS))
     # The blocks' spread keeps a chance agreement from passing for a small error.
     spread = float(np.std(logs, ddof=1)) / math.sqrt(BLOCKS)
-    return Estimate(value, max(abs(value - own), spread), spread)
+    return IndependentValue(value, max(abs(value - own), spread), spread)
 
 
-def _finer_prior(like: Objective, design: Design, now: Estimate, aim: float) -> Prior | None:
+def _finer_prior(
+    like: Objective, design: Design, now: IndependentValue, aim: float
+) -> Prior | None:
     rule, best, own = like.problem.prior, None, now.log_value
     first = least = now.error
     assert rule is not None
@@ -148,7 +152,7 @@ def _finer_priors(
     A product rule doubles only the order that matters most (Gerstner and Griebel 2003), since a
     prior is often wide in one parameter alone.
     """
-    distribution, subject = rule.distribution, like.goal.criterion.subject
+    distribution, subject = rule.distribution, like.estimands.criterion.subject
     assert distribution is not None
     most = _MOST_EW_VECTORS if like.problem.robust == "ew" else _MOST_SCENARIOS[subject]
     size = 2 ** round(math.log2(len(rule.vectors)))  # some vectors may have been left out
@@ -168,7 +172,7 @@ def _finer_priors(
 
 def _log_value(like: Objective, rule: Prior, design: Design) -> float:
     """The design's log value if `rule` stands for the prior. Raises `SingularError`."""
-    problem, x, goal = like.problem, design.settings, like.goal
+    problem, x, estimands = like.problem, design.settings, like.estimands
     pooled = problem.robust == "ew"  # into one F, whose targets are taken at the nominal values
     blocks = np.array_split(np.arange(len(rule.vectors)), len(rule.vectors) // _BLOCK + 1)
     models = (ScenarioModel(problem.parametric, rule.only(block)) for block in blocks)
@@ -177,8 +181,8 @@ def _log_value(like: Objective, rule: Prior, design: Design) -> float:
     values = []
     for block in np.array_split(np.arange(len(rule.vectors)), 1 if pooled else len(blocks)):
         part = problem.with_prior(rule.only(block))
-        reference = goal.reference.settings if goal.reference else x
-        objective = Objective(part, make_goal(part, reference=reference))
+        reference = estimands.reference.settings if estimands.reference else x
+        objective = Objective(part, make_estimands(part, reference=reference))
         objective = WorstPrediction().widened(objective, x, design.allocation)
         values.append(objective.scenario_values(part.model.roots(x), design.allocation))
     if (log_value := _joined(like, np.concatenate(values), rule.weights)) == -math.inf:
@@ -187,18 +191,24 @@ def _log_value(like: Objective, rule: Prior, design: Design) -> float:
 
 
 def _joined(like: Objective, values: np.ndarray, shares: np.ndarray) -> float:
-    return replace(like, goal=replace(like.goal, shares=shares)).join(values)
+    return replace(like, estimands=replace(like.estimands, shares=shares)).join(values)
 
 
-def _over_region(like: Objective, design: Design, own: float, level: int | None = None) -> Estimate:
+def _over_region(
+    like: Objective, design: Design, own: float, level: int | None = None
+) -> IndependentValue:
     """For criterion I. `own` is the design's log value by the rule at this `level`."""
-    if like.goal.criterion.subject != "mean prediction":
-        return Estimate(own)
+    if like.estimands.criterion.subject != "mean prediction":
+        return IndependentValue(own)
     level = like.problem.refinements if level is None else level
     derivatives = mean_derivatives(replace(like.problem, refinements=level + 1))
-    finer = replace(like, goal=replace(like.goal, derivatives=derivatives))
+    finer = replace(like, estimands=replace(like.estimands, derivatives=derivatives))
     value = finer.log_value(design.settings, design.allocation)
-    return Estimate(value, abs(value - own)) if value > -math.inf else Estimate(own, math.inf)
+    return (
+        IndependentValue(value, abs(value - own))
+        if value > -math.inf
+        else IndependentValue(own, math.inf)
+    )
 
 
 def _finer_level(like: Objective, design: Design, own: float, aim: float) -> int | None:

@@ -1,15 +1,20 @@
 """A-optimality: the least sum of variances, Phi = 1 / trace C. With targets it is c or L."""
 
-from forlion.criteria.base import Appraisal, Subject, View, soft_greatest, spectrum
+from forlion.criteria.base import Derivatives, Subject, View, soft_greatest, spectrum
 
 name = "A"
 meaning = "sum of the variances"
 subject: Subject = "targets"
-kinked = False
+nonsmooth = False
 degree = -1
 
 
-def appraise(view: View) -> Appraisal:
+def evaluate(view: View) -> Derivatives:
     logs, axes = spectrum(view)
-    log_trace, emphasis = soft_greatest(logs, 1.0)
-    return Appraisal.smooth(-log_trace, axes, emphasis, emphasis[:, :, None] + emphasis[:, None])
+    log_trace, gradient_eigenvalues = soft_greatest(logs, 1.0)
+    return Derivatives.smooth(
+        -log_trace,
+        axes,
+        gradient_eigenvalues,
+        gradient_eigenvalues[:, :, None] + gradient_eigenvalues[:, None],
+    )

@@ -30,7 +30,7 @@ class View(NamedTuple):
         return turned if self.derivatives is None else turned @ self.derivatives
 
 
-class Appraisal(NamedTuple):
+class Derivatives(NamedTuple):
     """log Phi at F, and its derivatives by G = V' F_new V around G = I, where V = W axes.
 
     The gradient is diag(emphasis). With g = trace(gradient G), minus the Hessian of Phi / Phi(F)
@@ -39,7 +39,7 @@ class Appraisal(NamedTuple):
 
     log_value: Array  # (S,), with any kink rounded off
     axes: Array | None  # (S, p, p), orthogonal; None where every axis counts the same
-    emphasis: Array  # (S, p), each row summing to 1
+    gradient_eigenvalues: Array  # (S, p), each row summing to 1
     curvature: Array  # (S, p, p), with a diagonal in proportion to the emphasis
     exact: Array  # (S,): log Phi itself
     tangent: Array  # (S,): no information has a log Phi above this plus log g
@@ -47,20 +47,20 @@ class Appraisal(NamedTuple):
 
     @classmethod
     def smooth(
-        cls, log_value: Array, axes: Array | None, emphasis: Array, curvature: Array
-    ) -> "Appraisal":
-        return cls(log_value, axes, emphasis, curvature, log_value, log_value)
+        cls, log_value: Array, axes: Array | None, gradient_eigenvalues: Array, curvature: Array
+    ) -> "Derivatives":
+        return cls(log_value, axes, gradient_eigenvalues, curvature, log_value, log_value)
 
 
 class Criterion(Protocol):
     name: str
     meaning: str  # of `value`
     subject: Subject  # what K is made of
-    kinked: bool  # Phi is the least of several functions, and lacks a gradient where they tie
+    nonsmooth: bool  # Phi is the least of several functions, and lacks a gradient where they tie
     # The reported value is Phi^degree, or k log Phi for degree 0. A prior averages that value.
     degree: int
 
-    def appraise(self, view: View) -> Appraisal: ...
+    def evaluate(self, view: View) -> Derivatives: ...
 
 
 def spectrum(view: View) -> tuple[Array, Array]:

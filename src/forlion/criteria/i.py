@@ -10,7 +10,7 @@ from forlion.criteria.base import Subject
 name = "I"
 meaning = "mean variance of the predicted mean"
 subject: Subject = "mean prediction"
-kinked = False
+nonsmooth = False
 degree = -1
 
-appraise = a.appraise
+evaluate = a.evaluate

@@ -51,7 +51,7 @@ def summary(result: Result) -> str:
         lines = [f"With {size}, this design's {kind}-efficiency is {basis}."]
     else:
         cap = result.max_replicates
-        alone = result.verdict is None or result.verdict.dual.adversary is None
+        alone = result.verdict is None or result.verdict.dual.worst_case is None
         lines = [
             f"With {size}, this design is {percent(result.efficiency)} {kind}-efficient against "
             f"the approximate optimum{f' with at most {cap} at a setting' if cap else ''}.",

@@ -9,13 +9,13 @@ import numpy as np
 from forlion.algorithms.harness.runner import Monitor, Run
 from forlion.errors import InputError, listing
 from forlion.exact.exchange.limits import MAX_RUNS, Limits
-from forlion.exact.exchange.objective import Plan
+from forlion.exact.exchange.objective import ExactPlan
 from forlion.exact.kinds.budget import Relaxation, require_affordable, within_budget
 from forlion.exact.kinds.few_settings import FewSettings
-from forlion.exact.kinds.groups import GroupedSheets
+from forlion.exact.kinds.groups import GroupedExchangeSearch
 from forlion.exact.kinds.replicates import Capped, capped_optimum
 from forlion.exact.request import MAX_SETTINGS, Request
-from forlion.exact.search import RunSheets
+from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.rounding import apportion
 from forlion.exact.starts.smallest import fewest_settings, least_conceivable
 from forlion.model.interface import Array
@@ -39,7 +39,7 @@ def sheet_of(
     (runs, most, cap), guides, optimum = request, [guide], best.design
     if not runs:
         return FewSettings(problem, optimum, rng, monitor).best(most or len(optimum)), None
-    sheet = Sheet(problem, best, request, runs, runs * optimum.allocation, rng, monitor)
+    sheet = RunSheetBuilder(problem, best, request, runs, runs * optimum.allocation, rng, monitor)
     plain = not (problem.groups or cap or isinstance(problem.model, AugmentedModel))
     if plain and most and 2 * most < runs and most < len(optimum):
         with suppress(InputError):  # the search itself says why, in terms of runs
@@ -57,14 +57,14 @@ def sheet_within(
     monitor: Monitor,
 ) -> tuple[Design, float]:
     """Within the problem's budgets. Also the log value of all its information."""
-    sheet = Sheet(
+    sheet = RunSheetBuilder(
         relaxed.problem, relaxed.run, request, relaxed.size, relaxed.counts(), rng, monitor
     )
     plan = sheet.best(problem, [])
     return sheet.sheets.design(plan), plan.value
 
 
-class Sheet:
+class RunSheetBuilder:
     """The search for one request. `size` and `counts` are those of the optimum, `best`."""
 
     def __init__(
@@ -86,7 +86,9 @@ class Sheet:
             raise InputError(f"the budget buys more than {MAX_SETTINGS:,} settings; raise the cap")
         arguments = objective, optimum, lattice, size, runs, cap, rng, monitor
         groups = problem.groups
-        self.sheets = GroupedSheets(groups, *arguments) if groups else RunSheets(*arguments)
+        self.sheets = (
+            GroupedExchangeSearch(groups, *arguments) if groups else ExchangeSearch(*arguments)
+        )
         if best.status not in ("converged", "stalled"):  # a plan may well beat it
             self.sheets.ceiling = np.inf
         self._smallest: Array | None = None
@@ -98,7 +100,7 @@ class Sheet:
             self._smallest = fewest_settings(self.objective.problem, sheets.spread, sheets.rng)
         return self._smallest
 
-    def best(self, limited: Problem, guides: list[Design]) -> Plan:
+    def best(self, limited: Problem, guides: list[Design]) -> ExactPlan:
         """Within the quotas and budgets of `limited`. `guides` are approximate designs to round."""
         (runs, most, cap), objective = self.request, self.objective
         fewest = min(runs or MAX_RUNS, most or MAX_RUNS)
@@ -121,7 +123,9 @@ class Sheet:
             require_affordable(limited.budgets, len(self.smallest))
         raise self._none_found(limited, plan)
 
-    def _starts(self, limits: Limits, runs: int, guides: list[Design]) -> Iterator[Plan | None]:
+    def _starts(
+        self, limits: Limits, runs: int, guides: list[Design]
+    ) -> Iterator[ExactPlan | None]:
         for x, counts in self.sheets.openings(runs, guides):
             yield self.sheets.fitted(limits, x, counts)
         few = self._smallest
@@ -146,7 +150,7 @@ class Sheet:
         plan = self.sheets.search(free, self._starts(free, runs, [self.sheets.optimum]), _QUICK)
         return plan is not None and self.sheets.estimates(plan)
 
-    def _none_found(self, problem: Problem, plan: Plan | None) -> InputError:
+    def _none_found(self, problem: Problem, plan: ExactPlan | None) -> InputError:
         given = {
             "the quotas in whole runs": problem.quotas,
             "these groups": problem.groups,

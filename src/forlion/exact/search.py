@@ -19,9 +19,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.exact.exchange.limits import Limits
-from forlion.exact.exchange.objective import Plan, Summits
+from forlion.exact.exchange.objective import ExactPlan, LocalOptima
 from forlion.exact.exchange.walk import Walk
-from forlion.exact.neighbourhood import SAME, Landscape
+from forlion.exact.neighbourhood import SAME, ExchangeNeighbourhood
 from forlion.exact.starts.hadamard import two_level_design
 from forlion.exact.starts.rounding import apportion, within
 from forlion.model.interface import Array
@@ -66,16 +66,16 @@ class Tally:
             self.due -= 1
 
 
-class RunSheets(Landscape):
+class ExchangeSearch(ExchangeNeighbourhood):
     _gained = math.inf  # the most that step 3 has added to a plan
 
-    def fitted(self, limits: Limits, x: Array, counts: Array) -> Plan | None:
+    def fitted(self, limits: Limits, x: Array, counts: Array) -> ExactPlan | None:
         """A plan near this one that can be run, and that keeps to the limits."""
         x, found = self.lattice.snap(x[counts > 0])
         x[~found] = self.rng.choice(self.candidates, (~found).sum())
         counts, most = counts[counts > 0] * 1.0, limits.most_settings
         kept = within(limits.at_most(None), x, counts, self.candidates)
-        plan = kept and self.worth.plan(*kept)
+        plan = kept and self.exact_objective.plan(*kept)
         while plan and most and len(plan.x) > most and not self.monitor.expired:
             if (fewer := self.walk(limits.at_most(None), plan, plan.x).merged()) is None:
                 break
@@ -86,7 +86,7 @@ class RunSheets(Landscape):
             kept = within(
                 limits, plan.x[heaviest], counts * 1.0, np.vstack([plan.x, self.candidates])
             )
-            plan = kept and self.worth.plan(*kept)
+            plan = kept and self.exact_objective.plan(*kept)
         return plan
 
     def openings(self, runs: int, guides: Iterable[Design]) -> Iterator[tuple[Array, Array]]:
@@ -97,12 +97,14 @@ class RunSheets(Landscape):
             yield guide.settings, apportion(guide.allocation, runs)
 
     def search(
-        self, limits: Limits, starts: Iterable[Plan | None], work: float = WORK
-    ) -> Plan | None:
+        self, limits: Limits, starts: Iterable[ExactPlan | None], work: float = WORK
+    ) -> ExactPlan | None:
         """The best plan found; None if no start keeps to the limits."""
-        best, tally, self._summits = None, Tally(), Summits()
+        best, tally, self._local_optima = None, Tally(), LocalOptima()
         # Many runs, or a mean over many scenarios, smooth the lesser summits away.
-        smooth = not self._rugged or len(self.worth.objective.goal.shares) > _SCENARIOS
+        smooth = (
+            not self._rugged or len(self.exact_objective.objective.estimands.shares) > _SCENARIOS
+        )
         self.effort.allowed = self.effort.spent + min(work, WORK / 2 if smooth else WORK)
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is not None:
@@ -113,8 +115,8 @@ class RunSheets(Landscape):
                 walk = self.shaken(limits, best, tally.afresh)
             plan = self.improved(walk, best)
             while (best is None or plan.merit > best.merit) and self._widened(plan):
-                best = best and self.worth.plan(best.x, best.counts)
-                plan = self.worth.plan(plan.x, plan.counts)
+                best = best and self.exact_objective.plan(best.x, best.counts)
+                plan = self.exact_objective.plan(plan.x, plan.counts)
                 if not self.effort.exhausted:
                     plan = self.improved(self.walk(limits, plan), best)
             rise = math.inf if best is None else plan.value - best.value
@@ -130,7 +132,7 @@ class RunSheets(Landscape):
                 break
         return best and self._finished(limits, best)
 
-    def _rests(self, best: Plan, tally: Tally) -> bool:
+    def _rests(self, best: ExactPlan, tally: Tally) -> bool:
         """Step 5. Larger plans have more summits, and one near the ceiling has little to gain."""
         if self.effort.exhausted:
             return True
@@ -142,34 +144,37 @@ class RunSheets(Landscape):
         cheap = size and self.effort.spent < tally.risen + _CHEAP
         return (often and not cheap) or tally.idle >= 14 + size + more
 
-    def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Walk:
+    def shaken(self, limits: Limits, plan: ExactPlan, afresh: bool) -> Walk:
         walk, size = self.walk(limits, plan), len(plan.x)
         moves = min(2 * size, 400) if afresh else self.rng.integers(2, 4 + size // 4)
         walk.shake(int(moves), self.rng, whole=not self._few_runs or self.rng.random() < 0.3)
         return walk
 
-    def improved(self, walk: Walk, rival: Plan | None = None) -> Plan:
+    def improved(self, walk: Walk, rival: ExactPlan | None = None) -> ExactPlan:
         """Steps 2 and 3."""
         limits, size = walk.limits, int(np.count_nonzero(walk.counts))
-        kinked, enough = self.worth.objective.goal.criterion.kinked, self.ceiling - _CLOSE_ENOUGH
+        nonsmooth, enough = (
+            self.exact_objective.objective.estimands.criterion.nonsmooth,
+            self.ceiling - _CLOSE_ENOUGH,
+        )
         patience = min(6 * size + _SHORT // len(walk.x), 300) if self._rugged else min(size, 30)
         if not self._few_runs and size < len(self.optimum):
             patience = min(6 * size, 150)  # few settings are as rugged as few runs
-        if kinked or len(self.worth.objective.goal.shares) > 1:
+        if nonsmooth or len(self.exact_objective.objective.estimands.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
         if self._vast and self._few_runs:
-            return self.refined(limits, self.worth.plan(walk.x, walk.counts))
+            return self.refined(limits, self.exact_objective.plan(walk.x, walk.counts))
         if self._few_runs and self.effort.exhausted:
             patience = 0
         reached = walk.climb(patience, self.rng, enough, whole=not self._few_runs)
-        if known := self._summits.after(reached):
+        if known := self._local_optima.after(reached):
             return known
         if not self._few_runs and reached.counts.sum() < _FEW_EACH * size:
             walk.climb(patience * 4, self.rng, enough)
         plan = walk.climb(0, self.rng, enough)
         if self._complete and self.groups == 1:
-            return self._summits.note(plan, reached)
-        if known := self._summits.after(plan):
+            return self._local_optima.note(plan, reached)
+        if known := self._local_optima.after(plan):
             return known
         if rival and plan.value + self._gained < rival.value:
             return plan
@@ -177,9 +182,9 @@ class RunSheets(Landscape):
         if rival:  # the first start may have been unusually close
             gained = _HOPE * (refined.value - plan.value)
             self._gained = gained if self._gained == math.inf else max(0.9 * self._gained, gained)
-        return self._summits.note(refined, reached, plan)
+        return self._local_optima.note(refined, reached, plan)
 
-    def design(self, plan: Plan) -> Design:
+    def design(self, plan: ExactPlan) -> Design:
         return Design.exact(
             self.problem.region, plan.x, np.rint(plan.counts).astype(np.intp)
         ).tidy()

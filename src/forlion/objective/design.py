@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from forlion.objective.dual import Dual
 
-_CRUMB, _CRUMB_OF_THE_MEAN = 1e-3, 0.1
+_NEGLIGIBLE, _NEGLIGIBLE_OF_THE_MEAN = 1e-3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +82,17 @@ class Design:
         return Design(self.region, settings[first], allocation / allocation.sum(), dual=self.dual)
 
     @property
-    def crumbs(self) -> np.ndarray:
+    def negligible(self) -> np.ndarray:
         """Which allocations are too small for any experiment of a usual size."""
-        return self.allocation < min(_CRUMB, _CRUMB_OF_THE_MEAN / len(self))
+        return self.allocation < min(_NEGLIGIBLE, _NEGLIGIBLE_OF_THE_MEAN / len(self))
+
+    crumbs = negligible  # its name in release 0.2.0
 
     @property
     def is_smooth(self) -> bool:
         """Whether the solver found the criterion to have a gradient here."""
         objective = self.dual and self.dual.objective
-        return not (objective and (objective.kinked or len(self) < objective.problem.p))
+        return not (objective and (objective.nonsmooth or len(self) < objective.problem.p))
 
     @property
     def points(self) -> list[dict[str, Level]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.objective.objective import Objective
-from forlion.objective.worst_case import Adversary
+from forlion.objective.worst_case import WorstCaseSearch
 from forlion.sensitivity.function import Sensitivity
 
 
@@ -18,19 +18,19 @@ class Dual(NamedTuple):
     objective: Objective
     settings: Array
     weights: Array
-    adversary: Adversary | None = None
+    worst_case: WorstCaseSearch | None = None
 
     def serves(self, problem: Problem) -> bool:
-        return (self.adversary or self.objective).problem is problem
+        return (self.worst_case or self.objective).problem is problem
 
     @property
     def exhaustive(self) -> bool:
-        return self.adversary is None or self.adversary.independent.exhaustive
+        return self.worst_case is None or self.worst_case.independent.exhaustive
 
     @property
-    def hurried(self) -> bool:
+    def timed_out(self) -> bool:
         """Whether a time limit cut a search for the worst case short."""
-        return self.adversary is not None and self.adversary.independent.hurried
+        return self.worst_case is not None and self.worst_case.independent.timed_out
 
     def sensitivity(self) -> Sensitivity:
         roots = self.objective.problem.model.roots(self.settings)
@@ -39,11 +39,11 @@ class Dual(NamedTuple):
     def widened(self, x: Array, weights: Array) -> Objective:
         """The objective itself, with the worst case of another design in view."""
         objective = self.objective.smoothed(self.objective.sharpness, 0.0)
-        if self.adversary is None:
+        if self.worst_case is None:
             return objective
         # Criterion G's worst setting moves with the worst parameters, so go on until both rest.
         for _ in range(
-            1 + 3 * (objective.goal.points is not None and objective.problem.is_worst_case)
+            1 + 3 * (objective.estimands.points is not None and objective.problem.is_worst_case)
         ):
-            objective = self.adversary.independent.widened(objective, x, weights)
+            objective = self.worst_case.independent.widened(objective, x, weights)
         return objective

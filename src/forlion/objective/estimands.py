@@ -17,7 +17,7 @@ from forlion.objective import predicted
 from forlion.objective.spanning import spanning_settings, widest_settings
 from forlion.tolerances import TINY
 
-UNSEEN_BY_ROUNDING = 1e-7  # the share of a target's derivative that may lie out of sight
+NULL_SPACE_ROUNDING = 1e-7  # the share of a target's derivative that may lie out of sight
 
 
 class Reference(NamedTuple):
@@ -28,36 +28,36 @@ class Reference(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class Estimands:
     criterion: Criterion
     size: int  # the number of targets, or of parameters
     shares: Array  # (S,): of the scenarios
-    yardsticks: Array  # (S,): for maximin, the log value of each scenario's own optimum; else 0
+    optimal_values: Array  # (S,): for maximin, the log value of each scenario's own optimum; else 0
     derivatives: Array | None = None  # K of shape (S, p, k); None stands for the identity
     reference: Reference | None = None  # wherever K is given
     points: Array | None = None  # for G: the settings (S, J, factors) that K belongs to
     width: int = 1  # the columns of K for each of them
 
-    def unseen(self, basis: Array, blind: np.ndarray) -> Array:
-        """The share (S, k) of each column of K that lies along the `blind` columns of a basis."""
+    def non_estimable(self, basis: Array, null_space: np.ndarray) -> Array:
+        """The share (S, k) of each column of K in the `null_space` columns of a basis."""
         assert self.derivatives is not None
         parts = basis.swapaxes(1, 2) @ self.derivatives
         parts /= np.abs(parts).max(axis=(1, 2), keepdims=True) + TINY
         whole = np.linalg.norm(parts, axis=1)
         if self.criterion.subject != "targets":  # a column of a prediction is nothing by itself
             whole = whole.max(axis=1, keepdims=True)
-        return np.linalg.norm(parts * blind[:, :, None], axis=1) / (whole + TINY)
+        return np.linalg.norm(parts * null_space[:, :, None], axis=1) / (whole + TINY)
 
 
-def goal_of(problem: Problem) -> Goal:
-    return problem.cache.get(problem, "goal", lambda: make_goal(problem))
+def estimands_of(problem: Problem) -> Estimands:
+    return problem.cache.get(problem, "goal", lambda: make_estimands(problem))
 
 
-def make_goal(
+def make_estimands(
     problem: Problem,
     points: Array | None = None,
     reference: Array | None = None,
-) -> Goal:
+) -> Estimands:
     """With the settings of a `reference` given, the region is not searched, nor anything checked.
 
     `points` are criterion G's.
@@ -76,14 +76,16 @@ def make_goal(
     elif problem.targets:
         derivatives = problem.targets.derivatives(_vectors(problem))
     else:
-        return Goal(criterion, size, shares, zero)
+        return Estimands(criterion, size, shares, zero)
     x = widest_settings(problem) if reference is None else reference
     stack = stacked(problem.model.roots(x), np.full(len(x), 1 / len(x)), scenarios)
     root, basis, lacking = filled(stack)
-    goal = Goal(criterion, size, shares, zero, derivatives, Reference(x, root), points, width)
+    estimands = Estimands(
+        criterion, size, shares, zero, derivatives, Reference(x, root), points, width
+    )
     if reference is None:
-        _require_estimable(problem, goal, goal.unseen(basis, lacking).max(axis=0))
-    return goal
+        _require_estimable(problem, estimands, estimands.non_estimable(basis, lacking).max(axis=0))
+    return estimands
 
 
 def _vectors(problem: Problem) -> Array:
@@ -94,21 +96,25 @@ def _vectors(problem: Problem) -> Array:
     return model.vectors if hasattr(model, "table") else model.theta[None]
 
 
-def _require_estimable(problem: Problem, goal: Goal, unseen: Array) -> None:
-    assert goal.derivatives is not None
-    if goal.criterion.subject != "targets" or not problem.targets:
-        if unseen.max() > UNSEEN_BY_ROUNDING:
+def _require_estimable(problem: Problem, estimands: Estimands, non_estimable: Array) -> None:
+    assert estimands.derivatives is not None
+    if estimands.criterion.subject != "targets" or not problem.targets:
+        if non_estimable.max() > NULL_SPACE_ROUNDING:
             spanning_settings(problem)  # names the parameters
         return
     if names := [
-        name for name, part in zip(problem.targets.names, unseen) if part > UNSEEN_BY_ROUNDING
+        name
+        for name, part in zip(problem.targets.names, non_estimable)
+        if part > NULL_SPACE_ROUNDING
     ]:
         raise InputError(
             f"targets: {listing(names)} cannot be estimated by any design in this region; "
             "add levels or widen a range, or check the model and its parameter values"
         )
-    columns = goal.derivatives.swapaxes(0, 1).reshape(1, -1, goal.size)[:, :: len(goal.shares)]
-    if goal.criterion.degree == 0 and is_singular(columns):
+    columns = estimands.derivatives.swapaxes(0, 1).reshape(1, -1, estimands.size)[
+        :, :: len(estimands.shares)
+    ]
+    if estimands.criterion.degree == 0 and is_singular(columns):
         raise InputError(
             f"targets: {listing(problem.targets.names)} are functions of one another, so their "
             "determinant is 0 for every design; remove one, or use criterion A"

@@ -10,72 +10,85 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forlion.criteria.base import Appraisal, View, soft_greatest
+from forlion.criteria.base import Derivatives, View, soft_greatest
 from forlion.criteria.information import factorise_each, factorise_graded, filled, stacked
 from forlion.errors import SingularError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.objective.estimands import Goal, goal_of
+from forlion.objective.estimands import Estimands, estimands_of
 from forlion.sensitivity.function import Sensitivity
 
 # The share of a target's derivative that may lie outside what a singular design sees. It lets a
 # design pass whose settings were rounded to four digits.
 ESTIMABLE = 1e-3
-_UNSEEN = 1e-8  # a direction with a smaller share of the reference's root is not seen at all
+_NULL_SPACE = 1e-8  # a direction with a smaller share of the reference's root is not seen at all
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
     problem: Problem
-    goal: Goal
+    estimands: Estimands
     sharpness: float = 1.0
     ridge: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
-        return cls(problem, goal_of(problem))
+        return cls(problem, estimands_of(problem))
 
     @property
-    def kinked(self) -> bool:
-        return self.goal.criterion.kinked or self.problem.is_worst_case
+    def nonsmooth(self) -> bool:
+        return self.estimands.criterion.nonsmooth or self.problem.is_worst_case
 
     @property
     def may_be_singular(self) -> bool:
-        return self.goal.reference is not None
+        return self.estimands.reference is not None
 
     @property
     def exponent(self) -> float:
         """The scenarios' Phi are joined by a power mean with minus this exponent."""
-        return self.sharpness if self.problem.is_worst_case else -self.goal.criterion.degree
+        return self.sharpness if self.problem.is_worst_case else -self.estimands.criterion.degree
 
     def smoothed(self, sharpness: float, ridge: float) -> "Objective":
         return replace(
-            self, sharpness=sharpness if self.kinked else 1.0, ridge=ridge * self.may_be_singular
+            self, sharpness=sharpness if self.nonsmooth else 1.0, ridge=ridge * self.may_be_singular
         )
 
     def view(self, roots: Array, weights: Array) -> tuple[View, float]:
         """The design with the ridge, and the noise of its factorisation."""
-        goal = self.goal
-        stack = stacked(roots, weights, len(goal.shares))
-        if self.ridge and goal.reference:
-            stack = np.concatenate([stack, math.sqrt(self.ridge) * goal.reference.root], axis=1)
+        estimands = self.estimands
+        stack = stacked(roots, weights, len(estimands.shares))
+        if self.ridge and estimands.reference:
+            stack = np.concatenate(
+                [stack, math.sqrt(self.ridge) * estimands.reference.root], axis=1
+            )
         log_det, whitener, noise = factorise_each(stack)
-        return View(log_det, whitener, goal.derivatives, goal.width, self.sharpness), noise
+        return View(
+            log_det, whitener, estimands.derivatives, estimands.width, self.sharpness
+        ), noise
 
     def sensitivity(self, roots: Array, weights: Array) -> Sensitivity:
         """Raises `SingularError`."""
         view, noise = self.view(roots, weights)
         if -math.inf in view.log_det.tolist():
             raise SingularError("the information matrix is singular")
-        appraisal, p = self.goal.criterion.appraise(view), roots.shape[2]
-        whitener = view.whitener if appraisal.axes is None else view.whitener @ appraisal.axes
-        soft, exact, tangent, shares = self._joined(appraisal)
+        criterion_derivatives, p = self.estimands.criterion.evaluate(view), roots.shape[2]
+        whitener = (
+            view.whitener
+            if criterion_derivatives.axes is None
+            else view.whitener @ criterion_derivatives.axes
+        )
+        soft, exact, tangent, shares = self._joined(criterion_derivatives)
         scaled = whitener
-        if appraisal.axes is not None or len(shares) > 1:
-            scaled = whitener * np.sqrt((p * shares)[:, None] * appraisal.emphasis)[:, None]
+        if criterion_derivatives.axes is not None or len(shares) > 1:
+            scaled = (
+                whitener
+                * np.sqrt((p * shares)[:, None] * criterion_derivatives.gradient_eigenvalues)[
+                    :, None
+                ]
+            )
         ridge = None
-        if self.ridge and self.goal.reference:
-            root = math.sqrt(self.ridge) * self.goal.reference.root
+        if self.ridge and self.estimands.reference:
+            root = math.sqrt(self.ridge) * self.estimands.reference.root
             # The design's own mean of d falls short of p by the ridge's part.
             own = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
             ridge, scaled, tangent = root @ whitener, scaled / own**0.5, tangent + math.log(own)
@@ -86,7 +99,7 @@ class Objective:
             tangent,
             noise,
             whitener,
-            appraisal,
+            criterion_derivatives,
             shares,
             self.exponent,
             view.log_det,
@@ -95,37 +108,50 @@ class Objective:
 
     def log_values(self, roots: Array, weights: Array) -> Array:
         """The smooth log value of each of many designs: roots (B, n, S r, p), weights (B, n)."""
-        goal, (many, n, _, p), scenarios = self.goal, roots.shape, len(self.goal.shares)
+        estimands, (many, n, _, p), scenarios = (
+            self.estimands,
+            roots.shape,
+            len(self.estimands.shares),
+        )
         if not many:
             return np.zeros(0)
         stack = (roots * np.sqrt(weights)[:, :, None, None]).reshape(many, n, scenarios, -1, p)
         stack = stack.swapaxes(1, 2).reshape(many * scenarios, -1, p)
-        if self.ridge and goal.reference:
-            ridge = np.tile(math.sqrt(self.ridge) * goal.reference.root, (many, 1, 1))
+        if self.ridge and estimands.reference:
+            ridge = np.tile(math.sqrt(self.ridge) * estimands.reference.root, (many, 1, 1))
             stack = np.concatenate([stack, ridge], axis=1)
         log_det, whitener, _ = factorise_each(stack, scenarios > 1)
-        each = None if goal.derivatives is None else np.tile(goal.derivatives, (many, 1, 1))
-        view = View(log_det, whitener, each, goal.width, self.sharpness)
-        values = goal.criterion.appraise(view).log_value.reshape(many, -1) - goal.yardsticks
+        each = (
+            None if estimands.derivatives is None else np.tile(estimands.derivatives, (many, 1, 1))
+        )
+        view = View(log_det, whitener, each, estimands.width, self.sharpness)
+        values = (
+            estimands.criterion.evaluate(view).log_value.reshape(many, -1)
+            - estimands.optimal_values
+        )
         regular = np.isfinite(log_det).reshape(many, -1).all(axis=1)
         values[~regular], power = 0.0, -self.exponent
         if power:
-            values = soft_greatest(power * values + np.log(goal.shares), 1.0)[0] / power
-        return np.where(regular, values if power else values @ goal.shares, -np.inf)
+            values = soft_greatest(power * values + np.log(estimands.shares), 1.0)[0] / power
+        return np.where(regular, values if power else values @ estimands.shares, -np.inf)
 
-    def _joined(self, appraisal: Appraisal) -> tuple[float, float, float, Array]:
+    def _joined(self, criterion_derivatives: Derivatives) -> tuple[float, float, float, Array]:
         """Over the scenarios: the smooth, exact and tangent log values, and their shares."""
-        prior, exponent = self.goal.shares, self.exponent
-        parts = appraisal.log_value, appraisal.exact, appraisal.tangent
+        prior, exponent = self.estimands.shares, self.exponent
+        parts = (
+            criterion_derivatives.log_value,
+            criterion_derivatives.exact,
+            criterion_derivatives.tangent,
+        )
         if len(prior) == 1:
-            offset = self.goal.yardsticks.item()
+            offset = self.estimands.optimal_values.item()
             return (
                 parts[0].item() - offset,
                 parts[1].item() - offset,
                 parts[2].item() - offset,
                 prior,
             )
-        soft, exact, tangent = (part - self.goal.yardsticks for part in parts)
+        soft, exact, tangent = (part - self.estimands.optimal_values for part in parts)
         if exponent == 0:
             return prior @ soft, prior @ exact, prior @ tangent, prior
         total, shares = _log_mean(soft, prior, -exponent)
@@ -141,26 +167,28 @@ class Objective:
         if self.problem.is_worst_case or len(values) == 1 or values.min() == -math.inf:
             return float(values.min())
         if self.exponent == 0:
-            return float(self.goal.shares @ values)
-        return _log_mean(values, self.goal.shares, -self.exponent)[0]
+            return float(self.estimands.shares @ values)
+        return _log_mean(values, self.estimands.shares, -self.exponent)[0]
 
     def exact_view(self, roots: Array, weights: Array) -> tuple[View, Array]:
         """With a generalised inverse of F. Also the share of each target that it cannot see."""
-        goal = self.goal
-        assert goal.reference is not None and goal.derivatives is not None
-        stack = stacked(roots, weights, len(goal.shares))
-        basis = filled(np.concatenate([stack, goal.reference.root], axis=1))[1]
+        estimands = self.estimands
+        assert estimands.reference is not None and estimands.derivatives is not None
+        stack = stacked(roots, weights, len(estimands.shares))
+        basis = filled(np.concatenate([stack, estimands.reference.root], axis=1))[1]
         padded = np.concatenate([stack @ basis, np.zeros_like(basis)], axis=1)
         _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
-        seen, basis = sizes > _UNSEEN, basis @ axes.swapaxes(1, 2)
-        whitener = basis * (seen / np.maximum(sizes, _UNSEEN))[:, None]
+        seen, basis = sizes > _NULL_SPACE, basis @ axes.swapaxes(1, 2)
+        whitener = basis * (seen / np.maximum(sizes, _NULL_SPACE))[:, None]
         if len(stack) > 1 and len(faint := np.flatnonzero(~seen.all(axis=1))):
             # At a prior's far vectors, a regular design may see far less than the reference does.
             log_det, own = factorise_graded(stack[faint])
             regular = np.isfinite(log_det)
             whitener[faint[regular]], seen[faint[regular]] = own[regular], True
-        view = View(np.zeros(len(stack)), whitener, goal.derivatives, goal.width, self.sharpness)
-        return view, goal.unseen(basis, ~seen)
+        view = View(
+            np.zeros(len(stack)), whitener, estimands.derivatives, estimands.width, self.sharpness
+        )
+        return view, estimands.non_estimable(basis, ~seen)
 
     def is_singular(self, x: Array, weights: Array) -> bool:
         """Whether a design for targets leaves some direction unseen."""
@@ -172,8 +200,8 @@ class Objective:
     def scenario_values(self, roots: Array, weights: Array) -> Array:
         """Each scenario's log value; -inf where the design cannot estimate what is asked."""
         if self.may_be_singular and not self.ridge:
-            view, unseen = self.exact_view(roots, weights)
-            estimable = unseen.max(axis=1) <= ESTIMABLE
+            view, non_estimable = self.exact_view(roots, weights)
+            estimable = non_estimable.max(axis=1) <= ESTIMABLE
         else:
             view = self.view(roots, weights)[0]
             estimable = np.isfinite(view.log_det)
@@ -183,7 +211,7 @@ class Objective:
                 view = view._replace(
                     whitener=np.where(estimable[:, None, None], view.whitener, stand_in)
                 )
-            values = self.goal.criterion.appraise(view).exact - self.goal.yardsticks
+            values = self.estimands.criterion.evaluate(view).exact - self.estimands.optimal_values
         return np.where(estimable, values, -np.inf)
 
     def log_value(self, x: Array, weights: Array) -> float:
@@ -193,16 +221,16 @@ class Objective:
 
     def value(self, log_value: float) -> float:
         """On the scale that is reported."""
-        degree = self.goal.criterion.degree
+        degree = self.estimands.criterion.degree
         if self.problem.is_worst_case and self.problem.robust == "maximin":
             return math.exp(min(log_value, 0.0))
         if degree == 0:
-            return self.goal.size * log_value
+            return self.estimands.size * log_value
         return math.exp(degree * log_value) if degree * log_value < 709 else math.inf
 
     def limit(self, log_value: float) -> float:
         """The limit of d on the scale that the literature uses."""
-        return self.value(log_value) if self.goal.criterion.degree else self.goal.size
+        return self.value(log_value) if self.estimands.criterion.degree else self.estimands.size
 
 
 def _log_mean(logs: Array, weights: Array, exponent: float) -> tuple[float, Array]:

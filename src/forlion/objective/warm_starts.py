@@ -6,7 +6,7 @@ from forlion.model.interface import Array
 from forlion.objective.design import Design
 
 
-class Neighbours:
+class WarmStarts:
     """`vectors` (N, p) say how far each parameter varies."""
 
     def __init__(self, vectors: Array) -> None:

@@ -18,9 +18,9 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import describe
 from forlion.objective.design import Design
-from forlion.objective.estimands import make_goal
+from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
-from forlion.objective.warm_starts import Neighbours
+from forlion.objective.warm_starts import WarmStarts
 from forlion.objective.worst_prediction import WorstPrediction
 from forlion.objective.zoom import local_minima, lowest_points
 from forlion.watch import watch
@@ -47,7 +47,7 @@ class OwnOptimum(NamedTuple):
     smooth: bool  # its value moves with the parameters as the optimum's does, to first order
 
 
-class Adversary:
+class WorstCaseSearch:
     """Only maximin needs `solve`: from a start, a local problem's optimum and its log value."""
 
     def __init__(
@@ -55,19 +55,19 @@ class Adversary:
     ) -> None:
         self.problem, self._solve = problem, solve
         self._optima: dict[bytes, OwnOptimum] = {}
-        self._watch, self.hurried = watch(), False  # whether a time limit cut a search short
+        self._watch, self.timed_out = watch(), False  # whether a time limit cut a search short
         self._predictions = WorstPrediction()
         self._thorough = False
         self._relative = problem.is_worst_case and problem.robust == "maximin"
         self._box = problem.prior.distribution if problem.prior else None
 
     @cached_property
-    def neighbours(self) -> Neighbours:
+    def neighbours(self) -> WarmStarts:
         assert self.problem.prior is not None
-        return Neighbours(self.problem.prior.vectors)
+        return WarmStarts(self.problem.prior.vectors)
 
     @cached_property
-    def independent(self) -> "Adversary":
+    def independent(self) -> "WorstCaseSearch":
         """The certificate's. It has its own scans and probes, and shares only the local optima."""
         other = copy.copy(self)
         other._predictions, other._thorough = self._predictions.independent(), True
@@ -76,7 +76,7 @@ class Adversary:
     @property
     def exhaustive(self) -> bool:
         """Whether the worst case is known, and not only estimated by a search."""
-        estimated = self.hurried or (self.problem.is_worst_case and self._box is not None)
+        estimated = self.timed_out or (self.problem.is_worst_case and self._box is not None)
         return self._predictions.exhaustive and not estimated
 
     def opening(self) -> Objective:
@@ -103,19 +103,23 @@ class Adversary:
         if not len(new):
             return objective
         kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + _IN_PLAY))]
-        points = objective.goal.points
+        points = objective.estimands.points
         if points is not None:
             points = points[np.r_[kept, np.full(len(new), before.argmin())]]
         wider = self._objective(np.concatenate([old[kept], new]), points)
-        shares = np.r_[objective.goal.shares[kept], np.full(len(new), 0.5 / len(before) / len(new))]
-        wider = replace(wider, goal=replace(wider.goal, shares=shares / shares.sum()))
+        shares = np.r_[
+            objective.estimands.shares[kept], np.full(len(new), 0.5 / len(before) / len(new))
+        ]
+        wider = replace(wider, estimands=replace(wider.estimands, shares=shares / shares.sum()))
         wider = wider.smoothed(objective.sharpness, objective.ridge)
         return self._predictions.widened(wider, x, weights)
 
     def _objective(self, vectors: Array, points: Array | None = None) -> Objective:
         problem = self.problem.at_scenarios(vectors)
-        goal = replace(make_goal(problem, points), yardsticks=self._yardsticks(vectors))
-        return Objective(problem, goal)
+        estimands = replace(
+            make_estimands(problem, points), optimal_values=self._optimal_values(vectors)
+        )
+        return Objective(problem, estimands)
 
     def own(self, theta: Array) -> OwnOptimum:
         if theta.tobytes() not in self._optima:
@@ -133,8 +137,8 @@ class Adversary:
         return self._optima[theta.tobytes()]
 
     def _cut_short(self) -> bool:
-        self.hurried |= self._watch.expired
-        return self.hurried
+        self.timed_out |= self._watch.expired
+        return self.timed_out
 
     def _solved_in_time(self, vectors: Array) -> Array:
         """Those whose own optimum is known, or can still be found."""
@@ -144,7 +148,7 @@ class Adversary:
         ]
         return vectors[known]
 
-    def _yardsticks(self, vectors: Array) -> Array:
+    def _optimal_values(self, vectors: Array) -> Array:
         return np.array([self.own(v).log_value if self._relative else 0.0 for v in vectors])
 
     def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
@@ -152,11 +156,11 @@ class Adversary:
         if len(vectors) > _BLOCK:
             halves = np.array_split(vectors, 2)
             return np.concatenate([self._values(like, half, x, weights) for half in halves])
-        problem, points = self.problem.at_scenarios(vectors), like.goal.points
+        problem, points = self.problem.at_scenarios(vectors), like.estimands.points
         if points is not None:
             points = np.unique(points.reshape(-1, points.shape[2]), axis=0)
-        reference = like.goal.reference.settings if like.goal.reference else x
-        probe = Objective(problem, make_goal(problem, points, reference), 1.0, like.ridge)
+        reference = like.estimands.reference.settings if like.estimands.reference else x
+        probe = Objective(problem, make_estimands(problem, points, reference), 1.0, like.ridge)
         return np.fmax(probe.scenario_values(problem.model.roots(x), weights), _FLOOR)
 
     def _worst_vectors(
@@ -167,7 +171,7 @@ class Adversary:
         vectors = self.problem.prior.vectors
         if self._relative:
             vectors = self._solved_in_time(vectors)
-        values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
+        values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
         if self._box and self._box.dimensions and not (self._relative and self._cut_short()):
             unit = self._box.unit_of(vectors)
             starts = np.concatenate(
@@ -184,7 +188,7 @@ class Adversary:
             if self._thorough and not late():
                 unit = np.r_[unit, self._between_probes(objective, x, weights)]
             vectors = self._box.at(unit)
-            values = self._values(objective, vectors, x, weights) - self._yardsticks(vectors)
+            values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
         order = np.argsort(values)
         return vectors[order], values[order]
 
@@ -198,14 +202,14 @@ class Adversary:
         if self._relative:  # solving at every probe would take too long
             from scipy.interpolate import RBFInterpolator  # slow to import
 
-            places, values = box.unit_of(known)[:, varies], self._yardsticks(known)
+            places, values = box.unit_of(known)[:, varies], self._optimal_values(known)
             local_optima = RBFInterpolator(places, values, kernel="linear", smoothing=1e-9)
 
         def value(unit: Array) -> Array:
             own = self._values(objective, box.at(unit), x, weights)
             return own - local_optima(unit[:, varies]) if local_optima else own
 
-        probes = _DENSE_PROBES[objective.goal.criterion.subject]
+        probes = _DENSE_PROBES[objective.estimands.criterion.subject]
         return lowest_points(value, varies, probes)[:_FROM_DENSE_PROBES]
 
     def _descend(self, objective: Objective, x: Array, weights: Array, starts: Array) -> Array:
@@ -229,7 +233,11 @@ class Adversary:
                 own = self.own(box.at(unit)[0])
                 # The envelope theorem: hold the optimum still, and move only the parameters.
                 held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
-                rule = (held, unit, _STEP) if own.smooth else (self._yardsticks, unit, _SOLVED_STEP)
+                rule = (
+                    (held, unit, _STEP)
+                    if own.smooth
+                    else (self._optimal_values, unit, _SOLVED_STEP)
+                )
                 value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
             return float(value.sum()), gradient.ravel()
 

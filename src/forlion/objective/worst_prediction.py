@@ -31,17 +31,19 @@ class WorstPrediction:
 
     def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
         """With each scenario's peaks of the variance added; the same object if none is new."""
-        problem, goal, p = objective.problem, objective.goal, objective.problem.p
-        if goal.points is None:
+        problem, estimands, p = objective.problem, objective.estimands, objective.problem.p
+        if estimands.points is None:
             return objective
         roots = problem.model.roots(x)
         view = (objective.view if objective.ridge else objective.exact_view)(roots, weights)[0]
-        variances = (view.whitened**2).sum(axis=1).reshape(*goal.points.shape[:2], -1).sum(axis=2)
+        variances = (
+            (view.whitened**2).sum(axis=1).reshape(*estimands.points.shape[:2], -1).sum(axis=2)
+        )
         # The first few stay for good: they hold a design to all that it must estimate.
-        first = self._first = self._first or goal.points.shape[1]
+        first = self._first = self._first or estimands.points.shape[1]
         most, sets, changed = p * (p + 1) + 20, [], False
         for model, whitener, points, old in zip(
-            predicted.own_models(problem), view.whitener, goal.points, variances
+            predicted.own_models(problem), view.whitener, estimands.points, variances
         ):
             key = model.theta.tobytes()
             if key not in self._scans:
@@ -59,4 +61,6 @@ class WorstPrediction:
         size = max(map(len, sets))
         points = np.array([np.resize(own, (size, own.shape[1])) for own in sets])
         derivatives = predicted.derivatives_at(problem, points)
-        return replace(objective, goal=replace(goal, points=points, derivatives=derivatives))
+        return replace(
+            objective, estimands=replace(estimands, points=points, derivatives=derivatives)
+        )

@@ -16,7 +16,9 @@ from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.result import Result
 from forlion.planning.robustness import efficiency_spread
 
-_SHORT_YARDSTICK = "The search for the optimum ended early too, so the efficiency may be too high."
+_UNFINISHED_OPTIMUM = (
+    "The search for the optimum ended early too, so the efficiency may be too high."
+)
 
 
 def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
@@ -29,7 +31,7 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
     notes = problem.notes + _breaches(problem, design)
     notes += require_estimable(problem, as_scored(problem, design))
     best = optimum(problem, monitor)
-    notes += (_SHORT_YARDSTICK,) * (best.status == "time_limit")
+    notes += (_UNFINISHED_OPTIMUM,) * (best.status == "time_limit")
     for budget in problem.budgets if design.runs is not None else ():
         spent = budget.spent(design.settings, np.asarray(design.runs))
         verb = "costs" if budget is problem.budget else "takes"

@@ -117,14 +117,14 @@ def verdict(
 
 def _in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
     """By the bound on the optimum for independent runs, whose dual this verdict keeps."""
-    yardstick = judged_once(problem, best)
+    optimal = judged_once(problem, best)
     objective, value = valued(problem, as_scored(problem, design), best.dual)
     if value == -math.inf:
         raise SingularError("the information matrix is singular")
-    gain = value - yardstick.log_value + certain_loss(problem)
-    bound = min(math.exp(min(gain, 700.0)) * yardstick.certificate.efficiency_bound, 1.0)
+    gain = value - optimal.log_value + certain_loss(problem)
+    bound = min(math.exp(min(gain, 700.0)) * optimal.certificate.efficiency_bound, 1.0)
     limit = objective.limit(value)
     certificate = replace(
-        yardstick.certificate, max_sensitivity=limit / bound, limit=limit, efficiency_bound=bound
+        optimal.certificate, max_sensitivity=limit / bound, limit=limit, efficiency_bound=bound
     )
-    return Verdict(objective, value, yardstick.dual, certificate, yardstick.peaks)
+    return Verdict(objective, value, optimal.dual, certificate, optimal.peaks)

@@ -71,7 +71,7 @@ def _without_missed_peaks(
     for _ in range(_ROUNDS):
         if again is None or watch.expired or not _shows_a_missed_peak(proof, result):
             break
-        mended = again(_suspects(result.problem, proof))
+        mended = again(_missed_peaks(result.problem, proof))
         second = _proof(mended, watch)
         if watch.expired and second.efficiency_bound < proof.efficiency_bound:
             break
@@ -106,6 +106,6 @@ def _budget_proof(relaxation: BudgetRelaxation, watch: Watch) -> Proof:
     return replace(proof, efficiency_bound=proof.efficiency_bound * min(share, 1) * _SUMMED_COSTS)
 
 
-def _suspects(problem: Problem, proof: Proof) -> Array:
+def _missed_peaks(problem: Problem, proof: Proof) -> Array:
     x, met = problem.region.projected(proof.settings)
     return x[met] if problem.suspects is None else np.concatenate([x[met], problem.suspects])

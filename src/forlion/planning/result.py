@@ -29,7 +29,7 @@ CANNOT_BE_FITTED = (
     "The design is singular: it estimates what was asked, but not every parameter, so the model "
     "cannot be fitted or checked from it alone."
 )
-_HURRIED = "The search for the worst parameters ended early, so the figures may be too high."
+_CUT_SHORT = "The search for the worst parameters ended early, so the figures may be too high."
 
 
 @dataclass(frozen=True)
@@ -122,10 +122,14 @@ class Result:
     ) -> "Result":
         shown, scored = design.tidy(), as_scored(problem, design)
         log_det, trace = _nominal_figures(problem, scored, found)
-        notes = (*more.pop("notes", ()), *_extrapolations(problem), *_crumbs(scored, found))
+        notes = (
+            *more.pop("notes", ()),
+            *_extrapolations(problem),
+            *_negligible_weights(scored, found),
+        )
         figures = {"integration_error": means.error, "criterion_value": means.value}
         more = figures | {"verdict": found, "integral": means} | more
-        more["notes"] = notes + (_HURRIED,) * found.dual.hurried
+        more["notes"] = notes + (_CUT_SHORT,) * found.dual.timed_out
         return cls(problem, shown, status, log_det, trace, found.certificate, **more)
 
     @property
@@ -242,9 +246,9 @@ def _nominal_figures(
     return None, None
 
 
-def _crumbs(design: Design, found: Verdict) -> list[str]:
+def _negligible_weights(design: Design, found: Verdict) -> list[str]:
     """What it costs to drop the allocations that nobody could run."""
-    if design.runs is not None or not (small := design.crumbs).any():
+    if design.runs is not None or not (small := design.negligible).any():
         return []
     rest = design.allocation[~small] / design.allocation[~small].sum()
     loss = -math.expm1(found.objective.log_value(design.settings[~small], rest) - found.log_value)

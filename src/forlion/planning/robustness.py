@@ -12,7 +12,7 @@ from forlion.model.interface import Array
 from forlion.model.priors.prior import BLOCKS
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.objective.warm_starts import Neighbours
+from forlion.objective.warm_starts import WarmStarts
 from forlion.planning.optimum import constructed, efficiency
 
 _MOST_FROM_SAMPLE = 1000
@@ -32,7 +32,7 @@ class Spread:
 
 
 def _local_efficiency(
-    problem: Problem, design: Design, theta: Array, neighbours: Neighbours
+    problem: Problem, design: Design, theta: Array, neighbours: WarmStarts
 ) -> float:
     """The design's efficiency if the parameters are `theta`."""
     local = problem.with_model(problem.parametric.at(theta))
@@ -57,7 +57,7 @@ def efficiency_spread(problem: Problem, design: Design, monitor: Monitor) -> Spr
     else:
         draws = prior.vectors[:: -(-len(prior.vectors) // _MOST_FROM_SAMPLE)]
     values: list[float] = []
-    neighbours = Neighbours(draws)
+    neighbours = WarmStarts(draws)
     for theta in draws:
         with suppress(InputError):  # the model fails at this draw, as the notes say
             values.append(_local_efficiency(problem, design, theta, neighbours))

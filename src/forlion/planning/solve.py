@@ -139,7 +139,7 @@ def _of_given_size(
     request: Request,
     old: Design | None,
     solver: Solver,
-    is_yardstick: bool,
+    is_default_solver: bool,
     rng: np.random.Generator,
     stages: Stages,
 ) -> Result:
@@ -148,7 +148,7 @@ def _of_given_size(
 
     problem = _augmented(problem, old, request.runs)
     run = solver(problem)
-    best = run if is_yardstick else optimum(problem, stages)
+    best = run if is_default_solver else optimum(problem, stages)
     _begin_search(problem, best, stages)
     design, capped = sheet_of(problem, best, run.design, request, rng, stages)
     stages.leave(0.0)
@@ -187,7 +187,7 @@ def _within_budgets(
     request: Request,
     old: Design | None,
     solver: Solver,
-    is_yardstick: bool,
+    is_default_solver: bool,
     rng: np.random.Generator,
     stages: Stages,
 ) -> Result:
@@ -195,7 +195,7 @@ def _within_budgets(
     from forlion.exact.run_sheet import sheet_within
 
     relaxed = relaxation(problem, old, request.most_runs(problem), solver)
-    per_run = relaxed.problem is problem and is_yardstick
+    per_run = relaxed.problem is problem and is_default_solver
     _begin_search(relaxed.problem, relaxed.run, stages, solves=not per_run)
     design, value = sheet_within(problem, relaxed, request, rng, stages)
     stages.leave(0.0)

@@ -6,11 +6,11 @@ from forlion.model.interface import Array, Model, root_size
 from forlion.model.region.region import Region
 from forlion.numerics.batches import slices
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.local_model import Terrain
+from forlion.sensitivity.local_model import LocalQuadraticModel
 
 _NUMBERS = 16_000_000  # slopes and second derivatives at once
 _SHORTER = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that has failed
-_SUMMIT = 1e-11  # a setting that can raise d by a smaller share has arrived
+_AT_A_MAXIMUM = 1e-11  # a setting that can raise d by a smaller share has arrived
 
 
 def climb(
@@ -27,9 +27,9 @@ def climb(
     for step in range(steps):
         if not len(active):
             break
-        shape = Terrain(model, region, sensitivity, x[active]).shape()
+        shape = LocalQuadraticModel(model, region, sensitivity, x[active]).shape()
         before = d[active]
-        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _SUMMIT * before
+        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _AT_A_MAXIMUM * before
         shifts, trying = np.einsum("nkf,nf->nk", shape.basis, shape.gradient), rising.nonzero()[0]
         for lengths in (np.ones(1), _SHORTER):
             if not len(trying):

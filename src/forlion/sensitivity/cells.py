@@ -48,10 +48,10 @@ def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
     """Of d over these settings: its maximum, unless quotas limit their shares."""
     if problem.quotas is None:
         return float(d.max())
-    return float((d - problem.quotas.tolls(d, problem.quotas.membership(x))).max())
+    return float((d - problem.quotas.multiplier_terms(d, problem.quotas.membership(x))).max())
 
 
-def hills_of(
+def approximate_peaks_of(
     problem: Problem, sensitivity: Sensitivity, most: int, near: float
 ) -> tuple[Array, Array, float]:
     """Settings worth adding, their roots, and about the greatest mean of d.
@@ -63,20 +63,22 @@ def hills_of(
     if quotas is None:
         if (top := values[0].max()) > near:
             return *scans[0].high_nodes(values[0], problem.p, most), top
-        x = scans[0].hills(values[0], problem.p, most)
+        x = scans[0].approximate_peaks(values[0], problem.p, most)
     else:
         tops = np.array([own.max() for own in values])
         each = max(most // len(scans), 2 * problem.p)
-        x = np.concatenate([scan.hills(own, 0.0, each) for scan, own in zip(scans, values)])
-        top = (tops - quotas.tolls(tops, quotas.patterns)).max()
+        x = np.concatenate(
+            [scan.approximate_peaks(own, 0.0, each) for scan, own in zip(scans, values)]
+        )
+        top = (tops - quotas.multiplier_terms(tops, quotas.patterns)).max()
     return x, problem.model.roots(x), top
 
 
-def tolls_of(problem: Problem, sensitivity: Sensitivity) -> Array:
+def multiplier_terms_of(problem: Problem, sensitivity: Sensitivity) -> Array:
     """About the price of a run in each cell of the quotas, on the scale of d."""
     assert problem.quotas is not None
     tops = np.array([scan.values(sensitivity).max() for scan in scans_of(problem)])
-    return problem.quotas.tolls(tops, problem.quotas.patterns)
+    return problem.quotas.multiplier_terms(tops, problem.quotas.patterns)
 
 
 def peaks_of(
@@ -92,23 +94,25 @@ def peaks_of(
     scans, quotas = scans_of(problem, independent), problem.quotas
     if quotas is None:
         peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
-        return _with_suspects(problem, sensitivity, peaks, problem.region)
+        return _with_missed_peaks(problem, sensitivity, peaks, problem.region)
     cell, d, found = quotas.cell_of(starts), sensitivity(problem.model.roots(starts)), []
     for c, scan in enumerate(scans):
         level = d[cell == c].min(initial=np.inf) + TINY
         own = starts[cell == c]
         peaks = find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack)
-        found.append(_with_suspects(problem, sensitivity, peaks, scan.region))
+        found.append(_with_missed_peaks(problem, sensitivity, peaks, scan.region))
     ceilings = np.array([peaks.ceiling for peaks in found])
-    tolls = quotas.tolls(ceilings, quotas.patterns)
+    multiplier_terms = quotas.multiplier_terms(ceilings, quotas.patterns)
     return Peaks(
         np.concatenate([peaks.settings for peaks in found]),
-        np.concatenate([peaks.d - toll for peaks, toll in zip(found, tolls)]),
-        float((ceilings - tolls).max()),
+        np.concatenate(
+            [peaks.d - multiplier_term for peaks, multiplier_term in zip(found, multiplier_terms)]
+        ),
+        float((ceilings - multiplier_terms).max()),
     )
 
 
-def _with_suspects(
+def _with_missed_peaks(
     problem: Problem, sensitivity: Sensitivity, peaks: Peaks, region: Region
 ) -> Peaks:
     if problem.suspects is None or not (inside := region.permits(problem.suspects)).any():

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forlion.criteria.base import Appraisal
+from forlion.criteria.base import Derivatives
 from forlion.criteria.information import transformed
 from forlion.model.interface import Array, Model, root_size
 from forlion.numerics.batches import in_batches
@@ -25,7 +25,7 @@ class Sensitivity(NamedTuple):
     noise: float  # about the share of d that rounding leaves uncertain
     # The rest gives the second derivatives.
     whitener: Array  # (S, p, p): V with V' F V = I, on the appraisal's axes
-    appraisal: Appraisal
+    criterion_derivatives: Derivatives
     shares: Array  # (S,): each scenario's part in the gradient
     exponent: float  # the scenarios' Phi are joined by a power mean with minus this exponent
     log_det: Array  # (S,)

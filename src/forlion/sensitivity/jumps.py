@@ -16,7 +16,7 @@ _NUDGE = 1e-3  # of a range, for the slope of eta
 _RESTORERS = 2  # continuous factors that are tried for bringing eta back
 
 
-def jump_uphill(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
+def ascend_by_jumps(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
     """Where settings end up by taking their best jump again and again, if any raises d."""
     region, ends = scan.region, []
     d = sensitivity.at(scan.model, x)

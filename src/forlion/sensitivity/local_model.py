@@ -50,7 +50,7 @@ class LocalShape(NamedTuple):
     held: np.ndarray | None  # (n, constraints): those that a setting is to stay on
 
 
-class Terrain:
+class LocalQuadraticModel:
     """d, its `gradient` and the roots' `slopes` at settings x, whose ranges have these `values`.
 
     A call of the model costs more than its arithmetic, so the differences that are likely to be

@@ -5,7 +5,7 @@ import numpy as np
 from forlion.model.interface import Array
 from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.jumps import jump_uphill
+from forlion.sensitivity.jumps import ascend_by_jumps
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.nodes import Lines, fixed_rng
 from forlion.sensitivity.scan import Scan, distinct, highest
@@ -27,8 +27,8 @@ def search_peaks(
     """
     model, region, size = scan.model, scan.region, sensitivity.p**2
     most = min(size, _WORK // size)
-    hills = scan.hills(values, 0.0, most + 200 if scan.cost == 1 else 60)
-    x = np.concatenate([starts, hills, scan.settings(values.argmax(0, keepdims=True))])
+    approximate_peaks = scan.approximate_peaks(values, 0.0, most + 200 if scan.cost == 1 else 60)
+    x = np.concatenate([starts, approximate_peaks, scan.settings(values.argmax(0, keepdims=True))])
     if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
         x = np.concatenate(
             [x, _around(scan, sensitivity, starts), _across(scan, sensitivity, starts)]
@@ -39,30 +39,32 @@ def search_peaks(
         x = np.concatenate(
             [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
         )
-    x, d = _summits(scan, *climb(model, region, sensitivity, x))
+    x, d = _local_maxima(scan, *climb(model, region, sensitivity, x))
     # Without all edges, most combinations of levels hold no node. With them, a peak on a face
     # may still have a higher twin on the opposite face.
     rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
     found = [(x, d)]
     for _ in range(rounds):
-        x = jump_uphill(scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _WORK // size + 50)])
+        x = ascend_by_jumps(
+            scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _WORK // size + 50)]
+        )
         if not len(x):
             break
-        x, d = _summits(scan, *climb(model, region, sensitivity, x))
+        x, d = _local_maxima(scan, *climb(model, region, sensitivity, x))
         found.append((x, d))
-    x, d = _summits(scan, *map(np.concatenate, zip(*found)))
+    x, d = _local_maxima(scan, *map(np.concatenate, zip(*found)))
     if not last and len(starts) and d.max() > _SETTLED * sensitivity.at(model, starts).max():
         return x, d
     # Only this search needs the enclosures, so `edges` never loads them.
-    from forlion.sensitivity.intervals.starts import hideouts
+    from forlion.sensitivity.intervals.starts import starts_from_boxes
 
-    if len(hidden := hideouts(scan, sensitivity, values, x[np.argsort(-d)])):
+    if len(hidden := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
         hidden, heights = climb(model, region, sensitivity, hidden)
         x, d = np.r_[x, hidden], np.r_[d, heights]
     return x, d
 
 
-def _summits(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
+def _local_maxima(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
     """Many starts reach one peak. The highest of those that agree closely stands for them."""
     order, region = np.argsort(-d), scan.region
     rough = x[order]

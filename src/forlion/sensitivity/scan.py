@@ -158,25 +158,25 @@ class Scan:
         np.logical_and(values[1:] > values[:-1], self.joined, out=rising[1:-1])
         return ((rising[:-1] | self._first) > rising[1:]).nonzero()[0]
 
-    def _high_tops(self, values: Array, floor: float, most: int) -> Index:
+    def _highest_nodes(self, values: Array, floor: float, most: int) -> Index:
         top = self.tops(values)
         return highest(top[values.take(top) > floor], values, most)
 
     def high_nodes(self, values: Array, floor: float, most: int) -> tuple[Array, Array]:
-        """The nodes beside the `hills`, and their roots, which are at hand if the scan is small."""
-        top = self._high_tops(values, floor, most)
+        """The highest local maxima among the nodes, and their roots."""
+        top = self._highest_nodes(values, floor, most)
         x = self.settings(top)
         if self.region.n_continuous > 1:
             x, first = distinct(x)
             top = top[first]
         return x, self._roots[0][top] if len(self._blocks) == 1 else self.model.roots(x)
 
-    def hills(self, values: Array, floor: float, most: int) -> Array:
+    def approximate_peaks(self, values: Array, floor: float, most: int) -> Array:
         """Settings near the highest local maxima of d along the lines, from those above `floor`.
 
         Each is the vertex of a parabola through three nodes: close, but not exact.
         """
-        top = self._high_tops(values, floor, most)
+        top = self._highest_nodes(values, floor, most)
         around = top + _NEIGHBOURS
         position, height = self.position.take(around, mode="clip"), values.take(around, mode="clip")
         reach = (position[1:] - position[0]) * self.inner.take(top)  # none at the end of a line

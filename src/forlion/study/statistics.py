@@ -10,7 +10,7 @@ from scipy import special
 from forlion.study.running.scoring import TARGET
 
 
-class Estimate(NamedTuple):
+class IntervalEstimate(NamedTuple):
     """With its 95% interval, which is NaN for a figure that has no Monte Carlo error."""
 
     value: float
@@ -20,34 +20,34 @@ class Estimate(NamedTuple):
     n: int = 0
 
 
-def mean(values: pd.Series) -> Estimate:
+def mean(values: pd.Series) -> IntervalEstimate:
     """With Student's interval. Failed runs are NaN, and are left out."""
     x = values.dropna().to_numpy(dtype=float)
     if len(x) < 2:
-        return Estimate(x[0] if len(x) else math.nan, n=len(x))
+        return IntervalEstimate(x[0] if len(x) else math.nan, n=len(x))
     error = float(x.std(ddof=1) / math.sqrt(len(x)))
     reach = special.stdtrit(len(x) - 1, 0.975) * error
-    return Estimate(x.mean(), x.mean() - reach, x.mean() + reach, error, len(x))
+    return IntervalEstimate(x.mean(), x.mean() - reach, x.mean() + reach, error, len(x))
 
 
-def median(values: pd.Series) -> Estimate:
+def median(values: pd.Series) -> IntervalEstimate:
     """With the distribution-free interval between two order statistics."""
     x = np.sort(values.dropna().to_numpy(dtype=float))
     n = len(x)
     outside = int(np.sum(special.bdtr(np.arange(n), n, 0.5) <= 0.025))
     low, high = (x[outside - 1], x[-outside]) if outside else (math.nan, math.nan)
-    return Estimate(float(np.median(x)) if n else math.nan, low, high, n=n)
+    return IntervalEstimate(float(np.median(x)) if n else math.nan, low, high, n=n)
 
 
-def share(flags: pd.Series) -> Estimate:
+def share(flags: pd.Series) -> IntervalEstimate:
     """In percent, with Clopper and Pearson's interval, which has a width even if all agree."""
     n, k = len(flags), int(flags.sum())
     low = special.betaincinv(k, n - k + 1, 0.025) if k else 0.0
     high = special.betaincinv(k + 1, n - k, 0.975) if k < n else 1.0
-    return Estimate(100 * k / n, 100 * low, 100 * high, n=n)
+    return IntervalEstimate(100 * k / n, 100 * low, 100 * high, n=n)
 
 
-def p_below_zero(estimate: Estimate) -> float:
+def p_below_zero(estimate: IntervalEstimate) -> float:
     """The one-sided t-test's p-value for a mean below 0."""
     if not estimate.error > 0:
         return math.nan

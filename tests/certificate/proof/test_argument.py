@@ -11,7 +11,7 @@ from forlion.certificate.proof import efficiency
 from forlion.model.families.catalogue import LINKS
 from forlion.numerics.intervals.interval import Interval
 from forlion.sensitivity.intervals.boxes import Boxes, faces
-from forlion.sensitivity.intervals.information import Information
+from forlion.sensitivity.intervals.information import InformationEnclosure
 
 POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}
 MEANS = {
@@ -77,7 +77,7 @@ def test_each_family_s_enclosure_holds_its_definition(family, link, of_mean):
         family,
         {"link": link} | extra,
     ).model
-    information = Information(model.terms, model.family, model.vectors, of_mean)
+    information = InformationEnclosure(model.terms, model.family, model.vectors, of_mean)
     lo = rng.random((n, 2))
     hi = lo + np.array([0, 1e-9, 1e-3, 1e-2, 0.1, 0.3, 0.6, 1])[:, None]
     h, boxes = rng.normal(size=len(theta)), Boxes(lo, hi, np.tile([0, 1], (n, 1)))
@@ -103,12 +103,16 @@ def test_matrix_functions_hold_their_exact_values_on_wild_scales():
         gram, given = arb_mat(b.tolist()).transpose() * arb_mat(b.tolist()), Interval(b[None])
         singular = np.linalg.svd(b, compute_uv=False)
         logs = {"D": gram.det().log() / 3, "A": gram.trace().log(), "E": 2 * np.log(singular[0])}
-        worths = {"D": logs["D"] + arb(3).log(), "A": 2 * np.log(singular.sum()), "E": logs["A"]}
+        dual_constants = {
+            "D": logs["D"] + arb(3).log(),
+            "A": 2 * np.log(singular.sum()),
+            "E": logs["A"],
+        }
         for name in "DAE":
             value = efficiency.log_value(name, Interval(0.0), given).lo.item()
-            worth = efficiency.log_worth(name, np.eye(5)[None], given).lo.item()
+            dual_constant = efficiency.log_dual_constant(name, np.eye(5)[None], given).lo.item()
             assert -logs[name] - 1e-10 < value <= -logs[name]
-            assert worths[name] - 1e-10 < worth <= worths[name]
+            assert dual_constants[name] - 1e-10 < dual_constant <= dual_constants[name]
 
 
 @pytest.mark.parametrize(
@@ -127,7 +131,7 @@ def test_matrix_functions_hold_their_exact_values_on_wild_scales():
 def test_only_the_faces_that_the_edge_argument_leaves_are_searched(texts, family, free):
     link = {"link": "baseline"} if family == "multinomial" else {}
     task = problem(dict.fromkeys("xyz", (0, 1)), texts, dict.fromkeys("abcd", 1.0), family, link)
-    information = Information(task.model.terms, task.model.family, task.model.vectors)
+    information = InformationEnclosure(task.model.terms, task.model.family, task.model.vectors)
     boxes = faces(task.region, information.symbols, information.held)
     found = ["".join(np.array(list("xyz"))[wide]) for wide in boxes.hi > boxes.lo]
     assert sorted(found) == sorted(name for name in free for _ in range(2 ** (3 - len(name))))

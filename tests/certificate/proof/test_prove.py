@@ -8,7 +8,7 @@ from support import example, problem
 
 import forlion
 from forlion.certificate.proof import Unprovable, prove
-from forlion.certificate.proof import dual_variables as witness
+from forlion.certificate.proof import dual_variables as duals
 from forlion.model.wrappers import AugmentedModel
 from forlion.planning.optimum import efficiency, optimum, verdict
 from forlion.sensitivity.intervals import quadratics
@@ -155,7 +155,7 @@ def test_a_stopped_proof_gives_the_weaker_bound_that_it_has():
     assert 0 < proof.efficiency_bound < LEVEL
 
 
-@pytest.mark.parametrize("source, name", [(witness, "whiteners"), (quadratics, "multipliers")])
+@pytest.mark.parametrize("source, name", [(duals, "whiteners"), (quadratics, "multipliers")])
 def test_bad_advice_cannot_raise_a_bound(monkeypatch, source, name):
     task = problem(SQUARE, "a + b*x + c*z", {}, constraints=["x + z <= 1.2"]).feasible()
     design, honest = rough(task), getattr(source, name)

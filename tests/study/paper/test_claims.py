@@ -13,7 +13,7 @@ from forlion.study.paper.claims.ledger import read_claims
 from forlion.study.paper.claims.scenarios import Entry, Scenario
 from forlion.study.paper.claims.tables import assumptions_table, claims_table
 from forlion.study.paper.claims.verdicts import Rule, verdict
-from forlion.study.statistics import Estimate
+from forlion.study.statistics import IntervalEstimate
 
 CLAIMS = {claim.id: claim for claim in read_claims(ROOT)}
 
@@ -21,24 +21,24 @@ CLAIMS = {claim.id: claim for claim in read_claims(ROOT)}
 @pytest.mark.parametrize(
     ("rule", "ours", "expected"),
     [
-        ({"above": 25}, Estimate(30, 26, 34, n=100), "reproduced"),
-        ({"above": 25}, Estimate(26, 22, 30, n=100), "inconclusive"),
-        ({"above": 25}, Estimate(8, 4, 12, n=100), "differs"),
-        ({"above": 0}, Estimate(0, 0, 0, n=100), "differs"),
-        ({"above": 25}, Estimate(30, 29, 31, n=3), "inconclusive"),
-        ({"below": 1}, Estimate(0.5, 0.4, 0.6, n=9), "reproduced"),
-        ({"below": 1}, Estimate(math.inf, 3, math.inf, n=9), "differs"),
-        ({"between": [-1, 1]}, Estimate(0, -1, 1, n=9), "reproduced"),
-        ({"between": [-1, 1]}, Estimate(0, -9, 9, n=9), "inconclusive"),
-        ({"between": [-1, 1]}, Estimate(3, 2, 4, n=9), "differs"),
-        ({"rounds_to": "99.997"}, Estimate(99.9974), "reproduced"),
-        ({"rounds_to": "99.997"}, Estimate(100), "differs"),
-        ({"rounds_to": "100.00"}, Estimate(99.99), "differs"),
-        ({"about": 7.3}, Estimate(6, 5, 7, n=9), "reproduced"),
-        ({"about": 7.3}, Estimate(1.5, 1.2, 1.8, n=9), "differs"),
-        ({"about": 7.3}, Estimate(50, 40, 60, n=9), "differs"),
-        ({"about": 7.3}, Estimate(math.nan), "not available"),
-        (None, Estimate(17, 16, 18, n=100), "not available"),
+        ({"above": 25}, IntervalEstimate(30, 26, 34, n=100), "reproduced"),
+        ({"above": 25}, IntervalEstimate(26, 22, 30, n=100), "inconclusive"),
+        ({"above": 25}, IntervalEstimate(8, 4, 12, n=100), "differs"),
+        ({"above": 0}, IntervalEstimate(0, 0, 0, n=100), "differs"),
+        ({"above": 25}, IntervalEstimate(30, 29, 31, n=3), "inconclusive"),
+        ({"below": 1}, IntervalEstimate(0.5, 0.4, 0.6, n=9), "reproduced"),
+        ({"below": 1}, IntervalEstimate(math.inf, 3, math.inf, n=9), "differs"),
+        ({"between": [-1, 1]}, IntervalEstimate(0, -1, 1, n=9), "reproduced"),
+        ({"between": [-1, 1]}, IntervalEstimate(0, -9, 9, n=9), "inconclusive"),
+        ({"between": [-1, 1]}, IntervalEstimate(3, 2, 4, n=9), "differs"),
+        ({"rounds_to": "99.997"}, IntervalEstimate(99.9974), "reproduced"),
+        ({"rounds_to": "99.997"}, IntervalEstimate(100), "differs"),
+        ({"rounds_to": "100.00"}, IntervalEstimate(99.99), "differs"),
+        ({"about": 7.3}, IntervalEstimate(6, 5, 7, n=9), "reproduced"),
+        ({"about": 7.3}, IntervalEstimate(1.5, 1.2, 1.8, n=9), "differs"),
+        ({"about": 7.3}, IntervalEstimate(50, 40, 60, n=9), "differs"),
+        ({"about": 7.3}, IntervalEstimate(math.nan), "not available"),
+        (None, IntervalEstimate(17, 16, 18, n=100), "not available"),
     ],
 )
 def test_the_rule_for_verdicts(rule, ours, expected):

@@ -8,12 +8,14 @@ import math
 
 import numpy as np
 
-from forlion.algorithms.steps.second_order_lift_one import crawl, shuffle
+from forlion.algorithms.steps.second_order_lift_one import second_order_lift_one, shuffle
 from forlion.compiled import kernel
 from forlion.criteria.information import factorise, is_singular
 from forlion.model.interface import Array
 
-_CRAWLING = 1e-6  # a sweep that gains less moves F so little that `crawl` can take over
+_CRAWLING = (
+    1e-6  # a sweep that gains less moves F so little that `second_order_lift_one` can take over
+)
 _WORTH_IT = 20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
 _MOST_ENTRIES = 20_000_000  # of all the settings' information, which a crawl holds in memory
 _WHOLE = 1 - 1e-12  # an allocation above this leaves the others too few digits to be scaled
@@ -63,11 +65,17 @@ def _sweeps(
         return True
     inverse, b, a = np.empty((p, p)), np.empty((r, p)), np.empty((r, r))
     order = np.arange(m)
-    sweep, next_crawl, slow = m - m, _WORTH_IT, False  # a plain 0 would compile `crawl` twice
+    sweep, next_crawl, slow = (
+        m - m,
+        _WORTH_IT,
+        False,
+    )  # a plain 0 would compile `second_order_lift_one` twice
     while sweep < max_sweeps:
         _invert(z, w, inverse)  # afresh, so that rounding does not build up
         if slow and sweep >= next_crawl:
-            last, done = crawl(z, w, inverse, order, sweep, max_sweeps, epsilon, rng)
+            last, done = second_order_lift_one(
+                z, w, inverse, order, sweep, max_sweeps, epsilon, rng
+            )
             if done:
                 return True
             sweep, next_crawl = last, sweep + _WORTH_IT

@@ -11,7 +11,7 @@ from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.scan import highest, scan_of
 
 _MOST_STARTS = 400
-_TWINS = 1e-4  # starts this close, as a share of each range, climb the same hill
+_NEAR_DUPLICATE = 1e-4  # starts this close, as a share of each range, climb the same hill
 _RESOLUTION = 1e-3  # an ascent ends once it gains less than this share of max d - p
 _ROUNDING = 1e-12  # or less than this share of the sum of d, which is all that rounding leaves
 
@@ -31,7 +31,10 @@ def best_new_point(
     model, region, scan = problem.model, problem.region, scan_of(problem)
     values = scan.values(sensitivity)
     x = np.concatenate(
-        [scan.hills(values, 0.0, 20 * _MOST_STARTS), scan.settings(values.argmax(0, keepdims=True))]
+        [
+            scan.approximate_peaks(values, 0.0, 20 * _MOST_STARTS),
+            scan.settings(values.argmax(0, keepdims=True)),
+        ]
     )
     d = sensitivity(model.roots(x))
     order = np.lexsort((-d, *x[:, region.discrete].T))
@@ -54,7 +57,9 @@ def best_new_point(
 def _cells(region: Region, x: Array) -> list[bytes]:
     """A key for each setting, which its near-twins share."""
     cells = np.array(x, order="C")
-    cells[:, region.continuous] = np.round(x[:, region.continuous] / (_TWINS * region.width))
+    cells[:, region.continuous] = np.round(
+        x[:, region.continuous] / (_NEAR_DUPLICATE * region.width)
+    )
     return list(cells.view(f"V{8 * x.shape[1]}").ravel().tolist())
 
 

@@ -27,7 +27,7 @@ def shuffle(order: Index, rng: np.random.Generator) -> None:
 
 
 @kernel
-def crawl(
+def second_order_lift_one(
     z: Array,
     w: Array,
     inverse: Array,

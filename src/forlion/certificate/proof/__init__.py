@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.certificate.bound import Verdict, needs_dual
-from forlion.certificate.proof import dual_variables as witness
+from forlion.certificate.proof import dual_variables as duals
 from forlion.certificate.proof.admission import admitted
 from forlion.certificate.proof.scenarios import Scenarios
-from forlion.certificate.proof.strategy import Guide
-from forlion.certificate.proof.theorem import Conclusion, Witness, conclude
+from forlion.certificate.proof.strategy import ProofStrategy
+from forlion.certificate.proof.theorem import Conclusion, DualVariables, conclude
 from forlion.errors import Unprovable
 from forlion.model.estimands.targets import Function
 from forlion.model.interface import Array
@@ -54,7 +54,7 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
         scenarios = Scenarios(_in_view(problem, verdict))
         x, weights, gaps = design.settings, design.allocation, []
         if verdict.objective.is_singular(x, weights):
-            x, weights, share = witness.regular(verdict.objective, x, weights, verdict.log_value)
+            x, weights, share = duals.regular(verdict.objective, x, weights, verdict.log_value)
             gaps.append(
                 "Whether a singular design estimates its targets turns on rounding, so the proof "
                 f"is for the design with a share of {share:.0e} moved to other settings."
@@ -66,13 +66,13 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
             )
         if problem.undecided:
             gaps.append("The proof does not cover the combinations of levels that were left out.")
-        guides: list[Guide] = []
-        yardsticks, exact = _yardsticks(scenarios, verdict.dual, watch, guides)
+        guides: list[ProofStrategy] = []
+        optimal_values, exact = _optimal_values(scenarios, verdict.dual, watch, guides)
         if not exact:
             gaps.append("The proof takes the value of each vector's own optimum as computed.")
         points = Boxes.points(x)
         found = _conclude(
-            scenarios, points, weights, verdict.dual, yardsticks, level, watch, guides
+            scenarios, points, weights, verdict.dual, optimal_values, level, watch, guides
         )
     notes = [*gaps, *_as_computed(problem)]
     if not found.complete:
@@ -88,24 +88,24 @@ def _conclude(
     x: Boxes,
     weights: Array,
     dual: Dual,
-    yardsticks: Interval,
+    optimal_values: Interval,
     level: float,
     watch: Watch,
-    guides: list[Guide],
+    guides: list[ProofStrategy],
 ) -> Conclusion:
-    def guide(*arguments: object) -> Guide:
-        guides.append(Guide(*arguments, level, watch))  # type: ignore[arg-type,call-arg]
+    def guide(*arguments: object) -> ProofStrategy:
+        guides.append(ProofStrategy(*arguments, level, watch))  # type: ignore[arg-type,call-arg]
         return guides[-1]
 
-    suggested = Witness(
-        witness.whiteners(scenarios.problem, x.lo, weights),
+    suggested = DualVariables(
+        duals.whiteners(scenarios.problem, x.lo, weights),
         dual.sensitivity().scaled,
-        witness.prices(dual),
-        witness.predicted(dual),
+        duals.prices(dual),
+        duals.predicted(dual),
         quadratics.multipliers,
         guide,
     )
-    return conclude(scenarios, x, weights, yardsticks, suggested)
+    return conclude(scenarios, x, weights, optimal_values, suggested)
 
 
 def _in_view(problem: Problem, verdict: Verdict) -> Problem:
@@ -119,15 +119,15 @@ def _in_view(problem: Problem, verdict: Verdict) -> Problem:
     return problem.at_scenarios(np.array([*first, *(v for v in rest if v.tobytes() not in seen)]))
 
 
-def _yardsticks(
-    scenarios: Scenarios, dual: Dual, watch: Watch, guides: list[Guide]
+def _optimal_values(
+    scenarios: Scenarios, dual: Dual, watch: Watch, guides: list[ProofStrategy]
 ) -> tuple[Interval, bool]:
     """For maximin, the log value of each scenario's own optimum, and whether that is proved."""
     problem = scenarios.problem
-    if not (problem.is_worst_case and problem.robust == "maximin" and dual.adversary):
+    if not (problem.is_worst_case and problem.robust == "maximin" and dual.worst_case):
         return Interval(np.zeros(scenarios.count)), True
     cases = [
-        (problem.with_model(scenarios.model.at(theta)), dual.adversary.own(theta))
+        (problem.with_model(scenarios.model.at(theta)), dual.worst_case.own(theta))
         for theta in scenarios.model.vectors
     ]
     computed = Interval(np.array([own.log_value for _, own in cases]))
@@ -137,7 +137,7 @@ def _yardsticks(
     for local, (_, x, weights, *_) in cases:
         # A design is a floor under the optimum only if its settings lie in the region.
         own = Dual(Objective.of(local), x, weights)
-        points, inside = admitted(local.region, witness.inside(local.region, x))
+        points, inside = admitted(local.region, duals.inside(local.region, x))
         if not inside.all():
             return computed, False
         found = _conclude(Scenarios(local), points, weights, own, zero, _OWN_LEVEL, watch, guides)

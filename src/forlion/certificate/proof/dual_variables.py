@@ -36,15 +36,18 @@ def regular(
     objective: Objective, x: Array, weights: Array, log_value: float
 ) -> tuple[Array, Array, float]:
     """The regular design next to a singular one whose value is nearest, and the share it moves."""
-    assert objective.goal.reference is not None
-    spare, exact = objective.goal.reference.settings, objective.smoothed(objective.sharpness, 0.0)
+    assert objective.estimands.reference is not None
+    spare, exact = (
+        objective.estimands.reference.settings,
+        objective.smoothed(objective.sharpness, 0.0),
+    )
     x = np.r_[x, spare]
     roots = objective.problem.model.roots(x)
     mixes = [np.r_[weights * (1 - e), np.full(len(spare), e / len(spare))] for e in _SPARE_SHARES]
 
     def distance(weights: Array) -> float:
         view, noise = exact.view(roots, weights)
-        each = exact.goal.criterion.appraise(view).exact - exact.goal.yardsticks
+        each = exact.estimands.criterion.evaluate(view).exact - exact.estimands.optimal_values
         value = exact.join(np.where(np.isfinite(view.log_det), each, -np.inf))
         return float(np.nan_to_num(abs(value - log_value) + _NOISES * noise, nan=np.inf))
 
@@ -78,11 +81,11 @@ def inside(region: Region, x: Array) -> Array:
 def predicted(dual: Dual) -> list[tuple[Array, Array]]:
     """For criterion G: the distribution over settings to be predicted that the dual stands for."""
     objective, found = dual.objective, []
-    if objective.goal.points is None:
+    if objective.estimands.points is None:
         return []
     whitener = dual.sensitivity().whitener
     region = prediction_of(objective.problem).region
-    for model, z, own in zip(own_models(objective.problem), objective.goal.points, whitener):
+    for model, z, own in zip(own_models(objective.problem), objective.estimands.points, whitener):
         variances = ((model.roots(z) @ own) ** 2).sum(axis=(1, 2))
         weights = soft_greatest(np.log(variances + 1e-300), objective.sharpness - 1)[1]
         found.append((inside(region, z[weights > _IDLE]), weights[weights > _IDLE]))

@@ -21,7 +21,7 @@ from forlion.numerics.intervals.functions import exp, log
 from forlion.numerics.intervals.interval import Interval
 
 
-def log_worth(criterion: str, dual: Array, derivatives: Interval) -> Interval:
+def log_dual_constant(criterion: str, dual: Array, derivatives: Interval) -> Interval:
     """For H of shape (S, p, c) and K of shape (S, p, k)."""
     b = Interval(dual).T @ derivatives
     k = b.lo.shape[2]
@@ -61,10 +61,12 @@ def log_mean(logs: Interval, shares: Interval, exponent: float) -> Interval:
     return (_log((shares * (logs - top).apply(exp)).sum()) + top) / exponent
 
 
-def log_joint_worth(worths: Interval, shares: Interval, exponent: float) -> Interval:
+def log_joint_dual_constant(
+    dual_constants: Interval, shares: Interval, exponent: float
+) -> Interval:
     """The worth for a power mean of the Phi: a mean with the conjugate exponent."""
     conjugate = {1: -math.inf, 0: 0, -1: 0.5, -math.inf: 1}[exponent]
-    return log_mean(worths - _log(shares), shares, conjugate)
+    return log_mean(dual_constants - _log(shares), shares, conjugate)
 
 
 def _log_det_gram(b: Interval) -> Interval:

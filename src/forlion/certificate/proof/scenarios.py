@@ -15,7 +15,7 @@ from forlion.model.wrappers import AugmentedModel
 from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.objective.predicted import mean_derivatives
 from forlion.sensitivity.intervals.boxes import Boxes
-from forlion.sensitivity.intervals.information import Information
+from forlion.sensitivity.intervals.information import InformationEnclosure
 from forlion.sensitivity.intervals.prices import Prices
 
 
@@ -46,7 +46,7 @@ class Scenarios:
         self.count = 1 if self.pooled else model.cost
         weights = model.table.weights if isinstance(model, ScenarioModel) else np.ones(model.cost)
         self.shares = Interval(weights) / Interval(weights).sum()
-        self.information = Information(model.terms, model.family, model.vectors)
+        self.information = InformationEnclosure(model.terms, model.family, model.vectors)
 
     def gram(self, x: Boxes, weights: Array, matrix: Array) -> Interval:
         """H_s' F_s H_s for the design, and the existing runs. With no settings, for those alone."""

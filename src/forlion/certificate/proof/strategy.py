@@ -6,12 +6,12 @@ import numpy as np
 
 from forlion.model.interface import Array, Index
 from forlion.sensitivity.intervals.boxes import Boxes
-from forlion.sensitivity.intervals.branching import Cutter
-from forlion.sensitivity.intervals.function import Enclosed, Objective
+from forlion.sensitivity.intervals.branching import BranchingRule
+from forlion.sensitivity.intervals.function import Enclosed, SensitivityEnclosure
 from forlion.sensitivity.intervals.quadratics import (
+    maximiser,
     onto_constraints,
     settings_at,
-    summit,
     values_at,
 )
 from forlion.tolerances import TINY
@@ -27,14 +27,19 @@ _KEPT = 40  # settings
 _NEIGHBOURHOODS = 16  # along each range; one setting of each is kept
 
 
-class Guide(Cutter):
+class ProofStrategy(BranchingRule):
     """Aims at a ceiling of `numerator` / `level`, or of just above max d if that is higher.
 
     Without a numerator it aims at max d itself.
     """
 
     def __init__(
-        self, objective: Objective, k: int, numerator: float | None, level: float, watch: Watch
+        self,
+        objective: SensitivityEnclosure,
+        k: int,
+        numerator: float | None,
+        level: float,
+        watch: Watch,
     ) -> None:
         self._goal = (numerator or 0.0) / level * (1 - _MARGIN)
         super().__init__(objective, k, self._goal)
@@ -55,7 +60,10 @@ class Guide(Cutter):
     def survey(self, boxes: Boxes, enclosed: Enclosed, rows: Index) -> Index:
         """Raise the bar to the highest point that the quadratics show."""
         boxes, d = boxes.take(rows), enclosed.d
-        u, feasible = summit(enclosed.lagrangian.terms[0][:, rows], d.k), np.ones(len(rows), bool)
+        u, feasible = (
+            maximiser(enclosed.lagrangian.terms[0][:, rows], d.k),
+            np.ones(len(rows), bool),
+        )
         if constraints := self.region.constraints:
             terms = np.stack([g.terms[0][:, rows] for g in enclosed.constraints])
             u = onto_constraints(terms, constraints.equal, u)

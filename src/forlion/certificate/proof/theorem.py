@@ -15,16 +15,16 @@ from forlion.model.region.quotas import Quotas
 from forlion.numerics.intervals.functions import exp, log
 from forlion.numerics.intervals.interval import Interval, outward, stacked
 from forlion.objective.predicted import prediction_of
-from forlion.sensitivity.intervals import branch_and_bound as cover
+from forlion.sensitivity.intervals import branch_and_bound
 from forlion.sensitivity.intervals.boxes import Boxes
-from forlion.sensitivity.intervals.function import Multipliers, Objective
-from forlion.sensitivity.intervals.information import Information
+from forlion.sensitivity.intervals.function import Multipliers, SensitivityEnclosure
+from forlion.sensitivity.intervals.information import InformationEnclosure
 
 # How a prior averages each criterion: the exponent of a power mean of Phi.
 _EXPONENTS = {"D": 0, "A": -1, "I": -1, "G": -1, "E": 1}
 
 
-class Witness(NamedTuple):
+class DualVariables(NamedTuple):
     """Numbers from plain floating point. With poor ones the bound is weak, but still holds."""
 
     whiteners: Array  # (S, p, p): about W with W' F W = I, for the design
@@ -34,7 +34,7 @@ class Witness(NamedTuple):
     predicted: list[tuple[Array, Array]]
     multipliers: Multipliers
     # Makes a guide from the function, the boxes' dimension, and what its ceiling will divide.
-    guide: Callable[[Objective, int, float | None], cover.Guide]
+    guide: Callable[[SensitivityEnclosure, int, float | None], branch_and_bound.Strategy]
 
 
 class Conclusion(NamedTuple):
@@ -45,25 +45,27 @@ class Conclusion(NamedTuple):
 
 
 def conclude(
-    scenarios: Scenarios, x: Boxes, weights: Array, yardsticks: Interval, witness: Witness
+    scenarios: Scenarios, x: Boxes, weights: Array, optimal_values: Interval, duals: DualVariables
 ) -> Conclusion:
-    """`yardsticks` hold the logs of what each scenario's Phi is divided by: 0 unless maximin."""
-    problem, dual, used = scenarios.problem, witness.dual, slice(len(witness.dual))
+    """`optimal_values` hold the log of what each scenario's Phi is divided by, for maximin."""
+    problem, dual, used = scenarios.problem, duals.dual, slice(len(duals.dual))
     assert len(dual) == scenarios.count or problem.is_worst_case
-    shortfall = efficiency.log_least(scenarios.gram(x, weights, witness.whiteners))
+    shortfall = efficiency.log_least(scenarios.gram(x, weights, duals.whiteners))
     if problem.criterion == "G":
-        variances, worths, complete = _worst_prediction(scenarios, witness)
+        variances, dual_constants, complete = _worst_prediction(scenarios, duals)
         values = shortfall - variances
     else:
         derivatives, complete = scenarios.derivatives(), True
-        whitened = Interval(witness.whiteners).T @ derivatives
+        whitened = Interval(duals.whiteners).T @ derivatives
         values = efficiency.log_value(problem.criterion, shortfall, whitened)
-        worths = efficiency.log_worth(problem.criterion, dual, derivatives[used])
+        dual_constants = efficiency.log_dual_constant(problem.criterion, dual, derivatives[used])
     exponent = -math.inf if problem.is_worst_case else _EXPONENTS[problem.criterion]
     shares = Interval(np.ones(1)) if scenarios.pooled else scenarios.shares
-    value = efficiency.log_mean(values - yardsticks, shares, exponent)
-    worth = efficiency.log_joint_worth(worths + yardsticks[used], shares[used], exponent)
-    numerator = float((value + worth).apply(exp).lo)
+    value = efficiency.log_mean(values - optimal_values, shares, exponent)
+    dual_constant = efficiency.log_joint_dual_constant(
+        dual_constants + optimal_values[used], shares[used], exponent
+    )
+    numerator = float((value + dual_constant).apply(exp).lo)
 
     # d(x) is the new run's part, plus that of the existing runs, less what the quotas charge.
     model, padded = scenarios.model, np.zeros((scenarios.count, *dual.shape[1:]))
@@ -71,27 +73,31 @@ def conclude(
     diagonal = np.arange(dual.shape[2])
     existing = scenarios.gram(x.take(slice(0)), weights[:0], padded)[:, diagonal, diagonal].sum()
     each = scenarios.shares if scenarios.pooled else Interval(np.ones(len(dual)))
-    d = Objective(
-        Information(model.terms, model.family, model.vectors[: len(each.lo)]),
+    d = SensitivityEnclosure(
+        InformationEnclosure(model.terms, model.family, model.vectors[: len(each.lo)]),
         problem.region,
         dual,
         (each * scenarios.new_share).apply(log),
-        lambda x: existing - _tolls(problem.quotas, witness.prices, x),
-        witness.multipliers,
+        lambda x: existing - _multiplier_terms(problem.quotas, duals.prices, x),
+        duals.multipliers,
         scenarios.prices,
     )
-    ceiling, ended = _ceiling(d, witness, numerator)
+    ceiling, ended = _ceiling(d, duals, numerator)
     bound = max(float((Interval(numerator) / ceiling).lo), 0.0)
-    optimum = Interval(ceiling).apply(log) - worth
+    optimum = Interval(ceiling).apply(log) - dual_constant
     return Conclusion(bound, ceiling, Interval(value.lo, optimum.hi), complete and ended)
 
 
-def _ceiling(function: Objective, witness: Witness, numerator: float | None) -> tuple[float, bool]:
+def _ceiling(
+    function: SensitivityEnclosure, duals: DualVariables, numerator: float | None
+) -> tuple[float, bool]:
     boxes = function.faces()
-    return cover.ceiling(function, boxes, witness.guide(function, boxes.axes.shape[1], numerator))
+    return branch_and_bound.ceiling(
+        function, boxes, duals.guide(function, boxes.axes.shape[1], numerator)
+    )
 
 
-def _tolls(quotas: Quotas | None, prices: Array, x: Array) -> Interval:
+def _multiplier_terms(quotas: Quotas | None, prices: Array, x: Array) -> Interval:
     """Their mean is at most 0 in any design that meets the quotas, whatever the prices."""
     if quotas is None:
         return Interval(0.0)
@@ -100,7 +106,9 @@ def _tolls(quotas: Quotas | None, prices: Array, x: Array) -> Interval:
     return (excess @ Interval(np.maximum(prices, 0.0)[:, None])).T[None]
 
 
-def _worst_prediction(scenarios: Scenarios, witness: Witness) -> tuple[Interval, Interval, bool]:
+def _worst_prediction(
+    scenarios: Scenarios, duals: DualVariables
+) -> tuple[Interval, Interval, bool]:
     """Criterion G: the log of each scenario's greatest |g(z) W|^2, and the worths.
 
     The greatest variance is at least any mean of variances, which is a criterion A.
@@ -108,22 +116,22 @@ def _worst_prediction(scenarios: Scenarios, witness: Witness) -> tuple[Interval,
     model, prediction = scenarios.model, prediction_of(scenarios.problem)
     terms, p = prediction.at(model.theta).terms, model.terms.p
     shares = scenarios.shares if scenarios.pooled else Interval(np.ones(1))
-    ceilings, worths, complete = [], [], True
+    ceilings, dual_constants, complete = [], [], True
     for s, vectors in enumerate([model.vectors] if scenarios.pooled else model.vectors[:, None]):
-        slopes = Information(terms, model.family, vectors, of_mean=True)
-        variance = Objective(
+        slopes = InformationEnclosure(terms, model.family, vectors, of_mean=True)
+        variance = SensitivityEnclosure(
             slopes,
             prediction.region,
-            witness.whiteners[s, None],
+            duals.whiteners[s, None],
             shares.apply(log),
             lambda x: Interval(0.0),
-            witness.multipliers,
+            duals.multipliers,
         )
-        ceiling, ended = _ceiling(variance, witness, None)
+        ceiling, ended = _ceiling(variance, duals, None)
         ceilings.append(ceiling)
         complete &= ended
-        if s < len(witness.dual):
-            z, weights = witness.predicted[s]
+        if s < len(duals.dual):
+            z, weights = duals.predicted[s]
             boxes, inside = admitted(prediction.region, z)
             if not inside.any():
                 raise Unprovable(
@@ -134,5 +142,7 @@ def _worst_prediction(scenarios: Scenarios, witness: Witness) -> tuple[Interval,
             mass = shares[:, None] * (mass / mass.sum())
             root = (0.5 * mass.apply(log)).apply(exp)[:, :, None, None]
             derivatives = (slopes.roots(boxes, np.eye(p)[None]) * root).reshape(1, -1, p).T
-            worths.append(efficiency.log_worth("A", witness.dual[s, None], derivatives)[0])
-    return Interval(np.array(ceilings)).apply(log), stacked(worths), complete
+            dual_constants.append(
+                efficiency.log_dual_constant("A", duals.dual[s, None], derivatives)[0]
+            )
+    return Interval(np.array(ceilings)).apply(log), stacked(dual_constants), complete

@@ -33,14 +33,16 @@ class Gains:
     def __init__(
         self, objective: Objective, roots: Array, weights: Array, steady: bool = False
     ) -> None:
-        goal, (size, _, p) = objective.goal, roots.shape
+        goal, (size, _, p) = objective.estimands, roots.shape
         self.objective, self.roots, self.weights = objective, roots, weights
-        self._scenarios, self._kinked = len(goal.shares), goal.criterion.kinked
+        self._scenarios, self._nonsmooth = len(goal.shares), goal.criterion.nonsmooth
         self._trace = goal.criterion.degree != 0
         self.power = 1 if self._trace else goal.size  # Phi to this power is what `ratios` follows
         # The rest of the parameters then take a further layer of the products for each scenario.
         self._nuisance = not self._trace and goal.size < p and not steady
-        self.simple = self._scenarios == 1 and not self._kinked  # so that a ratio tells the value
+        self.simple = (
+            self._scenarios == 1 and not self._nonsmooth
+        )  # so that a ratio tells the value
         columns = roots.reshape(size, self._scenarios, -1, p).transpose(1, 3, 2, 0)
         r, forms = columns.shape[2], 1 + self._trace
         self.rank, self._columns = r, columns.reshape(self._scenarios, p, -1)
@@ -52,7 +54,7 @@ class Gains:
     def cost(self) -> tuple[float, float]:
         """Of a step that is not compiled: calls of NumPy, and passes over each product of roots."""
         p, scenarios = self.roots.shape[2], self._scenarios
-        calls = 25 + 15 * self._trace + 150 * (not self.simple) + 1000 * self._kinked
+        calls = 25 + 15 * self._trace + 150 * (not self.simple) + 1000 * self._nonsmooth
         return calls, (p / 20 + self.rank) * self.passes + 4 * (scenarios > 1)
 
     @property
@@ -63,24 +65,28 @@ class Gains:
         """The products of any `sources` with the candidates are kept too, in slots."""
         objective, held = self.objective, self.weights.nonzero()[0]
         view = objective.view(self.roots[held], self.weights[held])[0]
-        if self._kinked:
+        if self._nonsmooth:
             view = view._replace(sharpness=_RANKING_SHARPNESS)
         whitened = view.whitener.swapaxes(1, 2) @ self._columns
-        if self._kinked or self._nuisance:
-            appraisal = objective.goal.criterion.appraise(view)
-            levels, axes = appraisal.exact, appraisal.axes
+        if self._nonsmooth or self._nuisance:
+            criterion_derivatives = objective.estimands.criterion.evaluate(view)
+            levels, axes = criterion_derivatives.exact, criterion_derivatives.axes
             assert axes is not None
         if self._nuisance:
-            rest = axes * (appraisal.emphasis == 0)[:, None]
+            rest = axes * (criterion_derivatives.gradient_eigenvalues == 0)[:, None]
             whitened = np.concatenate([whitened, rest.swapaxes(1, 2) @ whitened])
         forms = np.empty((1 + self._trace, len(whitened), *self._eye.shape))
         own = np.empty((*forms.shape[:2], self.rank, self.rank, len(self.weights)))
         forms[0] = self._eye
         self._square(whitened, own[0])
         if self._trace:
-            targets = axes * np.sqrt(appraisal.emphasis)[:, None] if self._kinked else view.whitened
+            targets = (
+                axes * np.sqrt(criterion_derivatives.gradient_eigenvalues)[:, None]
+                if self._nonsmooth
+                else view.whitened
+            )
             traces = (targets**2).sum(axis=(1, 2), keepdims=True)
-            levels = levels if self._kinked else -np.log(traces.ravel())
+            levels = levels if self._nonsmooth else -np.log(traces.ravel())
             targets = targets / np.sqrt(traces)
             np.matmul(targets, targets.swapaxes(1, 2), out=forms[1])
             self._square(targets.swapaxes(1, 2) @ whitened, own[1])
@@ -89,7 +95,7 @@ class Gains:
         elif not self._nuisance:
             levels = -factorise_each(view.whitened).log_det / self.power
         self._levels = np.where(np.isfinite(view.log_det), levels, -np.inf)
-        self._levels -= objective.goal.yardsticks
+        self._levels -= objective.estimands.optimal_values
         self.value = objective.join(self._levels)
         slots = (held[:0], 0) if sources is None else (sources, _SPARE)
         self.products = self._crossed(whitened, forms, np.ones(self.layers), own, *slots)
@@ -140,7 +146,7 @@ class Gains:
             return found[0]
         if objective.problem.is_worst_case:
             return (found * np.exp(np.minimum(self.power * levels, 200))[:, None]).min(axis=0)
-        shares, exponent = objective.goal.shares, objective.exponent
+        shares, exponent = objective.estimands.shares, objective.exponent
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             if exponent == 0:  # single precision serves to rank, in a third of the time
                 logs = np.log(found, dtype=np.float32)
@@ -151,10 +157,10 @@ class Gains:
         """Up to `most` moves, the best first: their rows, their candidates and the new values."""
         found = self._ratios(moves)
         scores = self._scores(found.reshape(len(found), -1))
-        valued = max(_VALUED // self.roots.shape[2] ** 2 // len(found), 12) * self._kinked
+        valued = max(_VALUED // self.roots.shape[2] ** 2 // len(found), 12) * self._nonsmooth
         chosen = highest(np.flatnonzero(scores > 0), scores, max(most, valued))
         rows, j = np.divmod(chosen, len(self.weights))
-        if self._kinked:
+        if self._nonsmooth:
             added = moves.added[moves.menu[rows], j]
             values = self._valued(moves.source[rows], moves.taken[rows], j, added)
         else:

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from forlion.algorithms.steps.newton.step import move_step
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
-from forlion.exact.exchange.objective import Plan, Worth
+from forlion.exact.exchange.objective import ExactObjective, ExactPlan
 from forlion.exact.exchange.walk import Effort
 from forlion.model.interface import Array
 from forlion.objective.objective import Objective
@@ -22,17 +22,17 @@ _SHARPNESS = (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
 _ROUNDING = 1e-13  # the loss that the last steps may show
 
 
-def slid(
-    worth: Worth,
-    plan: Plan,
+def local_search(
+    exact_objective: ExactObjective,
+    plan: ExactPlan,
     movable: np.ndarray,
     shared: np.ndarray,
     precision: float,
     effort: Effort,
-) -> Plan:
+) -> ExactPlan:
     """Until a step gains less than `precision`. A `shared` factor has one value in each group."""
-    objective, runs = worth.objective, plan.counts.sum()
-    entries = len(objective.goal.shares) * objective.problem.p**2 // 2
+    objective, runs = exact_objective.objective, plan.counts.sum()
+    entries = len(objective.estimands.shares) * objective.problem.p**2 // 2
     constrained = objective.problem.region.constraints is not None
     movable = movable & ~(shared & constrained)  # Newton's step moves each setting by itself
     slopes, shared = len(plan.x) * movable.sum() * entries, shared[movable]
@@ -40,15 +40,15 @@ def slid(
         return plan
     newton = constrained or (slopes <= _NEWTON and not shared.any())
     method = _newton if newton else partial(_quasi_newton, shared=shared)
-    stages = _SHARPNESS[: 2 if precision > 1e-10 else None] if objective.kinked else (1.0,)
+    stages = _SHARPNESS[: 2 if precision > 1e-10 else None] if objective.nonsmooth else (1.0,)
     x, best = plan.x, plan
     for sharpness in stages:
         try:
-            smooth = worth.for_one_run(runs, sharpness)
+            smooth = exact_objective.for_one_run(runs, sharpness)
             x = method(smooth, x, plan.counts / runs, movable, precision, effort)
         except SingularError:
             break
-        if (moved := worth.plan(x, plan.counts)).value > best.value - _ROUNDING:
+        if (moved := exact_objective.plan(x, plan.counts)).value > best.value - _ROUNDING:
             best = moved
     return best
 

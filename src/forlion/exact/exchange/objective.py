@@ -25,7 +25,7 @@ _DIGITS = 9  # of a log value, that tell two plans apart
 _SHARPNESS = 300.0
 
 
-class Plan(NamedTuple):
+class ExactPlan(NamedTuple):
     """Distinct settings, their whole numbers of runs, and the log value of their information."""
 
     x: Array
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     value: float
 
     @classmethod
-    def of(cls, x: Array, counts: Array) -> "Plan":
+    def of(cls, x: Array, counts: Array) -> "ExactPlan":
         """With repeated settings pooled, and unused ones gone. A walk is to value it."""
         x, counts = x[counts > 0], counts[counts > 0]
         first, which = distinct_rows(x)
@@ -44,35 +44,35 @@ class Plan(NamedTuple):
         return self.value - SETTING_PRICE * len(self.x)
 
 
-class Summits:
+class LocalOptima:
     """What became of each plan that was improved in full.
 
     Another of the same value and size is all but surely that plan, or its mirror image.
     """
 
     def __init__(self) -> None:
-        self._found: dict[tuple[float, int], Plan] = {}
+        self._found: dict[tuple[float, int], ExactPlan] = {}
 
-    def after(self, plan: Plan) -> Plan | None:
+    def after(self, plan: ExactPlan) -> ExactPlan | None:
         return self._found.get(self._key(plan))
 
-    def note(self, summit: Plan, *stages: Plan) -> Plan:
-        self._found |= {self._key(plan): summit for plan in (*stages, summit)}
-        return summit
+    def note(self, local_optimum: ExactPlan, *stages: ExactPlan) -> ExactPlan:
+        self._found |= {self._key(plan): local_optimum for plan in (*stages, local_optimum)}
+        return local_optimum
 
     @staticmethod
-    def _key(plan: Plan) -> tuple[float, int]:
+    def _key(plan: ExactPlan) -> tuple[float, int]:
         return round(plan.value, _DIGITS), len(plan.x)
 
 
-class Worth:
+class ExactObjective:
     """`relaxed` is the approximate problem's objective, and `size` what its allocations share out.
 
     The `spread` settings see all that a plan can.
     """
 
     def __init__(self, relaxed: Objective, size: float, spread: Array) -> None:
-        self.relaxed, goal, outer = relaxed, relaxed.goal, relaxed.problem.model
+        self.relaxed, goal, outer = relaxed, relaxed.estimands, relaxed.problem.model
         scenarios, p = len(goal.shares), relaxed.problem.p
         known, self.log_size = np.zeros((scenarios, 0, p)), math.log(size)
         if isinstance(outer, AugmentedModel):
@@ -104,10 +104,10 @@ class Worth:
         derivatives = np.tile(np.eye(p), (scenarios, 1, 1)) if derivatives is None else derivatives
         return model, base, np.pad(derivatives, ((0, 0), (0, count), (0, 0)))
 
-    def plan(self, x: Array, counts: Array) -> Plan:
-        x, counts, _ = Plan.of(x, counts)
+    def plan(self, x: Array, counts: Array) -> ExactPlan:
+        x, counts, _ = ExactPlan.of(x, counts)
         values = self.objective.scenario_values(self.model.roots(x), counts)
-        return Plan(x, counts, self.objective.join(values))
+        return ExactPlan(x, counts, self.objective.join(values))
 
     def for_one_run(self, runs: float, sharpness: float) -> Objective:
         """The same objective, for weights that sum to 1."""

@@ -47,7 +47,7 @@ STATE = np.dtype(
 )
 
 
-class Board(NamedTuple):
+class TabuState(NamedTuple):
     """A plan on the candidates, and what it leaves of each resource."""
 
     counts: Array
@@ -66,7 +66,7 @@ class Board(NamedTuple):
     bounds: Array  # and the least and most runs to add, by cell and by whether it is a new setting
 
     @classmethod
-    def of(cls, limits: Limits, x: Array, counts: Array, menus: int) -> "Board":
+    def of(cls, limits: Limits, x: Array, counts: Array, menus: int) -> "TabuState":
         use, size = limits.use(x), len(x)
         first, cell = np.zeros(1, np.intp), np.zeros(size, np.intp)
         if (use != use[:, :1]).any():
@@ -92,12 +92,12 @@ class Board(NamedTuple):
 
 
 @inner
-def _offer(board: Board, state: Any, moves: Moves, room: int) -> int:
+def _offer(tabu_state: TabuState, state: Any, moves: Moves, room: int) -> int:
     """Fill in up to `room` rows of moves that the limits allow, each with the most runs it can add.
 
     Returns the candidates that were passed.
     """
-    counts, _, same, used, cell, reach, use, fee, _, slack, cap, tabu, freed, bounds = board
+    counts, _, same, used, cell, reach, use, fee, _, slack, cap, tabu, freed, bounds = tabu_state
     size, first, clock, rows, menus, fees = len(counts), state.first, state.clock, 0, 0, False
     for q in range(len(fee)):
         fees |= fee[q] != 0
@@ -159,8 +159,8 @@ def _offer(board: Board, state: Any, moves: Moves, room: int) -> int:
 
 
 @inner
-def _recount(board: Board, state: Any) -> None:
-    counts, used, slack = board.counts, board.used, board.slack
+def _recount(tabu_state: TabuState, state: Any) -> None:
+    counts, used, slack = tabu_state.counts, tabu_state.used, tabu_state.slack
     state.settings = 0
     for j in range(len(counts)):
         used[j] = 0.0
@@ -168,22 +168,22 @@ def _recount(board: Board, state: Any) -> None:
         slack[q] = 0.0
     for j in range(len(counts)):
         if counts[j]:
-            state.settings += used[board.same[j]] == 0
-            used[board.same[j]] += counts[j]
+            state.settings += used[tabu_state.same[j]] == 0
+            used[tabu_state.same[j]] += counts[j]
             for q in range(len(slack)):
-                slack[q] += board.use[q, board.cell[j]] * counts[j]
+                slack[q] += tabu_state.use[q, tabu_state.cell[j]] * counts[j]
     for q in range(len(slack)):
-        slack[q] = board.total[q] - slack[q] - board.fee[q] * state.settings
+        slack[q] = tabu_state.total[q] - slack[q] - tabu_state.fee[q] * state.settings
 
 
 @lean
-def shake(board: Board, state: Any, moves: Moves, draws: Array) -> None:
+def shake(tabu_state: TabuState, state: Any, moves: Moves, draws: Array) -> None:
     """A random move for each pair of uniform `draws`, of the least runs that may move."""
-    counts = board.counts
+    counts = tabu_state.counts
     for turn in range(len(draws)):
-        _recount(board, state)
+        _recount(tabu_state, state)
         state.first = _drawn(counts, len(counts), draws[turn, 0])
-        _offer(board, state, moves, np.intp(LONGEST_LADDER))
+        _offer(tabu_state, state, moves, np.intp(LONGEST_LADDER))
         row = state.rows - 1 - (moves.taken[state.rows - 1] == 0)
         i, added = moves.source[row], moves.added[moves.menu[row]]
         j = _drawn(added, i, draws[turn, 1])
@@ -233,7 +233,7 @@ def _choose(products: Products, moves: Moves, state: Any, out: Array) -> None:
 
 @lean
 def advance(
-    board: Board,
+    tabu_state: TabuState,
     state: Any,
     moves: Moves,
     products: Products,
@@ -245,21 +245,21 @@ def advance(
 
     Where the `products` have no slots, it stops at each step to ask for the best move on offer.
     """
-    counts, tabu, slot, holder = board.counts, board.tabu, products.slot, products.holder
+    counts, tabu, slot, holder = tabu_state.counts, tabu_state.tabu, products.slot, products.holder
     for _ in range(most):
         if state.row < 0:
-            _recount(board, state)
+            _recount(tabu_state, state)
             merit = state.value - SETTING_PRICE * state.settings
             if merit > state.best_merit + _GAIN:
                 if not state.patience or merit > state.best_merit + _PROGRESS:
                     state.idle = 0.0
                 state.best_merit, state.best_value = merit, state.value
                 for j in range(len(counts)):
-                    board.best[j] = counts[j]
+                    tabu_state.best[j] = counts[j]
             if state.idle >= max(state.patience, 1.0) or state.best_value >= state.enough:
                 return ENDED
             state.clock += 1
-            passed = _offer(board, state, moves, len(moves.source))
+            passed = _offer(tabu_state, state, moves, len(moves.source))
             state.idle += 1.0 if state.patience else passed / len(counts) + _GAIN
             if not state.rows:
                 continue

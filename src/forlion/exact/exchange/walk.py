@@ -9,7 +9,7 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.exchange import steps
 from forlion.exact.exchange.gains import Gains
 from forlion.exact.exchange.limits import Limits, distinct_rows, keys_of
-from forlion.exact.exchange.objective import Plan, Worth
+from forlion.exact.exchange.objective import ExactObjective, ExactPlan
 from forlion.exact.exchange.updates import Moves
 from forlion.model.interface import Array, Index
 
@@ -46,20 +46,21 @@ class Pool:
         self._index = dict(zip(keys_of(x).tolist(), range(len(x))))
 
     @classmethod
-    def of(cls, worth: Worth, x: Array) -> "Pool":
+    def of(cls, exact_objective: ExactObjective, x: Array) -> "Pool":
         x = x[np.sort(distinct_rows(x)[0])]
-        return cls(x, worth.model.roots(x))
+        return cls(x, exact_objective.model.roots(x))
 
     def places(self, x: Array) -> Index:
         """Of these settings, or -1."""
         return np.array([self._index.get(key, -1) for key in keys_of(x).tolist()])
 
-    def holding(self, worth: Worth, x: Array) -> "Pool":
+    def holding(self, exact_objective: ExactObjective, x: Array) -> "Pool":
         """With these distinct settings too."""
         if not len(new := x[self.places(x) < 0]):
             return self
         return Pool(
-            np.concatenate([self.x, new]), np.concatenate([self.roots, worth.model.roots(new)])
+            np.concatenate([self.x, new]),
+            np.concatenate([self.roots, exact_objective.model.roots(new)]),
         )
 
 
@@ -78,19 +79,19 @@ class Walk:
 
     def __init__(
         self,
-        worth: Worth,
+        exact_objective: ExactObjective,
         limits: Limits,
         pool: Pool,
-        plan: Plan,
+        plan: ExactPlan,
         effort: Effort,
         mobile: Index | None = None,
     ) -> None:
-        self.worth, self.limits, self.effort = worth, limits, effort
-        self.pool, self._pool = pool, pool.holding(worth, plan.x)
+        self.exact_objective, self.limits, self.effort = exact_objective, limits, effort
+        self.pool, self._pool = pool, pool.holding(exact_objective, plan.x)
         self.x, roots, places = self._pool.x, self._pool.roots, self._pool.places(plan.x)
-        size, scenarios = len(self.x), len(worth.objective.goal.shares)
+        size, scenarios = len(self.x), len(exact_objective.objective.estimands.shares)
         self.counts = np.bincount(places, plan.counts, size)
-        self._gains = Gains(worth.objective, roots, self.counts, worth.steady)
+        self._gains = Gains(exact_objective.objective, roots, self.counts, exact_objective.steady)
         self._products = size * roots.shape[1] ** 2 // scenarios
         sources, rows = (
             len(places if mobile is None else mobile),
@@ -101,15 +102,15 @@ class Walk:
         rows = max(rows if rows >= sources else rows // _TURNS, 1) + steps.LONGEST_LADDER
         source, menu = np.zeros((2, rows), np.intp)
         self._moves = Moves.of(source, np.zeros(rows), menu, np.empty((rows, size)))
-        self._board = steps.Board.of(limits, self.x, self.counts, rows)
+        self._tabu_state = steps.TabuState.of(limits, self.x, self.counts, rows)
         if mobile is not None:
-            self._board.tabu[0, np.delete(places, mobile)] = _FOR_GOOD
+            self._tabu_state.tabu[0, np.delete(places, mobile)] = _FOR_GOOD
         self._state = np.zeros(1, steps.STATE)[0]
         self._state["power"], self._state["simple"] = self._gains.power, self._gains.simple
         self._out = np.empty((self._gains.layers, max(_AT_ONCE, size) * self._compiled))
         effort.spend(50, 4 * roots.size)
 
-    def restart(self, plan: Plan) -> bool:
+    def restart(self, plan: ExactPlan) -> bool:
         """Stand at this plan, if its settings are among the candidates."""
         if (places := self._pool.places(plan.x)).min() < 0:
             return False
@@ -119,11 +120,11 @@ class Walk:
     def shake(self, moves: int, rng: np.random.Generator, whole: bool) -> None:
         """Random moves, of `whole` settings or of single runs."""
         self._state["whole"] = whole
-        steps.shake(self._board, self._state, self._moves, rng.random((moves, 2)))
+        steps.shake(self._tabu_state, self._state, self._moves, rng.random((moves, 2)))
         self.effort.spend(5, 5 * moves * len(self.counts))
 
     def _refresh(self) -> None:
-        gains, free = self._gains, self._board.tabu[0] < _FOR_GOOD
+        gains, free = self._gains, self._tabu_state.tabu[0] < _FOR_GOOD
         gains.refresh((self.counts * free).nonzero()[0] if self._slots else None)
         self._state["value"], self._state["drift"] = gains.value, 0.0
         if gains.simple:  # otherwise the cost of a step holds this
@@ -135,7 +136,7 @@ class Walk:
         return Moves.of(source[:rows], taken[:rows], menu[:rows], added[:rows])
 
     def _begin(self, patience: int, enough: float, whole: bool, slots: bool) -> None:
-        self._slots, self._board.best[:], state = slots, self.counts, self._state
+        self._slots, self._tabu_state.best[:], state = slots, self.counts, self._state
         self._refresh()
         state["whole"], state["patience"], state["enough"] = whole, patience, enough
         state["best_value"], state["best_merit"] = self._gains.value, -math.inf
@@ -144,12 +145,12 @@ class Walk:
     def _advance(self, tenures: Index, most: int) -> int:
         products = self._gains.products
         return steps.advance(
-            self._board, self._state, self._moves, products, self._out, tenures, most
+            self._tabu_state, self._state, self._moves, products, self._out, tenures, most
         )
 
     def climb(
         self, patience: int, rng: np.random.Generator, enough: float = math.inf, whole: bool = False
-    ) -> Plan:
+    ) -> ExactPlan:
         """The best plan met before `patience` steps bring no better; with 0, the nearest summit.
 
         The walk then stands at that plan. With `whole`, a setting's runs move only all together.
@@ -176,15 +177,15 @@ class Walk:
             clock, why = int(state["clock"]), self._advance(tenures, int(_STRIDE / step) + 2)
             effort.spent += self._compiled * step * (int(state["clock"]) - clock)
         if patience:
-            self._board.tabu[:] = 0
-        self.counts[:] = self._board.best
+            self._tabu_state.tabu[:] = 0
+        self.counts[:] = self._tabu_state.best
         kept = self.counts.nonzero()[0]
-        return Plan(self.x[kept], self.counts[kept], float(state["best_value"]))
+        return ExactPlan(self.x[kept], self.counts[kept], float(state["best_value"]))
 
-    def merged(self) -> Plan | None:
+    def merged(self) -> ExactPlan | None:
         """The best plan with one setting's runs all moved to another's."""
         found = []
-        self._board.tabu[1, self.counts == 0] = _FOR_GOOD
+        self._tabu_state.tabu[1, self.counts == 0] = _FOR_GOOD
         self._begin(0, math.inf, whole=True, slots=False)
         while self._advance(_NO_TENURES, len(self.counts)) == steps.ASKING:
             moves = self._offered()
@@ -196,4 +197,4 @@ class Walk:
             return None
         counts = self.counts.copy()
         counts[i], counts[j] = 0, counts[j] + more
-        return self.worth.plan(self.x, counts)
+        return self.exact_objective.plan(self.x, counts)

@@ -15,8 +15,8 @@ from forlion.algorithms.harness.runner import Run
 from forlion.certificate.bound import log_value
 from forlion.errors import InputError
 from forlion.exact.exchange.limits import MAX_RUNS, Limits
-from forlion.exact.exchange.objective import Plan
-from forlion.exact.search import RunSheets
+from forlion.exact.exchange.objective import ExactPlan
+from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.smallest import least_conceivable
 from forlion.model.costs import Budget, PricedModel
 from forlion.model.interface import Array, scenarios_of
@@ -68,9 +68,13 @@ def relaxation(
         x = problem.region.sample(1, np.random.default_rng(0))
         least = least_conceivable(Objective.of(local), x)
 
-    def relaxed(base: Problem, size: float, worth: Callable[[Array], Array | float]) -> Relaxation:
+    def relaxed(
+        base: Problem, size: float, exact_objective: Callable[[Array], Array | float]
+    ) -> Relaxation:
         if old is not None and old.runs is not None:
-            model = AugmentedModel(base.model, old.settings, old.runs * worth(old.settings), size)
+            model = AugmentedModel(
+                base.model, old.settings, old.runs * exact_objective(old.settings), size
+            )
             base = replace(base, model=model)
         return Relaxation(base, solve(base), size)
 
@@ -123,12 +127,14 @@ def _afforded(budgets: tuple[Budget, ...], x: Array, counts: Array, cap: float) 
     return np.minimum(1 + np.floor(scale * counts), cap)
 
 
-def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Array) -> Plan | None:
+def within_budget(
+    sheets: ExchangeSearch, limits: Limits, counts: Array, smallest: Array
+) -> ExactPlan | None:
     """From the optimum with these real `counts`, and from settings that are as few as can be."""
     budgets, order = sheets.problem.budgets, np.argsort(-counts, kind="stable")
     x, most = sheets.optimum.settings[order], limits.most_settings or MAX_RUNS
 
-    def start(x: Array, counts: Array, size: int) -> Plan | None:
+    def start(x: Array, counts: Array, size: int) -> ExactPlan | None:
         x, found = sheets.lattice.snap(x)
         whole = _afforded(budgets, x[found], counts[found], limits.cap) if found.any() else None
         return None if whole is None else sheets.fitted(limits.at_most(size), x[found], whole)
@@ -140,7 +146,7 @@ def within_budget(sheets: RunSheets, limits: Limits, counts: Array, smallest: Ar
         plan, size = start(x[:size], counts[order][:size], most), size - 1 - size // 10
     while plan is not None:
         walk = sheets.walk(limits.at_most(len(plan.x)), plan)
-        if len(plan.x) <= 2 * sheets.problem.p and not sheets.worth.objective.kinked:
+        if len(plan.x) <= 2 * sheets.problem.p and not sheets.exact_objective.objective.nonsmooth:
             walk.climb(_LOOK, sheets.rng, whole=True)
         plan = walk.climb(0, sheets.rng)
         plans.append(plan)

@@ -16,7 +16,7 @@ from forlion.errors import InputError, SingularError, listing
 from forlion.exact.exchange.gains import Gains
 from forlion.exact.exchange.updates import Moves
 from forlion.exact.lattice import Lattice
-from forlion.exact.starts.candidates import candidates, hills
+from forlion.exact.starts.candidates import approximate_peaks, candidates
 from forlion.exact.starts.smallest import fewest_settings, least_conceivable
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
@@ -39,7 +39,7 @@ class FewSettings:
     ) -> None:
         objective = optimum.dual.objective if optimum.dual else Objective.of(problem)
         self.objective = objective.smoothed(_SHARPNESS, _RIDGE)
-        self._adversary = optimum.dual.adversary if optimum.dual else None
+        self._worst_case = optimum.dual.worst_case if optimum.dual else None
         self.problem, self.rng, self.monitor = problem, rng, monitor
         self._lattice = Lattice(problem.region, stepped=False)
         self._pool = candidates(objective, optimum, self._lattice, 200, rng)
@@ -78,9 +78,11 @@ class FewSettings:
         for size in range(self.full - 1, most - 1, -1):
             if size not in self._found:
                 self.monitor.report(f"{size} settings")
-                hurried = self.monitor.expired or size > _MANY
+                timed_out = self.monitor.expired or size > _MANY
                 goal = (
-                    max(most, 0 if self.monitor.expired else size - size // 10) if hurried else size
+                    max(most, 0 if self.monitor.expired else size - size // 10)
+                    if timed_out
+                    else size
                 )
                 if (found := self._dropped(self._found[size + 1], goal)) is None:
                     return None
@@ -142,7 +144,7 @@ class FewSettings:
 
     def _swaps(self, support: Support, size: int) -> Iterator[tuple[Array, Array]]:
         x, weights = support.x, support.weights
-        new = hills(self.objective, support.sensitivity, 120 + 10 * self.problem.p)
+        new = approximate_peaks(self.objective, support.sensitivity, 120 + 10 * self.problem.p)
         if len(x) < size:
             best = new[support.sensitivity(support.problem.model.roots(new)).argmax()]
             yield np.vstack([x, best]), np.append(weights, 0.1 / size)
@@ -164,9 +166,9 @@ class FewSettings:
 
     def _widened(self, support: Support) -> Support:
         """Solved again and again, until the design's own worst case is in view."""
-        for _ in range(_WIDENINGS if self._adversary else 0):
-            assert self._adversary is not None
-            wider = self._adversary.widened(self.objective, support.x, support.weights)
+        for _ in range(_WIDENINGS if self._worst_case else 0):
+            assert self._worst_case is not None
+            wider = self._worst_case.widened(self.objective, support.x, support.weights)
             before = self.objective.log_value(support.x, support.weights)
             if not wider.log_value(support.x, support.weights) < before - 1e-5:
                 break
@@ -192,7 +194,7 @@ class FewSettings:
             for start in self._solved([(x, np.ones(len(x)))]):
                 best = max(best, self._swapped(start, size), key=_value)
         best = self._widened(best)
-        for sharpness in _FINAL_SHARPNESS if self.objective.kinked else (1.0,):
+        for sharpness in _FINAL_SHARPNESS if self.objective.nonsmooth else (1.0,):
             if not self.monitor.expired:
                 best = polish(best.under(self.objective.smoothed(sharpness, _RIDGE)), 1e-7)
         return best

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from forlion.exact.exchange.limits import Limits, distinct_rows, keys_of
-from forlion.exact.exchange.objective import Plan
+from forlion.exact.exchange.objective import ExactPlan
 from forlion.exact.exchange.walk import Pool, Walk
-from forlion.exact.search import RunSheets
+from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.rounding import within
 from forlion.model.blocks import Groups, in_groups
 from forlion.model.interface import Array, Index
@@ -28,7 +28,7 @@ _BATCH = 200_000  # with fewer numbers, several whole plots are valued together
 _GAIN = 1e-9  # a smaller one may be rounding
 
 
-class GroupedSheets(RunSheets):
+class GroupedExchangeSearch(ExchangeSearch):
     def __init__(self, layout: Groups, *arguments: Any) -> None:
         self.groups, self._layout = layout.count, layout
         self._hard = np.array(layout.hard, dtype=np.intp)
@@ -64,20 +64,20 @@ class GroupedSheets(RunSheets):
         labels = np.repeat(np.arange(self.groups), [len(part) for part in parts])
         return np.column_stack([np.concatenate(parts), labels])
 
-    def _pool_key(self, plan: Plan) -> bytes:
+    def _pool_key(self, plan: ExactPlan) -> bytes:
         return self._plots_of(plan.x).tobytes()
 
-    def _pool(self, plan: Plan) -> Pool:
-        pool = Pool.of(self.worth, self._labelled(self._plots_of(plan.x)))
+    def _pool(self, plan: ExactPlan) -> Pool:
+        pool = Pool.of(self.exact_objective, self._labelled(self._plots_of(plan.x)))
         self.effort.spend(200, 20 * pool.roots.size)
         return pool
 
-    def as_shares(self, plan: Plan) -> tuple[Array, Array]:
+    def as_shares(self, plan: ExactPlan) -> tuple[Array, Array]:
         return in_groups(
             plan.x[:, :-1], plan.x[:, -1], plan.counts
         ), plan.counts / plan.counts.sum()
 
-    def _conformed(self, limits: Limits, x: Array, counts: Array, plots: Array) -> Plan | None:
+    def _conformed(self, limits: Limits, x: Array, counts: Array, plots: Array) -> ExactPlan | None:
         """The runs with their groups' hard factors, and others in place of those that then fail."""
         x, found = self._set(x, plots[x[:, -1].astype(np.intp)])
         for i in np.flatnonzero(~found):
@@ -89,9 +89,9 @@ class GroupedSheets(RunSheets):
             if limits.met(x, counts)
             else within(limits, x, counts, self._labelled(plots))
         )
-        return kept and Plan.of(*kept)
+        return kept and ExactPlan.of(*kept)
 
-    def fitted(self, limits: Limits, x: Array, counts: Array) -> Plan | None:
+    def fitted(self, limits: Limits, x: Array, counts: Array) -> ExactPlan | None:
         x = self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0))
         x, found = self.lattice.snap(x)
         x[~found] = self.rng.choice(self.candidates, (~found).sum())
@@ -105,7 +105,7 @@ class GroupedSheets(RunSheets):
             plots = self.rng.choice(self.candidates, self.groups)[:, self._hard]
         return None
 
-    def shaken(self, limits: Limits, plan: Plan, afresh: bool) -> Walk:
+    def shaken(self, limits: Limits, plan: ExactPlan, afresh: bool) -> Walk:
         x = np.repeat(plan.x, plan.counts.astype(np.intp), axis=0)
         plots, swapped = self._plots_of(x), self.rng.choice(len(x), min(len(x), 2), replace=False)
         x[swapped, -1] = x[swapped[::-1], -1]  # limits may allow no single run to move
@@ -115,10 +115,14 @@ class GroupedSheets(RunSheets):
         plan = self._conformed(limits, x, np.ones(len(x)), plots) or plan
         return super().shaken(limits, plan, afresh)
 
-    def _whole_plots(self, limits: Limits, plan: Plan) -> Plan:
+    def _whole_plots(self, limits: Limits, plan: ExactPlan) -> ExactPlan:
         """Whole plots take the best values of their hard factors, a batch of them at a time."""
         order = self.rng.permutation(self.groups if len(self._hard) else 0)
-        size = len(plan.x) * self.worth.objective.goal.shares.size * self.worth.objective.problem.p
+        size = (
+            len(plan.x)
+            * self.exact_objective.objective.estimands.shares.size
+            * self.exact_objective.objective.problem.p
+        )
         batch = _BATCH // (_CHANGES * size) + 1
         for first in range(0, len(order), batch):
             if self.monitor.expired:
@@ -126,14 +130,14 @@ class GroupedSheets(RunSheets):
             x, counts = plan.x, plan.counts
             for own, moved in self._replotted(plan, order[first : first + batch]):
                 trial = np.where(own[:, None], moved, x)
-                better = self.worth.plan(trial, counts)
+                better = self.exact_objective.plan(trial, counts)
                 if better.value > plan.value + _GAIN and limits.met(better.x, better.counts):
                     x, plan = trial, better
         return plan
 
-    def _replotted(self, plan: Plan, groups: Index) -> Iterator[tuple[np.ndarray, Array]]:
+    def _replotted(self, plan: ExactPlan, groups: Index) -> Iterator[tuple[np.ndarray, Array]]:
         """For each group that can gain, the most first: its rows, and the settings then."""
-        labels, roots = plan.x[:, -1], self.worth.model.roots(plan.x)
+        labels, roots = plan.x[:, -1], self.exact_objective.model.roots(plan.x)
         leaders = plan.x[(labels == groups[:, None]).argmax(axis=1)]
         changes = self.lattice.along(leaders, self._hard, self.rng, True)[:, [*self._hard, -1]]
         present = self._plots_of(plan.x)[changes[:, -1].astype(np.intp)]
@@ -146,26 +150,30 @@ class GroupedSheets(RunSheets):
         trial, row = own.nonzero()
         x, found = self._set(plan.x[row], changes[trial, :-1])
         trials = np.tile(roots, (len(changes), 1, 1, 1))
-        trials[trial, row] = self.worth.model.roots(np.where(found[:, None], x, plan.x[row]))
-        values = self.worth.objective.log_values(trials, np.tile(plan.counts, (len(trials), 1)))
+        trials[trial, row] = self.exact_objective.model.roots(
+            np.where(found[:, None], x, plan.x[row])
+        )
+        values = self.exact_objective.objective.log_values(
+            trials, np.tile(plan.counts, (len(trials), 1))
+        )
         values[trial[~found]] = -np.inf
         self.effort.spend(400, trials.size * roots.shape[2])
         order = np.argsort(-values, kind="stable")
         best = order[np.sort(np.unique(changes[order, -1], return_index=True)[1])]
         # A kinked criterion is ranked by its smooth value, which may lie below the plan's.
-        least = -np.inf if self.worth.objective.kinked else plan.value + _GAIN
+        least = -np.inf if self.exact_objective.objective.nonsmooth else plan.value + _GAIN
         for k in best[values[best] > least]:
             moved = plan.x.copy()
             moved[own[k]] = x[trial == k]
             yield own[k], moved
 
-    def _nearby(self, plan: Plan) -> Array | None:
+    def _nearby(self, plan: ExactPlan) -> Array | None:
         return None
 
-    def _allows(self, limits: Limits, plan: Plan) -> bool:
+    def _allows(self, limits: Limits, plan: ExactPlan) -> bool:
         plots = self._plots_of(plan.x)[plan.x[:, -1].astype(np.intp)]
         return (plots == plan.x[:, self._hard]).all() and super()._allows(limits, plan)
 
-    def design(self, plan: Plan) -> Design:
+    def design(self, plan: ExactPlan) -> Design:
         runs, groups = np.rint(plan.counts).astype(np.intp), plan.x[:, -1].astype(np.intp)
         return Design.exact(self.problem.region, plan.x[:, :-1], runs, groups).tidy()

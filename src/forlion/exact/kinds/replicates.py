@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 from forlion.exact.exchange.limits import Limits, keys_of
-from forlion.exact.exchange.objective import Plan
+from forlion.exact.exchange.objective import ExactPlan
 from forlion.exact.exchange.walk import Pool, Walk
-from forlion.exact.search import RunSheets
+from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.candidates import sensitivities
 from forlion.model.interface import Array
 from forlion.model.region.quotas import Quotas
@@ -36,7 +36,7 @@ class Capped(NamedTuple):
     wanted: Array  # the setting below the cap that is most worth adding
 
 
-def _tolls(quotas: Quotas, x: Array, d: Array, share: float) -> Array:
+def _multiplier_terms(quotas: Quotas, x: Array, d: Array, share: float) -> Array:
     """The price of the runs that each setting takes from the quotas. Any prices give a bound."""
     cell, most = quotas.cell_of(x), math.ceil(1 / share)
     best = np.concatenate([highest(np.flatnonzero(cell == c), d, most) for c in np.unique(cell)])
@@ -46,38 +46,45 @@ def _tolls(quotas: Quotas, x: Array, d: Array, share: float) -> Array:
     return (excess @ np.maximum(-found.ineqlin.marginals, 0))[cell] if found.success else 0 * d
 
 
-def capped_optimum(sheets: RunSheets, plan: Plan, cap: int) -> Capped | None:
-    lattice, relaxed, runs = sheets.lattice, sheets.worth.relaxed, int(plan.counts.sum())
-    if lattice.size > MAX_GRID or not lattice.region.is_listable(len(relaxed.goal.shares)):
+def capped_optimum(sheets: ExchangeSearch, plan: ExactPlan, cap: int) -> Capped | None:
+    lattice, relaxed, runs = sheets.lattice, sheets.exact_objective.relaxed, int(plan.counts.sum())
+    if lattice.size > MAX_GRID or not lattice.region.is_listable(len(relaxed.estimands.shares)):
         return None
     x, model, p = lattice.whole, relaxed.problem.model, relaxed.problem.p
     shares = np.clip(runs - cap * np.arange(-(-runs // cap)), 0, cap) / runs
 
-    def examine(plan: Plan, sharpness: float) -> tuple[float, Array]:
+    def examine(plan: ExactPlan, sharpness: float) -> tuple[float, Array]:
         smooth = relaxed.smoothed(sharpness, _RIDGE)
         sensitivity = smooth.sensitivity(model.roots(plan.x), plan.counts / plan.counts.sum())
         d = sensitivities(relaxed, sensitivity, x)
         if quotas := relaxed.problem.quotas:
-            d = d - _tolls(quotas, x, d, cap / runs)
+            d = d - _multiplier_terms(quotas, x, d, cap / runs)
         top = np.sort(d[highest(np.arange(len(x)), d, len(shares))])[::-1]
         return sensitivity.tangent + math.log(top @ shares / p), d
 
     bound, d = examine(plan, 100.0)
     full = np.isin(keys_of(x), keys_of(plan.x[plan.counts >= cap]))
     wanted = x[np.where(full, -np.inf, d).argmax()]
-    worth = copy.copy(sheets.worth)
-    worth.objective = worth.for_one_run(1 / _PARTS, worth.objective.sharpness)
+    exact_objective = copy.copy(sheets.exact_objective)
+    exact_objective.objective = exact_objective.for_one_run(
+        1 / _PARTS, exact_objective.objective.sharpness
+    )
     limits = Limits.of(relaxed.problem.for_runs(runs), runs, None, cap).in_parts(_PARTS)
-    fine, reached = plan._replace(counts=plan.counts * _PARTS), plan.value - worth.log_size
+    fine, reached = (
+        plan._replace(counts=plan.counts * _PARTS),
+        plan.value - exact_objective.log_size,
+    )
     stop = sheets.effort.spent + 2.0
     for _ in range(_ROUNDS * bool(runs * _PARTS < 2**50)):
         if bound - reached < _TIGHT or sheets.monitor.expired or sheets.effort.spent > stop:
             break
-        pool = Pool.of(worth, x[highest(np.arange(len(x)), d, 2 * len(shares) + 10 * p)])
-        walk = Walk(worth, limits, pool, fine, sheets.effort)
-        fine = walk.climb(0, sheets.rng, bound + worth.log_size + math.log(_PARTS) - _TIGHT / 2)
-        before, reached = reached, fine.value - worth.log_size - math.log(_PARTS)
-        for sharpness in (1e3, 10.0, 100.0) if relaxed.kinked else (1.0,):
+        pool = Pool.of(exact_objective, x[highest(np.arange(len(x)), d, 2 * len(shares) + 10 * p)])
+        walk = Walk(exact_objective, limits, pool, fine, sheets.effort)
+        fine = walk.climb(
+            0, sheets.rng, bound + exact_objective.log_size + math.log(_PARTS) - _TIGHT / 2
+        )
+        before, reached = reached, fine.value - exact_objective.log_size - math.log(_PARTS)
+        for sharpness in (1e3, 10.0, 100.0) if relaxed.nonsmooth else (1.0,):
             own, d = examine(fine, sharpness)
             bound = min(bound, own)
         if reached < before + _TIGHT / 100:

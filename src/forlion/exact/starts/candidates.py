@@ -28,11 +28,13 @@ def sensitivities(objective: Objective, sensitivity: Sensitivity, x: Array) -> A
     )
 
 
-def hills(objective: Objective, sensitivity: Sensitivity, most: int) -> Array:
+def approximate_peaks(objective: Objective, sensitivity: Sensitivity, most: int) -> Array:
     """Near the highest peaks of d, in each cell of any quotas."""
     scans = scans_of(objective.problem)
     each = max(most // len(scans), 2)
-    return np.concatenate([scan.hills(scan.values(sensitivity), -1.0, each) for scan in scans])
+    return np.concatenate(
+        [scan.approximate_peaks(scan.values(sensitivity), -1.0, each) for scan in scans]
+    )
 
 
 def candidates(
@@ -45,7 +47,7 @@ def candidates(
     if lattice.size <= most:
         needed, others = lattice.whole, lattice.whole[:0]
     else:
-        reference = objective.goal.reference
+        reference = objective.estimands.reference
         wide = reference.settings if reference else widest_settings(problem)
         near = optimum.settings[np.argsort(-optimum.allocation)[:most]]
         close = (
@@ -53,7 +55,7 @@ def candidates(
         )
         drawn = lattice.snapped(region.sample(min(most // 4, 200), rng, 0.5))
         peaks = lattice.snapped(
-            hills(objective, sensitivity, most // (1 + bool(region.n_continuous)))
+            approximate_peaks(objective, sensitivity, most // (1 + bool(region.n_continuous)))
         )
         needed = np.concatenate([close(near), close(wide), drawn])
         if problem.quotas:

@@ -29,7 +29,7 @@ def _rank(rows: Array) -> int:
 def least_conceivable(objective: Objective, x: Array) -> int:
     """No fewer settings can estimate what is asked, by a count of dimensions. x is any setting."""
     roots, known = _new_and_known(objective.problem, x[:1])
-    wanted = objective.goal.derivatives
+    wanted = objective.estimands.derivatives
     needed = objective.problem.p if wanted is None else _rank(wanted[len(wanted) // 2].T)
     return max(-(-(needed - _rank(known)) // roots.shape[1]), 1)
 

@@ -13,7 +13,7 @@ from scipy import special
 from forlion.errors import InputError
 from forlion.inference.mixed.model import MixedModel
 from forlion.inference.mixed.quadrature import (
-    Marginal,
+    MarginalLikelihood,
     cell_roots,
     cell_scores,
     cross_information,
@@ -89,7 +89,7 @@ def _along_basis(by_eta: Array, jacobian: Array) -> Array:
     return (flat @ jacobian.reshape(count, -1, r)).reshape(-1, r)
 
 
-def _scores(found: Marginal, jacobian: Array, chances: Array) -> Array:
+def _scores(found: MarginalLikelihood, jacobian: Array, chances: Array) -> Array:
     """The whole score of each outcome, once the quadrature is seen to have converged."""
     scores = np.hstack([_along_basis(found.by_eta, jacobian), found.by_nuisance])
     if not (np.isfinite(scores).all() and chances @ found.error <= _QUADRATURE_ERROR):

@@ -24,7 +24,7 @@ _MODE_TOLERANCE = 0.02  # in posterior standard deviations
 _CHUNK = 250_000  # numbers in one array of cells by nodes
 
 
-class Marginal(NamedTuple):
+class MarginalLikelihood(NamedTuple):
     log_likelihood: Array  # (G,), up to terms free of all parameters
     by_eta: Array  # (q, G, C), the score for each cell's predictors
     by_nuisance: Array  # (G, 1 or 2), the score for log sd, and for log shape if there is one
@@ -119,7 +119,7 @@ class _Posterior(NamedTuple):
 @np.errstate(all="ignore")
 def marginal(
     family: Family, eta: Array, data: GroupedResponses, sd: float, start: Array | None = None
-) -> Marginal:
+) -> MarginalLikelihood:
     """Integrate each group by ever finer rules, until two in a row agree.
 
     `eta` (q, G, C) holds the predictors without the effects, and `start` a guess at each mode.
@@ -158,4 +158,6 @@ def marginal(
     if shape_of(family) is not None:
         value, slope = shape_terms(family, data)
         log_likelihood, by_nuisance = log_likelihood + value, [*by_nuisance, by_shape + slope]
-    return Marginal(log_likelihood, by_eta, np.column_stack(by_nuisance), mode, error, evaluations)
+    return MarginalLikelihood(
+        log_likelihood, by_eta, np.column_stack(by_nuisance), mode, error, evaluations
+    )

@@ -22,7 +22,7 @@ from forlion.inference.power.experiments import (
 )
 from forlion.inference.power.hypotheses import Hypothesis, Quantities, hypotheses
 from forlion.inference.power.precision import Precision, is_additive, mixed_model, precision_of
-from forlion.inference.power.result import Information, Row
+from forlion.inference.power.result import InformationMethod, Row
 from forlion.inference.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
 from forlion.inference.power.strata import GroupedRuns
 from forlion.model.interface import Index
@@ -122,21 +122,21 @@ class Analysis:
         testable = runs is not None and row.error_df != 0
         return row._replace(power=power(runs) if runs and testable else None, runs_needed=needed)
 
-    def information(self) -> Information | None:
+    def information(self) -> InformationMethod | None:
         """How the information was computed, where groups keep it from being a closed form."""
         groups, mixed = self.problem.groups, self.precision.mixed
         if not groups or groups.ratio == 0 or is_additive(self.model):
             return None
         if mixed is None:
-            return Information("fixed_effects_at_zero" if groups.fixed else "first_order")
+            return InformationMethod("fixed_effects_at_zero" if groups.fixed else "first_order")
         if not (replicates := self.precision.without_each_batch()):
-            return Information("enumeration", mixed.variance_estimated)
+            return InformationMethod("enumeration", mixed.variance_estimated)
         columns = self.precision.estimable
         sizes = np.array([np.linalg.norm(one.spread[:, columns], axis=0) for one in replicates])
         powers = [
             [self.row(test, one).power or 0 for test in self.hypotheses] for one in replicates
         ]
-        return Information(
+        return InformationMethod(
             "monte_carlo",
             mixed.variance_estimated,
             float(jackknife_error(np.log(np.maximum(sizes, TINY))).max()),

@@ -2,12 +2,14 @@
 
 from forlion.inference.mixed.responses import shape_of
 from forlion.inference.power.analysis import Analysis
-from forlion.inference.power.result import Information, Row
+from forlion.inference.power.result import InformationMethod, Row
 
 _FEW_GROUPS = 30  # with fewer, a z test between groups is noticeably more liberal than a t test
 
 
-def group_notes(analysis: Analysis, rows: list[Row], information: Information | None) -> list[str]:
+def group_notes(
+    analysis: Analysis, rows: list[Row], information: InformationMethod | None
+) -> list[str]:
     if (groups := analysis.problem.groups) is None:
         return []
     effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:g}"
@@ -47,7 +49,7 @@ def group_notes(analysis: Analysis, rows: list[Row], information: Information | 
     return notes
 
 
-def _method(analysis: Analysis, information: Information) -> str:
+def _method(analysis: Analysis, information: InformationMethod) -> str:
     family = analysis.model.family
     estimated = ["the groups' variance"] * information.variance_estimated
     if shape_of(family) is not None:

@@ -22,7 +22,7 @@ from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.objective.estimands import Goal, Reference
+from forlion.objective.estimands import Estimands, Reference
 from forlion.objective.objective import ESTIMABLE, Objective
 from forlion.objective.spanning import widest_settings
 
@@ -128,7 +128,7 @@ def _seen(
     # Unseen is judged against a design that sees all: with fixed blocks, this one unblocked.
     x = widest_settings(problem) if is_singular(plain) else design.settings
     root = filled(stacked(problem.parametric.roots(x), np.full(len(x), 1 / len(x)), 1))[0]
-    goal = Goal(
+    goal = Estimands(
         criterion_named("A"),
         derivatives.shape[1],
         np.ones(1),
@@ -136,5 +136,5 @@ def _seen(
         derivatives[None],
         Reference(x, root),
     )
-    view, unseen = Objective(problem, goal).exact_view(roots, design.allocation)
-    return view.whitener[0][:, view.whitener[0].any(axis=0)], unseen[0] <= ESTIMABLE
+    view, non_estimable = Objective(problem, goal).exact_view(roots, design.allocation)
+    return view.whitener[0][:, view.whitener[0].any(axis=0)], non_estimable[0] <= ESTIMABLE

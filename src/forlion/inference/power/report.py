@@ -89,8 +89,8 @@ def _cautions(analysis: Analysis, rows: list[Row]) -> list[str]:
         notes.append(
             f"Power needs a value for {listing(unknown)}: give the effects under `parameters`."
         )
-    if unseen := [row.name for row in rows if not row.estimable]:
-        notes.append(f"The design cannot estimate {listing(unseen)}.")
+    if non_estimable := [row.name for row in rows if not row.estimable]:
+        notes.append(f"The design cannot estimate {listing(non_estimable)}.")
     if analysis.only_locally_estimable:
         notes.append(
             "Warning: a singular design estimates a nonlinear target only if the guesses are "

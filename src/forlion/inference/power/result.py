@@ -25,7 +25,7 @@ class Row(NamedTuple):
     runs_needed: int | None = None
 
 
-class Information(NamedTuple):
+class InformationMethod(NamedTuple):
     """How the information of runs in groups was computed, beyond the normal identity-link model."""
 
     method: str  # enumeration, monte_carlo, first_order or fixed_effects_at_zero
@@ -45,7 +45,7 @@ class Power:
     runs_for_margin: dict[str, int | None]
     simulation: Simulation | None = None
     notes: tuple[str, ...] = ()
-    information: Information | None = None
+    information: InformationMethod | None = None
 
     @property
     def power(self) -> dict[str, float | None]:

@@ -29,13 +29,13 @@ class DoseSchema(Schema):
     between: tuple[Number, Number] | None = None
 
 
-class AimKeys(Schema):
+class EstimandKeys(Schema):
     criterion: str = "D"
     targets: Any = None
     predict_over: dict[str, Any] | None = None
 
 
-def with_aims(problem: Problem, spec: AimKeys, region_keys: RegionKeys) -> Problem:
+def with_estimands(problem: Problem, spec: EstimandKeys, region_keys: RegionKeys) -> Problem:
     name = WITH_TARGETS.get(spec.criterion, spec.criterion)
     predicts = criterion_named(name).subject != "targets"
     if spec.criterion in WITH_TARGETS and spec.targets is None:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.io.documents import read_document, validate
-from forlion.io.problems.estimands import AimKeys, with_aims
+from forlion.io.problems.estimands import EstimandKeys, with_estimands
 from forlion.io.problems.model import ModelKeys, build_model
 from forlion.io.problems.prior import PriorKeys, with_prior
 from forlion.io.problems.quotas import QuotaKeys, with_quotas
@@ -18,7 +18,7 @@ from forlion.io.problems.resources import ResourceKeys, with_resources
 from forlion.model.problem import Problem
 
 
-class ProblemSchema(ResourceKeys, QuotaKeys, AimKeys, PriorKeys, ModelKeys, RegionKeys):
+class ProblemSchema(ResourceKeys, QuotaKeys, EstimandKeys, PriorKeys, ModelKeys, RegionKeys):
     format_version: int = FORMAT_VERSION
     name: str | None = None
     benchmark: dict[str, Any] | None = None  # read by the suite, and by nothing else
@@ -44,7 +44,7 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
         notes: list[str] = []
         region = build_region(spec, folder, spec.constants or {}, notes)
         model = build_model(spec, region, spec.marginal_names)
-        problem = with_aims(
+        problem = with_estimands(
             Problem(region, model, name=spec.name or "", notes=(*notes, *model.terms.notes)),
             spec,
             spec,

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from forlion.errors import InputError, listing, unknown
 from forlion.io.documents import Schema, validate
 from forlion.io.problems.values import Number, Rows, table_notes, table_under
-from forlion.io.tables.pilot.request import Request
+from forlion.io.tables.pilot.request import ResponseColumns
 from forlion.model.priors.marginals import Marginal
 from forlion.model.priors.prior import Distribution, Prior
 from forlion.model.priors.truncated import as_intervals, truncated
@@ -69,8 +69,8 @@ class BootstrapSchema(Schema):
     ignore: list[str] = Field(default_factory=list)
 
     @property
-    def request(self) -> Request:
-        return Request(self.response, self.trials, self.frequency, self.event, self.ignore)
+    def request(self) -> ResponseColumns:
+        return ResponseColumns(self.response, self.trials, self.frequency, self.event, self.ignore)
 
 
 class PriorKeys(Schema):

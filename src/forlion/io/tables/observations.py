@@ -10,7 +10,7 @@ from forlion.errors import InputError, listing
 from forlion.inference.fitting.likelihood import Observations
 from forlion.io.tables.pilot.columns import label_of
 from forlion.io.tables.pilot.infer import complete
-from forlion.io.tables.pilot.request import Quantity, Request, names_in, spelled_out
+from forlion.io.tables.pilot.request import Quantity, ResponseColumns, names_in, spelled_out
 from forlion.io.tables.pilot.responses import Responses, read_responses
 from forlion.io.tables.settings import far_outside, free_factors
 from forlion.io.tables.table import IN_MEMORY, Table, is_missing, read_table
@@ -23,14 +23,16 @@ MAX_MEASUREMENTS = 2_000_000  # with each row repeated as often as its frequency
 
 
 def read_observations(
-    source: Any, problem: Problem, response: Sequence[str] | Request = ()
+    source: Any, problem: Problem, response: Sequence[str] | ResponseColumns = ()
 ) -> Observations:
     """`response` names the response, or the counts in the categories' order, or says more.
 
     Pilot settings may lie outside the region.
     """
     model, region = problem.parametric, problem.region
-    request = response if isinstance(response, Request) else Request(tuple(response))
+    request = (
+        response if isinstance(response, ResponseColumns) else ResponseColumns(tuple(response))
+    )
     texts = [*(request.response or [model.terms.response]), request.trials, request.frequency]
     expected = [*region.names, *(name for text in texts if text for name in names_in(text))]
     whole = read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
@@ -68,7 +70,9 @@ def read_observations(
     return replace(data, notes=tuple(dict.fromkeys(notes)), summary=summary)
 
 
-def _with_left_side(request: Request, table: Table, model: ParametricModel) -> Request:
+def _with_left_side(
+    request: ResponseColumns, table: Table, model: ParametricModel
+) -> ResponseColumns:
     left = model.terms.response
     if not left:
         return request
@@ -120,7 +124,7 @@ def _summary(
     whole: Table,
     table: Table,
     model: ParametricModel,
-    request: Request,
+    request: ResponseColumns,
     data: Observations,
     used: list[str],
 ) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class Quotas:
         found = linprog(-values, excess.T, np.zeros(excess.shape[1]), ones, [1.0])
         return (found.x, -found.ineqlin.marginals) if found.success else None
 
-    def tolls(self, values: Array, membership: Array) -> Array:
+    def multiplier_terms(self, values: Array, membership: Array) -> Array:
         """What to take off each value, so that the greatest one left is the greatest mean.
 
         Any prices of 0 or more give a valid bound, so the programme's rounding does no harm.

@@ -34,15 +34,15 @@ def pairs(k: int) -> tuple[Index, Index]:
 class Taylor:
     """At every point of the box, the function is within `error` of the quadratic, and in `outer`.
 
-    A NaN in `terms` or `error` says nothing. `blame` shares the error out among the k variables:
+    A NaN in `terms` or `error` says nothing. `error_by_axis` splits the error among the k variables:
     it only suggests where to cut the box, and no bound depends on it.
     """
 
     __array_ufunc__ = None
 
-    def __init__(self, terms: Array, error: Array, outer: Interval, blame: Array) -> None:
-        self.terms, self.error, self.outer, self.blame = terms, error, outer, blame
-        self.k = blame.shape[1]
+    def __init__(self, terms: Array, error: Array, outer: Interval, error_by_axis: Array) -> None:
+        self.terms, self.error, self.outer, self.error_by_axis = terms, error, outer, error_by_axis
+        self.k = error_by_axis.shape[1]
 
     @staticmethod
     def of(value: "Interval | Taylor", k: int) -> "Taylor":
@@ -59,7 +59,7 @@ class Taylor:
         centre, radius = span.ball()
         out = Taylor.of(Interval(centre), len(axis))
         out.terms[:, 1 : len(axis) + 1] = radius * axis
-        return Taylor(out.terms, out.error + radius * ~axis.any(axis=0), span, out.blame)
+        return Taylor(out.terms, out.error + radius * ~axis.any(axis=0), span, out.error_by_axis)
 
     @cached_property
     def _sizes(self) -> tuple[Array, Array, Array]:
@@ -84,11 +84,13 @@ class Taylor:
         radius = np.fmin(radius, np.inf)
         plain = ~(self.error <= radius)
         if not plain.any():
-            return Taylor(self.terms, self.error, outer, self.blame)
+            return Taylor(self.terms, self.error, outer, self.error_by_axis)
         terms = np.where(plain, 0.0, self.terms)
         terms[:, :1] = np.where(plain, centre, self.terms[:, :1])
-        blame = np.where(plain, radius * (self.shares if shares is None else shares), self.blame)
-        return Taylor(terms, np.where(plain, radius, self.error), outer, blame)
+        error_by_axis = np.where(
+            plain, radius * (self.shares if shares is None else shares), self.error_by_axis
+        )
+        return Taylor(terms, np.where(plain, radius, self.error), outer, error_by_axis)
 
     def replaced(self, boxes: Index, other: "Taylor") -> "Taylor":
         """With another enclosure on some of the boxes."""
@@ -99,17 +101,17 @@ class Taylor:
         return Taylor(parts[0], parts[1], Interval(parts[2], parts[3]), parts[4])
 
     def _parts(self) -> list[Array]:
-        return [self.terms, self.error, self.range.lo, self.range.hi, self.blame]
+        return [self.terms, self.error, self.range.lo, self.range.hi, self.error_by_axis]
 
     def __neg__(self) -> "Taylor":
-        return Taylor(-self.terms, self.error, -self.outer, self.blame)
+        return Taylor(-self.terms, self.error, -self.outer, self.error_by_axis)
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Taylor | Interval | int | float):
             return NotImplemented
         b = Taylor.of(Interval(other) if isinstance(other, int | float) else other, self.k)
-        blame = self.blame + b.blame if b is other else self.blame
-        out = Taylor(self.terms + b.terms, self.error, self.outer + b.outer, blame)
+        error_by_axis = self.error_by_axis + b.error_by_axis if b is other else self.error_by_axis
+        out = Taylor(self.terms + b.terms, self.error, self.outer + b.outer, error_by_axis)
         out.error = above(self.error + b.error + ROUNDING * out._sizes[2])
         return out
 
@@ -126,23 +128,29 @@ class Taylor:
         if isinstance(b, Interval):
             centre, radius = b.ball()
             error = above(a.error * b.size + a_size * (radius + ROUNDING * np.abs(centre)))
-            return Taylor(a.terms * centre, error, a.outer * b, a.blame * b.size)
+            return Taylor(a.terms * centre, error, a.outer * b, a.error_by_axis * b.size)
         if not isinstance(b, Taylor):
             return NotImplemented
         b1, b2, b_size = b._sizes
         dropped = a1 * b2 + a2 * (b1 + b2)  # the terms of degree 3 and 4
         error = a.error * b.range.size + a_size * (b.error + 3 * ROUNDING * b_size) + dropped
-        blame = a.blame * b.range.size + a_size * b.blame + dropped * (a.shares + b.shares) / 2
+        error_by_axis = (
+            a.error_by_axis * b.range.size
+            + a_size * b.error_by_axis
+            + dropped * (a.shares + b.shares) / 2
+        )
         outer = a.range**2 if a is b else a.range * b.range
-        return Taylor(_product(a.terms, b.terms, self.k), above(error), outer, blame)
+        return Taylor(_product(a.terms, b.terms, self.k), above(error), outer, error_by_axis)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def sum(self) -> "Taylor":
         """Over the parameter vectors."""
         error = self.error + len(self.terms) * ROUNDING * self._sizes[2]
-        terms, error, blame = (part.sum(axis=0)[None] for part in (self.terms, error, self.blame))
-        return Taylor(terms, above(error), self.range.sum(axis=0)[None], blame)
+        terms, error, error_by_axis = (
+            part.sum(axis=0)[None] for part in (self.terms, error, self.error_by_axis)
+        )
+        return Taylor(terms, above(error), self.range.sum(axis=0)[None], error_by_axis)
 
     def __pow__(self, n: int) -> "Taylor":
         if n < 0:
@@ -166,13 +174,13 @@ class Taylor:
         step = self - centre
         step.range = span - centre
         out = (step * step) * (0.5 * bend) + step * slope + (value + rest)
-        out.blame = out.blame + rest.size * self.shares
+        out.error_by_axis = out.error_by_axis + rest.size * self.shares
         return out.within(whole, self.shares)
 
     @cached_property
     def shares(self) -> Array:
-        """How much of the function's variation each variable causes. For `blame` alone."""
-        return _shares(np.abs(self.terms), self.blame)
+        """How much of the function's variation each variable causes. For `error_by_axis` alone."""
+        return _shares(np.abs(self.terms), self.error_by_axis)
 
 
 def squared_norm(entries: Sequence[Taylor], matrix: Array) -> Taylor:
@@ -205,9 +213,9 @@ def squared_norm(entries: Sequence[Taylor], matrix: Array) -> Taylor:
     terms[:, 2 * k + 1 :] += 2 * gram[:, *pairs(k)]
 
     reach = weights.swapaxes(1, 2) @ (2 * whole + z_error)
-    blame = sum(e.blame * reach[:, i, None] for i, e in enumerate(entries))
-    blame = blame + dropped * _shares(size.sum(axis=1), np.zeros((1, k, 1)))
-    return Taylor(terms, above(error), POSITIVE, blame)
+    error_by_axis = sum(e.error_by_axis * reach[:, i, None] for i, e in enumerate(entries))
+    error_by_axis = error_by_axis + dropped * _shares(size.sum(axis=1), np.zeros((1, k, 1)))
+    return Taylor(terms, above(error), POSITIVE, error_by_axis)
 
 
 def _product(a: Array, b: Array, k: int) -> Array:
@@ -236,6 +244,6 @@ def incidence(k: int) -> Array:
     return np.hstack([np.zeros((k, 1)), each, each, (each[:, i] + each[:, j]) / 2])
 
 
-def _shares(sizes: Array, blame: Array) -> Array:
-    spread = incidence(blame.shape[1]) @ sizes + blame
+def _shares(sizes: Array, error_by_axis: Array) -> Array:
+    spread = incidence(error_by_axis.shape[1]) @ sizes + error_by_axis
     return spread / (_total(spread) + 1e-300)

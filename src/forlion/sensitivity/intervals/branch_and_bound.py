@@ -19,7 +19,7 @@ class Bounded(Protocol):
         """At least the function's greatest value on each box; and details for the guide."""
 
 
-class Guide(Protocol):
+class Strategy(Protocol):
     """Decides how long the search takes and how low its ceiling is, but not whether that holds."""
 
     batch: int  # boxes to enclose at once
@@ -33,7 +33,7 @@ class Guide(Protocol):
     def go_on(self, ceiling: float, waiting: int) -> bool: ...
 
 
-def ceiling(function: Bounded, boxes: Boxes, guide: Guide) -> tuple[float, bool]:
+def ceiling(function: Bounded, boxes: Boxes, guide: Strategy) -> tuple[float, bool]:
     """The ceiling, and whether the search ran to its end."""
     heap: list[tuple[float, int, Array, Boxes]] = []  # the highest bound first, then the newest
     ages, aside, waiting = itertools.count(), -np.inf, 0

@@ -8,7 +8,7 @@ from forlion.errors import Unprovable
 from forlion.model.interface import Array, Index
 from forlion.numerics.intervals.taylor import incidence
 from forlion.sensitivity.intervals.boxes import Boxes
-from forlion.sensitivity.intervals.function import Enclosed, Objective
+from forlion.sensitivity.intervals.function import Enclosed, SensitivityEnclosure
 
 _NUMBERS = 1_500_000  # in the largest array of one batch: to bound the memory
 _BATCH = 8192  # boxes times parameter vectors; past it the cost of a box no longer falls
@@ -21,10 +21,10 @@ _CORNERS = 32
 _STRADDLING = 0.03  # of d's change in a box: the worth of cutting it where a constraint does
 
 
-class Cutter(ABC):
+class BranchingRule(ABC):
     """Cuts each box whose bound is above `bar`, unless `survey` has done with it."""
 
-    def __init__(self, objective: Objective, k: int, bar: float) -> None:
+    def __init__(self, objective: SensitivityEnclosure, k: int, bar: float) -> None:
         self.objective, self.region, self.bar = objective, objective.region, bar
         self.boxes = self._unbounded = 0
         self.widths = self.region.join(np.ones((1, len(self.region.discrete))), self.region.width)[
@@ -82,7 +82,7 @@ class Cutter(ABC):
         """What a cut across each axis would gain, of shape (n, k); 0 where it is of no use."""
         model, k = enclosed.lagrangian, enclosed.d.k
         mixed, error = np.abs(model.terms[0, 2 * k + 1 :][:, rows]), model.error[0, 0, rows]
-        scores = (model.blame[0][:, rows] + incidence(k)[:, 2 * k + 1 :] @ mixed).T
+        scores = (model.error_by_axis[0][:, rows] + incidence(k)[:, 2 * k + 1 :] @ mixed).T
         change = np.abs(enclosed.d.terms[0, 1:][:, rows]).sum(axis=0)
         for g in enclosed.constraints:
             straddles = g.range.hi[0, 0, rows] >= 0

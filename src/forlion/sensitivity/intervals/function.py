@@ -12,7 +12,7 @@ from forlion.model.region.region import Region
 from forlion.numerics.intervals.interval import Interval
 from forlion.numerics.intervals.taylor import Taylor
 from forlion.sensitivity.intervals.boxes import Boxes, Held, faces
-from forlion.sensitivity.intervals.information import Information, variables
+from forlion.sensitivity.intervals.information import InformationEnclosure, variables
 from forlion.sensitivity.intervals.prices import Prices
 
 # From d, the constraints and which are equalities, to numbers of shape (constraints, boxes).
@@ -26,14 +26,14 @@ class Enclosed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Objective:
+class SensitivityEnclosure:
     """d(x) = sum_s share_s trace(H_s' F_s(x) H_s) + offset(x), with the H_s in `matrix`.
 
     The offset depends on discrete factors alone. `multipliers` may suggest any numbers. With
     `prices`, the sum is divided by the price of a run.
     """
 
-    information: Information
+    information: InformationEnclosure
     region: Region
     matrix: Array
     log_shares: Interval

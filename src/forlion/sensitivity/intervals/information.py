@@ -24,7 +24,7 @@ from forlion.sensitivity.intervals.means import mean_terms
 _EXTREME = 200  # a matrix with entries past 2^this, either way, is scaled so that its square fits
 
 
-class Row(NamedTuple):
+class RootRow(NamedTuple):
     """exp(log_weight) r r' is one term of F(x). Each entry adds to r at its column."""
 
     log_weight: Any
@@ -41,7 +41,7 @@ def variables(boxes: Boxes) -> list[Any]:
     return out
 
 
-class Information:
+class InformationEnclosure:
     """F_s(x) = X' U X at each of the parameter vectors (S, p).
 
     With `of_mean`, U is not the information about eta, but the square of the mean's slopes.
@@ -82,7 +82,7 @@ class Information:
         shared = [term for term in sums[0] if all(term in terms for terms in sums[1:])]
         return [shared, *([term for term in terms if term not in set(shared)] for terms in sums)]
 
-    def _rows(self, values: Values) -> list[Row]:
+    def _rows(self, values: Values) -> list[RootRow]:
         jacobian, p = self.predictors.jacobian_entries, self.predictors.p
         if self.predictors.q == 1:
             eta = own = [Interval(0.0) if self._constant else values[self.predictors.eta[0]]]
@@ -97,7 +97,9 @@ class Information:
                 multiples.update({(jacobian[s * p + j], j): multiple for j in range(p)})
             kept = [(e, j, n) for (e, j), n in multiples.items() if n and e != 0]
             entries = [values[e] if n == 1 else values[e] * n for e, _, n in kept]
-            rows.append(Row(log_weight, entries or [Interval(0.0)], [j for _, j, _ in kept] or [0]))
+            rows.append(
+                RootRow(log_weight, entries or [Interval(0.0)], [j for _, j, _ in kept] or [0])
+            )
         return rows
 
     @cached_property
@@ -116,7 +118,7 @@ class Information:
             found |= set(self.symbols)
         return sorted((e for e in found if algebra.inputs(e) & set(self.symbols)), key=str)
 
-    def _limit_rows(self, boxes: Boxes) -> list[Row]:
+    def _limit_rows(self, boxes: Boxes) -> list[RootRow]:
         """The rows, each with its weight multiplied in, as a limit requires."""
         # A factor at exactly 0 is approached from the side on which its other values lie.
         region = self.predictors.region
@@ -144,7 +146,7 @@ class Information:
         for log_weight, entries, columns in self._rows(self.values(factors, refine)):
             root = (log_weight * 0.5).apply(exp)
             scaled = [getattr(product := root * entry, "value", product) for entry in entries]
-            rows.append(Row(Interval(0.0), scaled, columns))
+            rows.append(RootRow(Interval(0.0), scaled, columns))
         return rows
 
     def norm(self, boxes: Boxes, matrix: Array, log_shares: Interval, limits: bool) -> Taylor:
@@ -166,7 +168,7 @@ class Information:
             return plain
         return plain.within(self._roots(self._limit_rows(points), points.count, matrix))
 
-    def _roots(self, rows: list[Row], n: int, matrix: Array) -> Interval:
+    def _roots(self, rows: list[RootRow], n: int, matrix: Array) -> Interval:
         shape, parts = (len(self.vectors), 1, n), []
         for log_weight, entries, columns in rows:
             row = stacked([_swapped(entry, shape)[..., 0] for entry in entries], axis=2)

@@ -27,7 +27,7 @@ def slope_at(terms: Array, u: Array, j: int) -> Array:
     return slope
 
 
-def summit(terms: Array, k: int) -> Array:
+def maximiser(terms: Array, k: int) -> Array:
     """Near where each quadratic peaks in its box: sweeps of exact moves along each axis."""
     u = np.zeros((k, terms.shape[1]))
     for j in [*range(k)] * min(k, 2):

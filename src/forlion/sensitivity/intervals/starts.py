@@ -19,12 +19,12 @@ from forlion.numerics.intervals.functions import log
 from forlion.numerics.intervals.interval import WHOLE, Interval
 from forlion.numerics.intervals.taylor import Taylor
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.intervals import branch_and_bound as cover
+from forlion.sensitivity.intervals import branch_and_bound
 from forlion.sensitivity.intervals.boxes import Boxes
-from forlion.sensitivity.intervals.branching import Cutter
-from forlion.sensitivity.intervals.function import Enclosed, Objective
-from forlion.sensitivity.intervals.information import Information
-from forlion.sensitivity.intervals.quadratics import multipliers, settings_at, slope_at, summit
+from forlion.sensitivity.intervals.branching import BranchingRule
+from forlion.sensitivity.intervals.function import Enclosed, SensitivityEnclosure
+from forlion.sensitivity.intervals.information import InformationEnclosure
+from forlion.sensitivity.intervals.quadratics import maximiser, multipliers, settings_at, slope_at
 from forlion.sensitivity.scan import Scan, highest
 
 _WORK = 12_000  # boxes, times parameter vectors, times predictors
@@ -40,14 +40,14 @@ _COMPARED = 6000  # summits
 _MOST = 200  # settings
 
 
-def hideouts(scan: Scan, sensitivity: Sensitivity, values: Array, known: Array) -> Array:
+def starts_from_boxes(scan: Scan, sensitivity: Sensitivity, values: Array, known: Array) -> Array:
     """`values` are d at the scan's nodes, and `known` are the peaks found so far, highest first."""
     last = scan.last_enclosed
     if last is not None and np.abs(last[0] - values).max() <= _CHANGE * values.max():
         return last[1]
     with np.errstate(all="ignore"):
         try:
-            found = _scouted(scan, sensitivity, known[:1])
+            found = _box_maxima(scan, sensitivity, known[:1])
         except Unprovable:
             found = []
     x = known[:0]
@@ -71,7 +71,7 @@ def _apart(x: Array, reach: Array) -> Array:
     return x[kept]
 
 
-def _scouted(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Array, Array]]:
+def _box_maxima(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Array, Array]]:
     model, region = structure_of(scan.model), scan.region
     if not isinstance(model, ParametricModel) or not region.n_continuous:
         return []
@@ -79,10 +79,12 @@ def _scouted(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Ar
     if budget < _LEAST_BOXES or region.n_combinations * 8 > budget or region.n_continuous > 8:
         return []
     family = model.family.inner if isinstance(model.family, MeanSlopes) else model.family
-    information = Information(model.terms, family, model.vectors, family is not model.family)
+    information = InformationEnclosure(
+        model.terms, family, model.vectors, family is not model.family
+    )
     shares = np.full(model.cost, 1 / model.cost if isinstance(model, ExpectedModel) else 1.0)
     zero = Interval(0.0)
-    d = Objective(
+    d = SensitivityEnclosure(
         information,
         region,
         sensitivity.scaled,
@@ -99,13 +101,13 @@ def _scouted(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Ar
         top = replace(d, region=region.over(region.factors)).bound(Boxes.points(peak))[0][0]
     if not 0 < top < 1e100:
         return []
-    scout = _Scout(d, boxes.axes.shape[1], top, budget)
-    cover.ceiling(scout, scout.first_cuts(boxes), scout)
-    return scout.found
+    search = _RoughSearch(d, boxes.axes.shape[1], top, budget)
+    branch_and_bound.ceiling(search, search.first_cuts(boxes), search)
+    return search.found
 
 
-class _Scout(Cutter):
-    def __init__(self, d: Objective, k: int, top: float, budget: int) -> None:
+class _RoughSearch(BranchingRule):
+    def __init__(self, d: SensitivityEnclosure, k: int, top: float, budget: int) -> None:
         super().__init__(d, k, _LOW * top)
         self._top, self._budget, self._rounds = top, budget, 0
         self.batch = min(self.batch, budget // 3)
@@ -128,13 +130,13 @@ class _Scout(Cutter):
     def bound(self, boxes: Boxes) -> tuple[Array, Enclosed]:
         bounds, enclosed = self.objective.bound(boxes)
         own = enclosed.lagrangian
-        likely = Taylor(own.terms, _HEEDED * own.error, WHOLE, own.blame).range.hi.ravel()
+        likely = Taylor(own.terms, _HEEDED * own.error, WHOLE, own.error_by_axis).range.hi.ravel()
         return np.minimum(bounds, likely), enclosed
 
     def survey(self, boxes: Boxes, enclosed: Enclosed, rows: Index) -> Index:
         boxes, k = boxes.take(rows), enclosed.d.k
         terms, error = enclosed.lagrangian.terms[0][:, rows], enclosed.lagrangian.error[0, 0, rows]
-        u = summit(terms, k)
+        u = maximiser(terms, k)
         x, slopes = settings_at(boxes, u), np.array([slope_at(terms, u, j) for j in range(k)])
         # Where d still rises steeply into the next box, the peak is that box's to report.
         levels, onward = x[:, self.region.discrete], np.zeros(len(x))

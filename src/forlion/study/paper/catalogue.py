@@ -10,17 +10,17 @@ from forlion.study.paper.evidence import Evidence
 from forlion.study.paper.examples import tables as of_examples
 from forlion.study.paper.plan import STUDY_TABLES
 from forlion.study.reporting import summaries
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def example_tables(evidence: Evidence, name: str) -> dict[str, Table]:
+def example_tables(evidence: Evidence, name: str) -> dict[str, ReportTable]:
     return dict(getattr(of_examples, name)(evidence))
 
 
-def all_tables(evidence: Evidence) -> dict[str, Table]:
+def all_tables(evidence: Evidence) -> dict[str, ReportTable]:
     found = findings(evidence)
     tables = {
         "claims": claims_table(found),

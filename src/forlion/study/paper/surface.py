@@ -5,12 +5,12 @@ import pandas as pd
 
 from forlion.model.region.factors import Continuous
 from forlion.study.reporting.summaries import distribution
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 from forlion.study.statistics import by_algorithm, mean, p_below_zero
 from forlion.study.storage.results import Results
 
 
-def table_s1(results: Results) -> Table:
+def table_s1(results: Results) -> ReportTable:
     nominal = results.study.nominal
     slopes = [name for name in nominal.parameters if name.startswith("b")]
     factors = dict(zip(slopes, nominal.region.factors))
@@ -31,14 +31,14 @@ def table_s1(results: Results) -> Table:
             }
         )
     note = "The nominal values are those of the R package's vignette, not of the paper's Table S1."
-    return Table(
+    return ReportTable(
         "Table S1. Factors and parameters of the surface defects study",
         pd.DataFrame(rows),
         note=note,
     )
 
 
-def t_test(results: Results) -> Table:
+def t_test(results: Results) -> ReportTable:
     wide = by_algorithm(results.runs, "log_det").reindex(columns=["pso", "forlion"])
     ratio = mean(wide["pso"] - wide["forlion"])
     row = {
@@ -52,4 +52,4 @@ def t_test(results: Results) -> Table:
     }
     title = "Surface defects: determinants of PSO (our reimplementation) over ForLion's"
     note = "Student's t-test of a mean log ratio of 0 against one below 0."
-    return Table(title, pd.DataFrame([row]), dict.fromkeys(list(row)[1:], ".4g"), note)
+    return ReportTable(title, pd.DataFrame([row]), dict.fromkeys(list(row)[1:], ".4g"), note)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from forlion.study.reporting.table import Table, spelled
+from forlion.study.reporting.table import ReportTable, spelled
 from forlion.study.running.scoring import TARGET
 from forlion.study.statistics import by_algorithm, mean, summarise
 from forlion.study.storage.results import Results
 
 
-def summary(results: Results) -> Table:
+def summary(results: Results) -> ReportTable:
     study, rows = results.study, summarise(results.runs)
     names = {
         "failures": "Failures",
@@ -36,7 +36,7 @@ def summary(results: Results) -> Table:
         "Seconds are CPU time on one thread. A whole run's follow its budget or its stopping rule, "
         "so compare the times to a given efficiency; a blank is one that most runs never reach."
     )
-    return Table(f"{study.title}: sizes, efficiencies and times", frame, formats, note)
+    return ReportTable(f"{study.title}: sizes, efficiencies and times", frame, formats, note)
 
 
 def _baseline(results: Results) -> str:
@@ -48,7 +48,7 @@ def _baseline(results: Results) -> str:
     )
 
 
-def paired(results: Results) -> Table:
+def paired(results: Results) -> ReportTable:
     study, rows = results.study, []
     for name in study.algorithms if study.baseline in study.algorithms else ():
         if name != study.baseline:
@@ -70,10 +70,12 @@ def paired(results: Results) -> Table:
     frame = pd.DataFrame(rows, columns=None if rows else ["Algorithm"])
     formats = {name: ".2g" if name.startswith("SE") else "+.3g" for name in frame.columns[2:-1]}
     note = "Means of the differences within replicates, with their standard errors."
-    return Table(f"{study.title}: each algorithm minus {_baseline(results)}", frame, formats, note)
+    return ReportTable(
+        f"{study.title}: each algorithm minus {_baseline(results)}", frame, formats, note
+    )
 
 
-def shortfall(results: Results) -> Table:
+def shortfall(results: Results) -> ReportTable:
     rows = []
     for name, own in results.runs.groupby("algorithm", sort=False):
         good = own[own["efficiency"].notna()]
@@ -93,10 +95,10 @@ def shortfall(results: Results) -> Table:
     frame = pd.DataFrame(rows)
     formats = {name: ".4f" for name in frame if "points" in name} | {"Least bound": ".4%"}
     note = "A grid method converges on its grid. The bound needs only the design, not the optimum."
-    return Table(f"{results.study.title}: how far short of the optimum", frame, formats, note)
+    return ReportTable(f"{results.study.title}: how far short of the optimum", frame, formats, note)
 
 
-def statuses(results: Results) -> Table:
+def statuses(results: Results) -> ReportTable:
     study, runs = results.study, results.runs
     counts = pd.crosstab(runs["algorithm"], runs["status"]).reindex(list(study.algorithms))
     counts.insert(0, "Failures", runs["log_det"].isna().groupby(runs["algorithm"]).sum())
@@ -105,10 +107,10 @@ def statuses(results: Results) -> Table:
     note = " ".join(
         f"{r.algorithm}, replicate {r.replicate}: {r.message}." for r in reasons.itertuples()
     )
-    return Table(f"{study.title}: how each run ended", counts, note=note or "No run failed.")
+    return ReportTable(f"{study.title}: how each run ended", counts, note=note or "No run failed.")
 
 
-def algorithms(results: Results) -> Table:
+def algorithms(results: Results) -> ReportTable:
     rows = []
     for name, arm in results.study.algorithms.items():
         how = f"{arm.algorithm}" if arm.algorithm else " ".join(arm.command or ())
@@ -126,7 +128,7 @@ def algorithms(results: Results) -> Table:
             }
         )
     note = "Our assumptions stand where the original's value was not available to us."
-    return Table("Algorithms and their settings", pd.DataFrame(rows), note=note)
+    return ReportTable("Algorithms and their settings", pd.DataFrame(rows), note=note)
 
 
 def distribution(results: Results, name: str) -> str:
@@ -138,7 +140,7 @@ def distribution(results: Results, name: str) -> str:
     return "fixed"
 
 
-def parameters(results: Results) -> Table:
+def parameters(results: Results) -> ReportTable:
     drawn = results.parameters()
     frame = pd.DataFrame(
         {
@@ -151,4 +153,4 @@ def parameters(results: Results) -> Table:
         for name, value in results.study.nominal.parameters.items()
     )
     note = f"Seed {results.study.seed}. Every algorithm gets the same draws."
-    return Table("How the parameters were drawn", frame, {"Mean": ".4g", "SD": ".3g"}, note)
+    return ReportTable("How the parameters were drawn", frame, {"Mean": ".4g", "SD": ".3g"}, note)

@@ -29,7 +29,7 @@ def markdown(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """CSV gets the values in full. The other forms get them in each column's format."""
 
     title: str

@@ -8,7 +8,7 @@ from forlion import FORMAT_VERSION
 from forlion.model.priors.marginals import Marginal
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous
-from forlion.objective.estimands import goal_of
+from forlion.objective.estimands import estimands_of
 from forlion.study.config.schema import Arm
 
 _DRAWS = 128  # parameter vectors that stand for a distribution
@@ -44,7 +44,7 @@ def _algebra(problem: Problem, runs: int | None) -> dict[str, Any]:
         "allowed": region.allowed is not None,
     }
     wanted = problem.targets is not None or problem.criterion == "I"
-    targets = goal_of(problem).derivatives if wanted and problem.prior is None else None
+    targets = estimands_of(problem).derivatives if wanted and problem.prior is None else None
     return {
         "factors": factors,
         "allowed": None if region.allowed is None else region.allowed.tolist(),

@@ -129,7 +129,7 @@ def score_batch(
         scores: dict[str, dict[str, float]] = {}
         if designs:
             problem = nominal.with_parameters(draw["parameters"]).feasible()
-            best = _yardstick(problem, list(designs.values()))
+            best = _best_known(problem, list(designs.values()))
             scores, goal = score_designs(problem, designs, best, baseline), log_value(problem, best)
             out["optima"] += _rows(key, best)
             for name, design in designs.items():
@@ -144,7 +144,7 @@ def score_batch(
     return out
 
 
-def _yardstick(problem: Problem, designs: list[Design]) -> Design:
+def _best_known(problem: Problem, designs: list[Design]) -> Design:
     """The optimum, or a competitor's design where that is better by more than its tolerance."""
     leader = max(designs, key=lambda design: log_value(problem, design))
     try:

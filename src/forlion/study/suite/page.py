@@ -14,7 +14,7 @@ from matplotlib.ticker import PercentFormatter
 
 from forlion.io.files import write_text
 from forlion.study.reporting.style import looks
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 from forlion.study.suite import ranking
 from forlion.study.suite.plan import OURS
 from forlion.study.suite.ranking import percent
@@ -37,7 +37,7 @@ def write_page(suite: Suite) -> None:
         ranking=order,
         speed=speed,
         profiles=_profiles(suite),
-        defeats=Table("", defeats),
+        defeats=ReportTable("", defeats),
         false_claims=_listed(suite, ranking.false_claims(suite.runs), ["efficiency"]),
         failures=_listed(suite, ranking.failures(suite.runs), ["status", "message"]),
         overview=_overview(suite),
@@ -48,13 +48,13 @@ def write_page(suite: Suite) -> None:
     write_text(suite.folder / "report.html", text)
 
 
-def _listed(suite: Suite, runs: pd.DataFrame, columns: list[str]) -> Table:
+def _listed(suite: Suite, runs: pd.DataFrame, columns: list[str]) -> ReportTable:
     frame = runs[["problem", "algorithm", *columns]]
     named = frame.assign(algorithm=frame["algorithm"].map(suite.label))
-    return Table("", named, {"efficiency": ".3%"})
+    return ReportTable("", named, {"efficiency": ".3%"})
 
 
-def _overview(suite: Suite) -> Table:
+def _overview(suite: Suite) -> ReportTable:
     winners, leads, rows = ranking.winners(suite), ranking.leads(suite), []
     for name, runs in suite.runs.groupby("problem", sort=False):
         ours, lead = ranking.typical(runs).loc[OURS], leads.loc[name]
@@ -78,16 +78,16 @@ def _overview(suite: Suite) -> Table:
             }
         )
     formats = {"our efficiency": ".4%", "our seconds": ".3g", "in seconds": ".3g"}
-    return Table("", pd.DataFrame(rows), formats)
+    return ReportTable("", pd.DataFrame(rows), formats)
 
 
-def _details(suite: Suite, problem: str) -> Table:
+def _details(suite: Suite, problem: str) -> ReportTable:
     times = {column: f"to {percent(level)}" for level, column in LEVELS.items()}
     columns = ["status", "criterion_value", "efficiency", "settings", "seconds", *times, "message"]
     frame = _listed(suite, suite.runs[suite.runs["problem"] == problem], columns).frame
     frame = frame.drop(columns="problem").rename(columns=times | {"criterion_value": "value"})
     formats = dict.fromkeys(["seconds", *times.values()], ".3g")
-    return Table("", frame, formats | {"value": ".8g", "efficiency": ".5%"})
+    return ReportTable("", frame, formats | {"value": ".8g", "efficiency": ".5%"})
 
 
 def _profiles(suite: Suite) -> str:

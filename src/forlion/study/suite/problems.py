@@ -87,7 +87,9 @@ class Entry:
     def solved(self) -> Design | None:
         """The approximate optimum, if a design of this problem may need it to be scored."""
         problem = self.problem
-        special = problem.is_worst_case or problem.groups or (own := Objective.of(problem)).kinked
+        special = (
+            problem.is_worst_case or problem.groups or (own := Objective.of(problem)).nonsmooth
+        )
         return optimum(problem).design if special or own.may_be_singular else None
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 from forlion.study.running.scoring import TARGET
 from forlion.study.suite.plan import OURS
 from forlion.study.suite.scoring import LEVELS
@@ -98,7 +98,7 @@ def failures(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs["efficiency"].isna() & ~runs["status"].isin(ABSENT)]
 
 
-def ranking(suite: Suite) -> Table:
+def ranking(suite: Suite) -> ReportTable:
     runs, won, seeds, rows = suite.runs, winners(suite), suite.about["replicates"], []
     good = runs[runs["efficiency"] >= TARGET]
     extra = good["settings"] / good.groupby("problem")["settings"].transform("min") - 1
@@ -129,7 +129,7 @@ def ranking(suite: Suite) -> Table:
         "the mean excess over the fewest among designs of 99.9%."
     )
     formats = dict.fromkeys(counts, ".3g") | {"time": ",g", "more settings": ".0%"}
-    return Table(f"Ranking on {len(won)} problems", frame, formats, note)
+    return ReportTable(f"Ranking on {len(won)} problems", frame, formats, note)
 
 
 def defeats(suite: Suite) -> Iterator[tuple[str, str, str]]:
@@ -181,7 +181,7 @@ def _groups(suite: Suite) -> Iterator[tuple[str, pd.DataFrame]]:
             yield f"{title}, with patched rivals", every.loc[names]
 
 
-def speed(suite: Suite) -> Table:
+def speed(suite: Suite) -> ReportTable:
     rows = []
     for title, own in _groups(suite):
         if len(rivalled := own.dropna(subset="ratio")):
@@ -204,4 +204,4 @@ def speed(suite: Suite) -> Table:
     )
     formats = dict.fromkeys(("geometric mean", "least", "to 99.9% alone"), ",g")
     rows = [row | {column: rounded(row[column]) for column in formats} for row in rows]
-    return Table("How many times as fast ours is", pd.DataFrame(rows), formats, note)
+    return ReportTable("How many times as fast ours is", pd.DataFrame(rows), formats, note)

@@ -12,7 +12,7 @@ from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.io.files import write_text
 from forlion.study.folder import bundle
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.storage.provenance import commit, provenance
 from forlion.study.storage.results import RUN_COLUMNS, read_csv
@@ -74,7 +74,7 @@ def write_suite(folder: Path, about: dict[str, Any], batches: list[dict[str, Any
     for name, batch in zip(problems, batches):
         write_json(folder / "designs" / f"{name}.json", batch["stored"])
     rows = pd.DataFrame([row for batch in batches for row in batch["rows"]], columns=COLUMNS)
-    write_text(folder / "runs.csv", Table("", rows.astype({"settings": "Int64"})).to_csv())
+    write_text(folder / "runs.csv", ReportTable("", rows.astype({"settings": "Int64"})).to_csv())
     made = provenance(commit(bundle.root()), {})
     made = {"commit": made["commit"], "packages": made["packages"], "versions": versions}
     whole = {"format_version": FORMAT_VERSION} | about | made | {"problems": problems}

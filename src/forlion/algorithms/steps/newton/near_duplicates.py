@@ -8,13 +8,13 @@ from forlion.criteria.information import factorise_each, stacked
 from forlion.errors import SingularError
 from forlion.model.interface import Array
 
-TWINS = 1e-2  # settings whose information differs by less than this share are one setting
+NEAR_DUPLICATE = 1e-2  # settings whose information differs by less than this share are one setting
 _SCENARIOS = 32  # so many of them tell settings apart as well as all do
 
 
 def signatures(support: Support) -> Array:
     """Each setting's whitened information, and its quotas, as a vector."""
-    whitener, reference = support.sensitivity.whitener, support.objective.goal.reference
+    whitener, reference = support.sensitivity.whitener, support.objective.estimands.reference
     n, (scenarios, p, _) = len(support.x), whitener.shape
     if reference and support.nearly_singular:  # its own whitener blows tiny differences up
         stack = stacked(support.roots, support.weights, scenarios)
@@ -36,10 +36,10 @@ def alike(vectors: Array, closeness: float) -> np.ndarray:
     return size[:, None] + size - 2 * inner <= closeness**2 * size
 
 
-def merge_twins(support: Support, closeness: float = TWINS) -> Support:
+def merge_near_duplicates(support: Support, closeness: float = NEAR_DUPLICATE) -> Support:
     """Pool each group of twins at its heaviest."""
-    twins = alike(signatures(support), closeness)
-    if np.count_nonzero(twins) <= len(twins):
+    merge_distance = alike(signatures(support), closeness)
+    if np.count_nonzero(merge_distance) <= len(merge_distance):
         return support
     x, weights, region = support.x.copy(), support.weights.copy(), support.problem.region
     delicate = support.softness < 1
@@ -47,12 +47,12 @@ def merge_twins(support: Support, closeness: float = TWINS) -> Support:
         if weights[i] > 0:
             if delicate:  # the mean of close twins keeps their information to first order
                 apart = np.abs(x - x[i])
-                close = twins[i] & ~apart[:, region.discrete].any(axis=1)
+                close = merge_distance[i] & ~apart[:, region.discrete].any(axis=1)
                 close &= (apart[:, region.continuous] <= 0.02 * region.width).all(axis=1)
                 shift = np.average((x - x[i])[close], axis=0, weights=weights[close])
                 x[i] = region.moved(x[i, None], shift[None, region.continuous])[0]
-            total = weights[twins[i]].sum()
-            weights[twins[i]] = 0
+            total = weights[merge_distance[i]].sum()
+            weights[merge_distance[i]] = 0
             weights[i] = total
     try:
         return Support.of(support.objective, x, weights, None if delicate else support.roots)

@@ -84,25 +84,34 @@ def short_products(first: Array, second: Array, shifts: Array) -> Array | None:
 def most_vectors(sensitivity: Sensitivity) -> int:
     """How many residuals and slopes the model may hold within its limit on memory."""
     scenarios, p = len(sensitivity.shares), sensitivity.p
-    by_products = scenarios == 1 and sensitivity.appraisal.axes is None  # see `short_products`
+    by_products = (
+        scenarios == 1 and sensitivity.criterion_derivatives.axes is None
+    )  # see `short_products`
     return max(_MOST_NUMBERS // (scenarios * p * (p + 1) // 2), _MOST_BY_PRODUCTS * by_products)
 
 
 class Quadratic:
     def __init__(self, sensitivity: Sensitivity) -> None:
-        self.sensitivity, appraisal, p = sensitivity, sensitivity.appraisal, sensitivity.p
+        self.sensitivity, criterion_derivatives, p = (
+            sensitivity,
+            sensitivity.criterion_derivatives,
+            sensitivity.p,
+        )
         rows, columns, count, self._identity = triangle(p)
         shares = sensitivity.shares
         every = len(shares) == 1 or shares.min() > _IDLE
         self._active = slice(None) if every else np.flatnonzero(shares > _IDLE)
-        self._shares, curvature = shares[self._active], appraisal.curvature[self._active]
+        self._shares, curvature = (
+            shares[self._active],
+            criterion_derivatives.curvature[self._active],
+        )
         self._metric, self._stiffness = np.sqrt(count * self._shares[:, None]), 1.0
-        if appraisal.axes is not None:
+        if criterion_derivatives.axes is not None:
             self._metric = self._metric * np.sqrt(p * curvature[:, rows, columns])
             self._stiffness = math.sqrt(curvature[0].trace())
         self._kinks = None
-        if appraisal.kinks is not None:
-            kinks = appraisal.kinks[self._active][:, :, rows, columns] * count
+        if criterion_derivatives.kinks is not None:
+            kinks = criterion_derivatives.kinks[self._active][:, :, rows, columns] * count
             kinks = shortest_root(kinks) if kinks.shape[1] > len(rows) else kinks
             self._kinks = kinks * np.sqrt(p * self._shares)[:, None, None]
 
@@ -123,7 +132,7 @@ class Quadratic:
         a = b = self.whitened(roots if slopes is None else np.concatenate([roots, slopes]))
         if owner is not None:
             b = np.concatenate([a[:n], 2 * a.take(owner, axis=0)])
-        if self.sensitivity.appraisal.axes is None and a.shape[3] ** 2 > 2 * _LONG:
+        if self.sensitivity.criterion_derivatives.axes is None and a.shape[3] ** 2 > 2 * _LONG:
             short = short_products(a, b, 2.0 * (np.arange(len(a)) < n))
             if short is not None:
                 return short
@@ -141,9 +150,13 @@ class Quadratic:
             entries[:n] -= 2 * identity  # what the lines below then come to
         else:
             # The curvature acts on G - g I. What g adds fits into the direction that this frees.
-            emphasis = self.sensitivity.appraisal.emphasis[self._active]
-            emphasis = emphasis.take(triangle(self.sensitivity.p).rows, axis=1) * identity
-            joined = own = np.einsum("nst,st->ns", entries, emphasis)
+            gradient_eigenvalues = self.sensitivity.criterion_derivatives.gradient_eigenvalues[
+                self._active
+            ]
+            gradient_eigenvalues = (
+                gradient_eigenvalues.take(triangle(self.sensitivity.p).rows, axis=1) * identity
+            )
+            joined = own = np.einsum("nst,st->ns", entries, gradient_eigenvalues)
             if len(self._shares) > 1:
                 mean = own.dot(self._shares)[:, None]
                 joined = mean + math.sqrt(exponent + 1) * (own - mean)

@@ -11,7 +11,7 @@ from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 
 _MOST_LOST = 10  # times the precision, when the ridge goes
-_MOST_DUST = 1e-5  # a larger weight is never dropped with the ridge
+_LARGEST_NEGLIGIBLE = 1e-5  # a larger weight is never dropped with the ridge
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
 RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
 _STRIDE = 8.0  # Newton's method follows the optimum in a few steps across this factor
@@ -19,10 +19,10 @@ _LEAST_SHARE = 1e-2  # of an even share, so that an idle scenario can come back
 _SHARPEST = 1e8
 _LAST_RIDGE = 1e-12  # leaves about this share of a target outside a singular design's sight
 _FAR_OFF = 0.3  # a new case that costs this much needs new settings, and not just a few moves
-_DUST = 1e4  # a weight below this multiple of the ridge is the ridge's doing
+_NEGLIGIBLE_WEIGHT = 1e4  # a weight below this multiple of the ridge is the ridge's doing
 
 
-def blur(support: Support) -> float:
+def smoothing_gap(support: Support) -> float:
     """About what smoothing adds to the gap between a design and its bound."""
     return (
         max(support.sensitivity.tangent - support.sensitivity.exact, 0)
@@ -30,7 +30,7 @@ def blur(support: Support) -> float:
     )
 
 
-def hardened(support: Support, tolerance: float) -> Support:
+def less_smoothed(support: Support, tolerance: float) -> Support:
     """One stride nearer to the criterion itself, unless that is within the tolerance."""
     objective, sensitivity = support.objective, support.sensitivity
     sharpness, ridge = objective.sharpness, objective.ridge
@@ -40,7 +40,7 @@ def hardened(support: Support, tolerance: float) -> Support:
             # The worst cases then come nearer to a tie, and a sharper mean moves less.
             shares = np.maximum(sensitivity.shares, _LEAST_SHARE / len(sensitivity.shares))
             shares /= shares.sum()
-            objective = replace(objective, goal=replace(objective.goal, shares=shares))
+            objective = replace(objective, estimands=replace(objective.estimands, shares=shares))
         sharpness = min(sharpness * _STRIDE, _SHARPEST)
     if RIDGE_COST * ridge > tolerance / 3:
         ridge = max(
@@ -66,7 +66,7 @@ def _least_ridge(tolerance: float) -> float:
     return tolerance / RIDGE_COST / 5
 
 
-def softened(support: Support, missed: float) -> Support:
+def more_smoothed(support: Support, missed: float) -> Support:
     """Smooth enough to take in a new case, in which the design was worse by `missed`."""
     objective = support.objective
     sharpness = min(objective.sharpness, max(FIRST_SHARPNESS, 2 / missed))
@@ -84,7 +84,7 @@ def with_the_ridge_run(support: Support) -> Support:
 
 
 def _with_reference(support: Support) -> Support:
-    objective, reference = support.objective, support.objective.goal.reference
+    objective, reference = support.objective, support.objective.estimands.reference
     if reference is None:
         return support
     x, quotas = reference.settings, objective.problem.quotas
@@ -98,7 +98,7 @@ def _with_reference(support: Support) -> Support:
     return Support.of(objective, np.r_[support.x, x], np.r_[support.weights, more])
 
 
-def without_ridge(support: Support, precision: float, twins: float) -> Support:
+def without_ridge(support: Support, precision: float, merge_distance: float) -> Support:
     """A design that is as good without the ridge.
 
     A singular optimum is followed until its settings see each target but for rounding. Dust goes,
@@ -108,7 +108,7 @@ def without_ridge(support: Support, precision: float, twins: float) -> Support:
     if not ridge:
         return support if support.weights.all() else support.reweighed(support.weights)
     enough = support.sensitivity.exact - _MOST_LOST * precision
-    solid = support.weights > min(_DUST * ridge, _MOST_DUST)
+    solid = support.weights > min(_NEGLIGIBLE_WEIGHT * ridge, _LARGEST_NEGLIGIBLE)
     for weights in [support.weights * solid, support.weights][int(solid.all()) :]:
         with suppress(SingularError):
             best = support if weights.all() else support.reweighed(weights)
@@ -116,7 +116,9 @@ def without_ridge(support: Support, precision: float, twins: float) -> Support:
                 if not best.nearly_singular and exact(best.x, best.weights) > enough:
                     return best
                 thinner = replace(best.objective, ridge=best.objective.ridge / _STRIDE**2)
-                best = polish(best.under(thinner), precision, steps=3, twins=twins)
+                best = polish(
+                    best.under(thinner), precision, steps=3, merge_distance=merge_distance
+                )
             if exact(best.x, best.weights) > enough:
                 return best
     return support if exact(support.x, support.weights) > enough else _with_reference(support)

@@ -7,7 +7,7 @@ They form a polytope, and its vertices differ in how many settings they use.
 import numpy as np
 from scipy.optimize import nnls
 
-from forlion.algorithms.steps.newton.near_duplicates import TWINS, alike, signatures
+from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE, alike, signatures
 from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.criteria.information import transformed
@@ -16,7 +16,7 @@ from forlion.model.interface import Array, structure_of
 
 # Both as shares of the mean allocation.
 _PIVOT = 1e-9  # a smaller entry of the tableau is no pivot
-_DUST = 1e-4  # dropped outright
+_NEGLIGIBLE_WEIGHT = 1e-4  # dropped outright
 _SMALL = 0.03  # worth moving to another vertex for
 _WORK = 3e7  # floating-point operations to spend on trying vertices
 _MOST_PEAKS = 1500
@@ -30,7 +30,7 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
     # Without targets, no design has fewer settings than give F its rank.
     rank = support.roots.shape[1] // len(support.sensitivity.shares)
     least = 1 if support.objective.may_be_singular else -(-support.problem.p // rank)
-    if len(peaks) <= m and support.weights.min() >= _DUST / m:
+    if len(peaks) <= m and support.weights.min() >= _NEGLIGIBLE_WEIGHT / m:
         return None  # each peak is one of its settings
     if m == least and support.weights.min() >= _SMALL / m:
         return None
@@ -38,13 +38,13 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
         peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
     )
     vectors = signatures(pool)
-    repeats = np.tril(alike(vectors, TWINS), -1).any(axis=1)
+    repeats = np.tril(alike(vectors, NEAR_DUPLICATE), -1).any(axis=1)
     keep = np.flatnonzero(~repeats | (pool.weights > 0))
     weights = start = pool.weights[keep]
     if len(keep) > m:
         weights = _fewest(vectors[keep].T, start, least, rng)
         weights = _evenest(vectors[keep].T, weights)
-    weights = np.where(weights < _DUST / m, 0.0, weights)
+    weights = np.where(weights < _NEGLIGIBLE_WEIGHT / m, 0.0, weights)
     if np.array_equal(weights, start):
         return None
     try:
@@ -61,8 +61,8 @@ def _fewest(matrix: Array, weights: Array, least: int, rng: np.random.Generator)
         scale = np.exp(0.3 * rng.standard_normal(len(weights)) * (attempt > 0))
         found, misfit = nnls(matrix * scale, goal, maxiter=50 * len(weights))
         found *= scale
-        size = np.count_nonzero(found > _DUST / m)
-        if misfit < _MISFIT and size < np.count_nonzero(weights > _DUST / m):
+        size = np.count_nonzero(found > _NEGLIGIBLE_WEIGHT / m)
+        if misfit < _MISFIT and size < np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT / m):
             weights = found
             if size <= least:
                 break
@@ -71,13 +71,13 @@ def _fewest(matrix: Array, weights: Array, least: int, rng: np.random.Generator)
 
 def _evenest(matrix: Array, weights: Array) -> Array:
     """Pivot to the neighbouring vertex with the largest least weight, while that is small."""
-    m = np.count_nonzero(weights > _DUST / np.count_nonzero(weights))
+    m = np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT / np.count_nonzero(weights))
     used = np.argsort(-weights)[:m]
     w = weights[used]
     if w.min() >= _SMALL / m:
         return weights
     tableau = np.linalg.lstsq(matrix[:, used], matrix, rcond=None)[0]
-    spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < TWINS
+    spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < NEAR_DUPLICATE
     every = np.arange(len(weights))
     for _ in range(m):
         ratios = w[:, None] / np.maximum(tableau, _PIVOT)
@@ -96,16 +96,16 @@ def _evenest(matrix: Array, weights: Array) -> Array:
     return np.bincount(used, w, len(weights)) if (w != weights[used]).any() else weights
 
 
-def without_crumbs(support: Support, tolerance: float) -> Support | None:
+def without_negligible_weights(support: Support, tolerance: float) -> Support | None:
     """The design less its tiny allocations, if the other settings can make up for them."""
-    crumbs = support.design().crumbs
-    if not crumbs.any() or support.problem.quotas:
+    negligible = support.design().negligible
+    if not negligible.any() or support.problem.quotas:
         return None
     try:
-        lean = polish(support.reweighed(support.weights * ~crumbs), tolerance / 10, steps=6)
+        lean = polish(support.reweighed(support.weights * ~negligible), tolerance / 10, steps=6)
     except SingularError:
         return None
-    missed = lean.sensitivity(support.roots[crumbs]).max() > support.problem.p * (1 + tolerance)
+    missed = lean.sensitivity(support.roots[negligible]).max() > support.problem.p * (1 + tolerance)
     return None if missed else lean
 
 

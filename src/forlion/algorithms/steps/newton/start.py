@@ -13,7 +13,7 @@ from forlion.model.interface import Array
 from forlion.objective.design import Design
 from forlion.objective.objective import Objective
 from forlion.objective.spanning import spanning_settings
-from forlion.sensitivity.cells import hills_of, scans_of
+from forlion.sensitivity.cells import approximate_peaks_of, scans_of
 from forlion.watch import watch
 
 _NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move
@@ -37,7 +37,7 @@ def first_support(objective: Objective, start: Design | None = None) -> Support:
             tops = (scan.values(support.sensitivity).max() for scan in scans_of(objective.problem))
             if max(tops) < _FAR * objective.problem.p:
                 return support
-    reference = objective.goal.reference
+    reference = objective.estimands.reference
     x = reference.settings if reference else spanning_settings(objective.problem)
     if objective.problem.quotas:
         inside = [scan.settings(slice(0, 1)) for scan in scans_of(objective.problem)]
@@ -56,8 +56,10 @@ def approach(support: Support, rounds: int) -> Iterator[Support]:
     most, near = most_candidates(support, 1), p * (1 + _NEAR)
     for _ in range(rounds):
         yield support
-        hills, roots, top = hills_of(problem, support.sensitivity, most, near)
-        support = support.with_candidates(hills, roots)
+        approximate_peaks, roots, top = approximate_peaks_of(
+            problem, support.sensitivity, most, near
+        )
+        support = support.with_candidates(approximate_peaks, roots)
         if top <= near or gain < _SPENT or watch().expired:
             break
         if top > _FAR * p and len(support.sensitivity.shares) > 1 and not problem.quotas:

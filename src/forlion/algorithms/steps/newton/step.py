@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from forlion.algorithms.steps.newton.hull import least_norm_weights
-from forlion.algorithms.steps.newton.near_duplicates import TWINS, merge_twins
+from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE, merge_near_duplicates
 from forlion.algorithms.steps.newton.quadratic import Quadratic, most_vectors
 from forlion.algorithms.steps.newton.support import Support
 from forlion.criteria.information import shortest_root
@@ -23,7 +23,7 @@ from forlion.errors import SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.region.projection import leaving
 from forlion.sensitivity.cells import greatest_mean
-from forlion.sensitivity.local_model import Terrain
+from forlion.sensitivity.local_model import LocalQuadraticModel
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
@@ -91,17 +91,17 @@ def _moving_step(
 ) -> tuple[Support, float]:
     model, region, n = support.problem.model, support.problem.region, len(support.x)
     quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
-    terrain = Terrain(model, region, support.sensitivity, support.x, movable)
-    values, pinned = terrain.values, np.zeros((n, 1), dtype=bool)
+    local_model = LocalQuadraticModel(model, region, support.sensitivity, support.x, movable)
+    values, pinned = local_model.values, np.zeros((n, 1), dtype=bool)
     snap: Array | float = 0.0
     for _ in range(_REFITS):
-        shape = terrain.shape(movable, pinned, support.weights)
+        shape = local_model.shape(movable, pinned, support.weights)
         owner, slot = np.nonzero(shape.basis.any(axis=1))
         if len(owner) > (room := max(most_vectors(support.sensitivity) - n, n)):
             gains = support.weights[owner] * shape.gradient[owner, slot] ** 2
             kept = np.sort(np.argsort(-gains)[:room])  # the other moves wait for a later step
             owner, slot = owner[kept], slot[kept]
-        along = np.einsum("nkf,nkrp->nfrp", shape.basis, terrain.slopes)[owner, slot]
+        along = np.einsum("nkf,nkrp->nfrp", shape.basis, local_model.slopes)[owner, slot]
         both = quadratic.around(support.roots, owner, along)
         residuals, slopes = both[:n], both[n:]
         before, goal = support.weights.dot(residuals), support.weights
@@ -167,7 +167,11 @@ def _line_search(
 
 
 def polish(
-    support: Support, precision: float, steps: int = 30, move: bool = True, twins: float = TWINS
+    support: Support,
+    precision: float,
+    steps: int = 30,
+    move: bool = True,
+    merge_distance: float = NEAR_DUPLICATE,
 ) -> Support:
     """Newton steps until d is within about `precision` of p at each setting. It adds none."""
     gain, problem, clock = np.inf, support.problem, watch()
@@ -182,7 +186,7 @@ def polish(
         support, gain = newton_step(support, moving)
         size = len(support.x)
         if moving:
-            support = merge_twins(support, twins)
+            support = merge_near_duplicates(support, merge_distance)
         if len(support.x) < size:
             gain = np.inf
         elif gain <= enough:

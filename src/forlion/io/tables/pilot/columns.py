@@ -11,7 +11,7 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.io.tables.cells import Uncomputed
 from forlion.io.tables.pilot import words
-from forlion.io.tables.pilot.request import Request, names_in
+from forlion.io.tables.pilot.request import ResponseColumns, names_in
 from forlion.io.tables.table import Table, is_missing
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
@@ -32,7 +32,7 @@ def label_of(cell: object) -> str:
 class Columns:
     """The columns that are neither factors nor spoken for."""
 
-    def __init__(self, table: Table, model: ParametricModel, request: Request) -> None:
+    def __init__(self, table: Table, model: ParametricModel, request: ResponseColumns) -> None:
         self.table, self.model = table, model
         self.values, self.labels = cache(self._values), cache(self._labels)
         texts = [*request.response, request.trials, request.frequency]

@@ -7,7 +7,7 @@ import numpy as np
 from forlion.errors import InputError
 from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.columns import Columns, flag, out_of
-from forlion.io.tables.pilot.request import Request
+from forlion.io.tables.pilot.request import ResponseColumns
 
 _TWO = "2 columns of counts, one a category"
 
@@ -35,7 +35,7 @@ def _is_constant(values: np.ndarray) -> bool:
     return len(set(values[np.isfinite(values)].tolist())) == 1
 
 
-def many_counts(columns: Columns, request: Request, totals: list[str]) -> Request:
+def many_counts(columns: Columns, request: ResponseColumns, totals: list[str]) -> ResponseColumns:
     size, found, trials = columns.model.terms.q + 1, columns.numeric, request.trials
     if not trials:
         totals = (
@@ -51,7 +51,7 @@ def many_counts(columns: Columns, request: Request, totals: list[str]) -> Reques
     return replace(request, response=[name for name in found if name != trials], trials=trials)
 
 
-def two_counts(columns: Columns, request: Request, totals: list[str]) -> Request:
+def two_counts(columns: Columns, request: ResponseColumns, totals: list[str]) -> ResponseColumns:
     """A binomial response: events with their total, a share with its total, or two counts."""
     found, needed = columns.numeric, 2 - bool(request.trials)
     counts = [name for name in found if columns.is_count(name) and not words.is_share(name)]

@@ -11,13 +11,13 @@ from forlion.errors import InputError, listing
 from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.columns import Columns, flag, label_of, out_of
 from forlion.io.tables.pilot.counts import many_counts, one_total, two_counts
-from forlion.io.tables.pilot.request import Request
+from forlion.io.tables.pilot.request import ResponseColumns
 from forlion.io.tables.table import Table
 from forlion.model.expressions.parser import NAME
 from forlion.model.parametric import ParametricModel
 
 
-def complete(table: Table, model: ParametricModel, request: Request) -> Request:
+def complete(table: Table, model: ParametricModel, request: ResponseColumns) -> ResponseColumns:
     columns, named = Columns(table, model, request), bool(request.response)
     if not model.family.categorical:
         return _measured(columns, request)
@@ -33,7 +33,7 @@ def complete(table: Table, model: ParametricModel, request: Request) -> Request:
     return _with_frequency(rest, request, named)
 
 
-def _measured(columns: Columns, request: Request) -> Request:
+def _measured(columns: Columns, request: ResponseColumns) -> ResponseColumns:
     named = [name for name in columns.all if words.is_response(name)]
     response = list(request.response) or (
         named if len(named) == 1 else columns.numeric or columns.all
@@ -63,7 +63,7 @@ def _measured(columns: Columns, request: Request) -> Request:
     return replace(request, response=response, frequency=frequency)
 
 
-def _named_counts(columns: Columns, request: Request) -> Request:
+def _named_counts(columns: Columns, request: ResponseColumns) -> ResponseColumns:
     """A list of counts may hold their total. One in cbind() does not, though it is often meant."""
     parts, categories = list(request.response), list(columns.model.categories or ())
     if request.literal and set(parts) == set(categories) and parts != categories:
@@ -81,7 +81,7 @@ def _named_counts(columns: Columns, request: Request) -> Request:
     return request
 
 
-def _find_categories(columns: Columns, request: Request) -> Request:
+def _find_categories(columns: Columns, request: ResponseColumns) -> ResponseColumns:
     """The response's columns, where none was named."""
     categories = list(columns.model.categories or ())
     totals = [name for name in columns.numeric if words.is_total(name) and name not in categories]
@@ -112,7 +112,7 @@ def _find_categories(columns: Columns, request: Request) -> Request:
     return replace(request, response=found)
 
 
-def _label_column(columns: Columns, request: Request, has_total: bool) -> str:
+def _label_column(columns: Columns, request: ResponseColumns, has_total: bool) -> str:
     """The column that holds each row's category, unless the table is better read as counts."""
     size, labelled = columns.model.terms.q + 1, list(filter(columns.is_label, columns.all))
     if not labelled:
@@ -144,7 +144,7 @@ def _label_column(columns: Columns, request: Request, has_total: bool) -> str:
     return label if wins else ""
 
 
-def _holds_events(columns: Columns, request: Request) -> bool:
+def _holds_events(columns: Columns, request: ResponseColumns) -> bool:
     """Whether a binomial response's one column has counts or shares, and not categories."""
     name = request.response[0]
     if columns.model.family.name != "binomial" or request.event:
@@ -154,7 +154,7 @@ def _holds_events(columns: Columns, request: Request) -> bool:
     return columns.is_numeric(name) and not columns.is_label(name)
 
 
-def _with_total(columns: Columns, request: Request) -> Request:
+def _with_total(columns: Columns, request: ResponseColumns) -> ResponseColumns:
     name, counts = request.response[0], list(filter(columns.is_count, columns.numeric))
     totals = [n for n in counts if words.is_total(n, surely=True)]
     totals = totals or [n for n in counts if words.is_total(n) and columns.covers(n, [name])]
@@ -173,7 +173,7 @@ def _with_total(columns: Columns, request: Request) -> Request:
     )
 
 
-def _with_frequency(columns: Columns, request: Request, named: bool) -> Request:
+def _with_frequency(columns: Columns, request: ResponseColumns, named: bool) -> ResponseColumns:
     """Each row holds a category, and may stand for several units."""
     name, counts = request.response[0], list(filter(columns.is_count, columns.numeric))
     if request.frequency or columns.table.find(name) is None:

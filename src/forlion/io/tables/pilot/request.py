@@ -22,7 +22,7 @@ _NO_FACTORS = Region([Continuous("`", 0, 1)])  # so that the parser takes every 
 
 
 @dataclass(frozen=True)
-class Request:
+class ResponseColumns:
     """Each of `response`, `trials` and `frequency` is a column, or arithmetic in columns."""
 
     response: Sequence[str] = ()  # one, or the counts in the categories' order
@@ -40,7 +40,7 @@ def names_in(text: str) -> list[str]:
     return [text, *(name.strip("`") for name, called in found if name and not called)]
 
 
-def spelled_out(request: Request, table: Table, categorical: bool) -> Request:
+def spelled_out(request: ResponseColumns, table: Table, categorical: bool) -> ResponseColumns:
     """The request with cbind(a, b), a + b, a/n, a | trials(n) or y == "yes" taken apart."""
     if len(request.response) != 1 or table.find(text := request.response[0].strip()) is not None:
         return request

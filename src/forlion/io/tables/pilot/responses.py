@@ -9,7 +9,7 @@ import numpy as np
 from forlion.errors import InputError, listing
 from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.columns import flag, label_of
-from forlion.io.tables.pilot.request import Quantity, Request
+from forlion.io.tables.pilot.request import Quantity, ResponseColumns
 from forlion.io.tables.table import Table
 from forlion.model.expressions.formulas.variables import quoted
 from forlion.model.interface import Array
@@ -27,7 +27,7 @@ class Responses(NamedTuple):
 def read_responses(
     table: Table,
     model: ParametricModel,
-    request: Request,
+    request: ResponseColumns,
     parts: Sequence[Quantity],
     trials: Quantity | None,
 ) -> Responses:
@@ -106,7 +106,9 @@ def _events(table: Table, response: Quantity, total: Array, trials: str) -> Arra
     return events
 
 
-def _units(table: Table, model: ParametricModel, request: Request, response: Quantity) -> Responses:
+def _units(
+    table: Table, model: ParametricModel, request: ResponseColumns, response: Quantity
+) -> Responses:
     """One category a row."""
     name, size, categories = response.text, model.terms.q + 1, model.categories
     cells = table.cells(name) if response.is_column else response.values(table).tolist()

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from forlion.display.style import literal
-from forlion.study.paper.claims.findings import READING, Finding, Trial
+from forlion.study.paper.claims.findings import READING, ClaimTest, Finding
 from forlion.study.paper.claims.verdicts import DIFFERS, INCONCLUSIVE, REPRODUCED
 from forlion.study.reporting.style import captioned, notice
 
@@ -20,7 +20,7 @@ _ALLOWED = "#E3F1EA"
 _COLUMNS = 3
 
 
-def _plotted(finding: Finding) -> list[Trial]:
+def _plotted(finding: Finding) -> list[ClaimTest]:
     """A reading may measure something else, so it stays off the axis."""
     return [t for t in finding.trials if READING not in t.values and t.verdict in _MARKS]
 

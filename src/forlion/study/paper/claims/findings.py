@@ -9,22 +9,22 @@ import pandas as pd
 from forlion.study.config.variants import spelled_variant
 from forlion.study.paper.claims.ledger import Claim, read_claims
 from forlion.study.paper.claims.measures import MEASURES
-from forlion.study.paper.claims.scenarios import Entry, Scenario, scenarios
+from forlion.study.paper.claims.scenarios import Scenario, ScenarioEntry, scenarios
 from forlion.study.paper.claims.verdicts import DEPENDS, DIFFERS, INCONCLUSIVE, REPRODUCED, verdict
 from forlion.study.paper.evidence import Evidence
-from forlion.study.statistics import Estimate, mean, median, share
+from forlion.study.statistics import IntervalEstimate, mean, median, share
 
 READING = "reading"  # the assumption that another way of testing a claim varies
 
 
 @dataclass(frozen=True)
-class Trial:
+class ClaimTest:
     """One claim under one variant."""
 
     claim: Claim
     values: dict[str, str]
-    ours: Estimate
-    entries: tuple[Entry, ...] = ()
+    ours: IntervalEstimate
+    entries: tuple[ScenarioEntry, ...] = ()
 
     @property
     def variant(self) -> str:
@@ -60,14 +60,14 @@ class Trial:
 
 @dataclass(frozen=True)
 class Finding:
-    trials: list[Trial]  # the first is as configured
+    trials: list[ClaimTest]  # the first is as configured
 
     @property
     def claim(self) -> Claim:
         return self.trials[0].claim
 
     @cached_property
-    def dissent(self) -> list[Trial]:
+    def dissent(self) -> list[ClaimTest]:
         """The variants that change the verdict."""
         first, *others = self.trials
         if first.verdict == REPRODUCED:
@@ -94,7 +94,7 @@ class Finding:
         )
 
 
-def estimate(claim: Claim, runs: list[pd.DataFrame]) -> Estimate:
+def estimate(claim: Claim, runs: list[pd.DataFrame]) -> IntervalEstimate:
     """Over the replicates that all have. A design that stands alone is set against each of them."""
     several = [frame.index for frame in runs if len(frame) > 1]
     shared = min(several, key=len, default=runs[0].index).sort_values()
@@ -102,17 +102,17 @@ def estimate(claim: Claim, runs: list[pd.DataFrame]) -> Estimate:
     [name] = claim.measure
     values = MEASURES[name](*runs)
     if claim.statistic in ("one", "best"):
-        return Estimate(float(values.iloc[0] if claim.statistic == "one" else values.max()))
+        return IntervalEstimate(float(values.iloc[0] if claim.statistic == "one" else values.max()))
     return {"mean": mean, "median": median, "share": share}[claim.statistic](values)
 
 
 def judge(claim: Claim, sources: dict[str, list[Scenario]]) -> Finding:
-    def trial(claim: Claim, values: dict[str, str], **changed: Scenario) -> Trial:
+    def trial(claim: Claim, values: dict[str, str], **changed: Scenario) -> ClaimTest:
         found = [changed.get(s, sources[s][0]).entries.get(name) for s, name in claim.designs]
         entries = tuple(entry for entry in found if entry is not None)
         if len(entries) < len(found):
-            return Trial(claim, values, Estimate(math.nan))
-        return Trial(claim, values, estimate(claim, [entry.runs for entry in entries]), entries)
+            return ClaimTest(claim, values, IntervalEstimate(math.nan))
+        return ClaimTest(claim, values, estimate(claim, [entry.runs for entry in entries]), entries)
 
     first = trial(claim, {})
     distinct = {tuple(entry.place for entry in first.entries): first}

@@ -13,14 +13,14 @@ from forlion.study.storage.cases import Case, by_name
 from forlion.study.storage.results import Results
 
 
-class Entry(NamedTuple):
+class ScenarioEntry(NamedTuple):
     runs: pd.DataFrame  # one row a replicate
     place: tuple[str, str]  # the same for the same runs; in a study, their folder and name
 
 
 class Scenario(NamedTuple):
     values: dict[str, str]  # the assumptions that are not as configured
-    entries: dict[str, Entry]
+    entries: dict[str, ScenarioEntry]
 
 
 def scenarios(evidence: Evidence, source: str) -> list[Scenario]:
@@ -32,9 +32,9 @@ def scenarios(evidence: Evidence, source: str) -> list[Scenario]:
     )
 
 
-def _entry(folder: str, results: Results, name: str) -> Entry:
+def _entry(folder: str, results: Results, name: str) -> ScenarioEntry:
     runs = results.runs[results.runs["algorithm"] == name].set_index("replicate")
-    return Entry(runs.assign(p=results.study.nominal.p), (folder, name))
+    return ScenarioEntry(runs.assign(p=results.study.nominal.p), (folder, name))
 
 
 def _of_study(evidence: Evidence, source: str) -> Iterator[Scenario]:
@@ -52,7 +52,7 @@ def _of_example(evidence: Evidence, source: str) -> Iterator[Scenario]:
     configured = _entries(evidence, source, evidence.examples[source])
     if source == "thresholds":
         every = _frame(evidence, source, evidence.examples[source]).sort_values("log_det")
-        configured["worst"] = Entry(every.groupby(level=0).head(1), (source, "worst"))
+        configured["worst"] = ScenarioEntry(every.groupby(level=0).head(1), (source, "worst"))
     yield Scenario({}, configured)
     varied = evidence.varied_examples.get(source, [])
     for values in {repr(case.variant): case.variant or {} for case in varied}.values():
@@ -61,7 +61,7 @@ def _of_example(evidence: Evidence, source: str) -> Iterator[Scenario]:
         yield Scenario(values, kept | new)
 
 
-def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, Entry]:
+def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, ScenarioEntry]:
     groups = {name: [case for case in cases if case.name == name] for name in by_name(cases)}
     if source == "thresholds":
         cells = [tuple((case.options or {})[key] for key in ("delta", "epsilon")) for case in cases]
@@ -70,7 +70,7 @@ def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, En
             for name, landmark in evidence.settings[source].landmarks().items()
         }
     return {
-        name: Entry(
+        name: ScenarioEntry(
             _frame(evidence, source, own), (source, repr([(c.seconds, c.rows) for c in own]))
         )
         for name, own in groups.items()

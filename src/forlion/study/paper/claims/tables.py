@@ -4,12 +4,12 @@ from collections import Counter
 
 import pandas as pd
 
-from forlion.study.paper.claims.findings import Finding, Trial
+from forlion.study.paper.claims.findings import ClaimTest, Finding
 from forlion.study.paper.claims.verdicts import EXPLANATION, NOT_AVAILABLE, VERDICTS
-from forlion.study.reporting.table import Table
+from forlion.study.reporting.table import ReportTable
 
 
-def in_the_paper(trial: Trial) -> str:
+def in_the_paper(trial: ClaimTest) -> str:
     return str(trial.claim.rule or NOT_AVAILABLE)
 
 
@@ -28,7 +28,7 @@ def counted(counts: Counter[str]) -> str:
     return ", ".join(f"{n} {plural(v) if n > 1 else v}" for v in VERDICTS if (n := counts[v]))
 
 
-def claims_table(findings: list[Finding]) -> Table:
+def claims_table(findings: list[Finding]) -> ReportTable:
     frame = pd.DataFrame(
         {
             "Where": finding.claim.where,
@@ -44,10 +44,10 @@ def claims_table(findings: list[Finding]) -> Table:
         }
         for finding in findings
     )
-    return Table("The paper's claims", frame, note=EXPLANATION)
+    return ReportTable("The paper's claims", frame, note=EXPLANATION)
 
 
-def verdicts_table(findings: list[Finding]) -> Table:
+def verdicts_table(findings: list[Finding]) -> ReportTable:
     groups: dict[str, list[Finding]] = {}
     for finding in findings:
         groups.setdefault(finding.claim.study, []).append(finding)
@@ -63,10 +63,10 @@ def verdicts_table(findings: list[Finding]) -> Table:
         "a swarm, not on the code that the paper ran. Claims differ in weight, and many share "
         "their evidence, so read them before you count them."
     )
-    return Table("Verdicts by study", frame, note=note)
+    return ReportTable("Verdicts by study", frame, note=note)
 
 
-def assumptions_table(findings: list[Finding]) -> Table:
+def assumptions_table(findings: list[Finding]) -> ReportTable:
     frame = pd.DataFrame(
         {
             "Where": finding.claim.where,
@@ -89,4 +89,4 @@ def assumptions_table(findings: list[Finding]) -> Table:
         "the claim on the designs as configured."
     )
     formats = dict.fromkeys(("Estimate", "95% low", "95% high"), ".8g")
-    return Table("Each claim under each variant", frame, formats, note)
+    return ReportTable("Each claim under each variant", frame, formats, note)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from forlion.errors import InputError
 from forlion.io.documents import Schema
 from forlion.study.config.variants import LEAST_REPLICATES
-from forlion.study.statistics import Estimate
+from forlion.study.statistics import IntervalEstimate
 
 REPRODUCED, DEPENDS, DIFFERS = "reproduced", "depends on assumptions", "differs"
 INCONCLUSIVE, NOT_AVAILABLE = "inconclusive", "not available"
@@ -74,7 +74,7 @@ class Rule(Schema):
         return self.range[0] <= value <= self.range[1]
 
 
-def verdict(rule: Rule | None, ours: Estimate) -> str:
+def verdict(rule: Rule | None, ours: IntervalEstimate) -> str:
     """Under one set of assumptions. An estimate with n = 0 is a single design's exact value."""
     if rule is None or math.isnan(ours.value):
         return NOT_AVAILABLE

@@ -8,7 +8,7 @@ import pandas as pd
 
 from forlion.algorithms.steps.merging import distances
 from forlion.study.paper.evidence import Evidence
-from forlion.study.reporting.table import Table, spelled
+from forlion.study.reporting.table import ReportTable, spelled
 from forlion.study.storage.cases import Case, by_name
 
 NEWTON, SWARM = "ForLion-Newton (ours)", "d-QPSO (our reimplementation)"
@@ -21,7 +21,7 @@ def _pairs(doses: Any, shares: Any) -> str:
     return " ".join(f"({round(dose, 2):g}, {share:.3f})" for dose, share in zip(doses, shares))
 
 
-def table_1(evidence: Evidence) -> dict[str, Table]:
+def table_1(evidence: Evidence) -> dict[str, ReportTable]:
     cases, published = by_name(evidence.examples["table_1"]), evidence.published("table_1")
     rows = []
     for name, label, theirs in (
@@ -58,12 +58,12 @@ def table_1(evidence: Evidence) -> dict[str, Table]:
     )
     title = "Table 1. Designs for the emergence of house flies"
     return {
-        "table_1": Table(title, pd.DataFrame(rows), {"Efficiency (%)": ".4f"}, note),
+        "table_1": ReportTable(title, pd.DataFrame(rows), {"Efficiency (%)": ".4f"}, note),
         "table_1_single_runs": _single_runs(evidence.examples["table_1"]),
     }
 
 
-def _single_runs(cases: list[Case]) -> Table:
+def _single_runs(cases: list[Case]) -> ReportTable:
     first = by_name(cases)
     runs = pd.DataFrame(
         {
@@ -84,7 +84,7 @@ def _single_runs(cases: list[Case]) -> Table:
     frame = runs.groupby(["Range (Gy)", "Settings"]).agg(**columns).reset_index()
     note = "The table's settings without restarts, from different seeds. The paper has 3 settings."
     title = "Table 1. How many settings one run of ForLion ends with"
-    return Table(title, frame, {"Least true efficiency": ".4%"}, note)
+    return ReportTable(title, frame, {"Least true efficiency": ".4%"}, note)
 
 
 def _designs(cases: dict[str, Case], labels: dict[str, str]) -> pd.DataFrame:
@@ -126,7 +126,7 @@ _OVERVIEW = {
 }
 
 
-def table_2(evidence: Evidence) -> dict[str, Table]:
+def table_2(evidence: Evidence) -> dict[str, ReportTable]:
     cases = evidence.examples["table_2"]
     shown = {"analytic": "Analytic", "glm": "ForLion, GLM steps", "newton": NEWTON}
     more = {"general": "ForLion, general steps"}
@@ -143,13 +143,13 @@ def table_2(evidence: Evidence) -> dict[str, Table]:
     )
     formats = dict.fromkeys(("x1", "x2", "x3", "allocation"), ".4f")
     return {
-        "table_2": Table(
+        "table_2": ReportTable(
             "Table 2. Designs for the logistic model with three factors",
             _designs(by_name(cases), shown),
             formats,
             note,
         ),
-        "example_2": Table(
+        "example_2": ReportTable(
             "Example 2. Efficiencies and times",
             _overview(cases, labels, "analytic"),
             _OVERVIEW,
@@ -158,7 +158,7 @@ def table_2(evidence: Evidence) -> dict[str, Table]:
     }
 
 
-def table_s2(evidence: Evidence) -> dict[str, Table]:
+def table_s2(evidence: Evidence) -> dict[str, ReportTable]:
     cases = evidence.examples["table_s2"]
     shown = {"forlion": "ForLion", "authors": "ForLion, the authors' own", "d-qpso": SWARM}
     labels = shown | {"trimmed": "ForLion without its smallest allocation", "newton": NEWTON}
@@ -169,13 +169,13 @@ def table_s2(evidence: Evidence) -> dict[str, Table]:
     )
     formats = {"Voltage": ".2f", "allocation": ".4f"}
     return {
-        "table_s2": Table(
+        "table_s2": ReportTable(
             "Table S2. Designs for the electrostatic discharge experiment",
             _designs(by_name(cases), shown),
             formats,
             note,
         ),
-        "example_3": Table(
+        "example_3": ReportTable(
             f"Example 3. Efficiencies relative to {SWARM}",
             _overview(cases, labels, "d-qpso"),
             _OVERVIEW,
@@ -203,7 +203,7 @@ def threshold_runs(evidence: Evidence) -> pd.DataFrame:
     return runs.assign(efficiency=np.exp((runs["log_det"] - base) / cases[0].built.p))
 
 
-def thresholds(evidence: Evidence) -> dict[str, Table]:
+def thresholds(evidence: Evidence) -> dict[str, ReportTable]:
     runs, published = threshold_runs(evidence), evidence.published("tables_s3_to_s5")
     config, out = evidence.settings["thresholds"], {}
     against = "delta {:g} and epsilon {:g}".format(*config.baseline)
@@ -224,7 +224,7 @@ def thresholds(evidence: Evidence) -> dict[str, Table]:
             frame = frame.join(paper.rename(columns="Paper, column {}".format))
             note += " The paper's columns run from its smallest epsilon; compare trends, not cells."
         formats = dict.fromkeys(frame.columns, form)
-        out[f"table_s{number}"] = Table(
+        out[f"table_s{number}"] = ReportTable(
             f"Table S{number}. {title}", frame.reset_index(), formats, note
         )
     return out
@@ -246,9 +246,11 @@ def size_curves(evidence: Evidence) -> pd.DataFrame:
     return frame.iloc[::-1]
 
 
-def settings(evidence: Evidence) -> dict[str, Table]:
+def settings(evidence: Evidence) -> dict[str, ReportTable]:
     title = "Efficiency against the number of settings (ours)"
     note = "The best designs that a heuristic search found, against the optimum."
     return {
-        "efficiency_by_settings": Table(title, size_curves(evidence), {"Efficiency": ".3%"}, note)
+        "efficiency_by_settings": ReportTable(
+            title, size_curves(evidence), {"Efficiency": ".3%"}, note
+        )
     }

@@ -12,12 +12,12 @@ from PIL import Image
 
 from forlion.study.auditing.proofs import Proofs
 from forlion.study.paper.catalogue import all_tables, example_tables, varied_sources
-from forlion.study.paper.claims.findings import Finding, Trial, findings
+from forlion.study.paper.claims.findings import ClaimTest, Finding, findings
 from forlion.study.paper.claims.tables import counted, in_the_paper, tally
 from forlion.study.paper.claims.verdicts import EXPLANATION
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting import summaries
-from forlion.study.reporting.table import Table, spelled
+from forlion.study.reporting.table import ReportTable, spelled
 from forlion.study.storage.json_files import read_json
 
 _STATISTICS = {
@@ -29,7 +29,7 @@ _STATISTICS = {
 }
 
 
-def _designs(trial: Trial) -> Table:
+def _designs(trial: ClaimTest) -> ReportTable:
     """What the claim was measured on."""
     frame = pd.DataFrame(
         {
@@ -42,10 +42,10 @@ def _designs(trial: Trial) -> Table:
         }
         for (source, name), (runs, _) in zip(trial.claim.designs, trial.entries)
     )
-    return Table("", frame, {"Mean true efficiency": ".5%", "Median seconds": ".3g"})
+    return ReportTable("", frame, {"Mean true efficiency": ".5%", "Median seconds": ".3g"})
 
 
-def _one_run(evidence: Evidence, trial: Trial) -> list[str]:
+def _one_run(evidence: Evidence, trial: ClaimTest) -> list[str]:
     """The commands that repeat the first replicate of a study's runs."""
     stored = {*evidence.studies, *evidence.variants}
     places = [entry.place for entry in trial.entries if entry.place[0] in stored]
