@@ -199,7 +199,7 @@ def summary(name: str, records: list[dict[str, Any]]) -> str:
     for key in ("outcome", "status", *SETS[name][2]):
         counts = Counter(record[key] for record in records if key in record).most_common()
         lines.append(f"{key}: " + ", ".join(f"{value} {count:,}" for value, count in counts))
-    failures = [r for r in records if r["outcome"] in ("miss", "error", "slow")]
+    failures = [r for r in records if r["outcome"] in ("miss", "error", "slow", "disclaimed")]
     return "\n".join([*lines, *map(json.dumps, failures)])
 
 

@@ -79,7 +79,8 @@ def _refusal(row, case, message):
 
 
 def trial(product, seed, show=False, seconds=SECONDS):
-    """Return a record whose `outcome` is agreed, unresolved, refused, slow, miss or error.
+    """Return a record whose `outcome` is agreed, unresolved, refused, slow, disclaimed,
+    miss or error. A figure is disclaimed if it is off, and a note says that rules disagree.
 
     `product` is the module forlion. A design is unresolved if it keeps to every limit but the
     reference cannot value it: it is too nearly singular, or the model fails in its prior's tail.
@@ -103,6 +104,9 @@ def trial(product, seed, show=False, seconds=SECONDS):
                 print(f"{name} = {pprint.pformat(part, width=100, compact=True, sort_dicts=False)}")
     faults, valued = judge.faults(case, result)
     record["status"] = result["status"]
+    of_figures = all(fault.startswith(("criterion_value", "efficiency")) for fault in faults)
+    if faults and of_figures and "independent rules differ" in " ".join(result["notes"]):
+        return record | {"outcome": "disclaimed", "why": "; ".join(faults)}
     if faults:
         return record | {"outcome": "miss", "why": "; ".join(faults)}
     return record | {"outcome": "agreed" if valued else "unresolved"}

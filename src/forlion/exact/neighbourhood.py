@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.exact.exchange.limits import Limits, keys_of
+from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.local_search import local_search
 from forlion.exact.exchange.objective import ExactObjective, ExactPlan, LocalOptima
 from forlion.exact.exchange.walk import Effort, Pool, Walk
@@ -15,6 +15,7 @@ from forlion.exact.starts.candidates import approximate_peaks, candidates, sprea
 from forlion.model.costs import PricedModel
 from forlion.model.interface import Array
 from forlion.model.wrappers import of_new_runs, unwrapped
+from forlion.numerics.rows import keys_of
 from forlion.objective.design import Design
 from forlion.objective.objective import Objective
 from forlion.sensitivity.cells import scans_of

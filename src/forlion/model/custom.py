@@ -7,6 +7,7 @@ import numpy as np
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.region.region import Region
+from forlion.numerics.differences import central_differences
 
 _DIFFERENCE = 1e-6  # of a range, for the slopes
 
@@ -37,12 +38,10 @@ class CustomModel:
     def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
         if hasattr(self.inner, "roots_and_slopes"):
             return self.inner.roots_and_slopes(x)
-        roots, region = self.roots(x), self.region
-        slopes = np.empty((len(x), region.n_continuous, *roots.shape[1:]))
-        for axis, column in enumerate(region.continuous):
-            below, above, step = x.copy(), x.copy(), _DIFFERENCE * region.width[axis]
-            below[:, column] = np.maximum(x[:, column] - step, region.low[axis])
-            above[:, column] = np.minimum(x[:, column] + step, region.high[axis])
-            span = (above - below)[:, column, None, None]
-            slopes[:, axis] = (self.roots(above) - self.roots(below)) / span
-        return roots, slopes
+        region, k = self.region, self.region.n_continuous
+        steps = region.join(
+            np.zeros((k, len(region.discrete))), np.diag(_DIFFERENCE * region.width)
+        )
+        free = np.full((1, len(region.discrete)), np.inf)
+        low, high = region.join(-free, region.low), region.join(free, region.high)
+        return central_differences(self.roots, x, steps, low, high)

@@ -11,12 +11,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from forlion.errors import InputError
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import describe
+from forlion.numerics.differences import central_differences
+from forlion.numerics.local_search import best_shift
 from forlion.objective.design import Design
 from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
@@ -214,20 +215,16 @@ class WorstCaseSearch:
 
     def _descend(self, objective: Objective, x: Array, weights: Array, starts: Array) -> Array:
         """L-BFGS-B within the box, from all these starts at once, on the sum of their values."""
-        box, (n, k) = self._box, starts.shape
+        box, k = self._box, starts.shape[1]
         assert box is not None
 
         def slopes(
             value: Callable[[Array], Array], unit: Array, step: float
         ) -> tuple[Array, Array]:
-            moves = np.concatenate([np.zeros((1, k)), step * np.eye(k), -step * np.eye(k)])
-            around = np.clip(unit[:, None] + moves, 0, 1)
-            values = value(box.at(around.reshape(-1, k))).reshape(n, -1)
-            span = (around[:, 1 : k + 1] - around[:, k + 1 :]).sum(axis=2)
-            return values[:, 0], (values[:, 1 : k + 1] - values[:, k + 1 :]) / span
+            return central_differences(lambda u: value(box.at(u)), unit, step * np.eye(k), 0, 1)
 
-        def total(flat: Array) -> tuple[float, Array]:
-            unit = flat.reshape(n, k)
+        def total(shift: Array) -> tuple[float, Array]:
+            unit = np.clip(starts + shift, 0, 1)
             value, gradient = slopes(lambda v: self._values(objective, v, x, weights), unit, _STEP)
             if self._relative:
                 own = self.own(box.at(unit)[0])
@@ -239,7 +236,7 @@ class WorstCaseSearch:
                     else (self._optimal_values, unit, _SOLVED_STEP)
                 )
                 value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
-            return float(value.sum()), gradient.ravel()
+            return float(value.sum()), gradient
 
         limits = {
             "maxiter": 30,
@@ -247,7 +244,6 @@ class WorstCaseSearch:
             "gtol": 1e-4,
             "maxls": 6,
         }
-        bounds = [(0.0, 1.0)] * starts.size
-        found = minimize(total, starts.ravel(), jac=True, bounds=bounds, options=limits)
+        found = np.clip(starts + best_shift(total, (-starts, 1 - starts), 1.0, limits), 0, 1)
         # A descent on the sum may give up a little at one start, so the starts stay in.
-        return np.concatenate([found.x.reshape(n, k), starts[found.x.size == k :]])
+        return np.concatenate([found, starts[len(starts) == 1 :]])

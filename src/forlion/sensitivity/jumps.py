@@ -6,8 +6,9 @@ No list of all combinations of levels is needed, so this serves regions of any s
 import numpy as np
 
 from forlion.model.interface import Array, structure_of
+from forlion.numerics.rows import first_rows
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.scan import Scan, distinct
+from forlion.sensitivity.scan import Scan
 
 _SWEEPS = 12
 _BLOCK = 4096  # settings at once
@@ -38,11 +39,13 @@ def ascend_by_jumps(scan: Scan, sensitivity: Sensitivity, x: Array) -> Array:
             )
         rose = top > d * (1 + _HIGHER)
         ends.append(x[~rose & (sweep > 0)])
-        x, first = distinct(best[rose])
+        first = first_rows(best[rose])
+        x = best[rose][first]
         if not len(x):
             break
         d = top[rose][first]
-    return distinct(np.concatenate([*ends, x]))[0]
+    x = np.concatenate([*ends, x])
+    return x[first_rows(x)]
 
 
 def _jumps(scan: Scan, x: Array, sweep: int) -> Array:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from forlion.model.interface import Array
+from forlion.numerics.rows import first_rows
 from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.jumps import ascend_by_jumps
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.nodes import Lines, fixed_rng
-from forlion.sensitivity.scan import Scan, distinct, highest
+from forlion.sensitivity.scan import Scan, highest
 from forlion.tolerances import TINY
 
 _LINES = 600  # through the starts, times parameter vectors
@@ -70,7 +71,7 @@ def _local_maxima(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
     rough = x[order]
     values = rough[:, region.continuous] - rough[:, region.continuous].min(axis=0)
     rough[:, region.continuous] = np.round(values / (values.max(axis=0) + TINY) / _CLOSE)
-    kept = order[distinct(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])[1]]
+    kept = order[first_rows(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])]
     return x[kept], d[kept]
 
 
@@ -109,4 +110,5 @@ def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     own = starts[:, region.continuous].reshape(-1, 1)
     far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)
     tops = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
-    return distinct(x[highest(tops, d.ravel(), 2 * len(starts) + 20)])[0]
+    x = x[highest(tops, d.ravel(), 2 * len(starts) + 20)]
+    return x[first_rows(x)]

@@ -8,6 +8,7 @@ import numpy as np
 from forlion.model.cache import Cache
 from forlion.model.interface import Array, Index, root_size, structure_of
 from forlion.model.problem import Problem
+from forlion.numerics.rows import first_rows
 from forlion.sensitivity.chords import polytope_edges, random_chords, shared
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
@@ -167,8 +168,8 @@ class Scan:
         top = self._highest_nodes(values, floor, most)
         x = self.settings(top)
         if self.region.n_continuous > 1:
-            x, first = distinct(x)
-            top = top[first]
+            first = first_rows(x)
+            x, top = x[first], top[first]
         return x, self._roots[0][top] if len(self._blocks) == 1 else self.model.roots(x)
 
     def approximate_peaks(self, values: Array, floor: float, most: int) -> Array:
@@ -185,7 +186,9 @@ class Scan:
         position = position[0] + (moment[0] - moment[1]) / spread
         x = self.lines.settings(self.line[top], position)
         x = x[self.region.permits(x)] if self.region.constraints else x
-        return distinct(x)[0] if self.region.n_continuous > 1 else x  # a corner is on several edges
+        return (
+            x[first_rows(x)] if self.region.n_continuous > 1 else x
+        )  # a corner is on several edges
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -206,13 +209,3 @@ def varied(index: Index, values: Array, most: int) -> Index:
     return np.union1d(
         highest(index, values, most // 2), fixed_rng().choice(index, most // 2, False)
     )
-
-
-def distinct(x: Array) -> tuple[Array, Index]:
-    """Rows without repeats, and where each came first."""
-    rows = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel()
-    order = rows.argsort(kind="stable")
-    ranked = x.take(order, axis=0)
-    new = np.ones(len(x), dtype=bool)
-    (ranked[1:] != ranked[:-1]).any(axis=1, out=new[1:])
-    return ranked[new], order[new]

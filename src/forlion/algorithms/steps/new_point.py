@@ -1,11 +1,12 @@
 """Step 5 of ForLion: maximise d by L-BFGS-B at each combination of discrete levels."""
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
+from forlion.numerics.local_search import best_shift
+from forlion.numerics.rows import keys_of
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.scan import highest, scan_of
@@ -60,7 +61,7 @@ def _cells(region: Region, x: Array) -> list[bytes]:
     cells[:, region.continuous] = np.round(
         x[:, region.continuous] / (_NEAR_DUPLICATE * region.width)
     )
-    return list(cells.view(f"V{8 * x.shape[1]}").ravel().tolist())
+    return list(keys_of(cells).tolist())
 
 
 def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
@@ -69,23 +70,11 @@ def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
     scale, unit = natural_scale(region, sensitivity, d, slopes), d.max()
     least_gain = max(_RESOLUTION * min(unit - problem.p, 1.0) / d.sum(), _ROUNDING)
 
-    def objective(v: Array) -> tuple[float, Array]:
-        shift = v.reshape(scale.shape) * scale
-        d, gradient, _ = (
-            gradient_of(model, sensitivity, region.moved(x, shift)) if v.any() else first
-        )
-        return -d.sum() / unit, -(gradient * scale).ravel() / unit
+    def objective(shift: Array) -> tuple[float, Array]:
+        moved = gradient_of(model, sensitivity, region.moved(x, shift)) if shift.any() else first
+        return -moved[0].sum() / unit, -moved[1] / unit
 
     values = x[:, region.continuous]
-    low, high = (region.low - values) / scale, (region.high - values) / scale
-    found = minimize(
-        objective,
-        np.zeros(scale.size),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(low.ravel(), high.ravel()),
-        options={"maxiter": 40, "ftol": least_gain, "gtol": 1e-7},
-    ).x.reshape(scale.shape)
-    # A factor at its bound must land on it exactly.
-    shift = np.where(found <= low, -np.inf, np.where(found >= high, np.inf, found * scale))
-    return region.moved(x, shift)
+    room = region.low - values, region.high - values
+    options = {"maxiter": 40, "ftol": least_gain, "gtol": 1e-7}
+    return region.moved(x, best_shift(objective, room, scale, options))

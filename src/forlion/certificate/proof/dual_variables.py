@@ -1,7 +1,6 @@
 """The numbers that a proof starts from. Nothing here is trusted: the proof checks them."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from forlion.certificate.proof.admission import admitted
 from forlion.criteria.base import soft_greatest
@@ -10,6 +9,7 @@ from forlion.errors import Unprovable
 from forlion.model.interface import Array, scenarios_of
 from forlion.model.problem import Problem
 from forlion.model.region.projection import moved_inside
+from forlion.model.region.quotas import best_shares
 from forlion.model.region.region import Region
 from forlion.objective.dual import Dual
 from forlion.objective.objective import Objective
@@ -63,9 +63,9 @@ def prices(dual: Dual) -> Array:
     starts = dual.settings[problem.region.inside(dual.settings)]
     x = peaks_of(problem, sensitivity, starts).settings
     d, member = sensitivity(problem.model.roots(x)), problem.quotas.membership(x)
-    excess = np.c_[member - problem.quotas.high, problem.quotas.low - member].T
-    found = linprog(-d / d.max(), excess, np.zeros(len(excess)), np.ones((1, len(x))), [1.0])
-    return -d.max() * found.ineqlin.marginals if found.success else np.zeros(len(excess))
+    excess = np.c_[member - problem.quotas.high, problem.quotas.low - member]
+    best = best_shares(d / d.max(), excess)
+    return d.max() * best[1] if best else np.zeros(excess.shape[1])
 
 
 def inside(region: Region, x: Array) -> Array:

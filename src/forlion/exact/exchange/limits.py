@@ -14,6 +14,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
+from forlion.numerics.rows import distinct_rows
 from forlion.tolerances import TYPED_ROUNDING
 
 MAX_RUNS = 10**12
@@ -95,13 +96,3 @@ class Limits:
 
 def _free(use: Callable[[Array], Array], total: Array | list[float]) -> Resources:
     return Resources(use, np.zeros(len(total)), np.array(total, dtype=float))
-
-
-def keys_of(x: Array) -> np.ndarray:
-    """Each row as one value that can be sorted and compared."""
-    return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
-
-
-def distinct_rows(x: Array) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first occurs, and which of those each row is."""
-    return np.unique(keys_of(x), return_index=True, return_inverse=True)[1:]

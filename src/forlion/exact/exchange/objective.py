@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from forlion.criteria.information import filled, shortest_root, stacked
-from forlion.exact.exchange.limits import distinct_rows
 from forlion.model.blocks import EffectsModel, GroupedModel
 from forlion.model.interface import Array
 from forlion.model.wrappers import AugmentedModel, unwrapped
+from forlion.numerics.rows import distinct_rows
 from forlion.objective.estimands import Reference
 from forlion.objective.objective import Objective
 

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forlion.exact.exchange.limits import Limits, distinct_rows
+from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import SETTING_PRICE
 from forlion.exact.exchange.updates import Moves, Products, inner, lean, ratios, update
 from forlion.model.interface import Array, Index
+from forlion.numerics.rows import distinct_rows
 from forlion.tolerances import TINY
 
 LONGEST_LADDER = 28  # rows of one source, for counts up to 2^50

@@ -8,10 +8,11 @@ import numpy as np
 from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.exchange import steps
 from forlion.exact.exchange.gains import Gains
-from forlion.exact.exchange.limits import Limits, distinct_rows, keys_of
+from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import ExactObjective, ExactPlan
 from forlion.exact.exchange.updates import Moves
 from forlion.model.interface import Array, Index
+from forlion.numerics.rows import distinct_rows, keys_of
 
 _PRODUCTS = 1_000_000  # held at once; with more, the sources take turns
 _TURNS = 10  # and a turn is then so much shorter, since any good move will do

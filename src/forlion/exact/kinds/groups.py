@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from forlion.exact.exchange.limits import Limits, distinct_rows, keys_of
+from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import ExactPlan
 from forlion.exact.exchange.walk import Pool, Walk
 from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.rounding import within
 from forlion.model.blocks import Groups, in_groups
 from forlion.model.interface import Array, Index
+from forlion.numerics.rows import distinct_rows, keys_of
 from forlion.objective.design import Design
 from forlion.objective.groups import certain_loss
 

@@ -10,16 +10,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
-from forlion.exact.exchange.limits import Limits, keys_of
+from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import ExactPlan
 from forlion.exact.exchange.walk import Pool, Walk
 from forlion.exact.search import ExchangeSearch
 from forlion.exact.starts.candidates import sensitivities
 from forlion.model.interface import Array
-from forlion.model.region.quotas import Quotas
+from forlion.model.region.quotas import Quotas, best_shares
 from forlion.model.region.region import MAX_GRID
+from forlion.numerics.rows import keys_of
 from forlion.sensitivity.scan import highest
 
 _PARTS = 64
@@ -41,9 +41,8 @@ def _multiplier_terms(quotas: Quotas, x: Array, d: Array, share: float) -> Array
     cell, most = quotas.cell_of(x), math.ceil(1 / share)
     best = np.concatenate([highest(np.flatnonzero(cell == c), d, most) for c in np.unique(cell)])
     excess = quotas.excess(quotas.patterns)
-    limits, ones = excess[cell[best]].T, np.ones((1, len(best)))
-    found = linprog(-d[best], limits, np.zeros(len(limits)), ones, [1.0], bounds=(0, share))
-    return (excess @ np.maximum(-found.ineqlin.marginals, 0))[cell] if found.success else 0 * d
+    found = best_shares(d[best], excess[cell[best]], share)
+    return (excess @ found[1])[cell] if found else 0 * d
 
 
 def capped_optimum(sheets: ExchangeSearch, plan: ExactPlan, cap: int) -> Capped | None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from forlion.criteria.information import is_singular, spanning
 from forlion.errors import InputError
-from forlion.exact.exchange.limits import distinct_rows
 from forlion.exact.lattice import Lattice
 from forlion.model.interface import Array, scenarios_of
 from forlion.model.wrappers import of_new_runs
+from forlion.numerics.rows import distinct_rows
 from forlion.objective.design import Design
 from forlion.objective.objective import Objective
 from forlion.objective.spanning import widest_settings

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from forlion.exact.exchange.limits import Limits, distinct_rows
+from forlion.exact.exchange.limits import Limits
 from forlion.model.interface import Array, Index
+from forlion.numerics.rows import distinct_rows
 
 _NODES = 200  # of branch and bound: any plan within the limits will do as a start
 

@@ -12,6 +12,7 @@ from forlion.model.families.base import Family
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region
+from forlion.numerics.differences import central_differences
 
 _DIFFERENCE = 1e-5  # of eta, for the slopes that only steer a search
 
@@ -31,9 +32,10 @@ class MeanSlopes:
         return slopes if len(slopes) == 1 else np.tensordot(helmert(len(slopes)), slopes, 1)
 
     def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
-        steps = _DIFFERENCE * np.eye(len(eta))[:, :, None]
-        change = np.array([self.root(eta + step) - self.root(eta - step) for step in steps])
-        return self.root(eta), np.einsum("ustn,ukn->stkn", change, direction) / (2 * _DIFFERENCE)
+        root, change = central_differences(
+            lambda eta: self.root(eta.T).transpose(2, 0, 1), eta.T, _DIFFERENCE * np.eye(len(eta))
+        )
+        return root.transpose(1, 2, 0), np.einsum("nust,ukn->stkn", change, direction)
 
 
 class Prediction:

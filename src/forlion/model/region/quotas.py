@@ -38,6 +38,18 @@ class Quota:
         return np.all([np.isin(x[:, j], codes) for j, codes in self.where.items()], axis=0)
 
 
+def best_shares(
+    values: Array, excess: Array, most_share: float | None = None
+) -> tuple[Array, Array] | None:
+    """Maximise w @ values over shares w <= `most_share` with w @ excess <= 0.
+
+    Returns the shares and the Lagrange multipliers of the limits, or None if none are feasible.
+    """
+    ones, zeros = np.ones((1, len(values))), np.zeros(excess.shape[1])
+    found = linprog(-values, excess.T, zeros, ones, [1.0], bounds=(0, most_share))
+    return (found.x, np.maximum(-found.ineqlin.marginals, 0)) if found.success else None
+
+
 class Quotas:
     """For `runs` runs in all, group j gets a share from `low[j]` to `high[j]`."""
 
@@ -94,20 +106,14 @@ class Quotas:
 
         return in_batches(nearest, x, len(self.patterns) + len(self.members))
 
-    def _best(self, values: Array, excess: Array) -> tuple[Array, Array] | None:
-        """The shares with the greatest mean of `values`, and the prices of the limits."""
-        ones = np.ones((1, len(values)))
-        found = linprog(-values, excess.T, np.zeros(excess.shape[1]), ones, [1.0])
-        return (found.x, -found.ineqlin.marginals) if found.success else None
-
     def multiplier_terms(self, values: Array, membership: Array) -> Array:
         """What to take off each value, so that the greatest one left is the greatest mean.
 
         Any prices of 0 or more give a valid bound, so the programme's rounding does no harm.
         """
         excess, unit = self.excess(membership), values.max()
-        best = self._best(values / unit, excess)
-        return excess @ (unit * np.maximum(best[1], 0)) if best else np.zeros(len(values))
+        best = best_shares(values / unit, excess)
+        return excess @ (unit * best[1]) if best else np.zeros(len(values))
 
     @cached_property
     def spread(self) -> Array:
@@ -115,7 +121,7 @@ class Quotas:
         excess = self.excess(self.patterns)
         wanted, found = np.ones(len(excess)), []
         while wanted.any():
-            if (best := self._best(wanted, excess)) is None:
+            if (best := best_shares(wanted, excess)) is None:
                 raise self._conflict()
             found.append(np.where(best[0] > TYPED_ROUNDING, best[0], 0.0))
             if not wanted @ found[-1]:
@@ -127,7 +133,7 @@ class Quotas:
         needed = list(self.members)
         for quota in self.members:
             rest = Quotas([q for q in needed if q is not quota] or [quota], self.region, self.runs)
-            if not rest._best(np.ones(len(rest.patterns)), rest.excess(rest.patterns)):
+            if not best_shares(np.ones(len(rest.patterns)), rest.excess(rest.patterns)):
                 needed = list(rest.members)
         runs = f" of {self.runs} runs" * bool(self.runs)
         return InputError(

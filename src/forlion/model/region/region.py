@@ -13,6 +13,7 @@ from forlion.errors import InputError, unknown
 from forlion.model.interface import Array
 from forlion.model.region.factors import Continuous, Discrete, Factor, Level
 from forlion.model.region.projection import project
+from forlion.numerics.rows import keys_of
 
 if TYPE_CHECKING:
     from forlion.model.region.constraints import Constraints
@@ -245,10 +246,9 @@ class Region:
     def _listed(self, x: Array) -> np.ndarray:
         if self.allowed is None or not len(self.discrete):
             return np.ones(len(x), dtype=bool)
-        whole_row = f"V{8 * len(self.discrete)}"
-        rows = np.ascontiguousarray(x[:, self.discrete] + 0.0).view(whole_row).ravel()
+        rows = keys_of(x[:, self.discrete])
         if self._sorted_rows is None:
-            self._sorted_rows = np.sort(np.ascontiguousarray(self.allowed).view(whole_row).ravel())
+            self._sorted_rows = np.sort(keys_of(self.allowed))
         known = self._sorted_rows
         return known.searchsorted(rows, "right") > known.searchsorted(rows)
 

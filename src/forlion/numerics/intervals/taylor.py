@@ -34,7 +34,7 @@ def pairs(k: int) -> tuple[Index, Index]:
 class Taylor:
     """At every point of the box, the function is within `error` of the quadratic, and in `outer`.
 
-    A NaN in `terms` or `error` says nothing. `error_by_axis` splits the error among the k variables:
+    A NaN in `terms` or `error` says nothing. `error_by_axis` splits the error among the variables:
     it only suggests where to cut the box, and no bound depends on it.
     """
 
