@@ -21,13 +21,13 @@ def inner(x):
 """
 
 
-def run(folder, scale=2, shift=1, **environment):
+def run(folder, scale=2, shift=1, before="", **environment):
     """The kernel's value at 1, and whether it came from the cache."""
     (folder / "kernels.py").exists() or (folder / "kernels.py").write_text(KERNELS)
     (folder / "other.py").write_text(OTHER.format(scale, shift))
     program = "from kernels import outer; print(outer(1), len(outer.stats.cache_hits))"
     done = subprocess.run(
-        [sys.executable, "-B", "-c", program],
+        [sys.executable, "-B", "-c", before + program],
         cwd=folder,
         env=os.environ | environment,
         capture_output=True,
@@ -43,6 +43,12 @@ def test_with_no_writable_folder_a_kernel_compiles_in_memory(tmp_path):
     homes = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(blocked))
     assert run(tmp_path, **homes) == (4, 0)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_if_numbas_private_names_change_a_kernel_compiles_in_memory(tmp_path):
+    renamed = "import numba.core.caching as c; del c.Cache._index_key; "
+    assert run(tmp_path, before=renamed) == (4, 0)
+    assert run(tmp_path, scale=3, before=renamed) == (6, 0)
 
 
 def test_the_cache_serves_until_another_file_changes_what_a_kernel_uses(tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import logging
 import pickle
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full disk, or a damaged cache
@@ -54,31 +55,36 @@ def _ingredients(code: CodeType, names: dict[str, Any], seen: set[Any]) -> Itera
             yield repr(value).encode()
 
 
-class _Cache(caching.FunctionCache):
-    """Numba's own looks only at a kernel's file, and so misses a change to what it imports."""
+def _cache_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A cache on disk whose key covers the kernel's options and all that it calls.
 
-    options = b""
+    Numba's own looks only at a kernel's file, and so misses a change to what it imports. It has no
+    public way to extend the key, so this raises `AttributeError` if its private names change.
+    """
+    base = importlib.import_module("numba.core.caching").FunctionCache
+    own_key, load, save = base._index_key, base.load_overload, base.save_overload
+    settled = [(k, sorted(v) if isinstance(v, set) else v) for k, v in options.items()]
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        function = self._py_func
-        parts = _ingredients(function.__code__, function.__globals__, {function})
-        digest = hashlib.sha256(b"\0".join(parts) + self.options).hexdigest()
-        return *super()._index_key(sig, codegen), digest
+    class Cache(base):  # type: ignore[misc,valid-type]
+        def _index_key(self, *arguments: Any) -> Any:
+            parts = _ingredients(function.__code__, function.__globals__, {function})
+            digest = hashlib.sha256(b"\0".join(parts) + repr(settled).encode()).hexdigest()
+            return *own_key(self, *arguments), digest
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(*_UNUSABLE):
-            return super().load_overload(sig, target_context)
+        def load_overload(self, *arguments: Any) -> Any:
+            with contextlib.suppress(*_UNUSABLE):
+                return load(self, *arguments)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(*_UNUSABLE):
-            super().save_overload(sig, data)
+        def save_overload(self, *arguments: Any) -> None:
+            with contextlib.suppress(*_UNUSABLE):
+                save(self, *arguments)
+
+    return Cache(function)
 
 
 def kernel(function: Function, **options: Any) -> Function:
+    """Without a writable folder, or a Numba whose cache we can key, it compiles in each process."""
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder can be written, so compile in memory
-        compiled._cache = _Cache(function)
-        for key, value in options.items():
-            settled = sorted(value) if isinstance(value, set) else value
-            compiled._cache.options += repr((key, settled)).encode()
+    with contextlib.suppress(RuntimeError, ImportError, AttributeError, TypeError):
+        compiled._cache = _cache_for(function, options)
     return compiled

@@ -4,22 +4,34 @@
 from functools import cache
 from types import SimpleNamespace
 
-from snakemake.io import IOFile
-
 
 @cache
 def force_unrecorded():
-    def is_recorded(name):
-        job, records = SimpleNamespace(output=[IOFile(name)]), workflow.persistence
-        return records.has_metadata(job) and not records.has_outdated_metadata(job)
-
-    names = [name for name in plan.stored_files() if not is_recorded(name)]
-    if names:
+    """Snakemake has no public way to ask for its records, so a later version may not answer."""
+    try:
+        names = unrecorded_files()
         workflow.dag.forcefiles.update(names)
+    except (ImportError, AttributeError, TypeError):
+        logger.warning(
+            "This version of Snakemake does not show which settings its files were made with. If "
+            "you have removed .snakemake or moved results here, run once with --forceall."
+        )
+        return
+    if names:
         logger.warning(
             f"Snakemake has no usable record of the settings behind {len(names)} files, such as "
             f"{names[0]}. Those that this run needs are made again."
         )
+
+
+def unrecorded_files():
+    from snakemake.io import IOFile
+
+    def is_recorded(name):
+        job, records = SimpleNamespace(output=[IOFile(name)]), workflow.persistence
+        return records.has_metadata(job) and not records.has_outdated_metadata(job)
+
+    return [name for name in plan.stored_files() if not is_recorded(name)]
 
 
 def unrecorded(wildcards):
