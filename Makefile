@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Jobs find `python` and the tools on PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup reproduce quick suite test floors lint soak benchmark reference reference-suite
+.PHONY: setup reproduce quick suite test coverage floors lint soak benchmark reference reference-suite
 
 setup: .venv/installed
 
@@ -29,6 +29,10 @@ suite: setup
 
 test: setup
 	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+# The share of the source's lines that the tests run in their own process.
+coverage: setup
+	$(BIN)/pytest -q -n 2 --dist loadfile --cov=forlion --cov-report=term:skip-covered $(ARGS)
 
 # The tests on the oldest versions that pyproject.toml allows, in an environment of their own.
 floors:
