@@ -26,10 +26,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import forlion
-from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.request import Request
 from forlion.io.documents import read_document
+from forlion.planning.method import Method
 from forlion.planning.solve import solve
 from forlion.study.storage.provenance import processor
 
@@ -103,7 +103,7 @@ def ours(document: dict[str, Any], runs: int | None, seed: int) -> Found:
             trace.append((time.process_time() - start, float(share[1]) / 100))
 
     start = time.process_time()
-    result = solve(problem, DEFAULT, {}, seed, Monitor(None, note), Request(runs))
+    result = solve(problem, Method(seed=seed), Monitor(None, note), Request(runs))
     seconds = time.process_time() - start
     return Found(result.criterion_value or 0.0, seconds, result.efficiency or 0.0, trace)
 

@@ -17,6 +17,7 @@ from forlion.objective.design import Design
 from forlion.planning import check as checking
 from forlion.planning import solve as solving
 from forlion.planning.certified import certified
+from forlion.planning.method import Method
 from forlion.planning.result import Result
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def solve_monitored(
         options = {"tolerance": _PROVABLE} | dict(options)
 
     def solved(problem: Problem) -> Result:
-        return solving.solve(problem, algorithm, options, seed, monitor, request, existing)
+        return solving.solve(problem, Method(algorithm, options, seed), monitor, request, existing)
 
     return certified(problem, solved, monitor, request, prove)
 

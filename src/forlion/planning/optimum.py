@@ -1,4 +1,4 @@
-"""The approximate optimum, as the yardstick of efficiency."""
+"""The approximate optimum, against which every efficiency is measured."""
 
 import math
 import time

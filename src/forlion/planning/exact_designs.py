@@ -1,0 +1,175 @@
+"""A run sheet, or a design with few support points, scored against the approximate optimum.
+
+Each kind takes three steps: find the approximate optimum, search from it, and score the outcome.
+"""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from forlion.algorithms.harness.base import Status
+from forlion.algorithms.harness.runner import Run
+from forlion.errors import InputError
+from forlion.exact.kinds.budget import relaxation
+from forlion.exact.kinds.replicates import Capped
+from forlion.exact.request import Request
+from forlion.exact.run_sheet import sheet_of, sheet_within
+from forlion.model.blocks import in_groups
+from forlion.model.problem import Problem
+from forlion.model.wrappers import AugmentedModel
+from forlion.objective.design import Design
+from forlion.planning.check import require_finite
+from forlion.planning.method import Solver
+from forlion.planning.optimum import Optimum, efficiency, judged_once, optimum
+from forlion.planning.result import BudgetRelaxation, Cost, Result
+from forlion.planning.schedule import Schedule
+
+_HEURISTIC = (
+    "The search for this plan is heuristic: a better one may exist, within the bound given."
+)
+_ONLY_A_BOUND = (
+    "The search for the optimum ended early too, so the efficiency is only a lower bound, and the "
+    "truth may be much higher."
+)
+_CAP_UNSETTLED = (
+    "The best allocation within the cap is not settled, so the efficiency is only a lower bound."
+)
+_SETTLED = 1e-3  # the share by which that allocation may fall short of its bound
+_ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
+_AS_GOOD = 1 - 1e-6  # a design with few support points that is this efficient is an optimum
+
+
+@dataclass(frozen=True)
+class ExactTask:
+    """What was asked for, the `existing` runs, and the means to do it."""
+
+    request: Request
+    existing: Design | None
+    solver: Solver
+    schedule: Schedule
+
+    def solve(self, problem: Problem) -> Result:
+        task = self
+        if self.existing is not None:
+            problem, existing = _with_existing(problem, self.existing)
+            task = replace(self, existing=existing)
+        self.schedule.begin_optimum()
+        result = task._within_budgets(problem) if problem.budgets else task._of_given_size(problem)
+        return replace(result, status="time_limit") if self.schedule.cut_short else result
+
+    def _of_given_size(self, problem: Problem) -> Result:
+        """With a fixed number of runs, a cap on the support points, or both."""
+        request, schedule = self.request, self.schedule
+        problem = self._augmented(problem, request.runs)
+        run = self.solver.run(problem, request)
+        best = run if self.solver.is_default else optimum(problem, schedule)
+
+        self._begin_search(problem, best)
+        design, capped = sheet_of(problem, best, run.design, request, self.solver.rng, schedule)
+
+        schedule.begin_scoring()
+        notes = problem.notes + request.notes(problem)
+        result = _scored(problem, design, run.status, best, notes=notes)
+        if request.max_settings and (result.efficiency or 0) < _AS_GOOD:
+            result = replace(result, notes=(*result.notes, _HEURISTIC))
+        if capped is None or request.max_replicates is None:
+            return result
+        return _under_the_cap(result, capped, request.max_replicates)
+
+    def _within_budgets(self, problem: Problem) -> Result:
+        """The budget's bound comes from a relaxed problem, whose runs need not be whole."""
+        request, schedule = self.request, self.schedule
+        relaxed = relaxation(
+            problem,
+            self.existing,
+            request.most_runs(problem),
+            lambda problem: self.solver.run(problem, request),
+        )
+        # Unless costs vary or runs exist, the relaxed optimum is also the optimum for one run.
+        same_optimum = relaxed.problem is problem and self.solver.is_default
+
+        self._begin_search(relaxed.problem, relaxed.run, solves_again=not same_optimum)
+        design, value = sheet_within(problem, relaxed, request, self.solver.rng, schedule)
+
+        schedule.begin_scoring()
+        assert design.runs is not None
+        bound = judged_once(relaxed.problem, relaxed.run.design).certificate.efficiency_bound
+        bound = min(bound * math.exp(min(value - relaxed.total_value(), 700.0)), 1.0)
+        figures: dict[str, Any] = {
+            "cost" if budget is problem.budget else "time": Cost(
+                budget.spent(design.settings, design.runs), budget.total, bound
+            )
+            for budget in problem.budgets
+        }
+        spent = design.runs * relaxed.prices(design.settings) / relaxed.size
+        sheet = Design(design.region, design.settings, spent / spent.sum())
+        figures["relaxation"] = BudgetRelaxation(
+            relaxed.problem, relaxed.run.design, sheet, spent.sum()
+        )
+        problem = self._augmented(problem, int(design.runs.sum()))
+        best = relaxed.run if same_optimum else optimum(problem, schedule)
+        notes = (*problem.notes, *request.notes(problem), _HEURISTIC)
+        return _scored(problem, design, relaxed.run.status, best, notes=notes, **figures)
+
+    def _augmented(self, problem: Problem, runs: int | None) -> Problem:
+        """The problem whose information is that of the existing runs and `runs` new ones."""
+        old = self.existing
+        if old is None or old.runs is None or runs is None:
+            return problem
+        model = AugmentedModel(problem.model, old.settings, 1.0 * old.runs, runs)
+        return replace(problem, model=model)
+
+    def _begin_search(self, problem: Problem, best: Run, solves_again: bool = False) -> None:
+        """Time the optimum's certificate, since the exact design's will take about as long."""
+        self.schedule.begin_scoring()
+        start = time.monotonic()
+        judged_once(problem, best.design)
+        seconds = 2 * (time.monotonic() - start) + solves_again * best.seconds
+        self.schedule.begin_exact_search(seconds, problem.prior is not None)
+
+
+def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]:
+    """The existing runs as the problem's model takes them."""
+    if existing.runs is None:
+        raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
+    require_finite(problem, existing.settings, "the existing run")
+    notes = [f"The figures are for the {existing.runs.sum()} existing runs and the new together."]
+    if problem.groups:
+        groups = np.zeros(len(existing)) if existing.groups is None else existing.groups
+        notes += [_ONE_GROUP] * (existing.groups is None)
+        existing = replace(existing, settings=in_groups(existing.settings, groups, existing.runs))
+    return replace(problem, notes=(*problem.notes, *notes)), existing
+
+
+def _scored(problem: Problem, design: Design, status: Status, best: Run, **more: Any) -> Result:
+    """An unfinished optimum would flatter the design, so its own bound is then counted in."""
+    found, share = Optimum.of(problem, best), efficiency(problem, design, best.design)
+    if best.status in ("converged", "stalled"):
+        return Result.beside(found, problem, design, status, efficiency=share, **more)
+    more["notes"] += (_ONLY_A_BOUND,)
+    result = Result.beside(found, problem, design, status, **more)
+    return replace(result, efficiency=max(share * found.bound, result.certificate.efficiency_bound))
+
+
+def _under_the_cap(result: Result, capped: Capped, cap: int) -> Result:
+    """Score against the bound on weights within the cap, since the best found may fall short."""
+    assert result.verdict is not None
+    value, certificate = result.verdict.log_value, result.certificate
+    exhaustive = result.verdict.dual.exhaustive and not result.problem.undecided
+    bound = min(max(math.exp(min(value - capped.bound, 0.0)), certificate.efficiency_bound), 1.0)
+    certificate = replace(
+        certificate,
+        max_sensitivity=certificate.limit / bound,
+        efficiency_bound=bound,
+        setting=result.problem.region.labels(capped.wanted),
+        method="exhaustive" if exhaustive else "search",
+    )
+    share = max(result.efficiency or 0.0, bound)
+    loose = math.exp(min(value - capped.reached, 0.0)) > share * (1 + _SETTLED)
+    notes = result.notes + (_CAP_UNSETTLED,) * loose
+    return replace(
+        result, certificate=certificate, efficiency=share, max_replicates=cap, notes=notes
+    )

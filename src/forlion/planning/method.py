@@ -1,0 +1,56 @@
+"""The algorithm that the user chose, ready to find an approximate design."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
+from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
+from forlion.errors import InputError, SingularError
+from forlion.exact.request import Request, few_runs
+from forlion.model.problem import Problem
+from forlion.objective.spanning import spanning_settings
+from forlion.planning.optimum import constructed
+
+_MANY_PARAMETERS = 12  # with more, it takes long to reduce the optimum's support
+
+
+class Method(NamedTuple):
+    """An algorithm's name and options, and the seed of every random choice."""
+
+    algorithm: str = DEFAULT
+    options: Mapping[str, Any] = {}
+    seed: int = 0
+
+
+class Solver:
+    """Runs a method on any version of a problem, with one stream of random numbers.
+
+    `is_default` says that its design is the optimum that efficiencies are measured against.
+    """
+
+    def __init__(self, method: Method, monitor: Monitor) -> None:
+        self._algorithm = load_algorithm(method.algorithm)
+        self._options = self._algorithm.options(method.options)
+        if not isinstance(method.seed, int | np.integer) or method.seed < 0:
+            raise InputError(f"seed must be a whole number, 0 or more, not {method.seed!r}")
+        self.rng, self._monitor = np.random.default_rng(method.seed), monitor
+        self.is_default = method.algorithm == DEFAULT and not method.options
+        # Only our own solver's `converged` stands for a bound.
+        self.tolerance = self._options.tolerance if method.algorithm == DEFAULT else None
+
+    def run(self, problem: Problem, request: Request) -> Run:
+        options = self._options
+        if self.is_default and request.runs:
+            if run := constructed(problem):
+                return run
+            few = request.runs <= few_runs(problem.p)
+            if few and (problem.p > _MANY_PARAMETERS or not request.max_settings):
+                # So few runs cannot follow the optimum, so the size of its support is no matter.
+                options = self._algorithm.options({"sparse": False})
+        try:
+            return run_algorithm(problem, self._algorithm, options, self.rng, self._monitor)
+        except SingularError:
+            spanning_settings(problem)  # names the parameters, if the fault is the problem's
+            raise
