@@ -106,6 +106,12 @@ def test_a_wide_prior_is_not_singular(x):
     assert result.criterion_value == pytest.approx(exact, abs=3e-3) and result.can_be_fitted
 
 
+def test_a_prior_so_wide_that_far_information_underflows_has_a_design():
+    keys = {"robust": "bayesian", "prior": {"m": {"uniform": [-7, 7]}}}
+    result = forlion.solve(problem(*STEEP, {"link": "probit"}, **keys))
+    assert result.status == "converged" and np.diff(result.design.settings.ravel()).max() < 1
+
+
 def test_rules_that_disagree_prove_nothing():
     """The variance of k grows without bound as b nears 0, so its mean is infinite."""
     keys = {"criterion": "A", "robust": "bayesian", "prior": {"b": {"uniform": [0, 1]}}}

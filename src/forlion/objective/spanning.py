@@ -18,7 +18,7 @@ from forlion.sensitivity.nodes import fixed_rng
 from forlion.sensitivity.scan import Scan
 
 _NODES = 100  # rows of roots a parameter, among which a start is looked for first
-_MENDINGS = 12  # scenarios that get settings of their own
+_MENDINGS = 12  # scenarios that settings of their own fail to make regular, before we give up
 
 
 def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
@@ -46,9 +46,9 @@ def _rows(problem: Problem, x: Array, scenario: int) -> slice:
     return slice(scenario * rank, (scenario + 1) * rank)
 
 
-def _singular_scenarios(problem: Problem, x: Array) -> np.ndarray:
+def _singular_scenarios(problem: Problem, x: Array, or_nearly: bool = False) -> np.ndarray:
     stack = stacked(problem.model.roots(x), np.ones(len(x)), scenarios_of(problem.model))
-    return np.flatnonzero(np.isinf(factorise_each(stack).log_det))
+    return np.flatnonzero(np.isinf(factorise_each(stack, not or_nearly).log_det))
 
 
 def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
@@ -59,12 +59,14 @@ def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
         return x, np.arange(int(not enough))
     first = scan.settings(slice(0, 1))
     x, singular, tried = first[:0], np.arange(scenarios_of(problem.model)), list[int]()
-    while len(left := np.setdiff1d(singular, tried)) and len(tried) < _MENDINGS:
+    failures = 0
+    while len(left := np.setdiff1d(singular, tried)) and failures < _MENDINGS:
         tried.append(left[len(left) // 2])
         more = _spanning(problem, scan, _rows(problem, first, tried[-1]))[0]
         x = np.unique(np.concatenate([x, more]), axis=0)
-        singular = _singular_scenarios(problem, x)
-    return x, singular
+        singular = _singular_scenarios(problem, x, or_nearly=True)  # that would be a poor start
+        failures += tried[-1] in singular
+    return x, _singular_scenarios(problem, x)
 
 
 def widest_settings(problem: Problem) -> Array:

@@ -55,8 +55,8 @@ def _in_range(model: ScenarioModel, region: Region, targets: Targets | None) -> 
     bounded = model.family.categorical or model.family.constant
     if sound.any() and (model.family.boundary or not (bounded and model.terms.linear)):
         kept &= model.holds(x[sound])
-    if targets is not None and not targets.linear:
-        kept &= targets.defined(model.vectors).all(axis=1)
+    if targets is not None and not targets.linear and kept.any():
+        kept[kept] = targets.defined(model.vectors[kept]).all(axis=1)
     return kept
 
 
