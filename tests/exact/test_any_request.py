@@ -24,7 +24,7 @@ REQUESTS = {
     "blocks": ({"groups": GROUPS | {"variance_ratio": "fixed"}}, {}),
     "split plot": ({"groups": GROUPS}, {}),
 }
-AIMS = [
+CRITERIA = [
     {},
     {"criterion": "A"},
     {"targets": ["b", "c"]},
@@ -40,7 +40,9 @@ def test_a_sheet_keeps_to_the_request_and_has_the_value_that_it_states(seed, kin
         factors={"x": factor, "z": factor, "w": {"levels": [-1, 1], "hard_to_change": hard}},
         model={"family": "binomial", "predictor": "a + b*x + c*z + d*w"},
         parameters=dict(zip("abcd", rng.normal(size=4).tolist())),
-        **keys | AIMS[rng.integers(len(AIMS))] | ({"constraints": ["x + z <= 1.2"]} if cut else {}),
+        **keys
+        | CRITERIA[rng.integers(len(CRITERIA))]
+        | ({"constraints": ["x + z <= 1.2"]} if cut else {}),
     )
     result = forlion.solve(case, seed=seed, **flags)
     design, (x, z, w) = result.design, result.design.settings.T

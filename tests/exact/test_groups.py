@@ -131,7 +131,7 @@ def test_groups_that_cannot_be_served(keys, flags, message):
         forlion.solve(plots(**keys), **flags)
 
 
-def test_a_whole_plot_slides_to_its_best_value():
+def test_a_whole_plot_moves_to_its_best_value():
     factors = {"w": {"range": [0, 10], "hard_to_change": True}, "s": {"levels": [0, 1]}}
     case = forlion.make_problem(
         factors=factors,

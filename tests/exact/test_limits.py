@@ -11,7 +11,7 @@ from support import information, problem
 import forlion
 from forlion.exact.exchange.limits import Limits
 from forlion.exact.starts.hadamard import hadamard
-from forlion.exact.starts.rounding import within
+from forlion.exact.starts.rounding import nearest_feasible
 
 VALUES = {"a": 0.3, "b": 0.9, "c": -0.7}
 SAMPLE = [{"a": 0.3, "b": 0.9, "c": -0.7}, {"a": -1, "b": 1.4, "c": 0}, {"a": 1, "b": 0.3, "c": 1}]
@@ -103,7 +103,7 @@ def test_quotas_with_caps_on_settings_and_replicates(most, cap):
 def test_no_runs_at_all_is_no_way_to_keep_to_a_quota_within_a_budget():
     case = small(quotas=[{"where": {"g": 1}, "min_share": 0.6}])
     limits, x = Limits.of(case, None, None, None), 1.0 * X
-    x, counts = within(limits, x[X[:, 1] == 0][:1], np.ones(1), x)
+    x, counts = nearest_feasible(limits, x[X[:, 1] == 0][:1], np.ones(1), x)
     assert counts @ x[:, 1] >= 0.6 * counts.sum() > 0
 
 

@@ -180,7 +180,7 @@ def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
         assert values.max() <= result.log_det + 1e-9
 
 
-def test_a_minimax_sheet_slides_all_the_way_to_its_kink():
+def test_a_minimax_sheet_converges_to_its_nonsmooth_maximum():
     prior = {"a": {"uniform": [-6, -2]}, "b": {"uniform": [0.5, 2]}}
     case = problem(
         {"x": (0, 6)}, "a + b*x", {"a": -4, "b": 1}, "binomial", prior=prior, robust="minimax"

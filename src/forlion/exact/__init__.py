@@ -1,1 +1,1 @@
-"""Plans that a lab can run: whole runs, few settings, a budget."""
+"""Exact designs: whole numbers of runs, within limits on support, cost and blocks."""

@@ -12,9 +12,9 @@ from forlion.model.region.factors import Continuous
 from forlion.model.region.region import Region, cross
 from forlion.tolerances import TYPED_ROUNDING
 
-_ALONG = 5  # even values along a continuous factor, of a coordinate exchange
-_LEVELS = 12  # of a discrete factor with more, a coordinate exchange tries so many
-_PAIRS = 12  # with more stepped factors under constraints, a repair changes one at a time
+_COORDINATE_VALUES = 5  # Equally spaced values of a continuous factor, in coordinate exchange.
+_MAX_COORDINATE_LEVELS = 12  # Coordinate exchange samples this many of a discrete factor's.
+_MAX_PAIRED_FACTORS = 12  # With more stepped factors, `snap` shifts only one at a time.
 
 
 def round_step(factor: Continuous, parts: float) -> float:
@@ -23,9 +23,11 @@ def round_step(factor: Continuous, parts: float) -> float:
 
 
 class Lattice:
-    """With `parts`, a factor without a step gets a round one. Further columns of x pass through.
+    """The feasible points of a region, on its factors' steps.
 
-    With `stepped` off, steps are ignored: that serves approximate designs.
+    With `parts`, a factor without a step gets a round one that cuts its range into at least so
+    many. With `stepped` off, steps are ignored, as approximate designs need. `movable` marks the
+    continuous factors that have no step. Any further columns of x, such as a group, are kept.
     """
 
     def __init__(self, region: Region, parts: float | None = None, stepped: bool = True) -> None:
@@ -48,18 +50,18 @@ class Lattice:
         return self.region.n_combinations * math.prod(self._counts)
 
     @cached_property
-    def whole(self) -> Array:
+    def all_points(self) -> Array:
         axes = [f.snap(f.low, np.arange(n)) for (_, f), n in zip(self._stepped, self._counts)]
         x = self.region.product(self.region.combinations(), cross(axes))
         return x[self.region.permits(x)] if self.region.constraints else x
 
     def grid(self, most: int) -> Array:
-        """An odd number of even values of each continuous factor, if so few settings allow it."""
+        """A grid of at most `most` points, with an odd number of values a factor if possible."""
         region, k = self.region, self.region.n_continuous
         if not k or region.n_combinations * 2**k > most:
             return np.zeros((0, len(region.names)))
-        along = min(int((most / region.n_combinations) ** (1 / k) + 1e-9), 41)
-        unit = cross([np.linspace(0, 1, max(along - 1 + along % 2, 2))] * k)
+        per_factor = min(int((most / region.n_combinations) ** (1 / k) + 1e-9), 41)
+        unit = cross([np.linspace(0, 1, max(per_factor - 1 + per_factor % 2, 2))] * k)
         return self.snapped(region.product(region.combinations(), region.from_unit(unit)))
 
     def _rounded(self, x: Array) -> Array:
@@ -78,7 +80,7 @@ class Lattice:
             return self._rounded(x), region.permits(x)
         free = np.broadcast_to(free, (len(x), region.n_continuous))
         exact = region.projected(x, free)[0]
-        x = self._settled(self._rounded(exact), free)
+        x = self._projected(self._rounded(exact), free)
         shifts, todo = self._shifts, np.flatnonzero(~constraints.met(x))
         for _ in range(len(self._stepped)):
             if not len(todo := todo[~constraints.met(x[todo])]):
@@ -86,14 +88,14 @@ class Lattice:
             own = np.repeat(todo, len(shifts))
             trial = x[own]
             trial[:, region.continuous] += np.tile(shifts, (len(todo), 1)) * free[own]
-            trial = self._settled(self._rounded(trial), free[own])
+            trial = self._projected(self._rounded(trial), free[own])
             miss = np.maximum(constraints.excess(trial) - TYPED_ROUNDING, 0).sum(axis=1)
             apart = (((trial - exact[own])[:, region.continuous] / region.width) ** 2).sum(axis=1)
             order = np.lexsort((apart, np.round(miss, 12), own))
             x[todo] = trial[order[:: len(shifts)]]
         return x, region.permits(x)
 
-    def _settled(self, x: Array, free: np.ndarray) -> Array:
+    def _projected(self, x: Array, free: np.ndarray) -> Array:
         return self.region.projected(x, free & self.movable)[0] if self.movable.any() else x
 
     def snapped(self, x: Array, free: np.ndarray | bool = True) -> Array:
@@ -106,38 +108,44 @@ class Lattice:
         steps = np.zeros((len(self._stepped), len(self.movable)))
         steps[:, ~self.movable] = np.diag([f.step or 0.0 for _, f in self._stepped])
         shifts = [*steps, *-steps]
-        if self.region.constraints and len(steps) <= _PAIRS:
+        if self.region.constraints and len(steps) <= _MAX_PAIRED_FACTORS:
             for first, second in itertools.combinations(steps, 2):
                 shifts += [first - second, second - first, first + second, -first - second]
         return np.reshape(shifts, (len(shifts), len(self.movable)))
 
-    def around(self, x: Array) -> Array:
+    def neighbours(self, x: Array) -> Array:
         """The nearest settings that can be run, and those a step from them."""
         x = self.snapped(x)
         near = np.repeat(x, len(self._shifts), axis=0)
         near[:, self.region.continuous] += np.tile(self._shifts, (len(x), 1))
         near = self._rounded(near)
         if self.region.constraints:
-            near = self._settled(near, self.movable)
+            near = self._projected(near, self.movable)
         return np.concatenate([x, near[self.region.permits(near)]])
 
-    def along(self, x: Array, columns: np.ndarray, rng: np.random.Generator, fine: bool) -> Array:
-        """The settings that differ from these in one of the `columns`: a coordinate exchange's.
+    def coordinate_neighbours(
+        self, x: Array, columns: np.ndarray, rng: np.random.Generator, fine: bool
+    ) -> Array:
+        """The points that differ from these in one of the `columns`, for coordinate exchange.
 
-        With `fine`, a continuous factor also moves by amounts of many sizes.
+        With `fine`, a factor without a step also moves by amounts of many sizes.
         """
         region, found, free = self.region, [], []
         for j in columns:
             factor = region.factors[j]
             if isinstance(factor, Continuous):
-                values = np.tile(np.linspace(factor.low, factor.high, _ALONG), (len(x), 1))
+                values = np.tile(
+                    np.linspace(factor.low, factor.high, _COORDINATE_VALUES), (len(x), 1)
+                )
                 width = factor.high - factor.low
                 sizes = width * 4.0 ** -(np.arange(1, 6) + rng.random())
                 sizes = sizes[sizes > (factor.step or (0 if fine else width))]
                 values = np.hstack([values, x[:, j, None] + sizes, x[:, j, None] - sizes])
                 values = values.clip(factor.low, factor.high)
             else:
-                values = np.tile(rng.permutation(factor.codes)[:_LEVELS], (len(x), 1))
+                values = np.tile(
+                    rng.permutation(factor.codes)[:_MAX_COORDINATE_LEVELS], (len(x), 1)
+                )
             found.append(np.repeat(x, values.shape[1], axis=0))
             found[-1][:, j] = values.ravel()
             others = np.isin(region.continuous, columns) & (region.continuous != j)

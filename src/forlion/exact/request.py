@@ -1,4 +1,4 @@
-"""What a run sheet is asked to keep to, besides what the problem says."""
+"""The limits that a call puts on an exact design, besides those of the problem."""
 
 from typing import NamedTuple
 
@@ -9,22 +9,24 @@ from forlion.exact.exchange.limits import MAX_RUNS
 from forlion.exact.lattice import Lattice, round_step
 from forlion.model.problem import Problem
 
-MAX_SETTINGS = 100_000  # that a cap on the replicates may call for
-_DISTINCT = 100  # under a cap, a factor without a step gets one of at least this many parts
+MAX_SETTINGS = 100_000  # The most support points that a cap on replicates may call for.
+_MIN_STEPS = 100  # Under that cap, a factor without a step is cut into at least this many.
 
 
 def few_runs(p: int) -> int:
-    """With more runs than this, the approximate optimum is a good guide, and runs move in bulk."""
+    """The most runs of a small design. With more, rounding the optimum is a good start."""
     return 4 * p + 8
 
 
 class Request(NamedTuple):
+    """The number of runs, the most support points, and the most runs at one point."""
+
     runs: int | None = None
     max_settings: int | None = None
     max_replicates: int | None = None
 
     def checked(self, problem: Problem, existing: bool) -> "Request":
-        """With the runs that any groups hold, or an error that names what cannot go together."""
+        """Validate the request against the problem, and fill in the runs that any groups hold."""
         for name, value in self._asdict().items():
             if value is not None and (not isinstance(value, int | np.integer) or value < 1):
                 raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}")
@@ -58,15 +60,15 @@ class Request(NamedTuple):
         return Request(runs, most, cap if cap and cap < (runs or MAX_RUNS) else None)
 
     def most_runs(self, problem: Problem) -> float:
-        """That the caps leave room for."""
+        """The most runs that the caps on support points and replicates leave room for."""
         settings = min(self.max_settings or np.inf, self.lattice(problem).size)
         return (self.max_replicates or np.inf) * settings
 
     def lattice(self, problem: Problem) -> Lattice:
-        return Lattice(problem.region, _DISTINCT if self.max_replicates else None)
+        return Lattice(problem.region, _MIN_STEPS if self.max_replicates else None)
 
     def notes(self, problem: Problem) -> tuple[str, ...]:
         free = [f for f in problem.region.continuous_factors if not f.step]
-        steps = listing(f"{f.name} a step of {round_step(f, _DISTINCT):g}" for f in free)
+        steps = listing(f"{f.name} a step of {round_step(f, _MIN_STEPS):g}" for f in free)
         note = f"So that distinct settings really differ, this sheet gives {steps}; `step` sets it."
         return (note,) * bool(free and self.max_replicates)

@@ -19,15 +19,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.exact.exchange.limits import Limits
-from forlion.exact.exchange.objective import ExactPlan, LocalOptima
-from forlion.exact.exchange.walk import Walk
-from forlion.exact.neighbourhood import SAME, ExchangeNeighbourhood
+from forlion.exact.exchange.objective import ExactDesign, LocalOptima
+from forlion.exact.exchange.point_exchange import PointExchange
+from forlion.exact.neighbourhood import SAME_VALUE, ExchangeNeighbourhood
 from forlion.exact.starts.hadamard import two_level_design
-from forlion.exact.starts.rounding import apportion, within
+from forlion.exact.starts.rounding import apportion, nearest_feasible
 from forlion.model.interface import Array
 from forlion.objective.design import Design
 
-WORK = 3.0  # of a full search, as `Effort` counts it
+WORK = 3.0  # of a full search, as `WorkCounter` counts it
 _CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
 _NEAR = 1e-3  # to it, so that little is left to gain
 _CHEAP = 0.011  # work that is always worth spending, since a lesser summit may draw most starts
@@ -38,7 +38,7 @@ _SCENARIOS = 200
 
 
 @dataclass
-class Tally:
+class StartHistory:
     """What the starts have shown since the best plan was found, when the work stood at `risen`.
 
     Only fresh starts count as evidence, since a slight shake leads back too easily.
@@ -55,8 +55,8 @@ class Tally:
 
     def note(self, rise: float, work: float, given: bool) -> None:
         """Of a start that was `given`, or else of the kind that was due."""
-        again = abs(rise) <= SAME
-        if rise > SAME:
+        again = abs(rise) <= SAME_VALUE
+        if rise > SAME_VALUE:
             self.idle, self.met, self.risen = 0, 0, work
         elif self.afresh:
             self.idle, self.met = self.idle + 1, self.met + again
@@ -69,27 +69,29 @@ class Tally:
 class ExchangeSearch(ExchangeNeighbourhood):
     _gained = math.inf  # the most that step 3 has added to a plan
 
-    def fitted(self, limits: Limits, x: Array, counts: Array) -> ExactPlan | None:
+    def feasible_start(self, limits: Limits, x: Array, counts: Array) -> ExactDesign | None:
         """A plan near this one that can be run, and that keeps to the limits."""
         x, found = self.lattice.snap(x[counts > 0])
         x[~found] = self.rng.choice(self.candidates, (~found).sum())
         counts, most = counts[counts > 0] * 1.0, limits.most_settings
-        kept = within(limits.at_most(None), x, counts, self.candidates)
-        plan = kept and self.exact_objective.plan(*kept)
-        while plan and most and len(plan.x) > most and not self.monitor.expired:
-            if (fewer := self.walk(limits.at_most(None), plan, plan.x).merged()) is None:
+        kept = nearest_feasible(limits.at_most(None), x, counts, self.candidates)
+        design = kept and self.exact_objective.design(*kept)
+        while design and most and len(design.x) > most and not self.monitor.expired:
+            if (fewer := self.exchange(limits.at_most(None), design, design.x).merged()) is None:
                 break
-            plan = fewer
-        if plan and most and len(plan.x) > most:
-            heaviest = np.argsort(-plan.counts, kind="stable")[:most]
-            counts = apportion(plan.counts[heaviest] / plan.counts[heaviest].sum(), counts.sum())
-            kept = within(
-                limits, plan.x[heaviest], counts * 1.0, np.vstack([plan.x, self.candidates])
+            design = fewer
+        if design and most and len(design.x) > most:
+            heaviest = np.argsort(-design.counts, kind="stable")[:most]
+            counts = apportion(
+                design.counts[heaviest] / design.counts[heaviest].sum(), counts.sum()
             )
-            plan = kept and self.exact_objective.plan(*kept)
-        return plan
+            kept = nearest_feasible(
+                limits, design.x[heaviest], counts * 1.0, np.vstack([design.x, self.candidates])
+            )
+            design = kept and self.exact_objective.design(*kept)
+        return design
 
-    def openings(self, runs: int, guides: Iterable[Design]) -> Iterator[tuple[Array, Array]]:
+    def initial_designs(self, runs: int, guides: Iterable[Design]) -> Iterator[tuple[Array, Array]]:
         """Step 1: a two-level construction where it could be of use, and the guides rounded."""
         if (x := two_level_design(self.problem, runs, self.rng)) is not None:
             yield x, np.ones(runs)
@@ -97,94 +99,96 @@ class ExchangeSearch(ExchangeNeighbourhood):
             yield guide.settings, apportion(guide.allocation, runs)
 
     def search(
-        self, limits: Limits, starts: Iterable[ExactPlan | None], work: float = WORK
-    ) -> ExactPlan | None:
+        self, limits: Limits, starts: Iterable[ExactDesign | None], allowance: float = WORK
+    ) -> ExactDesign | None:
         """The best plan found; None if no start keeps to the limits."""
-        best, tally, self._local_optima = None, Tally(), LocalOptima()
+        best, history, self._local_optima = None, StartHistory(), LocalOptima()
         # Many runs, or a mean over many scenarios, smooth the lesser summits away.
         smooth = (
             not self._rugged or len(self.exact_objective.objective.estimands.shares) > _SCENARIOS
         )
-        self.effort.allowed = self.effort.spent + min(work, WORK / 2 if smooth else WORK)
+        self.work.allowed = self.work.spent + min(allowance, WORK / 2 if smooth else WORK)
         for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
             if start is not None:
-                walk = self.walk(limits, start)
-            elif best is None or self.monitor.expired or self._rests(best, tally):
+                exchange = self.exchange(limits, start)
+            elif best is None or self.monitor.expired or self._should_stop(best, history):
                 break
             else:
-                walk = self.shaken(limits, best, tally.afresh)
-            plan = self.improved(walk, best)
-            while (best is None or plan.merit > best.merit) and self._widened(plan):
-                best = best and self.exact_objective.plan(best.x, best.counts)
-                plan = self.exact_objective.plan(plan.x, plan.counts)
-                if not self.effort.exhausted:
-                    plan = self.improved(self.walk(limits, plan), best)
-            rise = math.inf if best is None else plan.value - best.value
-            tally.note(rise, self.effort.spent, given=start is not None)
-            best = plan if best is None or plan.merit > best.merit else best
-            share = math.exp(best.value - self.ceiling)
+                exchange = self.perturbed(limits, best, history.afresh)
+            design = self.improved(exchange, best)
+            while (best is None or design.merit > best.merit) and self._added_worst_case(design):
+                best = best and self.exact_objective.design(best.x, best.counts)
+                design = self.exact_objective.design(design.x, design.counts)
+                if not self.work.exhausted:
+                    design = self.improved(self.exchange(limits, design), best)
+            rise = math.inf if best is None else design.value - best.value
+            history.note(rise, self.work.spent, given=start is not None)
+            best = design if best is None or design.merit > best.merit else best
+            share = math.exp(best.value - self.upper_bound)
             news = f"{share:.4%} efficient" if share else f"start {turn + 1}"
             self.monitor.report(f"{best.counts.sum():.0f} runs: {news}")
             # Out of time, a construction that aliases two terms must not be the last start.
-            if best.value > self.ceiling - _CLOSE_ENOUGH or (
-                self.monitor.expired and self.estimates(best)
+            if best.value > self.upper_bound - _CLOSE_ENOUGH or (
+                self.monitor.expired and self.is_estimable(best)
             ):
                 break
         return best and self._finished(limits, best)
 
-    def _rests(self, best: ExactPlan, tally: Tally) -> bool:
+    def _should_stop(self, best: ExactDesign, history: StartHistory) -> bool:
         """Step 5. Larger plans have more summits, and one near the ceiling has little to gain."""
-        if self.effort.exhausted:
+        if self.work.exhausted:
             return True
-        if best.value > self.ceiling - _NEAR:
-            return tally.idle >= 4
+        if best.value > self.upper_bound - _NEAR:
+            return history.idle >= 4
         size = len(best.x) if self._rugged or len(best.x) < len(self.optimum) else 0
         more = 2 * (self.groups - 1)
-        often = tally.met >= 4 + size // 3 + more
-        cheap = size and self.effort.spent < tally.risen + _CHEAP
-        return (often and not cheap) or tally.idle >= 14 + size + more
+        often = history.met >= 4 + size // 3 + more
+        cheap = size and self.work.spent < history.risen + _CHEAP
+        return (often and not cheap) or history.idle >= 14 + size + more
 
-    def shaken(self, limits: Limits, plan: ExactPlan, afresh: bool) -> Walk:
-        walk, size = self.walk(limits, plan), len(plan.x)
+    def perturbed(self, limits: Limits, design: ExactDesign, afresh: bool) -> PointExchange:
+        exchange, size = self.exchange(limits, design), len(design.x)
         moves = min(2 * size, 400) if afresh else self.rng.integers(2, 4 + size // 4)
-        walk.shake(int(moves), self.rng, whole=not self._few_runs or self.rng.random() < 0.3)
-        return walk
-
-    def improved(self, walk: Walk, rival: ExactPlan | None = None) -> ExactPlan:
-        """Steps 2 and 3."""
-        limits, size = walk.limits, int(np.count_nonzero(walk.counts))
-        nonsmooth, enough = (
-            self.exact_objective.objective.estimands.criterion.nonsmooth,
-            self.ceiling - _CLOSE_ENOUGH,
+        exchange.perturb(
+            int(moves), self.rng, whole_points=not self._few_runs or self.rng.random() < 0.3
         )
-        patience = min(6 * size + _SHORT // len(walk.x), 300) if self._rugged else min(size, 30)
+        return exchange
+
+    def improved(self, exchange: PointExchange, best: ExactDesign | None = None) -> ExactDesign:
+        """Steps 2 and 3."""
+        limits, size = exchange.limits, int(np.count_nonzero(exchange.counts))
+        nonsmooth, target = (
+            self.exact_objective.objective.estimands.criterion.nonsmooth,
+            self.upper_bound - _CLOSE_ENOUGH,
+        )
+        patience = min(6 * size + _SHORT // len(exchange.x), 300) if self._rugged else min(size, 30)
         if not self._few_runs and size < len(self.optimum):
             patience = min(6 * size, 150)  # few settings are as rugged as few runs
         if nonsmooth or len(self.exact_objective.objective.estimands.shares) > 1:
             patience = min(patience, 8 if self._complete else 3)
         if self._vast and self._few_runs:
-            return self.refined(limits, self.exact_objective.plan(walk.x, walk.counts))
-        if self._few_runs and self.effort.exhausted:
+            return self.refined(limits, self.exact_objective.design(exchange.x, exchange.counts))
+        if self._few_runs and self.work.exhausted:
             patience = 0
-        reached = walk.climb(patience, self.rng, enough, whole=not self._few_runs)
+        reached = exchange.run(patience, self.rng, target, whole_points=not self._few_runs)
         if known := self._local_optima.after(reached):
             return known
         if not self._few_runs and reached.counts.sum() < _FEW_EACH * size:
-            walk.climb(patience * 4, self.rng, enough)
-        plan = walk.climb(0, self.rng, enough)
+            exchange.run(patience * 4, self.rng, target)
+        design = exchange.run(0, self.rng, target)
         if self._complete and self.groups == 1:
-            return self._local_optima.note(plan, reached)
-        if known := self._local_optima.after(plan):
+            return self._local_optima.note(design, reached)
+        if known := self._local_optima.after(design):
             return known
-        if rival and plan.value + self._gained < rival.value:
-            return plan
-        refined = self.refined(limits, plan)
-        if rival:  # the first start may have been unusually close
-            gained = _HOPE * (refined.value - plan.value)
+        if best and design.value + self._gained < best.value:
+            return design
+        refined = self.refined(limits, design)
+        if best:  # the first start may have been unusually close
+            gained = _HOPE * (refined.value - design.value)
             self._gained = gained if self._gained == math.inf else max(0.9 * self._gained, gained)
-        return self._local_optima.note(refined, reached, plan)
+        return self._local_optima.note(refined, reached, design)
 
-    def design(self, plan: ExactPlan) -> Design:
+    def run_sheet(self, design: ExactDesign) -> Design:
         return Design.exact(
-            self.problem.region, plan.x, np.rint(plan.counts).astype(np.intp)
+            self.problem.region, design.x, np.rint(design.counts).astype(np.intp)
         ).tidy()

@@ -1,1 +1,1 @@
-"""Moving runs between settings: which moves are allowed, what each gains, and the walk."""
+"""Point exchange: which moves of runs are allowed, what each gains, and the tabu search."""

@@ -1,8 +1,13 @@
-"""All that limits a run sheet, as one table of resources.
+"""The limits on an exact design, as one system of resource constraints.
 
-A run uses some of each resource, according to its setting, and each distinct setting pays a fee.
-The number of runs, a budget, a quota, the size of a group and the most settings are all such rows.
-A lower limit is a row with its signs reversed.
+With n_i runs at point x_i and m distinct settings, each resource q requires
+
+    sum_i n_i use_q(x_i) + m fee_q <= total_q.
+
+The number of runs, a budget, a quota, the size of a group and the cap on support points are all
+such rows. A lower limit is a row with its signs reversed. Apart from the fee, this is the form of
+Harman, Bachratá and Filová (2016), "Construction of efficient experimental designs under multiple
+resource constraints".
 """
 
 from collections.abc import Callable
@@ -40,29 +45,37 @@ class Limits:
         cls, problem: Problem, runs: int | None, most_settings: int | None, cap: int | None
     ) -> "Limits":
         """Without `runs`, the problem's budgets decide how many there are."""
-        parts = [_free(lambda x: np.outer([1, -1], np.ones(len(x))), [runs, -runs])] if runs else []
+        parts = (
+            [_without_fee(lambda x: np.outer([1, -1], np.ones(len(x))), [runs, -runs])]
+            if runs
+            else []
+        )
         if budgets := problem.budgets:
             fee, total = np.array([(b.per_setting, b.left(0)) for b in budgets]).T
             parts.append(Resources(lambda x: np.array([b.prices(x) for b in budgets]), fee, total))
         if (quotas := problem.quotas) and runs:
             low, high = quotas.counts(runs)
             member = quotas.membership
-            parts.append(_free(lambda x: np.hstack([member(x), -member(x)]).T, [*high, *-low]))
+            parts.append(
+                _without_fee(lambda x: np.hstack([member(x), -member(x)]).T, [*high, *-low])
+            )
         elif quotas:
             rows = quotas.excess(quotas.patterns).shape[1]
             excess = lambda x: quotas.excess(quotas.membership(x)).T - TYPED_ROUNDING  # noqa: E731
-            parts.append(_free(excess, np.zeros(rows)))
+            parts.append(_without_fee(excess, np.zeros(rows)))
         if groups := problem.groups:
             labels = np.arange(groups.count)[:, None]
-            parts.append(_free(lambda x: x[:, -1] == labels, np.full(groups.count, groups.size)))
+            parts.append(
+                _without_fee(lambda x: x[:, -1] == labels, np.full(groups.count, groups.size))
+            )
         limits = cls(tuple(parts), len(problem.region.names), float(cap or MAX_RUNS))
         return limits.at_most(most_settings)
 
     def at_most(self, settings: int | None) -> "Limits":
         return replace(self, most_settings=settings)
 
-    def in_parts(self, parts: int) -> "Limits":
-        """For counts of runs that are each cut into so many parts."""
+    def subdivided(self, parts: int) -> "Limits":
+        """The same limits for counts in units of 1 / `parts` of a run."""
         finer = tuple(part._replace(total=part.total * parts) for part in self.parts)
         return replace(self, parts=finer, cap=self.cap * parts)
 
@@ -85,7 +98,7 @@ class Limits:
         return np.concatenate([part.total for part in self._all])
 
     def settings_of(self, x: Array) -> np.ndarray:
-        """A number for each row's setting, which rows of different groups may share."""
+        """An index of each row's setting. Rows in different groups can have the same one."""
         return distinct_rows(x[:, : self.factors])[1]
 
     def met(self, x: Array, counts: Array) -> bool:
@@ -94,5 +107,5 @@ class Limits:
         return bool((spent <= self.total).all() and used.max(initial=0) <= self.cap)
 
 
-def _free(use: Callable[[Array], Array], total: Array | list[float]) -> Resources:
+def _without_fee(use: Callable[[Array], Array], total: Array | list[float]) -> Resources:
     return Resources(use, np.zeros(len(total)), np.array(total, dtype=float))

@@ -1,4 +1,9 @@
-"""Slide the factors that have no step to their best values, while the runs stay as they are."""
+"""Optimise the positions of the support points, with their numbers of runs held fixed.
+
+This maximises log Phi(sum_i n_i F(x_i)) over the continuous factors that have no step, by Newton's
+method or, for many variables, by L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995). A nonsmooth criterion
+is replaced by a sequence of ever sharper smooth approximations.
+"""
 
 from functools import partial
 
@@ -8,47 +13,47 @@ from scipy.optimize import minimize
 from forlion.algorithms.steps.newton.step import move_step
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
-from forlion.exact.exchange.objective import ExactObjective, ExactPlan
-from forlion.exact.exchange.walk import Effort
+from forlion.exact.exchange.objective import ExactDesign, ExactObjective
+from forlion.exact.exchange.point_exchange import WorkCounter
 from forlion.model.interface import Array
 from forlion.objective.objective import Objective
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 
-# Newton's step holds a slope of every entry of F by every value that moves.
-_NEWTON = 60_000  # with more of those, a quasi-Newton method is quicker
-_NEWTON_AT_MOST = 20_000_000  # under constraints, where it is the only method
-# A kink is approached by stages. Where they lie further apart, Newton's method zigzags.
-_SHARPNESS = (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
-_ROUNDING = 1e-13  # the loss that the last steps may show
+# Newton's step stores the derivative of every entry of F by every variable.
+_MAX_NEWTON_SLOPES = 60_000  # With more derivatives, a quasi-Newton method is quicker.
+_MAX_CONSTRAINED_SLOPES = 20_000_000  # Under constraints, Newton's is the only method.
+# The sharpness of each smooth approximation. With wider gaps, Newton's method zigzags.
+_CONTINUATION = (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
+_VALUE_ROUNDING = 1e-13  # The loss that rounding alone may show in the last steps.
 
 
 def local_search(
     exact_objective: ExactObjective,
-    plan: ExactPlan,
+    design: ExactDesign,
     movable: np.ndarray,
     shared: np.ndarray,
     precision: float,
-    effort: Effort,
-) -> ExactPlan:
+    work: WorkCounter,
+) -> ExactDesign:
     """Until a step gains less than `precision`. A `shared` factor has one value in each group."""
-    objective, runs = exact_objective.objective, plan.counts.sum()
+    objective, runs = exact_objective.objective, design.counts.sum()
     entries = len(objective.estimands.shares) * objective.problem.p**2 // 2
     constrained = objective.problem.region.constraints is not None
     movable = movable & ~(shared & constrained)  # Newton's step moves each setting by itself
-    slopes, shared = len(plan.x) * movable.sum() * entries, shared[movable]
-    if not slopes or (constrained and slopes > _NEWTON_AT_MOST):
-        return plan
-    newton = constrained or (slopes <= _NEWTON and not shared.any())
+    slopes, shared = len(design.x) * movable.sum() * entries, shared[movable]
+    if not slopes or (constrained and slopes > _MAX_CONSTRAINED_SLOPES):
+        return design
+    newton = constrained or (slopes <= _MAX_NEWTON_SLOPES and not shared.any())
     method = _newton if newton else partial(_quasi_newton, shared=shared)
-    stages = _SHARPNESS[: 2 if precision > 1e-10 else None] if objective.nonsmooth else (1.0,)
-    x, best = plan.x, plan
+    stages = _CONTINUATION[: 2 if precision > 1e-10 else None] if objective.nonsmooth else (1.0,)
+    x, best = design.x, design
     for sharpness in stages:
         try:
             smooth = exact_objective.for_one_run(runs, sharpness)
-            x = method(smooth, x, plan.counts / runs, movable, precision, effort)
+            x = method(smooth, x, design.counts / runs, movable, precision, work)
         except SingularError:
             break
-        if (moved := exact_objective.plan(x, plan.counts)).value > best.value - _ROUNDING:
+        if (moved := exact_objective.design(x, design.counts)).value > best.value - _VALUE_ROUNDING:
             best = moved
     return best
 
@@ -59,14 +64,14 @@ def _newton(
     weights: Array,
     movable: np.ndarray,
     precision: float,
-    effort: Effort,
+    work: WorkCounter,
 ) -> Array:
     support = Support.of(objective, x, weights)
     for _ in range(25):
-        if effort.monitor.expired:
+        if work.monitor.expired:
             break
         support, gain = move_step(support, movable)
-        effort.spend(500, 30 * support.roots.size * movable.sum() * objective.problem.p)
+        work.spend(500, 30 * support.roots.size * movable.sum() * objective.problem.p)
         if gain < precision / objective.sharpness:
             break
     return support.x
@@ -78,10 +83,10 @@ def _quasi_newton(
     weights: Array,
     movable: np.ndarray,
     precision: float,
-    effort: Effort,
+    work: WorkCounter,
     shared: np.ndarray,
 ) -> Array:
-    """L-BFGS-B, in units in which each value bends the criterion about equally."""
+    """L-BFGS-B, with the variables scaled so that the criterion's curvature in each is similar."""
     model, region, p = objective.problem.model, objective.problem.region, objective.problem.p
     sensitivity = objective.sensitivity(model.roots(x), weights)
     d, _, slopes = gradient_of(model, sensitivity, x)
@@ -105,16 +110,18 @@ def _quasi_newton(
         moved = settings(flat)
         sensitivity = objective.sensitivity(model.roots(moved), weights)
         gradient = gradient_of(model, sensitivity, moved)[1][:, movable] * weights[:, None] / p
-        effort.spend(150, 15 * slopes.size)
+        work.spend(150, 15 * slopes.size)
         return -sensitivity.log_value, -np.bincount(variable, (gradient * scale).ravel())
 
-    def watch(_: Array) -> None:
-        if effort.monitor.expired:
+    def stop_when_expired(_: Array) -> None:
+        if work.monitor.expired:
             raise StopIteration
 
     options = {"maxiter": 60 if precision > 1e-10 else 200, "ftol": precision, "gtol": 1e-9}
     bounds = list(zip(lower.ravel()[first], upper.ravel()[first]))
     start = np.zeros(len(first))
     return settings(
-        minimize(loss, start, jac=True, bounds=bounds, callback=watch, options=options).x
+        minimize(
+            loss, start, jac=True, bounds=bounds, callback=stop_when_expired, options=options
+        ).x
     )

@@ -1,8 +1,11 @@
-"""The criterion of all the information that a run sheet gives, with any runs already made.
+"""The criterion of an exact design's total information, including any existing runs.
+
+The value of n_i runs at points x_i is log Phi(F_0 + sum_i n_i F(x_i) + ridge), where F_0 is the
+information of the existing runs. The small ridge lets a search pass through singular designs.
 
 The approximate problem folds existing runs and costs into its model, which raises the rank of a
-run. Here they are taken out again: what is known beforehand, and a faint ridge that lets a search
-pass through singular plans, stand where the objective keeps its ridge.
+run. They are taken out again here, so that a move stays a change of low rank, and F_0 is stored
+together with the ridge.
 """
 
 import math
@@ -19,95 +22,111 @@ from forlion.numerics.rows import distinct_rows
 from forlion.objective.estimands import Reference
 from forlion.objective.objective import Objective
 
-SETTING_PRICE = 1e-6  # of efficiency: between plans that all but tie, take the simpler
-_RIDGE = 1e-10  # the share of a plan of the same size, spread over the region
-_DIGITS = 9  # of a log value, that tell two plans apart
-_SHARPNESS = 300.0
+SUPPORT_PENALTY = 1e-6  # In log value, for each support point.
+_RIDGE = 1e-10  # As a share of a design of the same size, spread over the region.
+_KEY_DIGITS = 9  # The decimals of a log value that tell two designs apart.
+_SHARPNESS = 300.0  # Of the smooth approximation to a nonsmooth criterion.
 
 
-class ExactPlan(NamedTuple):
-    """Distinct settings, their whole numbers of runs, and the log value of their information."""
+class ExactDesign(NamedTuple):
+    """Distinct support points, their numbers of runs, and the log value of the information."""
 
     x: Array
     counts: Array
     value: float
 
     @classmethod
-    def of(cls, x: Array, counts: Array) -> "ExactPlan":
-        """With repeated settings pooled, and unused ones gone. A walk is to value it."""
+    def of(cls, x: Array, counts: Array) -> "ExactDesign":
+        """Pool repeated points and drop unused ones. The value is left as NaN."""
         x, counts = x[counts > 0], counts[counts > 0]
         first, which = distinct_rows(x)
         return cls(x[first], np.bincount(which, counts), math.nan)
 
     @property
     def merit(self) -> float:
-        return self.value - SETTING_PRICE * len(self.x)
+        """The value less a small penalty for each support point, which breaks near ties."""
+        return self.value - SUPPORT_PENALTY * len(self.x)
 
 
 class LocalOptima:
-    """What became of each plan that was improved in full.
+    """The local optimum to which each design led.
 
-    Another of the same value and size is all but surely that plan, or its mirror image.
+    A design with the same value and support size is almost surely the same one, up to symmetry.
     """
 
     def __init__(self) -> None:
-        self._found: dict[tuple[float, int], ExactPlan] = {}
+        self._found: dict[tuple[float, int], ExactDesign] = {}
 
-    def after(self, plan: ExactPlan) -> ExactPlan | None:
-        return self._found.get(self._key(plan))
+    def after(self, design: ExactDesign) -> ExactDesign | None:
+        return self._found.get(self._key(design))
 
-    def note(self, local_optimum: ExactPlan, *stages: ExactPlan) -> ExactPlan:
-        self._found |= {self._key(plan): local_optimum for plan in (*stages, local_optimum)}
+    def note(self, local_optimum: ExactDesign, *stages: ExactDesign) -> ExactDesign:
+        self._found |= {self._key(design): local_optimum for design in (*stages, local_optimum)}
         return local_optimum
 
     @staticmethod
-    def _key(plan: ExactPlan) -> tuple[float, int]:
-        return round(plan.value, _DIGITS), len(plan.x)
+    def _key(design: ExactDesign) -> tuple[float, int]:
+        return round(design.value, _KEY_DIGITS), len(design.x)
 
 
 class ExactObjective:
-    """`relaxed` is the approximate problem's objective, and `size` what its allocations share out.
+    """The exact counterpart of `relaxed`, the approximate problem's objective.
 
-    The `spread` settings see all that a plan can.
+    The weights of `relaxed` are shares of `size`, a number of runs or a budget. The ridge is a
+    uniform design on `spanning_points`, which estimate all that any design can.
     """
 
-    def __init__(self, relaxed: Objective, size: float, spread: Array) -> None:
-        self.relaxed, goal, outer = relaxed, relaxed.estimands, relaxed.problem.model
-        scenarios, p = len(goal.shares), relaxed.problem.p
+    def __init__(self, relaxed: Objective, size: float, spanning_points: Array) -> None:
+        self.relaxed, estimands, outer = relaxed, relaxed.estimands, relaxed.problem.model
+        scenarios, p = len(estimands.shares), relaxed.problem.p
         known, self.log_size = np.zeros((scenarios, 0, p)), math.log(size)
         if isinstance(outer, AugmentedModel):
             known, self.log_size = outer.old_root * math.sqrt(outer.whole), math.log(outer.whole)
             outer = outer.inner
-        weights = np.full(len(spread), size / len(spread))
-        even = np.concatenate([stacked(outer.roots(spread), weights, scenarios), known], axis=1)
+        weights = np.full(len(spanning_points), size / len(spanning_points))
+        even = np.concatenate(
+            [stacked(outer.roots(spanning_points), weights, scenarios), known], axis=1
+        )
         base = shortest_root(np.concatenate([known / math.sqrt(_RIDGE), filled(even)[0]], axis=1))
-        self.model, derivatives = unwrapped(outer), goal.derivatives
-        self.steady = False  # whether every plan tells the same of the groups' effects
+        self.model, derivatives = unwrapped(outer), estimands.derivatives
+        self.constant_nuisance = False  # whether all designs inform the group effects alike
         if isinstance(outer, GroupedModel):
-            self.steady = derivatives is None and relaxed.problem.parametric.family.constant
-            self.model, base, derivatives = self._with_effects(outer, spread, base, derivatives)
-        goal = replace(goal, derivatives=derivatives, reference=Reference(spread, base))
+            self.constant_nuisance = (
+                derivatives is None and relaxed.problem.parametric.family.constant
+            )
+            self.model, base, derivatives = self._with_effects(
+                outer, spanning_points, base, derivatives
+            )
+        estimands = replace(
+            estimands, derivatives=derivatives, reference=Reference(spanning_points, base)
+        )
         problem = replace(relaxed.problem, model=self.model, quotas=None)
-        self.objective = Objective(problem, goal).smoothed(_SHARPNESS, _RIDGE)
+        self.objective = Objective(problem, estimands).smoothed(_SHARPNESS, _RIDGE)
 
     @staticmethod
     def _with_effects(
-        outer: GroupedModel, spread: Array, base: Array, derivatives: Array | None
+        outer: GroupedModel, spanning_points: Array, base: Array, derivatives: Array | None
     ) -> tuple[EffectsModel, Array, Array]:
+        """Append the groups' effects to the parameters, as nuisance parameters.
+
+        A random effect has prior information, and a fixed effect has only the ridge.
+        """
         model, (scenarios, p, _) = EffectsModel(outer.inner, outer.groups), base.shape
         count, known = outer.groups.count, np.full(scenarios, 1 / _RIDGE)
         if outer.groups.fixed:
-            effect = model.roots(np.column_stack([spread, np.zeros(len(spread))]))[:, :, p]
-            known = (effect**2).reshape(len(spread), scenarios, -1).mean(axis=(0, 2))
+            effect = model.roots(
+                np.column_stack([spanning_points, np.zeros(len(spanning_points))])
+            )[:, :, p]
+            known = (effect**2).reshape(len(spanning_points), scenarios, -1).mean(axis=(0, 2))
         base = np.pad(base, ((0, 0), (0, count), (0, count)))
         base[:, p:, p:] = np.sqrt(known)[:, None, None] * np.eye(count)
         derivatives = np.tile(np.eye(p), (scenarios, 1, 1)) if derivatives is None else derivatives
         return model, base, np.pad(derivatives, ((0, 0), (0, count), (0, 0)))
 
-    def plan(self, x: Array, counts: Array) -> ExactPlan:
-        x, counts, _ = ExactPlan.of(x, counts)
+    def design(self, x: Array, counts: Array) -> ExactDesign:
+        x, counts, _ = ExactDesign.of(x, counts)
         values = self.objective.scenario_values(self.model.roots(x), counts)
-        return ExactPlan(x, counts, self.objective.join(values))
+        return ExactDesign(x, counts, self.objective.join(values))
 
     def for_one_run(self, runs: float, sharpness: float) -> Objective:
         """The same objective, for weights that sum to 1."""

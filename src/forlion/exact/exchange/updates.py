@@ -1,7 +1,13 @@
-"""The compiled algebra of an exchange. Candidates lie along the last axis of every array.
+"""Compiled low-rank formulas for an exchange. Candidates lie along the last axis of every array.
 
-The products of the roots are kept, and a move changes them by a matrix of low rank. That takes one
-pass over them, where computing them anew would take p.
+For information of rank 1, F(x) = f f', let d_ij = f_i' F^-1 f_j. Moving a runs away from x_i and
+b runs to x_j multiplies det F by
+
+    (1 - a d_ii) (1 + b d_jj) + a b d_ij^2
+
+(Fedorov 1972). The trace of a covariance C = K' F^-1 K follows likewise from the products through
+F^-1 K K' F^-1. After a move, the Sherman-Morrison formula updates the products in one pass, where
+computing them anew would take p.
 """
 
 from functools import partial
@@ -12,32 +18,38 @@ import numpy as np
 from forlion.compiled import kernel
 from forlion.model.interface import Array, Index
 
-_LEAST_PIVOT = 1e-13  # a move that empties a direction leaves rounding, of either sign
+_MIN_PIVOT = 1e-13  # A move that makes F singular leaves a rounding error of either sign.
 
 # These loops allocate nothing. Counting references to their arrays would cost more than they do.
-lean = partial(kernel, _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"})
-inner = partial(lean, no_cpython_wrapper=True)  # for kernels alone to call: it compiles sooner
+loop_kernel = partial(kernel, _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"})
+inner_kernel = partial(loop_kernel, no_cpython_wrapper=True)  # only kernels call these
 
 
 class Moves(NamedTuple):
-    """Row k takes `taken[k]` runs from `source[k]`, and gives `added[menu[k], j]` to j."""
+    """Move (k, j) takes `taken[k]` runs from `source[k]` and adds `added[pattern[k], j]` at j.
+
+    Rows that free the same resources share a pattern, that is, a row of `added`.
+    """
 
     source: Index
     taken: Array
-    menu: Index
+    pattern: Index
     added: Array
-    span: Index  # (menus, 2): all that a menu adds lies in this range of candidates
+    span: Index  # (patterns, 2): the range of candidates outside which a pattern adds nothing
 
     @classmethod
-    def of(cls, source: Index, taken: Array, menu: Index, added: Array) -> "Moves":
+    def of(cls, source: Index, taken: Array, pattern: Index, added: Array) -> "Moves":
         """With spans that hold every candidate."""
         span = np.zeros((len(added), 2), np.intp)
         span[:, 1] = added.shape[1]
-        return cls(source, taken, menu, added, span)
+        return cls(source, taken, pattern, added, span)
 
 
 class Products(NamedTuple):
-    """Of roots through F^-1. A second form, F^-1 K K' F^-1, asks for the trace of C."""
+    """Products of roots through the form F^-1 and, for a trace, through F^-1 K K' F^-1.
+
+    There are S scenarios and M candidates, whose information has rank r.
+    """
 
     columns: Array  # (S, p, r M): each row of all the roots in turn
     forms: Array  # (forms, S, p, p)
@@ -46,11 +58,11 @@ class Products(NamedTuple):
     cross: Array  # (forms, S, slots, r, r M): of a source with each candidate
     slot: Index  # (M,): of each source, or -1
     holder: Index  # (slots,): the source in each, or -1
-    rows: Array  # (forms, 2 r, r M + p): room for `update`
+    rows: Array  # (forms, 2 r, r M + p): workspace for `update`
     scales: Array  # (2 r,): likewise
 
 
-@lean
+@loop_kernel
 def ratios(products: Products, moves: Moves, first: int, out: Array) -> tuple[int, int]:
     """By what factor each move multiplies det F, or divides trace C; 0 where there is no move.
 
@@ -59,29 +71,29 @@ def ratios(products: Products, moves: Moves, first: int, out: Array) -> tuple[in
     """
     own, cross, row, end = products.own, products.cross, first, 0
     while row < len(moves.source):
-        i, less, menu = moves.source[row], moves.taken[row], moves.menu[row]
-        low, high, slot = moves.span[menu, 0], moves.span[menu, 1], products.slot[i]
+        i, less, pattern = moves.source[row], moves.taken[row], moves.pattern[row]
+        low, high, slot = moves.span[pattern, 0], moves.span[pattern, 1], products.slot[i]
         if end + high - low > out.shape[1]:
             break
         for s in range(len(out)):
             d, between, added = (
                 own[0, s, 0, 0, low:],
                 cross[0, s, slot, 0, low:],
-                moves.added[menu, low:],
+                moves.added[pattern, low:],
             )
             left, found = 1 - less * own[0, s, 0, 0, i], out[s, end:]
             if len(own) == 1:
                 for j in range(high - low):
                     ratio = left + added[j] * (left * d[j] + less * between[j] * between[j])
-                    found[j] = max(ratio, _LEAST_PIVOT) if added[j] > 0 else 0.0
+                    found[j] = max(ratio, _MIN_PIVOT) if added[j] > 0 else 0.0
             else:
                 h, mixed = own[1, s, 0, 0, low:], cross[1, s, slot, 0, low:]
                 lost, unit = less * own[1, s, 0, 0, i], 1 / products.traces[s]
                 for j in range(high - low):
                     more, pull = added[j], less * between[j]
-                    ratio = max(left + more * (left * d[j] + pull * between[j]), _LEAST_PIVOT)
+                    ratio = max(left + more * (left * d[j] + pull * between[j]), _MIN_PIVOT)
                     gain = more * (left * h[j] + 2 * pull * mixed[j] - lost * d[j]) - lost
-                    ratio /= max(ratio - unit * gain, _LEAST_PIVOT * ratio)
+                    ratio /= max(ratio - unit * gain, _MIN_PIVOT * ratio)
                     found[j] = ratio if more > 0 else 0.0
             if less and low <= i < high:
                 found[i - low] = 0.0
@@ -89,18 +101,18 @@ def ratios(products: Products, moves: Moves, first: int, out: Array) -> tuple[in
     return row, end
 
 
-@lean
+@loop_kernel
 def ratios_by_rows(products: Products, moves: Moves, gram: Array, out: Array) -> None:
     """The same for any rank r: a move is applied a row of its roots at a time, by elimination.
 
-    `gram` (forms, 2 r + 1, 2 r, M) is room for that.
+    `gram` (forms, 2 r + 1, 2 r, M) is the workspace.
     """
     own, cross = products.own, products.cross
     forms, scenarios, r, _, size = own.shape
     scale, fall = gram[0, 2 * r, 0], gram[0, 2 * r, 1]
     for s in range(scenarios):
         for row in range(len(moves.source)):
-            i, less, added = moves.source[row], moves.taken[row], moves.added[moves.menu[row]]
+            i, less, added = moves.source[row], moves.taken[row], moves.added[moves.pattern[row]]
             slot, found, unit = products.slot[i], out[s, row], 1 / products.traces[s]
             for f in range(forms):
                 for a in range(r):
@@ -116,7 +128,7 @@ def ratios_by_rows(products: Products, moves: Moves, gram: Array, out: Array) ->
                 d, h = gram[0, k, k], gram[forms - 1, k, k]
                 for j in range(size):
                     weight = added[j] if k < r else -less
-                    pivot = max(1 + weight * d[j], _LEAST_PIVOT)
+                    pivot = max(1 + weight * d[j], _MIN_PIVOT)
                     found[j] *= pivot
                     scale[j] = weight / pivot
                     fall[j] += scale[j] * h[j]
@@ -130,21 +142,21 @@ def ratios_by_rows(products: Products, moves: Moves, gram: Array, out: Array) ->
                             rest = y[j] - scale[j] * u[j] * h[j]
                             entry[j] -= scale[j] * (u[j] * z[j] + v[j] * rest)
             for j in range(size):
-                ratio = found[j] if forms == 1 else 1 / max(1 - unit * fall[j], _LEAST_PIVOT)
+                ratio = found[j] if forms == 1 else 1 / max(1 - unit * fall[j], _MIN_PIVOT)
                 found[j] = ratio if added[j] > 0 else 0.0
             if less:
                 found[i] = 0.0
 
 
-@inner
+@inner_kernel
 def _subtract(target: Array, a: float, u: Array, b: float, v: Array) -> None:
     for c in range(len(target)):
         target[c] -= a * u[c] + b * v[c]
 
 
-@inner
+@inner_kernel
 def update(products: Products, i: int, taken: float, j: int, added: float) -> float:
-    """After a move, whose candidate j may have a slot. Returns how much rounding is magnified.
+    """Update the products after a move, and return the factor by which rounding errors may grow.
 
     Each row u of its roots takes g g' from the first form, and g h' + h g' from the second, where
     g and h follow from the forms' products with u.
@@ -172,7 +184,7 @@ def update(products: Products, i: int, taken: float, j: int, added: float) -> fl
         for k in range(2 * r):
             u, weight = (k * size + j, added) if k < r else ((k - r) * size + i, -taken)
             g, h = rows[0, k], rows[-1, k]
-            pivot = max(1 + weight * g[u], _LEAST_PIVOT)
+            pivot = max(1 + weight * g[u], _MIN_PIVOT)
             rise, fall, scale = max(rise, pivot), min(fall, pivot), weight / pivot
             for f in range(1, count):
                 products.traces[s] -= scale * h[u]

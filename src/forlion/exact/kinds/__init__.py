@@ -1,1 +1,1 @@
-"""What a budget, groups, a cap on replicates and a cap on settings each add to the search."""
+"""What budgets, groups, and caps on replicates or support points each add to the search."""

@@ -1,7 +1,9 @@
-"""The best approximate design found with at most M settings.
+"""The best approximate design found with at most M support points.
 
-From the optimum, drop one setting at a time. At each size, swap settings for better ones and
-solve again. The problem is not convex, so the search is heuristic.
+Backward elimination from the optimum drops one support point at a time, and optimises the weights
+and points again. At the size that is asked for, support points are then exchanged for local maxima
+of the sensitivity, also from randomly perturbed designs. The problem is not convex, so the search
+is heuristic.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,26 +15,26 @@ from forlion.algorithms.steps.newton.hull import least_norm_weights
 from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import InputError, SingularError, listing
-from forlion.exact.exchange.gains import Gains
+from forlion.exact.exchange.gains import ExchangeGains
 from forlion.exact.exchange.updates import Moves
 from forlion.exact.lattice import Lattice
 from forlion.exact.starts.candidates import approximate_peaks, candidates
-from forlion.exact.starts.smallest import fewest_settings, least_conceivable
+from forlion.exact.starts.smallest import fewest_settings, support_lower_bound
 from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.objective import Objective
 
-_TRIALS = 6  # drops or swaps that are solved in full, of those that rank best
-_SHAKES = 12
+_MOVES_TRIED = 6  # The best-ranked drops or swaps, which are optimised in full.
+_PERTURBATIONS = 12
 _SHARPNESS, _FINAL_SHARPNESS, _RIDGE = 300.0, (3e3, 1e5), 1e-10
-_APART = 0.02  # of a range: a nearer setting is no swap, since the solver slides there anyway
-_WIDENINGS = 12
-_MANY = 60  # settings, beyond which the lightest go without a trial
+_MIN_SWAP_DISTANCE = 0.02  # As a share of a range. Newton's method reaches nearer points anyway.
+_WORST_CASE_ROUNDS = 12
+_MAX_TRIED_SUPPORT = 60  # From a larger support, the lightest points are dropped untried.
 
 
 class FewSettings:
-    """`least` is the fewest settings that were found to serve, and `full` the optimum's."""
+    """The designs found at each support size, from `full`, the optimum's, down to `least`."""
 
     def __init__(
         self, problem: Problem, optimum: Design, rng: np.random.Generator, monitor: Monitor
@@ -42,22 +44,24 @@ class FewSettings:
         self._worst_case = optimum.dual.worst_case if optimum.dual else None
         self.problem, self.rng, self.monitor = problem, rng, monitor
         self._lattice = Lattice(problem.region, stepped=False)
-        self._pool = candidates(objective, optimum, self._lattice, 200, rng)
-        self._smallest = fewest_settings(objective.problem, self._pool, rng)
+        self._candidates = candidates(objective, optimum, self._lattice, 200, rng)
+        self._smallest = fewest_settings(objective.problem, self._candidates, rng)
         self.full = len(optimum)
         self._found = {self.full: Support.of(self.objective, optimum.settings, optimum.allocation)}
         self._refined = {self.full}
         self._least = len(self._smallest)
         # Targets may need fewer, and quotas more. Only a search can tell.
-        self._unsure = objective.may_be_singular or problem.quotas is not None
-        self._floor = least_conceivable(objective, self._pool) if self._unsure else self._least
+        self._least_unknown = objective.may_be_singular or problem.quotas is not None
+        self._floor = (
+            support_lower_bound(objective, self._candidates) if self._least_unknown else self._least
+        )
 
     @property
     def least(self) -> int:
-        if self._unsure:
+        if self._least_unknown:
             sizes = range(self._floor, self.full)
             self._least = next((m for m in sizes if self._search(m, m < self._least)), self.full)
-            self._unsure = False
+            self._least_unknown = False
         return self._least
 
     def best(self, most: int, refine: bool = True) -> Design:
@@ -78,11 +82,9 @@ class FewSettings:
         for size in range(self.full - 1, most - 1, -1):
             if size not in self._found:
                 self.monitor.report(f"{size} settings")
-                timed_out = self.monitor.expired or size > _MANY
+                in_bulk = self.monitor.expired or size > _MAX_TRIED_SUPPORT
                 goal = (
-                    max(most, 0 if self.monitor.expired else size - size // 10)
-                    if timed_out
-                    else size
+                    max(most, 0 if self.monitor.expired else size - size // 10) if in_bulk else size
                 )
                 if (found := self._dropped(self._found[size + 1], goal)) is None:
                     return None
@@ -93,9 +95,10 @@ class FewSettings:
         found = self._found[most]
         return found if found.objective.log_value(found.x, found.weights) > -np.inf else None
 
-    def _solved(
+    def _optimised(
         self, starts: Iterable[tuple[Array, Array]], precision: float = 1e-3
     ) -> list[Support]:
+        """Optimise the weights and points of each start, leaving out those that fail."""
         found: list[Support] = []
         for x, weights in starts:
             x, weights = x[weights > 0], weights[weights > 0] / weights.sum()
@@ -116,9 +119,9 @@ class FewSettings:
         return found
 
     def _moves(self, support: Support, x: Array, allowed: np.ndarray, most: int) -> list[Index]:
-        """The best moves of all a setting's weight, to the design's own settings and then to x."""
+        """The best moves of all a point's weight, to other support points or to rows of x."""
         roots = np.concatenate([support.roots, self.objective.problem.model.roots(x)])
-        gains = Gains(self.objective, roots, np.r_[support.weights, np.zeros(len(x))])
+        gains = ExchangeGains(self.objective, roots, np.r_[support.weights, np.zeros(len(x))])
         source, weights = np.arange(len(support.x)), support.weights
         moves = Moves.of(source, weights, source, weights[:, None] * allowed)
         return list(gains.refresh().ranked(moves, most)[:2])
@@ -128,18 +131,23 @@ class FewSettings:
             return support
         x, weights = support.x, support.weights
         if m > size + 1:
-            found = self._solved([(x, weights * (np.argsort(np.argsort(-weights)) < size))])
+            found = self._optimised([(x, weights * (np.argsort(np.argsort(-weights)) < size))])
         else:
             # Rank each drop by the loss when its weight goes to the best other setting.
             i, _ = self._moves(support.under(self.objective), x[:0], ~np.eye(m, dtype=bool), 10 * m)
-            order, first = list(dict.fromkeys([*i.tolist(), *range(m)])), _TRIALS if m < 25 else 2
+            order, first = (
+                list(dict.fromkeys([*i.tolist(), *range(m)])),
+                _MOVES_TRIED if m < 25 else 2,
+            )
             drops = [(x, weights * (np.arange(m) != k)) for k in order]
-            found = self._solved(drops[:first]) or self._solved(drops[first:])
+            found = self._optimised(drops[:first]) or self._optimised(drops[first:])
         # Below some size, no subset of these settings has full rank, though other settings do.
         if not found and len(self._smallest) <= size:
-            found = self._solved([(self._smallest, np.ones(len(self._smallest)))])
+            found = self._optimised([(self._smallest, np.ones(len(self._smallest)))])
         for _ in range(20 * (not found and self.problem.quotas is not None)):
-            found += self._solved([(self.rng.permutation(self._pool)[:size], np.ones(size))])
+            found += self._optimised(
+                [(self.rng.permutation(self._candidates)[:size], np.ones(size))]
+            )
         return max(found, key=_value, default=None)
 
     def _swaps(self, support: Support, size: int) -> Iterator[tuple[Array, Array]]:
@@ -148,15 +156,15 @@ class FewSettings:
         if len(x) < size:
             best = new[support.sensitivity(support.problem.model.roots(new)).argmax()]
             yield np.vstack([x, best]), np.append(weights, 0.1 / size)
-        apart = (np.abs(x[:, None] - new) > _APART * np.ptp(new, axis=0)).any(axis=2)
+        apart = (np.abs(x[:, None] - new) > _MIN_SWAP_DISTANCE * np.ptp(new, axis=0)).any(axis=2)
         allowed = np.hstack([np.zeros((len(x), len(x)), dtype=bool), apart])
-        for old, j in zip(*self._moves(support, new, allowed, _TRIALS)):
+        for old, j in zip(*self._moves(support, new, allowed, _MOVES_TRIED)):
             yield np.where(np.arange(len(x))[:, None] == old, new[j - len(x)], x), weights
 
     def _swapped(self, support: Support, size: int) -> Support:
         while not self.monitor.expired:
             for start in self._swaps(support, size):
-                found = self._solved([start])
+                found = self._optimised([start])
                 if found and found[0].value > support.value + 1e-6:
                     support = found[0]
                     break
@@ -164,36 +172,38 @@ class FewSettings:
                 break
         return support
 
-    def _widened(self, support: Support) -> Support:
-        """Solved again and again, until the design's own worst case is in view."""
-        for _ in range(_WIDENINGS if self._worst_case else 0):
+    def _with_worst_case(self, support: Support) -> Support:
+        """Add the design's own worst case to the scenarios and optimise, until none is new."""
+        for _ in range(_WORST_CASE_ROUNDS if self._worst_case else 0):
             assert self._worst_case is not None
             wider = self._worst_case.widened(self.objective, support.x, support.weights)
             before = self.objective.log_value(support.x, support.weights)
             if not wider.log_value(support.x, support.weights) < before - 1e-5:
                 break
             self.objective, known = wider, self.objective
-            if not (found := self._solved([(support.x, support.weights)], 1e-5)):
+            if not (found := self._optimised([(support.x, support.weights)], 1e-5)):
                 self.objective = known
                 break
             support = found[0]
         return support
 
     def _refine(self, support: Support, size: int) -> Support:
-        support = self._widened((self._solved([(support.x, support.weights)]) or [support])[0])
+        support = self._with_worst_case(
+            (self._optimised([(support.x, support.weights)]) or [support])[0]
+        )
         if support.objective is not self.objective:
             return support
         best, top = self._swapped(support, size), self._found[self.full].value
-        for _ in range(_SHAKES if size < 25 else 2):
+        for _ in range(_PERTURBATIONS if size < 25 else 2):
             if self.monitor.expired or best.value > top - 1e-5:
                 break
             self.monitor.report(f"{size} settings: {np.exp(best.value - top):.4%} efficient")
             x = best.x.copy()
             changed = self.rng.permutation(len(x))[: self.rng.integers(2, 5)]
-            x[changed] = self.rng.choice(self._pool, len(changed))
-            for start in self._solved([(x, np.ones(len(x)))]):
+            x[changed] = self.rng.choice(self._candidates, len(changed))
+            for start in self._optimised([(x, np.ones(len(x)))]):
                 best = max(best, self._swapped(start, size), key=_value)
-        best = self._widened(best)
+        best = self._with_worst_case(best)
         for sharpness in _FINAL_SHARPNESS if self.objective.nonsmooth else (1.0,):
             if not self.monitor.expired:
                 best = polish(best.under(self.objective.smoothed(sharpness, _RIDGE)), 1e-7)

@@ -1,8 +1,9 @@
-"""Run sheets in blocks and whole plots.
+"""Exact designs in blocks and whole plots.
 
-A candidate is a setting and, in a last column, a group. The groups' effects are parameters of no
-interest, so the exchanges within a group are those of any other sheet. What is new is the change of
-a hard-to-change factor, which moves all the runs of a whole plot at once.
+A candidate is a setting and, in a last column, a group. The groups' effects are nuisance
+parameters, which gives the information X' V^-1 X of Goos (2002), "The Optimal Design of Blocked
+and Split-Plot Experiments", and lets runs be exchanged as in any other design. A change of a
+hard-to-change factor is a further kind of move, of all the runs in a whole plot at once.
 """
 
 from collections.abc import Iterator
@@ -11,22 +12,22 @@ from typing import Any
 import numpy as np
 
 from forlion.exact.exchange.limits import Limits
-from forlion.exact.exchange.objective import ExactPlan
-from forlion.exact.exchange.walk import Pool, Walk
+from forlion.exact.exchange.objective import ExactDesign
+from forlion.exact.exchange.point_exchange import CandidateSet, PointExchange
 from forlion.exact.search import ExchangeSearch
-from forlion.exact.starts.rounding import within
+from forlion.exact.starts.rounding import nearest_feasible
 from forlion.model.blocks import Groups, in_groups
 from forlion.model.interface import Array, Index
 from forlion.numerics.rows import distinct_rows, keys_of
 from forlion.objective.design import Design
 from forlion.objective.groups import certain_loss
 
-_TRIES = 20  # random whole plots, for a start that keeps to the limits
-_REPLOTTED = 0.25  # the share of shakes that change whole plots, which are soon settled
-_CHANGES = 24  # of one whole plot's hard factors, that are valued at a time
-_VALUED = 2_000_000  # numbers in their roots
-_BATCH = 200_000  # with fewer numbers, several whole plots are valued together
-_GAIN = 1e-9  # a smaller one may be rounding
+_START_ATTEMPTS = 20  # Draws of random whole plots, to find a feasible start.
+_WHOLE_PLOT_SHARE = 0.25  # The share of perturbations that redraw some whole plots.
+_CHANGES_PER_PLOT = 24  # Changes of its hard factors that are evaluated at a time.
+_MAX_TRIAL_ENTRIES = 2_000_000  # In the roots of those trial designs.
+_BATCH_ENTRIES = 200_000  # With fewer, several whole plots are evaluated together.
+_MIN_GAIN = 1e-9  # A smaller gain may be rounding.
 
 
 class GroupedExchangeSearch(ExchangeSearch):
@@ -34,10 +35,10 @@ class GroupedExchangeSearch(ExchangeSearch):
         self.groups, self._layout = layout.count, layout
         self._hard = np.array(layout.hard, dtype=np.intp)
         super().__init__(*arguments)
-        self.ceiling -= certain_loss(self.problem)
+        self.upper_bound -= certain_loss(self.problem)
         self._shared = np.isin(self.lattice.region.continuous, self._hard)
         self._columns = np.setdiff1d(self._columns, self._hard)
-        self._within: dict[bytes, Array] = {}
+        self._candidates_by_plot: dict[bytes, Array] = {}
 
     def _plots_of(self, x: Array) -> Array:
         """Each group's values of the hard factors."""
@@ -45,7 +46,7 @@ class GroupedExchangeSearch(ExchangeSearch):
         plots[x[:, -1].astype(np.intp)] = x[:, self._hard]
         return plots
 
-    def _set(self, x: Array, values: Array) -> tuple[Array, np.ndarray]:
+    def _with_hard_factors(self, x: Array, values: Array) -> tuple[Array, np.ndarray]:
         """With the hard factors at these values, and whether each setting can then be run."""
         x = x.copy()
         x[:, self._hard] = values
@@ -53,34 +54,36 @@ class GroupedExchangeSearch(ExchangeSearch):
         return x, found & (x[:, self._hard] == values).all(axis=1)
 
     def _candidates_at(self, values: Array) -> Array:
-        if (key := values.tobytes()) not in self._within:
-            if len(self._within) > 20 * self.groups:
-                self._within.clear()
-            x, found = self._set(self.candidates, values)
-            self._within[key] = x[found][np.sort(distinct_rows(x[found])[0])]
-        return self._within[key]
+        if (key := values.tobytes()) not in self._candidates_by_plot:
+            if len(self._candidates_by_plot) > 20 * self.groups:
+                self._candidates_by_plot.clear()
+            x, found = self._with_hard_factors(self.candidates, values)
+            self._candidates_by_plot[key] = x[found][np.sort(distinct_rows(x[found])[0])]
+        return self._candidates_by_plot[key]
 
     def _labelled(self, plots: Array) -> Array:
         parts = [self._candidates_at(values) for values in plots]
         labels = np.repeat(np.arange(self.groups), [len(part) for part in parts])
         return np.column_stack([np.concatenate(parts), labels])
 
-    def _pool_key(self, plan: ExactPlan) -> bytes:
-        return self._plots_of(plan.x).tobytes()
+    def _pool_key(self, design: ExactDesign) -> bytes:
+        return self._plots_of(design.x).tobytes()
 
-    def _pool(self, plan: ExactPlan) -> Pool:
-        pool = Pool.of(self.exact_objective, self._labelled(self._plots_of(plan.x)))
-        self.effort.spend(200, 20 * pool.roots.size)
+    def _pool(self, design: ExactDesign) -> CandidateSet:
+        pool = CandidateSet.of(self.exact_objective, self._labelled(self._plots_of(design.x)))
+        self.work.spend(200, 20 * pool.roots.size)
         return pool
 
-    def as_shares(self, plan: ExactPlan) -> tuple[Array, Array]:
+    def as_approximate(self, design: ExactDesign) -> tuple[Array, Array]:
         return in_groups(
-            plan.x[:, :-1], plan.x[:, -1], plan.counts
-        ), plan.counts / plan.counts.sum()
+            design.x[:, :-1], design.x[:, -1], design.counts
+        ), design.counts / design.counts.sum()
 
-    def _conformed(self, limits: Limits, x: Array, counts: Array, plots: Array) -> ExactPlan | None:
-        """The runs with their groups' hard factors, and others in place of those that then fail."""
-        x, found = self._set(x, plots[x[:, -1].astype(np.intp)])
+    def _with_whole_plots(
+        self, limits: Limits, x: Array, counts: Array, plots: Array
+    ) -> ExactDesign | None:
+        """Give each run its group's hard factors, and replace those that become infeasible."""
+        x, found = self._with_hard_factors(x, plots[x[:, -1].astype(np.intp)])
         for i in np.flatnonzero(~found):
             if not len(others := self._candidates_at(plots[int(x[i, -1])])):
                 return None
@@ -88,11 +91,11 @@ class GroupedExchangeSearch(ExchangeSearch):
         kept = (
             (x, counts)
             if limits.met(x, counts)
-            else within(limits, x, counts, self._labelled(plots))
+            else nearest_feasible(limits, x, counts, self._labelled(plots))
         )
-        return kept and ExactPlan.of(*kept)
+        return kept and ExactDesign.of(*kept)
 
-    def fitted(self, limits: Limits, x: Array, counts: Array) -> ExactPlan | None:
+    def feasible_start(self, limits: Limits, x: Array, counts: Array) -> ExactDesign | None:
         x = self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0))
         x, found = self.lattice.snap(x)
         x[~found] = self.rng.choice(self.candidates, (~found).sum())
@@ -100,81 +103,89 @@ class GroupedExchangeSearch(ExchangeSearch):
             x = x[np.argsort(keys_of(x[:, self._hard]), kind="stable")]
         x = np.column_stack([x, np.arange(len(x)) // self._layout.size])
         plots = x[self._layout.size // 2 :: self._layout.size, self._hard]
-        for _ in range(_TRIES if len(self._hard) else 1):
-            if (plan := self._conformed(limits, x, np.ones(len(x)), plots)) or self.monitor.expired:
-                return plan
+        for _ in range(_START_ATTEMPTS if len(self._hard) else 1):
+            if (
+                design := self._with_whole_plots(limits, x, np.ones(len(x)), plots)
+            ) or self.monitor.expired:
+                return design
             plots = self.rng.choice(self.candidates, self.groups)[:, self._hard]
         return None
 
-    def shaken(self, limits: Limits, plan: ExactPlan, afresh: bool) -> Walk:
-        x = np.repeat(plan.x, plan.counts.astype(np.intp), axis=0)
+    def perturbed(self, limits: Limits, design: ExactDesign, afresh: bool) -> PointExchange:
+        x = np.repeat(design.x, design.counts.astype(np.intp), axis=0)
         plots, swapped = self._plots_of(x), self.rng.choice(len(x), min(len(x), 2), replace=False)
         x[swapped, -1] = x[swapped[::-1], -1]  # limits may allow no single run to move
-        if self.rng.random() < _REPLOTTED:
+        if self.rng.random() < _WHOLE_PLOT_SHARE:
             changed = self.rng.permutation(self.groups)[: self.rng.integers(1, 4)]
             plots[changed] = self.rng.choice(self.candidates, len(changed))[:, self._hard]
-        plan = self._conformed(limits, x, np.ones(len(x)), plots) or plan
-        return super().shaken(limits, plan, afresh)
+        design = self._with_whole_plots(limits, x, np.ones(len(x)), plots) or design
+        return super().perturbed(limits, design, afresh)
 
-    def _whole_plots(self, limits: Limits, plan: ExactPlan) -> ExactPlan:
-        """Whole plots take the best values of their hard factors, a batch of them at a time."""
+    def _whole_plots(self, limits: Limits, design: ExactDesign) -> ExactDesign:
+        """Coordinate exchange on the hard-to-change factors, a batch of whole plots at a time."""
         order = self.rng.permutation(self.groups if len(self._hard) else 0)
         size = (
-            len(plan.x)
+            len(design.x)
             * self.exact_objective.objective.estimands.shares.size
             * self.exact_objective.objective.problem.p
         )
-        batch = _BATCH // (_CHANGES * size) + 1
+        batch = _BATCH_ENTRIES // (_CHANGES_PER_PLOT * size) + 1
         for first in range(0, len(order), batch):
             if self.monitor.expired:
                 break
-            x, counts = plan.x, plan.counts
-            for own, moved in self._replotted(plan, order[first : first + batch]):
+            x, counts = design.x, design.counts
+            for own, moved in self._whole_plot_changes(design, order[first : first + batch]):
                 trial = np.where(own[:, None], moved, x)
-                better = self.exact_objective.plan(trial, counts)
-                if better.value > plan.value + _GAIN and limits.met(better.x, better.counts):
-                    x, plan = trial, better
-        return plan
+                better = self.exact_objective.design(trial, counts)
+                if better.value > design.value + _MIN_GAIN and limits.met(better.x, better.counts):
+                    x, design = trial, better
+        return design
 
-    def _replotted(self, plan: ExactPlan, groups: Index) -> Iterator[tuple[np.ndarray, Array]]:
-        """For each group that can gain, the most first: its rows, and the settings then."""
-        labels, roots = plan.x[:, -1], self.exact_objective.model.roots(plan.x)
-        leaders = plan.x[(labels == groups[:, None]).argmax(axis=1)]
-        changes = self.lattice.along(leaders, self._hard, self.rng, True)[:, [*self._hard, -1]]
-        present = self._plots_of(plan.x)[changes[:, -1].astype(np.intp)]
+    def _whole_plot_changes(
+        self, design: ExactDesign, groups: Index
+    ) -> Iterator[tuple[np.ndarray, Array]]:
+        """For each group that can gain, the best first: a mask of its rows, and the new points."""
+        labels, roots = design.x[:, -1], self.exact_objective.model.roots(design.x)
+        leaders = design.x[(labels == groups[:, None]).argmax(axis=1)]
+        changes = self.lattice.coordinate_neighbours(leaders, self._hard, self.rng, True)[
+            :, [*self._hard, -1]
+        ]
+        present = self._plots_of(design.x)[changes[:, -1].astype(np.intp)]
         changes = changes[(changes[:, :-1] != present).any(axis=1)]
         changes = self.rng.permutation(changes[distinct_rows(changes)[0]])
-        changes = changes[: min(_CHANGES * len(groups), _VALUED // roots.size + 1)]
+        changes = changes[
+            : min(_CHANGES_PER_PLOT * len(groups), _MAX_TRIAL_ENTRIES // roots.size + 1)
+        ]
         if not len(changes):
             return
         own = changes[:, -1:] == labels
         trial, row = own.nonzero()
-        x, found = self._set(plan.x[row], changes[trial, :-1])
+        x, found = self._with_hard_factors(design.x[row], changes[trial, :-1])
         trials = np.tile(roots, (len(changes), 1, 1, 1))
         trials[trial, row] = self.exact_objective.model.roots(
-            np.where(found[:, None], x, plan.x[row])
+            np.where(found[:, None], x, design.x[row])
         )
         values = self.exact_objective.objective.log_values(
-            trials, np.tile(plan.counts, (len(trials), 1))
+            trials, np.tile(design.counts, (len(trials), 1))
         )
         values[trial[~found]] = -np.inf
-        self.effort.spend(400, trials.size * roots.shape[2])
+        self.work.spend(400, trials.size * roots.shape[2])
         order = np.argsort(-values, kind="stable")
         best = order[np.sort(np.unique(changes[order, -1], return_index=True)[1])]
-        # A kinked criterion is ranked by its smooth value, which may lie below the plan's.
-        least = -np.inf if self.exact_objective.objective.nonsmooth else plan.value + _GAIN
+        # A nonsmooth criterion is ranked by its smoothed value, which may be below the design's.
+        least = -np.inf if self.exact_objective.objective.nonsmooth else design.value + _MIN_GAIN
         for k in best[values[best] > least]:
-            moved = plan.x.copy()
+            moved = design.x.copy()
             moved[own[k]] = x[trial == k]
             yield own[k], moved
 
-    def _nearby(self, plan: ExactPlan) -> Array | None:
+    def _nearby(self, design: ExactDesign) -> Array | None:
         return None
 
-    def _allows(self, limits: Limits, plan: ExactPlan) -> bool:
-        plots = self._plots_of(plan.x)[plan.x[:, -1].astype(np.intp)]
-        return (plots == plan.x[:, self._hard]).all() and super()._allows(limits, plan)
+    def _allows(self, limits: Limits, design: ExactDesign) -> bool:
+        plots = self._plots_of(design.x)[design.x[:, -1].astype(np.intp)]
+        return (plots == design.x[:, self._hard]).all() and super()._allows(limits, design)
 
-    def design(self, plan: ExactPlan) -> Design:
-        runs, groups = np.rint(plan.counts).astype(np.intp), plan.x[:, -1].astype(np.intp)
-        return Design.exact(self.problem.region, plan.x[:, :-1], runs, groups).tidy()
+    def run_sheet(self, design: ExactDesign) -> Design:
+        runs, groups = np.rint(design.counts).astype(np.intp), design.x[:, -1].astype(np.intp)
+        return Design.exact(self.problem.region, design.x[:, :-1], runs, groups).tidy()

@@ -1,1 +1,1 @@
-"""Where a search for a run sheet starts: roundings, and classical constructions."""
+"""Candidate sets and starting designs: rounding, and classical constructions."""

@@ -1,4 +1,9 @@
-"""The settings that a search for a run sheet chooses from."""
+"""The candidate set of an exchange algorithm.
+
+A small region is listed in full. Otherwise the set holds the points next to the approximate
+optimum's support, points that span the model, a few random points, and those points of a grid and
+local maxima at which the optimum's sensitivity d(x) is highest.
+"""
 
 import numpy as np
 
@@ -14,22 +19,23 @@ from forlion.objective.spanning import widest_settings
 from forlion.sensitivity.cells import scans_of
 from forlion.sensitivity.function import Sensitivity
 
-_GRID = 7000  # settings at most, which is three values of each of eight factors
-_BLOCK = 1_000_000  # numbers in the roots of one block of settings
-_RIDGE, _SHARPNESS = 1e-3, 10.0  # a soft sensitivity, so that no useful setting looks worthless
+_MAX_GRID_POINTS = 7000  # Enough for three values of each of eight factors.
+_BLOCK_ENTRIES = 1_000_000  # In the roots of one block of points.
+# Candidates are ranked by a heavily smoothed sensitivity, so that no useful point scores zero.
+_RIDGE, _SHARPNESS = 1e-3, 10.0
 
 
 def sensitivities(objective: Objective, sensitivity: Sensitivity, x: Array) -> Array:
-    """d at many settings, in little memory."""
+    """The sensitivity d at many points, computed in blocks to save memory."""
     model = objective.problem.model
-    size = max(_BLOCK // model.roots(x[:1]).size, 1)
+    size = max(_BLOCK_ENTRIES // model.roots(x[:1]).size, 1)
     return np.concatenate(
         [sensitivity(model.roots(x[i : i + size])) for i in range(0, len(x), size)]
     )
 
 
 def approximate_peaks(objective: Objective, sensitivity: Sensitivity, most: int) -> Array:
-    """Near the highest peaks of d, in each cell of any quotas."""
+    """Points near the highest local maxima of d, in each cell of any quotas."""
     scans = scans_of(objective.problem)
     each = max(most // len(scans), 2)
     return np.concatenate(
@@ -45,13 +51,15 @@ def candidates(
     soft = objective.smoothed(_SHARPNESS, _RIDGE)
     sensitivity = soft.sensitivity(problem.model.roots(optimum.settings), optimum.allocation)
     if lattice.size <= most:
-        needed, others = lattice.whole, lattice.whole[:0]
+        needed, others = lattice.all_points, lattice.all_points[:0]
     else:
         reference = objective.estimands.reference
         wide = reference.settings if reference else widest_settings(problem)
         near = optimum.settings[np.argsort(-optimum.allocation)[:most]]
         close = (
-            lattice.around if len(near) * (1 + 2 * region.n_continuous) < most else lattice.snapped
+            lattice.neighbours
+            if len(near) * (1 + 2 * region.n_continuous) < most
+            else lattice.snapped
         )
         drawn = lattice.snapped(region.sample(min(most // 4, 200), rng, 0.5))
         peaks = lattice.snapped(
@@ -60,7 +68,7 @@ def candidates(
         needed = np.concatenate([close(near), close(wide), drawn])
         if problem.quotas:
             needed = np.concatenate([needed, peaks])
-        grid = lattice.grid(min(2 * most, _GRID) // (10 if region.constraints else 1))
+        grid = lattice.grid(min(2 * most, _MAX_GRID_POINTS) // (10 if region.constraints else 1))
         others = np.concatenate([grid, peaks])
     x = np.concatenate([needed, others])
     if not len(x):
@@ -70,7 +78,10 @@ def candidates(
     order = first[np.argsort(-d, kind="stable")]
     x = x[order[(order < len(needed)) | (np.arange(len(order)) < most)]]
     if not objective.may_be_singular:
-        roots, scenarios = problem.model.roots(spread_of(objective, x)), scenarios_of(problem.model)
+        roots, scenarios = (
+            problem.model.roots(spanning_subset(objective, x)),
+            scenarios_of(problem.model),
+        )
         if is_singular(roots, scenarios):
             raise InputError(
                 "factors: every plan on the factors' steps is singular; take a finer step"
@@ -78,8 +89,8 @@ def candidates(
     return x
 
 
-def spread_of(objective: Objective, x: Array) -> Array:
-    """A few of these settings that see all that they do."""
+def spanning_subset(objective: Objective, x: Array) -> Array:
+    """A few of these points whose information spans that of them all."""
     if len(x) <= 300:
         return x
     model = of_new_runs(objective.problem.model)

@@ -12,22 +12,22 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous
 
-_LARGEST = 2048  # with more runs, rounding the approximate optimum loses nothing
-_TWO = np.array([[1.0, 1.0], [1.0, -1.0]])
+_MAX_ORDER = 2048  # With more runs, rounding the approximate optimum loses next to nothing.
+_ORDER_TWO = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
 @cache
 def hadamard(order: int) -> Array | None:
     """H with entries of 1 and -1, H'H = order I, and a first column of ones; None if unknown."""
     if order in (1, 2):
-        return _TWO[:order, :order]
+        return _ORDER_TWO[:order, :order]
     if order % 4:
         return None
     found = None
     if (core := _conference(order - 1)) is not None:
         found = core + np.eye(order)
     elif order % 8 and (core := _conference(order // 2 - 1)) is not None:
-        found = np.kron(core, _TWO) + np.kron(np.eye(order // 2), [[1, -1], [-1, -1]])
+        found = np.kron(core, _ORDER_TWO) + np.kron(np.eye(order // 2), [[1, -1], [-1, -1]])
     for part in range(2, order // 2) if found is None else ():
         if order % part == 0:
             first, second = hadamard(part), hadamard(order // part)
@@ -42,13 +42,13 @@ def _conference(q: int) -> Array | None:
     degree = round(np.log(q) / np.log(prime))
     if prime**degree != q:
         return None
-    places = prime ** np.arange(degree)
-    digits = np.arange(q)[:, None] // places % prime
+    indices = prime ** np.arange(degree)
+    digits = np.arange(q)[:, None] // indices % prime
     character = np.zeros(q)
-    character[_powers(prime, degree) @ places] = (-1.0) ** np.arange(q - 1)
+    character[_powers(prime, degree) @ indices] = (-1.0) ** np.arange(q - 1)
     matrix = np.ones((q + 1, q + 1))
     matrix[0, 0], matrix[1:, 0] = 0, 1 if q % 4 == 1 else -1
-    matrix[1:, 1:] = character[(digits[:, None] - digits) % prime @ places]
+    matrix[1:, 1:] = character[(digits[:, None] - digits) % prime @ indices]
     return matrix
 
 
@@ -81,7 +81,7 @@ def orthogonal_signs(runs: int, columns: int, rng: np.random.Generator) -> Array
 def two_level_design(problem: Problem, runs: int, rng: np.random.Generator) -> Array | None:
     """Settings at the factors' ends, for a model with little more than their main effects."""
     factors = problem.region.factors
-    if not 2 < len(factors) < runs <= _LARGEST or problem.p > 2 * len(factors):
+    if not 2 < len(factors) < runs <= _MAX_ORDER or problem.p > 2 * len(factors):
         return None
     ends = [(f.low, f.high) if isinstance(f, Continuous) else f.codes[[0, -1]] for f in factors]
     signs = orthogonal_signs(runs, len(factors), rng)
