@@ -55,7 +55,7 @@ def test_the_search_ends_where_no_exchange_gains_and_knows_its_value(
         np.random.default_rng(0),
     )
     for patience in (200, 0):  # from a singular design, which then gains support points
-        design = exchange.run(patience, rng)
+        design = exchange.tabu_search(patience, rng)
         assert design.value == pytest.approx(
             exchange.exact_objective.design(design.x, design.counts).value, abs=1e-9
         )
@@ -83,15 +83,15 @@ def test_perturbation_keeps_to_the_limits(whole_points):
     assert seen.all()
 
 
-def test_only_fresh_starts_count_as_having_met_the_best():
+def test_only_random_starts_count_as_having_met_the_best():
     history = StartHistory()
-    history.note(np.inf, 0.0, given=True)
-    history.note(-0.1, 0.0, given=False)
-    assert not history.afresh
-    history.note(0.0, 0.0, given=False)
-    assert (history.idle, history.met, history.afresh) == (1, 0, True)
-    history.note(0.0, 0.0, given=False)
-    assert (history.idle, history.met) == (2, 1)
+    history.record(np.inf, 0.0, given=True)
+    history.record(-0.1, 0.0, given=False)
+    assert not history.next_is_random
+    history.record(0.0, 0.0, given=False)
+    assert (history.failures, history.repeats, history.next_is_random) == (1, 0, True)
+    history.record(0.0, 0.0, given=False)
+    assert (history.failures, history.repeats) == (2, 1)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,5 +1,6 @@
 """From a request to an exact design: the choice of search, and the errors when none is found."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,10 +13,13 @@ from forlion.exact.exchange.limits import MAX_RUNS, Limits
 from forlion.exact.exchange.objective import ExactDesign
 from forlion.exact.kinds.budget import Relaxation, require_affordable, within_budget
 from forlion.exact.kinds.few_settings import FewSettings
-from forlion.exact.kinds.groups import GroupedExchangeSearch
+from forlion.exact.kinds.groups import GroupedNeighbourhood
 from forlion.exact.kinds.replicates import Capped, capped_optimum
+from forlion.exact.neighbourhood import ExchangeNeighbourhood
+from forlion.exact.problem import ExactProblem
 from forlion.exact.request import MAX_SETTINGS, Request
-from forlion.exact.search import ExchangeSearch
+from forlion.exact.search import MultistartSearch
+from forlion.exact.starts.hadamard import two_level_design
 from forlion.exact.starts.rounding import apportion
 from forlion.exact.starts.smallest import fewest_settings, support_lower_bound
 from forlion.model.interface import Array
@@ -43,14 +47,17 @@ def sheet_of(
     (runs, most, cap), guides, optimum = request, [guide], best.design
     if not runs:
         return FewSettings(problem, optimum, rng, monitor).best(most or len(optimum)), None
-    sheet = RunSheetBuilder(problem, best, request, runs, runs * optimum.allocation, rng, monitor)
+    builder = RunSheetBuilder(Relaxation(problem, best, runs), request, rng, monitor)
     plain = not (problem.groups or cap or isinstance(problem.model, AugmentedModel))
+    # With many runs at few points, the best approximate design of that size is a better start.
     if plain and most and 2 * most < runs and most < len(optimum):
         with suppress(InputError):  # the search itself says why, in terms of runs
             guides.insert(0, FewSettings(problem, optimum, rng, monitor).best(most))
-    design = sheet.best(problem, guides)
-    capped = capped_optimum(sheet.sheets, design, cap) if cap and not problem.groups else None
-    return sheet.sheets.run_sheet(design), capped
+    design = builder.best(problem, guides)
+    capped = (
+        capped_optimum(builder.neighbourhood, design, cap) if cap and not problem.groups else None
+    )
+    return builder.neighbourhood.run_sheet(design), capped
 
 
 def sheet_within(
@@ -61,53 +68,45 @@ def sheet_within(
     monitor: Monitor,
 ) -> tuple[Design, float]:
     """A design within the problem's budgets, and the log value of its total information."""
-    sheet = RunSheetBuilder(
-        relaxed.problem, relaxed.run, request, relaxed.size, relaxed.counts(), rng, monitor
-    )
-    design = sheet.best(problem, [])
-    return sheet.sheets.run_sheet(design), design.value
+    builder = RunSheetBuilder(relaxed, request, rng, monitor)
+    design = builder.best(problem, [])
+    return builder.neighbourhood.run_sheet(design), design.value
 
 
 class RunSheetBuilder:
-    """The search for one request. `size` and `counts` are those of the optimum, `best`."""
+    """The search for one request, from the solved approximate problem."""
 
     def __init__(
-        self,
-        problem: Problem,
-        best: Run,
-        request: Request,
-        size: float,
-        counts: Array,
-        rng: np.random.Generator,
-        monitor: Monitor,
+        self, relaxed: Relaxation, request: Request, rng: np.random.Generator, monitor: Monitor
     ) -> None:
-        self.problem, self.request, self.counts, optimum = problem, request, counts, best.design
+        problem, optimum = relaxed.problem, relaxed.run.design
+        self.problem, self.request, self.counts = problem, request, relaxed.counts()
         objective = optimum.dual.objective if optimum.dual else Objective.of(problem)
-        self.objective = objective = objective.smoothed(objective.sharpness, 0.0)
+        self.objective = objective.smoothed(objective.sharpness, 0.0)
         lattice, cap = request.lattice(problem), request.max_replicates
-        runs = min(counts.sum(), (cap or MAX_RUNS) * lattice.size)
+        runs = min(self.counts.sum(), (cap or MAX_RUNS) * lattice.size)
         if cap and runs > cap * MAX_SETTINGS:
             raise InputError(f"the budget buys more than {MAX_SETTINGS:,} settings; raise the cap")
-        arguments = objective, optimum, lattice, size, runs, cap, rng, monitor
-        groups = problem.groups
-        self.sheets = (
-            GroupedExchangeSearch(groups, *arguments) if groups else ExchangeSearch(*arguments)
+        exact = ExactProblem(
+            objective=self.objective,
+            optimum=optimum,
+            converged=relaxed.run.status in ("converged", "stalled"),
+            size=relaxed.size,
+            runs=runs,
+            lattice=lattice,
+            max_replicates=cap,
+            groups=problem.groups,
         )
-        if best.status not in (
-            "converged",
-            "stalled",
-        ):  # an exact design may beat an unfinished optimum
-            self.sheets.upper_bound = np.inf
+        kind = GroupedNeighbourhood if problem.groups else ExchangeNeighbourhood
+        self.neighbourhood = kind(exact, rng, monitor)
         self._smallest: Array | None = None
 
     @property
     def smallest(self) -> Array:
         """A smallest set of points that estimates every parameter."""
         if self._smallest is None:
-            sheets = self.sheets
-            self._smallest = fewest_settings(
-                self.objective.problem, sheets.spanning_points, sheets.rng
-            )
+            points, rng = self.neighbourhood.spanning_points, self.neighbourhood.rng
+            self._smallest = fewest_settings(self.objective.problem, points, rng)
         return self._smallest
 
     def best(self, limited: Problem, guides: list[Design]) -> ExactDesign:
@@ -117,18 +116,18 @@ class RunSheetBuilder:
         """
         (runs, most, cap), objective = self.request, self.objective
         fewest = min(runs or MAX_RUNS, most or MAX_RUNS)
-        least = support_lower_bound(objective, self.sheets.candidates)
+        least = support_lower_bound(objective, self.neighbourhood.candidates)
         if not objective.may_be_singular and (fewest < self.problem.p or not runs):
             least = len(self.smallest)
         if fewest < least:
             raise self._too_few(fewest)
         limits = Limits.of(limited, runs, most, cap)
         if runs:
-            design = self.sheets.search(limits, self._starts(limits, runs, guides))
+            design = self._search(limits, runs, guides)
         else:
             require_affordable(limited.budgets, least)
-            design = within_budget(self.sheets, limits, self.counts, self.smallest)
-        if design is not None and self.sheets.is_estimable(design):
+            design = within_budget(self.neighbourhood, limits, self.counts, self.smallest)
+        if design is not None and self.neighbourhood.is_estimable(design):
             return design
         if fewest < len(self.smallest):
             raise self._too_few(fewest)
@@ -136,16 +135,23 @@ class RunSheetBuilder:
             require_affordable(limited.budgets, len(self.smallest))
         raise self._none_found(limited, design)
 
-    def _starts(
-        self, limits: Limits, runs: int, guides: list[Design]
-    ) -> Iterator[ExactDesign | None]:
-        for x, counts in self.sheets.initial_designs(runs, guides):
-            yield self.sheets.feasible_start(limits, x, counts)
+    def _starts(self, runs: int, most: int, guides: list[Design]) -> Iterator[tuple[Array, Array]]:
+        """Points and counts: a construction, the guides rounded, and any smallest support known."""
+        x = two_level_design(self.objective.problem, runs, self.neighbourhood.rng)
+        if x is not None:
+            yield x, np.ones(runs)
+        for guide in guides:
+            yield guide.settings, apportion(guide.allocation, runs)
         few = self._smallest
-        if few is not None and len(few) <= min(runs, limits.most_settings or runs):
-            yield self.sheets.feasible_start(
-                limits, few, apportion(np.full(len(few), 1 / len(few)), runs)
-            )
+        if few is not None and len(few) <= min(runs, most):
+            yield few, apportion(np.full(len(few), 1 / len(few)), runs)
+
+    def _search(
+        self, limits: Limits, runs: int, guides: list[Design], max_work: float = math.inf
+    ) -> ExactDesign | None:
+        starts = self._starts(runs, limits.most_settings or runs, guides)
+        feasible = (self.neighbourhood.feasible_start(limits, *start) for start in starts)
+        return MultistartSearch(self.neighbourhood, limits).run(feasible, max_work)
 
     def _too_few(self, given: int) -> InputError:
         """The error that names the least number of runs or support points that would serve."""
@@ -163,10 +169,8 @@ class RunSheetBuilder:
         free = Limits.of(
             replace(self.problem, budget=None, time_budget=None, quotas=None), runs, None, None
         )
-        design = self.sheets.search(
-            free, self._starts(free, runs, [self.sheets.optimum]), _FEASIBILITY_WORK
-        )
-        return design is not None and self.sheets.is_estimable(design)
+        design = self._search(free, runs, [self.neighbourhood.problem.optimum], _FEASIBILITY_WORK)
+        return design is not None and self.neighbourhood.is_estimable(design)
 
     def _none_found(self, problem: Problem, design: ExactDesign | None) -> InputError:
         given = {
@@ -177,13 +181,13 @@ class RunSheetBuilder:
             **{f"{budget.key}.total": budget for budget in problem.budgets},
         }
         limits = listing(name for name, value in given.items() if value) or "the factors' steps"
-        if design is None and self.sheets.monitor.expired:
+        if design is None and self.neighbourhood.monitor.expired:
             return InputError(f"the time limit came before any plan within {limits}; raise it")
         estimands = listing(problem.targets.names) if problem.targets else "every parameter"
         if design is None:
             return InputError(f"no run sheet was found that keeps to {limits}; relax one")
         advice = "give more groups, or larger ones" if problem.groups else "relax one"
-        advice = "raise the time limit" if self.sheets.monitor.expired else advice
+        advice = "raise the time limit" if self.neighbourhood.monitor.expired else advice
         return InputError(
             f"no run sheet within {limits} was found that estimates {estimands}; {advice}"
         )

@@ -1,17 +1,17 @@
-"""Whole numbers of runs at settings that the lab can set.
+"""The search for an exact design: multistart tabu search with local refinement.
 
-1. Start from a construction, from the approximate optimum rounded, or from a shaken plan.
-2. Walk over a pool of candidates, by tabu search.
-3. If the pool is not the whole region and the plan is promising, refine it: slide the factors
-   that have no step, try the peaks of its sensitivity, and exchange one coordinate at a time.
-4. If it is the best so far and the criterion is a worst case, bring its own worst case into view.
-5. Go to 1, until the best plan has been met often, or nothing better turns up for long.
+It maximises log Phi(sum_i n_i F(x_i)) over whole numbers of runs n_i and feasible points x_i.
 
-A plan that was met before is not refined again. The search is heuristic. Its quality shows in
-the efficiency against the approximate optimum.
+1. Start from a construction, from the approximate optimum rounded, from a random design, or from
+   the best design so far, slightly perturbed.
+2. Exchange runs among the candidate points (Fedorov 1972), by tabu search (Glover 1989).
+3. If the candidates are not the whole region, refine the design beyond them.
+4. For a worst-case criterion, add a new best design's own worst case to the scenarios.
+5. Go to 1, until the best design has been found repeatedly, or many starts bring no better.
+
+The search is heuristic. The efficiency against the approximate optimum bounds what it can lose.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -19,176 +19,196 @@ from dataclasses import dataclass
 import numpy as np
 
 from forlion.exact.exchange.limits import Limits
-from forlion.exact.exchange.objective import ExactDesign, LocalOptima
+from forlion.exact.exchange.objective import SAME_VALUE, ExactDesign
 from forlion.exact.exchange.point_exchange import PointExchange
-from forlion.exact.neighbourhood import SAME_VALUE, ExchangeNeighbourhood
-from forlion.exact.starts.hadamard import two_level_design
-from forlion.exact.starts.rounding import apportion, nearest_feasible
-from forlion.model.interface import Array
-from forlion.objective.design import Design
+from forlion.exact.neighbourhood import ExchangeNeighbourhood
+from forlion.exact.refinement import Refinement
 
-WORK = 3.0  # of a full search, as `WorkCounter` counts it
-_CLOSE_ENOUGH = 1e-5  # to the approximate optimum, which no plan can beat
-_NEAR = 1e-3  # to it, so that little is left to gain
-_CHEAP = 0.011  # work that is always worth spending, since a lesser summit may draw most starts
-_SHORT = 1500  # candidates times steps, which cost no more than setting out on a walk
-_FEW_EACH = 8  # with fewer runs at a setting, where single runs go is rugged too
-_HOPE = 2.0  # times what refining has lately gained: a plan further behind is not refined
-_SCENARIOS = 200
+_OPTIMAL_GAP = 1e-5  # In log value, to the approximate optimum, which no design can beat.
+_SMALL_GAP = 1e-3
+_MIN_WORK = 0.011  # After the best design was found.
+_KEY_DIGITS = 9  # The decimals of a log value that tell two designs apart.
 
 
 @dataclass
 class StartHistory:
-    """What the starts have shown since the best plan was found, when the work stood at `risen`.
+    """What the starts have shown since the best design was found, and which kind is next.
 
-    Only fresh starts count as evidence, since a slight shake leads back too easily.
+    Random starts alternate with slight perturbations of the best design, which thin out while they
+    lead back to it. They do so too easily to count as evidence that it is the best. Measured: with
+    random starts alone, one seed in three misses the best of quadratic_4_in_24 and of split_plot.
     """
 
-    idle: int = 0  # starts that brought no better plan
-    met: int = 0  # those of them that ended at the best
-    risen: float = 0.0
-    due: int = 1  # fresh starts before the next slight shake
+    failures: int = 0  # Random starts that brought no better design.
+    repeats: int = 0  # Those of them that ended at the best.
+    work_at_best: float = 0.0
+    random_starts_due: int = 1  # Before the next slight perturbation.
 
     @property
-    def afresh(self) -> bool:
-        return self.due > 0
+    def next_is_random(self) -> bool:
+        return self.random_starts_due > 0
 
-    def note(self, rise: float, work: float, given: bool) -> None:
-        """Of a start that was `given`, or else of the kind that was due."""
-        again = abs(rise) <= SAME_VALUE
-        if rise > SAME_VALUE:
-            self.idle, self.met, self.risen = 0, 0, work
-        elif self.afresh:
-            self.idle, self.met = self.idle + 1, self.met + again
-        if not self.afresh:
-            self.due = 3 if again else 1
-        elif not (given or again):
-            self.due -= 1
+    def record(self, gain: float, work: float, given: bool) -> None:
+        """Record the `gain` over the best of a `given` start, or of the kind that was next."""
+        repeated = abs(gain) <= SAME_VALUE
+        if gain > SAME_VALUE:
+            self.failures, self.repeats, self.work_at_best = 0, 0, work
+        elif self.next_is_random:
+            self.failures, self.repeats = self.failures + 1, self.repeats + repeated
+        if not self.next_is_random:
+            self.random_starts_due = 3 if repeated else 1
+        elif not (given or repeated):
+            self.random_starts_due -= 1
 
 
-class ExchangeSearch(ExchangeNeighbourhood):
-    _gained = math.inf  # the most that step 3 has added to a plan
+class LocalOptima:
+    """The local optimum to which each design led, so that none is improved twice.
 
-    def feasible_start(self, limits: Limits, x: Array, counts: Array) -> ExactDesign | None:
-        """A plan near this one that can be run, and that keeps to the limits."""
-        x, found = self.lattice.snap(x[counts > 0])
-        x[~found] = self.rng.choice(self.candidates, (~found).sum())
-        counts, most = counts[counts > 0] * 1.0, limits.most_settings
-        kept = nearest_feasible(limits.at_most(None), x, counts, self.candidates)
-        design = kept and self.exact_objective.design(*kept)
-        while design and most and len(design.x) > most and not self.monitor.expired:
-            if (fewer := self.exchange(limits.at_most(None), design, design.x).merged()) is None:
+    A design with the same value and support size is almost surely the same one, up to symmetry.
+    Measured: without this record the search takes a quarter longer, and split_plot a half.
+    """
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[float, int], ExactDesign] = {}
+
+    def reached_from(self, design: ExactDesign) -> ExactDesign | None:
+        return self._found.get(self._key(design))
+
+    def record(self, local_optimum: ExactDesign, *earlier: ExactDesign) -> ExactDesign:
+        self._found |= {self._key(design): local_optimum for design in (*earlier, local_optimum)}
+        return local_optimum
+
+    @staticmethod
+    def _key(design: ExactDesign) -> tuple[float, int]:
+        return round(design.value, _KEY_DIGITS), len(design.x)
+
+
+class RefinementGain:
+    """Twice the most that refinement has lately gained. A design further behind is not refined.
+
+    Measured: refining every design takes four times as long on a quadratic in four continuous
+    factors with 18 runs, and gained at most 0.007% on any problem.
+    """
+
+    def __init__(self) -> None:
+        self.limit = math.inf
+
+    def record(self, gain: float) -> None:
+        self.limit = 2 * gain if self.limit == math.inf else max(0.9 * self.limit, 2 * gain)
+
+
+class MultistartSearch:
+    """The state of one search within `limits`."""
+
+    def __init__(self, neighbourhood: ExchangeNeighbourhood, limits: Limits) -> None:
+        self.neighbourhood, self.limits = neighbourhood, limits
+        self.strategy, self.work = neighbourhood.strategy, neighbourhood.work
+        self.refinement = Refinement(neighbourhood, limits)
+        self.target = neighbourhood.upper_bound - _OPTIMAL_GAP
+        self.best: ExactDesign | None = None
+        self.history = StartHistory()
+        self.local_optima = LocalOptima()
+        self.refinement_gain = RefinementGain()
+
+    def run(
+        self, starts: Iterable[ExactDesign | None], max_work: float = math.inf
+    ) -> ExactDesign | None:
+        """The best design found, or None if every one of the `starts` is None."""
+        objective = self.neighbourhood.exact_objective.objective
+        self.work.allow(min(max_work, self.strategy.max_work(objective)))
+        for number, (exchange, given) in enumerate(self._starts(starts), 1):
+            design = self._local_optimum(exchange)
+            design = self._with_worst_case(design)
+            best = self._keep_best(design, given)
+            self._report(best, number)
+            if self._is_final(best):
                 break
-            design = fewer
-        if design and most and len(design.x) > most:
-            heaviest = np.argsort(-design.counts, kind="stable")[:most]
-            counts = apportion(
-                design.counts[heaviest] / design.counts[heaviest].sum(), counts.sum()
-            )
-            kept = nearest_feasible(
-                limits, design.x[heaviest], counts * 1.0, np.vstack([design.x, self.candidates])
-            )
-            design = kept and self.exact_objective.design(*kept)
+        return self.best and self.refinement.finish(self.best)
+
+    def _starts(self, given: Iterable[ExactDesign | None]) -> Iterator[tuple[PointExchange, bool]]:
+        """Step 1. Yields an exchange at each start, and whether the caller gave that start."""
+        neighbourhood, limits = self.neighbourhood, self.limits
+        for design in filter(None, given):
+            yield neighbourhood.exchange(limits, design), True
+        while self.best and not self._has_enough_starts(self.best):
+            yield neighbourhood.perturbed(limits, self.best, self.history.next_is_random), False
+
+    def _local_optimum(self, exchange: PointExchange) -> ExactDesign:
+        """Steps 2 and 3, cut short at a design that was met before."""
+        neighbourhood, strategy = self.neighbourhood, self.strategy
+        if strategy.coordinates_only and not strategy.moves_whole_points:
+            start = neighbourhood.exact_objective.design(exchange.x, exchange.counts)
+            return self.refinement.refine(start)
+        size = int(np.count_nonzero(exchange.counts))
+        patience, rng = self._patience(size, len(exchange.x)), neighbourhood.rng
+        reached = exchange.tabu_search(patience, rng, self.target, strategy.moves_whole_points)
+        if known := self.local_optima.reached_from(reached):
+            return known
+        if strategy.needs_single_run_search(reached, size):
+            exchange.tabu_search(4 * patience, rng, self.target)
+        design = exchange.ascend(self.target)
+        if strategy.all_points_listed and neighbourhood.problem.n_groups == 1:
+            return self.local_optima.record(design, reached)
+        if known := self.local_optima.reached_from(design):
+            return known
+        if self.best and design.value + self.refinement_gain.limit < self.best.value:
+            return design
+        refined = self.refinement.refine(design)
+        if self.best:  # The first start may have been unusually close to its local optimum.
+            self.refinement_gain.record(refined.value - design.value)
+        return self.local_optima.record(refined, reached, design)
+
+    def _patience(self, support_size: int, n_candidates: int) -> int:
+        if self.work.exhausted and not self.strategy.moves_whole_points:
+            return 0
+        objective = self.neighbourhood.exact_objective.objective
+        return self.strategy.patience(objective, support_size, n_candidates)
+
+    def _with_worst_case(self, design: ExactDesign) -> ExactDesign:
+        """Step 4. A new scenario changes the objective, so earlier values no longer hold."""
+        neighbourhood = self.neighbourhood
+        while self._beats_best(design) and neighbourhood.add_worst_case(design):
+            self.local_optima = LocalOptima()
+            self.best = self.best and neighbourhood.evaluated(self.best)
+            design = neighbourhood.evaluated(design)
+            if not self.work.exhausted:
+                design = self._local_optimum(neighbourhood.exchange(self.limits, design))
         return design
 
-    def initial_designs(self, runs: int, guides: Iterable[Design]) -> Iterator[tuple[Array, Array]]:
-        """Step 1: a two-level construction where it could be of use, and the guides rounded."""
-        if (x := two_level_design(self.problem, runs, self.rng)) is not None:
-            yield x, np.ones(runs)
-        for guide in guides:
-            yield guide.settings, apportion(guide.allocation, runs)
+    def _beats_best(self, design: ExactDesign) -> bool:
+        return self.best is None or design.merit > self.best.merit
 
-    def search(
-        self, limits: Limits, starts: Iterable[ExactDesign | None], allowance: float = WORK
-    ) -> ExactDesign | None:
-        """The best plan found; None if no start keeps to the limits."""
-        best, history, self._local_optima = None, StartHistory(), LocalOptima()
-        # Many runs, or a mean over many scenarios, smooth the lesser summits away.
-        smooth = (
-            not self._rugged or len(self.exact_objective.objective.estimands.shares) > _SCENARIOS
-        )
-        self.work.allowed = self.work.spent + min(allowance, WORK / 2 if smooth else WORK)
-        for turn, start in enumerate(itertools.chain(filter(None, starts), itertools.repeat(None))):
-            if start is not None:
-                exchange = self.exchange(limits, start)
-            elif best is None or self.monitor.expired or self._should_stop(best, history):
-                break
-            else:
-                exchange = self.perturbed(limits, best, history.afresh)
-            design = self.improved(exchange, best)
-            while (best is None or design.merit > best.merit) and self._added_worst_case(design):
-                best = best and self.exact_objective.design(best.x, best.counts)
-                design = self.exact_objective.design(design.x, design.counts)
-                if not self.work.exhausted:
-                    design = self.improved(self.exchange(limits, design), best)
-            rise = math.inf if best is None else design.value - best.value
-            history.note(rise, self.work.spent, given=start is not None)
-            best = design if best is None or design.merit > best.merit else best
-            share = math.exp(best.value - self.upper_bound)
-            news = f"{share:.4%} efficient" if share else f"start {turn + 1}"
-            self.monitor.report(f"{best.counts.sum():.0f} runs: {news}")
-            # Out of time, a construction that aliases two terms must not be the last start.
-            if best.value > self.upper_bound - _CLOSE_ENOUGH or (
-                self.monitor.expired and self.is_estimable(best)
-            ):
-                break
-        return best and self._finished(limits, best)
+    def _keep_best(self, design: ExactDesign, given: bool) -> ExactDesign:
+        gain = math.inf if self.best is None else design.value - self.best.value
+        self.history.record(gain, self.work.spent, given)
+        if self.best is None or self._beats_best(design):
+            self.best = design
+        return self.best
 
-    def _should_stop(self, best: ExactDesign, history: StartHistory) -> bool:
-        """Step 5. Larger plans have more summits, and one near the ceiling has little to gain."""
-        if self.work.exhausted:
+    def _report(self, best: ExactDesign, number: int) -> None:
+        efficiency = math.exp(best.value - self.neighbourhood.upper_bound)
+        news = f"{efficiency:.4%} efficient" if efficiency else f"start {number}"
+        self.work.monitor.report(f"{best.counts.sum():.0f} runs: {news}")
+
+    def _is_final(self, best: ExactDesign) -> bool:
+        """Whether to skip even the given starts. A singular design is not final, however late."""
+        if best.value > self.target:
             return True
-        if best.value > self.upper_bound - _NEAR:
-            return history.idle >= 4
-        size = len(best.x) if self._rugged or len(best.x) < len(self.optimum) else 0
-        more = 2 * (self.groups - 1)
-        often = history.met >= 4 + size // 3 + more
-        cheap = size and self.work.spent < history.risen + _CHEAP
-        return (often and not cheap) or history.idle >= 14 + size + more
+        return self.work.monitor.expired and self.neighbourhood.is_estimable(best)
 
-    def perturbed(self, limits: Limits, design: ExactDesign, afresh: bool) -> PointExchange:
-        exchange, size = self.exchange(limits, design), len(design.x)
-        moves = min(2 * size, 400) if afresh else self.rng.integers(2, 4 + size // 4)
-        exchange.perturb(
-            int(moves), self.rng, whole_points=not self._few_runs or self.rng.random() < 0.3
-        )
-        return exchange
-
-    def improved(self, exchange: PointExchange, best: ExactDesign | None = None) -> ExactDesign:
-        """Steps 2 and 3."""
-        limits, size = exchange.limits, int(np.count_nonzero(exchange.counts))
-        nonsmooth, target = (
-            self.exact_objective.objective.estimands.criterion.nonsmooth,
-            self.upper_bound - _CLOSE_ENOUGH,
-        )
-        patience = min(6 * size + _SHORT // len(exchange.x), 300) if self._rugged else min(size, 30)
-        if not self._few_runs and size < len(self.optimum):
-            patience = min(6 * size, 150)  # few settings are as rugged as few runs
-        if nonsmooth or len(self.exact_objective.objective.estimands.shares) > 1:
-            patience = min(patience, 8 if self._complete else 3)
-        if self._vast and self._few_runs:
-            return self.refined(limits, self.exact_objective.design(exchange.x, exchange.counts))
-        if self._few_runs and self.work.exhausted:
-            patience = 0
-        reached = exchange.run(patience, self.rng, target, whole_points=not self._few_runs)
-        if known := self._local_optima.after(reached):
-            return known
-        if not self._few_runs and reached.counts.sum() < _FEW_EACH * size:
-            exchange.run(patience * 4, self.rng, target)
-        design = exchange.run(0, self.rng, target)
-        if self._complete and self.groups == 1:
-            return self._local_optima.note(design, reached)
-        if known := self._local_optima.after(design):
-            return known
-        if best and design.value + self._gained < best.value:
-            return design
-        refined = self.refined(limits, design)
-        if best:  # the first start may have been unusually close
-            gained = _HOPE * (refined.value - design.value)
-            self._gained = gained if self._gained == math.inf else max(0.9 * self._gained, gained)
-        return self._local_optima.note(refined, reached, design)
-
-    def run_sheet(self, design: ExactDesign) -> Design:
-        return Design.exact(
-            self.problem.region, design.x, np.rint(design.counts).astype(np.intp)
-        ).tidy()
+    def _has_enough_starts(self, best: ExactDesign) -> bool:
+        """Step 5."""
+        history = self.history
+        if self.work.monitor.expired or self.work.exhausted:
+            return True
+        # Measured: stopping early here saves nearly half of the time, and lost at most 0.006%.
+        if best.value > self.neighbourhood.upper_bound - _SMALL_GAP:
+            return history.failures >= 4
+        difficulty = self.strategy.difficulty(best)
+        for_groups = 2 * (self.neighbourhood.problem.n_groups - 1)
+        # Measured: without this rule screening_12_in_13 takes three times as long, for no gain.
+        confirmed = history.repeats >= 4 + difficulty // 3 + for_groups
+        # A lesser local maximum may attract most starts, so cheap ones go on. Measured: without
+        # this, two seeds in three miss the best of quadratic_3_in_14.
+        too_soon = difficulty > 0 and self.work.spent < history.work_at_best + _MIN_WORK
+        return (confirmed and not too_soon) or history.failures >= 14 + difficulty + for_groups

@@ -5,7 +5,7 @@ method or, for many variables, by L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995). A n
 is replaced by a sequence of ever sharper smooth approximations.
 """
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,38 +22,57 @@ from forlion.sensitivity.local_model import gradient_of, natural_scale
 # Newton's step stores the derivative of every entry of F by every variable.
 _MAX_NEWTON_SLOPES = 60_000  # With more derivatives, a quasi-Newton method is quicker.
 _MAX_CONSTRAINED_SLOPES = 20_000_000  # Under constraints, Newton's is the only method.
-# The sharpness of each smooth approximation. With wider gaps, Newton's method zigzags.
-_CONTINUATION = (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
 _VALUE_ROUNDING = 1e-13  # The loss that rounding alone may show in the last steps.
+
+
+class Accuracy(NamedTuple):
+    tolerance: float  # The search ends at a step that gains less than this.
+    sharpness: tuple[float, ...]  # Of each smooth approximation to a nonsmooth criterion in turn.
+    max_iterations: int  # Of L-BFGS-B.
+
+
+# Only the best design is optimised fully. Measured: to do so for all takes a quarter longer, and
+# twice as long for a minimax design, and finds nothing better.
+ROUGH = Accuracy(1e-7, (30.0, 1e3), 60)
+# With wider gaps in sharpness, Newton's method zigzags.
+FINAL = Accuracy(1e-13, (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6), 200)
+
+
+class Variables(NamedTuple):
+    """Masks over the continuous factors."""
+
+    movable: np.ndarray
+    shared: np.ndarray  # These have one value in each group, which the last column of x names.
 
 
 def local_search(
     exact_objective: ExactObjective,
     design: ExactDesign,
-    movable: np.ndarray,
-    shared: np.ndarray,
-    precision: float,
+    variables: Variables,
+    accuracy: Accuracy,
     work: WorkCounter,
 ) -> ExactDesign:
-    """Until a step gains less than `precision`. A `shared` factor has one value in each group."""
+    """The design with its points at a local maximum, or as it was if that is no better."""
     objective, runs = exact_objective.objective, design.counts.sum()
-    entries = len(objective.estimands.shares) * objective.problem.p**2 // 2
     constrained = objective.problem.region.constraints is not None
-    movable = movable & ~(shared & constrained)  # Newton's step moves each setting by itself
-    slopes, shared = len(design.x) * movable.sum() * entries, shared[movable]
+    if constrained:  # Only Newton's step serves, and it moves each point by itself.
+        variables = variables._replace(movable=variables.movable & ~variables.shared)
+    entries = len(objective.estimands.shares) * objective.problem.p**2 // 2
+    slopes = len(design.x) * variables.movable.sum() * entries
     if not slopes or (constrained and slopes > _MAX_CONSTRAINED_SLOPES):
         return design
-    newton = constrained or (slopes <= _MAX_NEWTON_SLOPES and not shared.any())
-    method = _newton if newton else partial(_quasi_newton, shared=shared)
-    stages = _CONTINUATION[: 2 if precision > 1e-10 else None] if objective.nonsmooth else (1.0,)
+    independent = not (variables.movable & variables.shared).any()
+    newton = constrained or (independent and slopes <= _MAX_NEWTON_SLOPES)
+    method = _newton if newton else _quasi_newton
     x, best = design.x, design
-    for sharpness in stages:
+    for sharpness in accuracy.sharpness if objective.nonsmooth else (1.0,):
         try:
             smooth = exact_objective.for_one_run(runs, sharpness)
-            x = method(smooth, x, design.counts / runs, movable, precision, work)
+            x = method(smooth, x, design.counts / runs, variables, accuracy, work)
         except SingularError:
             break
-        if (moved := exact_objective.design(x, design.counts)).value > best.value - _VALUE_ROUNDING:
+        moved = exact_objective.design(x, design.counts)
+        if moved.value > best.value - _VALUE_ROUNDING:
             best = moved
     return best
 
@@ -62,17 +81,18 @@ def _newton(
     objective: Objective,
     x: Array,
     weights: Array,
-    movable: np.ndarray,
-    precision: float,
+    variables: Variables,
+    accuracy: Accuracy,
     work: WorkCounter,
 ) -> Array:
+    movable = variables.movable
     support = Support.of(objective, x, weights)
     for _ in range(25):
         if work.monitor.expired:
             break
         support, gain = move_step(support, movable)
         work.spend(500, 30 * support.roots.size * movable.sum() * objective.problem.p)
-        if gain < precision / objective.sharpness:
+        if gain < accuracy.tolerance / objective.sharpness:
             break
     return support.x
 
@@ -81,20 +101,20 @@ def _quasi_newton(
     objective: Objective,
     x: Array,
     weights: Array,
-    movable: np.ndarray,
-    precision: float,
+    variables: Variables,
+    accuracy: Accuracy,
     work: WorkCounter,
-    shared: np.ndarray,
 ) -> Array:
     """L-BFGS-B, with the variables scaled so that the criterion's curvature in each is similar."""
+    movable, shared = variables.movable, variables.shared[variables.movable]
     model, region, p = objective.problem.model, objective.problem.region, objective.problem.p
     sensitivity = objective.sensitivity(model.roots(x), weights)
     d, _, slopes = gradient_of(model, sensitivity, x)
     scale = natural_scale(region, sensitivity, d, slopes) / np.sqrt(weights)[:, None]
     scale, columns = scale[:, movable], region.continuous[movable]
-    owner = np.where(shared, x[:, -1:], np.arange(len(x))[:, None]) * len(shared) + np.arange(
-        len(shared)
-    )
+    # A variable belongs to one point or, if its factor is shared, to one group.
+    owner = np.where(shared, x[:, -1:], np.arange(len(x))[:, None])
+    owner = owner * len(shared) + np.arange(len(shared))
     _, first, variable = np.unique(owner.ravel(), return_index=True, return_inverse=True)
     scale[:] = (np.bincount(variable, scale.ravel() ** -2) ** -0.5)[variable].reshape(scale.shape)
     low, high = region.low[movable], region.high[movable]
@@ -117,7 +137,7 @@ def _quasi_newton(
         if work.monitor.expired:
             raise StopIteration
 
-    options = {"maxiter": 60 if precision > 1e-10 else 200, "ftol": precision, "gtol": 1e-9}
+    options = {"maxiter": accuracy.max_iterations, "ftol": accuracy.tolerance, "gtol": 1e-9}
     bounds = list(zip(lower.ravel()[first], upper.ravel()[first]))
     start = np.zeros(len(first))
     return settings(

@@ -22,9 +22,9 @@ from forlion.numerics.rows import distinct_rows
 from forlion.objective.estimands import Reference
 from forlion.objective.objective import Objective
 
+SAME_VALUE = 1e-6  # Designs this close in log value count as the same local maximum.
 SUPPORT_PENALTY = 1e-6  # In log value, for each support point.
 _RIDGE = 1e-10  # As a share of a design of the same size, spread over the region.
-_KEY_DIGITS = 9  # The decimals of a log value that tell two designs apart.
 _SHARPNESS = 300.0  # Of the smooth approximation to a nonsmooth criterion.
 
 
@@ -46,27 +46,6 @@ class ExactDesign(NamedTuple):
     def merit(self) -> float:
         """The value less a small penalty for each support point, which breaks near ties."""
         return self.value - SUPPORT_PENALTY * len(self.x)
-
-
-class LocalOptima:
-    """The local optimum to which each design led.
-
-    A design with the same value and support size is almost surely the same one, up to symmetry.
-    """
-
-    def __init__(self) -> None:
-        self._found: dict[tuple[float, int], ExactDesign] = {}
-
-    def after(self, design: ExactDesign) -> ExactDesign | None:
-        return self._found.get(self._key(design))
-
-    def note(self, local_optimum: ExactDesign, *stages: ExactDesign) -> ExactDesign:
-        self._found |= {self._key(design): local_optimum for design in (*stages, local_optimum)}
-        return local_optimum
-
-    @staticmethod
-    def _key(design: ExactDesign) -> tuple[float, int]:
-        return round(design.value, _KEY_DIGITS), len(design.x)
 
 
 class ExactObjective:

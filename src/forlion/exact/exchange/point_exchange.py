@@ -39,6 +39,10 @@ class WorkCounter:
     def exhausted(self) -> bool:
         return self.spent > self.allowed
 
+    def allow(self, work: float) -> None:
+        """Allow this much more work from now on."""
+        self.allowed = self.spent + work
+
     def spend(self, calls: float, numbers: float = 0.0) -> None:
         """Count this many NumPy calls, and this many array entries processed."""
         self.spent += 2e-6 * calls + 1e-9 * numbers
@@ -111,11 +115,10 @@ class PointExchange:
             exact_objective.objective, roots, self.counts, exact_objective.constant_nuisance
         )
         self._products = size * roots.shape[1] ** 2 // scenarios
-        n_sources, rows = (
-            len(indices if sources is None else sources),
-            min(_MAX_PRODUCTS // self._products, 1000),
-        )
-        # Otherwise NumPy finds each step's move, and its arithmetic outweighs the calls.
+        n_sources = len(indices if sources is None else sources)
+        rows = min(_MAX_PRODUCTS // self._products, 1000)
+        # The compiled step needs rank 1, and the products of all the sources at once. Otherwise
+        # NumPy chooses each move, and its arithmetic then outweighs the cost of its calls.
         self._compiled = self._gains.updatable and self._gains.rank == 1 and rows >= n_sources
         rows = (
             max(rows if rows >= n_sources else rows // _BATCH_DIVISOR, 1)
@@ -169,7 +172,11 @@ class PointExchange:
             self._tabu_state, self._state, self._moves, products, self._out, tenures, most
         )
 
-    def run(
+    def ascend(self, target: float = math.inf) -> ExactDesign:
+        """Make the best move until none gains, or until the log value reaches `target`."""
+        return self._run(0, _NO_TENURES, target, whole_points=False)
+
+    def tabu_search(
         self,
         patience: int,
         rng: np.random.Generator,
@@ -180,9 +187,16 @@ class PointExchange:
 
         With `whole_points`, the runs at a point only move all together.
         """
+        if not patience:
+            return self._run(0, _NO_TENURES, target, whole_points)
+        tenures = _tenures(int(np.count_nonzero(self.counts)), len(self.counts), rng)
+        design = self._run(patience, tenures, target, whole_points)
+        self._tabu_state.tabu[:] = 0
+        return design
+
+    def _run(self, patience: int, tenures: Index, target: float, whole_points: bool) -> ExactDesign:
         state, gains, work = self._state, self._gains, self.work
         support_size, p = int(np.count_nonzero(self.counts)), gains.roots.shape[2]
-        tenures = _tenures(support_size, len(self.counts), rng) if patience else _NO_TENURES
         self._begin(patience, target, whole_points, self._compiled)
         work.spend(15)
         step_work = 1e-6 + 5e-10 * self._products * gains.passes * (support_size * gains.rank + p)
@@ -191,24 +205,25 @@ class PointExchange:
             if status == steps.STALE:
                 self._refresh()
             elif status == steps.NEEDS_MOVE:
-                state["row"], state["j"], value = gains.best(self._listed_moves())
-                state["predicted"] = value - gains.value + float(state["value"])
-                calls, each = gains.cost
-                work.spend(calls, self._products * (each * state["rows"] + p / 2))
+                self._choose_move()
             if work.monitor.expired:
                 state["target"] = -math.inf
             elif work.exhausted:
                 state["patience"] = min(patience, 2)
-            step, status = (
-                int(state["step"]),
-                self._advance(tenures, int(_WORK_BETWEEN_CHECKS / step_work) + 2),
-            )
-            work.spent += self._compiled * step_work * (int(state["step"]) - step)
-        if patience:
-            self._tabu_state.tabu[:] = 0
+            first = int(state["step"])
+            status = self._advance(tenures, int(_WORK_BETWEEN_CHECKS / step_work) + 2)
+            work.spent += self._compiled * step_work * (int(state["step"]) - first)
         self.counts[:] = self._tabu_state.best
         kept = self.counts.nonzero()[0]
         return ExactDesign(self.x[kept], self.counts[kept], float(state["best_value"]))
+
+    def _choose_move(self) -> None:
+        """Choose among the listed moves with NumPy, where the compiled step cannot."""
+        state, gains = self._state, self._gains
+        state["row"], state["j"], value = gains.best(self._listed_moves())
+        state["predicted"] = value - gains.value + float(state["value"])
+        calls, passes = gains.cost
+        self.work.spend(calls, self._products * (passes * state["rows"] + gains.roots.shape[2] / 2))
 
     def merged(self) -> ExactDesign | None:
         """The best design that moves all the runs of one support point to another, if any."""

@@ -21,7 +21,8 @@ from forlion.certificate.bound import log_value
 from forlion.errors import InputError
 from forlion.exact.exchange.limits import MAX_RUNS, Limits
 from forlion.exact.exchange.objective import ExactDesign
-from forlion.exact.search import ExchangeSearch
+from forlion.exact.neighbourhood import ExchangeNeighbourhood
+from forlion.exact.search import MultistartSearch
 from forlion.exact.starts.smallest import support_lower_bound
 from forlion.model.costs import Budget, PricedModel
 from forlion.model.interface import Array, scenarios_of
@@ -34,6 +35,7 @@ _BISECTIONS = 6  # Of the weight that combines two budgets.
 _SIZES_SEARCHED = 3
 _SEARCH_WORK = 1.5  # For all those sizes together.
 _SCREENING_PATIENCE = 20
+_MAX_FEE_SHARE = 0.8  # Of a budget, that the first start may spend on its support points.
 _MAX_SHORTFALL = 0.1  # In log value. Screening ends at a size this far below the best.
 
 
@@ -136,44 +138,69 @@ def _affordable_counts(
 
 
 def within_budget(
-    sheets: ExchangeSearch, limits: Limits, counts: Array, smallest: Array
+    neighbourhood: ExchangeNeighbourhood, limits: Limits, counts: Array, smallest: Array
 ) -> ExactDesign | None:
     """Search from the optimum, whose real numbers of runs are `counts`.
 
     If that gives no estimable start, the `smallest` support and the cheapest point are tried.
     """
-    budgets, order = sheets.problem.budgets, np.argsort(-counts, kind="stable")
-    x, most = sheets.optimum.settings[order], limits.most_settings or MAX_RUNS
+    rounded = _rounded_optimum(neighbourhood, limits, counts)
+    starts = _screen_sizes(neighbourhood, limits, rounded) if rounded else []
+    candidates = neighbourhood.candidates
+    prices = np.sum([b.prices(candidates) / b.total for b in _budgets(neighbourhood)], axis=0)
+    for x in (smallest, candidates[prices.argmin(), None]):
+        if not (starts and neighbourhood.is_estimable(starts[0])):
+            starts += filter(None, [_affordable_start(neighbourhood, limits, x, np.ones(len(x)))])
+    return MultistartSearch(neighbourhood, limits).run(starts, _SEARCH_WORK)
 
-    def start(x: Array, counts: Array, size: int) -> ExactDesign | None:
-        x, found = sheets.lattice.snap(x)
-        whole = (
-            _affordable_counts(budgets, x[found], counts[found], limits.cap)
-            if found.any()
-            else None
-        )
-        return (
-            None if whole is None else sheets.feasible_start(limits.at_most(size), x[found], whole)
-        )
 
-    # The most of the optimum's settings that leave a fair part of each budget for runs.
-    size_limits = [int(0.8 * b.total / b.per_setting) for b in budgets if b.per_setting]
-    size, design, designs = min([len(x), *size_limits]), None, []
-    while design is None and size > 0:
-        design, size = start(x[:size], counts[order][:size], most), size - 1 - size // 10
-    while design is not None:
-        exchange = sheets.exchange(limits.at_most(len(design.x)), design)
-        if len(design.x) <= 2 * sheets.problem.p and not sheets.exact_objective.objective.nonsmooth:
-            exchange.run(_SCREENING_PATIENCE, sheets.rng, whole_points=True)
-        design = exchange.run(0, sheets.rng)
-        designs.append(design)
-        best = max(found.value for found in designs)
-        if design.value < best - _MAX_SHORTFALL or sheets.monitor.expired or not size_limits:
+def _budgets(neighbourhood: ExchangeNeighbourhood) -> tuple[Budget, ...]:
+    return neighbourhood.problem.objective.problem.budgets
+
+
+def _affordable_start(
+    neighbourhood: ExchangeNeighbourhood, limits: Limits, x: Array, counts: Array
+) -> ExactDesign | None:
+    x, found = neighbourhood.lattice.snap(x)
+    if not found.any():
+        return None
+    runs = _affordable_counts(_budgets(neighbourhood), x[found], counts[found], limits.cap)
+    return None if runs is None else neighbourhood.feasible_start(limits, x[found], runs)
+
+
+def _rounded_optimum(
+    neighbourhood: ExchangeNeighbourhood, limits: Limits, counts: Array
+) -> ExactDesign | None:
+    """A start on as many of the optimum's heaviest points as leave enough to spend on runs."""
+    order = np.argsort(-counts, kind="stable")
+    x, counts = neighbourhood.problem.optimum.settings[order], counts[order]
+    with_fees = [budget for budget in _budgets(neighbourhood) if budget.per_setting]
+    size = min([len(x), *(int(_MAX_FEE_SHARE * b.total / b.per_setting) for b in with_fees)])
+    while size > 0:
+        if design := _affordable_start(neighbourhood, limits, x[:size], counts[:size]):
+            return design
+        size -= 1 + size // 10
+    return None
+
+
+def _screen_sizes(
+    neighbourhood: ExchangeNeighbourhood, limits: Limits, start: ExactDesign
+) -> list[ExactDesign]:
+    """Local maxima at the best few support sizes, the best first, by backward elimination."""
+    has_fees = any(budget.per_setting for budget in _budgets(neighbourhood))
+    found: list[ExactDesign] = []
+    while True:
+        exchange = neighbourhood.exchange(limits.at_most(len(start.x)), start)
+        if (
+            len(start.x) <= 2 * neighbourhood.problem.objective.problem.p
+            and not neighbourhood.exact_objective.objective.nonsmooth
+        ):
+            exchange.tabu_search(_SCREENING_PATIENCE, neighbourhood.rng, whole_points=True)
+        found.append(design := exchange.ascend())
+        far_behind = design.value < max(other.value for other in found) - _MAX_SHORTFALL
+        if far_behind or not has_fees or len(design.x) == 1 or neighbourhood.monitor.expired:
             break
-        design = sheets.exchange(limits, design, design.x).merged() if len(design.x) > 1 else None
-    designs = sorted(designs, key=lambda design: -design.value)[:_SIZES_SEARCHED]
-    prices = np.sum([b.prices(sheets.candidates) / b.total for b in budgets], axis=0)
-    for own in (smallest, sheets.candidates[prices.argmin(), None]):
-        if not (designs and sheets.is_estimable(designs[0])):
-            designs += filter(None, [start(own, np.ones(len(own)), most)])
-    return sheets.search(limits, designs, _SEARCH_WORK)
+        if (fewer := neighbourhood.merged(limits, design)) is None:
+            break
+        start = fewer
+    return sorted(found, key=lambda design: -design.value)[:_SIZES_SEARCHED]

@@ -7,16 +7,17 @@ hard-to-change factor is a further kind of move, of all the runs in a whole plot
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import ExactDesign
 from forlion.exact.exchange.point_exchange import CandidateSet, PointExchange
-from forlion.exact.search import ExchangeSearch
+from forlion.exact.neighbourhood import ExchangeNeighbourhood
+from forlion.exact.problem import ExactProblem
 from forlion.exact.starts.rounding import nearest_feasible
-from forlion.model.blocks import Groups, in_groups
+from forlion.model.blocks import in_groups
 from forlion.model.interface import Array, Index
 from forlion.numerics.rows import distinct_rows, keys_of
 from forlion.objective.design import Design
@@ -30,14 +31,18 @@ _BATCH_ENTRIES = 200_000  # With fewer, several whole plots are evaluated togeth
 _MIN_GAIN = 1e-9  # A smaller gain may be rounding.
 
 
-class GroupedExchangeSearch(ExchangeSearch):
-    def __init__(self, layout: Groups, *arguments: Any) -> None:
-        self.groups, self._layout = layout.count, layout
-        self._hard = np.array(layout.hard, dtype=np.intp)
-        super().__init__(*arguments)
-        self.upper_bound -= certain_loss(self.problem)
-        self._shared = np.isin(self.lattice.region.continuous, self._hard)
-        self._columns = np.setdiff1d(self._columns, self._hard)
+class GroupedNeighbourhood(ExchangeNeighbourhood):
+    """For runs in groups. The candidates of a whole plot depend on its hard-to-change factors."""
+
+    def __init__(self, problem: ExactProblem, rng: np.random.Generator, monitor: Monitor) -> None:
+        super().__init__(problem, rng, monitor)
+        assert problem.groups is not None
+        self.groups, self._group_size = problem.groups.count, problem.groups.size
+        self._hard = np.array(problem.groups.hard, dtype=np.intp)
+        self.upper_bound -= certain_loss(problem.objective.problem)
+        shared = np.isin(self.lattice.region.continuous, self._hard)
+        self.variables = self.variables._replace(shared=shared)
+        self.easy_factors = np.setdiff1d(self.easy_factors, self._hard)
         self._candidates_by_plot: dict[bytes, Array] = {}
 
     def _plots_of(self, x: Array) -> Array:
@@ -50,7 +55,7 @@ class GroupedExchangeSearch(ExchangeSearch):
         """With the hard factors at these values, and whether each setting can then be run."""
         x = x.copy()
         x[:, self._hard] = values
-        x, found = self.lattice.snap(x, ~self._shared)
+        x, found = self.lattice.snap(x, ~self.variables.shared)
         return x, found & (x[:, self._hard] == values).all(axis=1)
 
     def _candidates_at(self, values: Array) -> Array:
@@ -66,18 +71,17 @@ class GroupedExchangeSearch(ExchangeSearch):
         labels = np.repeat(np.arange(self.groups), [len(part) for part in parts])
         return np.column_stack([np.concatenate(parts), labels])
 
-    def _pool_key(self, design: ExactDesign) -> bytes:
+    def _candidate_key(self, design: ExactDesign) -> bytes:
         return self._plots_of(design.x).tobytes()
 
-    def _pool(self, design: ExactDesign) -> CandidateSet:
-        pool = CandidateSet.of(self.exact_objective, self._labelled(self._plots_of(design.x)))
-        self.work.spend(200, 20 * pool.roots.size)
-        return pool
+    def _candidate_set(self, design: ExactDesign) -> CandidateSet:
+        points = CandidateSet.of(self.exact_objective, self._labelled(self._plots_of(design.x)))
+        self.work.spend(200, 20 * points.roots.size)
+        return points
 
     def as_approximate(self, design: ExactDesign) -> tuple[Array, Array]:
-        return in_groups(
-            design.x[:, :-1], design.x[:, -1], design.counts
-        ), design.counts / design.counts.sum()
+        x = in_groups(design.x[:, :-1], design.x[:, -1], design.counts)
+        return x, design.counts / design.counts.sum()
 
     def _with_whole_plots(
         self, limits: Limits, x: Array, counts: Array, plots: Array
@@ -88,30 +92,26 @@ class GroupedExchangeSearch(ExchangeSearch):
             if not len(others := self._candidates_at(plots[int(x[i, -1])])):
                 return None
             x[i, :-1] = self.rng.choice(others)
-        kept = (
-            (x, counts)
-            if limits.met(x, counts)
-            else nearest_feasible(limits, x, counts, self._labelled(plots))
-        )
+        if limits.met(x, counts):
+            return ExactDesign.of(x, counts)
+        kept = nearest_feasible(limits, x, counts, self._labelled(plots))
         return kept and ExactDesign.of(*kept)
 
     def feasible_start(self, limits: Limits, x: Array, counts: Array) -> ExactDesign | None:
-        x = self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0))
-        x, found = self.lattice.snap(x)
-        x[~found] = self.rng.choice(self.candidates, (~found).sum())
+        """Deal the runs to the groups at random, but keep equal hard factors together."""
+        x = self._on_lattice(self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0)))
         if len(self._hard):
             x = x[np.argsort(keys_of(x[:, self._hard]), kind="stable")]
-        x = np.column_stack([x, np.arange(len(x)) // self._layout.size])
-        plots = x[self._layout.size // 2 :: self._layout.size, self._hard]
+        x = np.column_stack([x, np.arange(len(x)) // self._group_size])
+        plots = x[self._group_size // 2 :: self._group_size, self._hard]
         for _ in range(_START_ATTEMPTS if len(self._hard) else 1):
-            if (
-                design := self._with_whole_plots(limits, x, np.ones(len(x)), plots)
-            ) or self.monitor.expired:
+            design = self._with_whole_plots(limits, x, np.ones(len(x)), plots)
+            if design or self.monitor.expired:
                 return design
             plots = self.rng.choice(self.candidates, self.groups)[:, self._hard]
         return None
 
-    def perturbed(self, limits: Limits, design: ExactDesign, afresh: bool) -> PointExchange:
+    def perturbed(self, limits: Limits, design: ExactDesign, fully: bool) -> PointExchange:
         x = np.repeat(design.x, design.counts.astype(np.intp), axis=0)
         plots, swapped = self._plots_of(x), self.rng.choice(len(x), min(len(x), 2), replace=False)
         x[swapped, -1] = x[swapped[::-1], -1]  # limits may allow no single run to move
@@ -119,16 +119,13 @@ class GroupedExchangeSearch(ExchangeSearch):
             changed = self.rng.permutation(self.groups)[: self.rng.integers(1, 4)]
             plots[changed] = self.rng.choice(self.candidates, len(changed))[:, self._hard]
         design = self._with_whole_plots(limits, x, np.ones(len(x)), plots) or design
-        return super().perturbed(limits, design, afresh)
+        return super().perturbed(limits, design, fully)
 
-    def _whole_plots(self, limits: Limits, design: ExactDesign) -> ExactDesign:
+    def exchange_whole_plots(self, limits: Limits, design: ExactDesign) -> ExactDesign:
         """Coordinate exchange on the hard-to-change factors, a batch of whole plots at a time."""
         order = self.rng.permutation(self.groups if len(self._hard) else 0)
-        size = (
-            len(design.x)
-            * self.exact_objective.objective.estimands.shares.size
-            * self.exact_objective.objective.problem.p
-        )
+        objective = self.exact_objective.objective
+        size = len(design.x) * objective.estimands.shares.size * objective.problem.p
         batch = _BATCH_ENTRIES // (_CHANGES_PER_PLOT * size) + 1
         for first in range(0, len(order), batch):
             if self.monitor.expired:
@@ -147,15 +144,13 @@ class GroupedExchangeSearch(ExchangeSearch):
         """For each group that can gain, the best first: a mask of its rows, and the new points."""
         labels, roots = design.x[:, -1], self.exact_objective.model.roots(design.x)
         leaders = design.x[(labels == groups[:, None]).argmax(axis=1)]
-        changes = self.lattice.coordinate_neighbours(leaders, self._hard, self.rng, True)[
-            :, [*self._hard, -1]
-        ]
+        changes = self.lattice.coordinate_neighbours(leaders, self._hard, self.rng, fine=True)
+        changes = changes[:, [*self._hard, -1]]
         present = self._plots_of(design.x)[changes[:, -1].astype(np.intp)]
         changes = changes[(changes[:, :-1] != present).any(axis=1)]
         changes = self.rng.permutation(changes[distinct_rows(changes)[0]])
-        changes = changes[
-            : min(_CHANGES_PER_PLOT * len(groups), _MAX_TRIAL_ENTRIES // roots.size + 1)
-        ]
+        most = min(_CHANGES_PER_PLOT * len(groups), _MAX_TRIAL_ENTRIES // roots.size + 1)
+        changes = changes[:most]
         if not len(changes):
             return
         own = changes[:, -1:] == labels
@@ -179,13 +174,16 @@ class GroupedExchangeSearch(ExchangeSearch):
             moved[own[k]] = x[trial == k]
             yield own[k], moved
 
-    def _nearby(self, design: ExactDesign) -> Array | None:
-        return None
+    def exchange_nearby(self, limits: Limits, design: ExactDesign) -> PointExchange:
+        """Groups have no sensitivity function, so this is over the whole plots' candidates."""
+        return self.exchange(limits, design)
 
-    def _allows(self, limits: Limits, design: ExactDesign) -> bool:
+    def allows(self, limits: Limits, design: ExactDesign) -> bool:
         plots = self._plots_of(design.x)[design.x[:, -1].astype(np.intp)]
-        return (plots == design.x[:, self._hard]).all() and super()._allows(limits, design)
+        return (plots == design.x[:, self._hard]).all() and super().allows(limits, design)
 
     def run_sheet(self, design: ExactDesign) -> Design:
         runs, groups = np.rint(design.counts).astype(np.intp), design.x[:, -1].astype(np.intp)
-        return Design.exact(self.problem.region, design.x[:, :-1], runs, groups).tidy()
+        return Design.exact(
+            self.problem.objective.problem.region, design.x[:, :-1], runs, groups
+        ).tidy()

@@ -15,7 +15,7 @@ import numpy as np
 from forlion.exact.exchange.limits import Limits
 from forlion.exact.exchange.objective import ExactDesign
 from forlion.exact.exchange.point_exchange import CandidateSet, PointExchange
-from forlion.exact.search import ExchangeSearch
+from forlion.exact.neighbourhood import ExchangeNeighbourhood
 from forlion.exact.starts.candidates import sensitivities
 from forlion.model.interface import Array
 from forlion.model.region.quotas import Quotas, best_shares
@@ -25,6 +25,7 @@ from forlion.sensitivity.scan import highest
 
 _PARTS_PER_RUN = 64
 _MAX_ROUNDS = 8
+_MAX_WORK = 2.0
 _GAP_TOLERANCE = 1e-4  # Between the best weights found and the bound, in log value.
 _RIDGE = 1e-9
 
@@ -46,13 +47,12 @@ def _multiplier_terms(quotas: Quotas, x: Array, d: Array, share: float) -> Array
     return (excess @ found[1])[cell] if found else 0 * d
 
 
-def capped_optimum(sheets: ExchangeSearch, design: ExactDesign, cap: int) -> Capped | None:
+def capped_optimum(
+    neighbourhood: ExchangeNeighbourhood, design: ExactDesign, cap: int
+) -> Capped | None:
     """Bracket the optimum under the cap, from `design`. None if the region is too large to list."""
-    lattice, relaxed, runs = (
-        sheets.lattice,
-        sheets.exact_objective.relaxed,
-        int(design.counts.sum()),
-    )
+    lattice, relaxed = neighbourhood.lattice, neighbourhood.exact_objective.relaxed
+    runs, work = int(design.counts.sum()), neighbourhood.work
     if lattice.size > MAX_GRID or not lattice.region.is_listable(len(relaxed.estimands.shares)):
         return None
     x, model, p = lattice.all_points, relaxed.problem.model, relaxed.problem.p
@@ -70,29 +70,19 @@ def capped_optimum(sheets: ExchangeSearch, design: ExactDesign, cap: int) -> Cap
     bound, d = bound_at(design, 100.0)
     full = np.isin(keys_of(x), keys_of(design.x[design.counts >= cap]))
     wanted = x[np.where(full, -np.inf, d).argmax()]
-    exact_objective = copy.copy(sheets.exact_objective)
-    exact_objective.objective = exact_objective.for_one_run(
-        1 / _PARTS_PER_RUN, exact_objective.objective.sharpness
-    )
+    in_parts = copy.copy(neighbourhood.exact_objective)
+    in_parts.objective = in_parts.for_one_run(1 / _PARTS_PER_RUN, in_parts.objective.sharpness)
     limits = Limits.of(relaxed.problem.for_runs(runs), runs, None, cap).subdivided(_PARTS_PER_RUN)
-    fine, reached = (
-        design._replace(counts=design.counts * _PARTS_PER_RUN),
-        design.value - exact_objective.log_size,
-    )
-    stop = sheets.work.spent + 2.0
-    for _ in range(_MAX_ROUNDS * bool(runs * _PARTS_PER_RUN < 2**50)):
-        if bound - reached < _GAP_TOLERANCE or sheets.monitor.expired or sheets.work.spent > stop:
+    log_size, log_parts = in_parts.log_size, math.log(_PARTS_PER_RUN)
+    fine, reached = design._replace(counts=design.counts * _PARTS_PER_RUN), design.value - log_size
+    stop = work.spent + _MAX_WORK
+    for _ in range(_MAX_ROUNDS if runs * _PARTS_PER_RUN < 2**50 else 0):
+        if bound - reached < _GAP_TOLERANCE or work.monitor.expired or work.spent > stop:
             break
-        candidates = CandidateSet.of(
-            exact_objective, x[highest(np.arange(len(x)), d, 2 * len(shares) + 10 * p)]
-        )
-        exchange = PointExchange(exact_objective, limits, candidates, fine, sheets.work)
-        fine = exchange.run(
-            0,
-            sheets.rng,
-            bound + exact_objective.log_size + math.log(_PARTS_PER_RUN) - _GAP_TOLERANCE / 2,
-        )
-        before, reached = reached, fine.value - exact_objective.log_size - math.log(_PARTS_PER_RUN)
+        best = highest(np.arange(len(x)), d, 2 * len(shares) + 10 * p)
+        exchange = PointExchange(in_parts, limits, CandidateSet.of(in_parts, x[best]), fine, work)
+        fine = exchange.ascend(bound + log_size + log_parts - _GAP_TOLERANCE / 2)
+        before, reached = reached, fine.value - log_size - log_parts
         for sharpness in (1e3, 10.0, 100.0) if relaxed.nonsmooth else (1.0,):
             own, d = bound_at(fine, sharpness)
             bound = min(bound, own)
