@@ -5,7 +5,7 @@ m support points. The approximate problem for the information per unit of cost, 
 gives a start and an upper bound.
 
 An exchange weighs the cost of one support point against the runs that it would buy, but cannot
-reach a design with several points fewer. So each support size is screened by a short search, and
+reach a design with several points fewer. So each support size is screened by a plain ascent, and
 the best few are the starts of a full one.
 """
 
@@ -34,7 +34,6 @@ from forlion.objective.objective import Objective
 _BISECTIONS = 6  # Of the weight that combines two budgets.
 _SIZES_SEARCHED = 3
 _SEARCH_WORK = 1.5  # For all those sizes together.
-_SCREENING_PATIENCE = 20
 _MAX_FEE_SHARE = 0.8  # Of a budget, that the first start may spend on its support points.
 _MAX_SHORTFALL = 0.1  # In log value. Screening ends at a size this far below the best.
 
@@ -190,13 +189,8 @@ def _screen_sizes(
     has_fees = any(budget.per_setting for budget in _budgets(neighbourhood))
     found: list[ExactDesign] = []
     while True:
-        exchange = neighbourhood.exchange(limits.at_most(len(start.x)), start)
-        if (
-            len(start.x) <= 2 * neighbourhood.problem.objective.problem.p
-            and not neighbourhood.exact_objective.objective.nonsmooth
-        ):
-            exchange.tabu_search(_SCREENING_PATIENCE, neighbourhood.rng, whole_points=True)
-        found.append(design := exchange.ascend())
+        design = neighbourhood.exchange(limits.at_most(len(start.x)), start).ascend()
+        found.append(design)
         far_behind = design.value < max(other.value for other in found) - _MAX_SHORTFALL
         if far_behind or not has_fees or len(design.x) == 1 or neighbourhood.monitor.expired:
             break
