@@ -35,7 +35,7 @@ from forlion.study.storage.provenance import processor
 
 ROOT = Path(__file__).resolve().parent.parent
 Rows = Iterator[list[str]]
-ROUNDING = 1e-4  # of the values known
+RECORD_ROUNDING = 1e-4  # The best values known are given to four decimals.
 THREE, TWO = {"levels": [-1, 0, 1]}, {"levels": [-1, 1]}
 # Factors, runs, and the best log det X'X that was known before this search.
 QUADRATICS = [(4, 24, 36.4224), (5, 26, 53.1144), (6, 34, 78.3597), (7, 44, 110.8587)]
@@ -81,7 +81,8 @@ class Found(NamedTuple):
     trace: list[tuple[float, float]]  # when each efficiency was reached
 
     def reached(self, value: float, p: int) -> float:
-        needed = self.efficiency * math.exp((value - ROUNDING - self.value) / p)
+        """The seconds until this log determinant was reached, or infinity if it never was."""
+        needed = self.efficiency * math.exp((value - RECORD_ROUNDING - self.value) / p)
         never = self.seconds if needed <= self.efficiency else math.inf
         return next((seconds for seconds, share in self.trace if share >= needed), never)
 
@@ -95,7 +96,7 @@ def polynomial(factors: list[dict[str, Any]], degree: int, **more: Any) -> dict[
     return {"factors": dict(zip(names, factors)), "model": model, **more}
 
 
-def ours(document: dict[str, Any], runs: int | None, seed: int) -> Found:
+def run_forlion(document: dict[str, Any], runs: int | None, seed: int) -> Found:
     problem, trace = forlion.make_problem(**document), []
 
     def note(text: str) -> None:
@@ -145,7 +146,7 @@ def classic(options: argparse.Namespace) -> Rows:
         for k, runs, known in cases:
             document = polynomial([THREE if degree == 2 else TWO] * k, degree)
             p = math.comb(k + degree, degree)
-            found = [ours(document, runs, seed) for seed in range(options.seeds)]
+            found = [run_forlion(document, runs, seed) for seed in range(options.seeds)]
             values = [own.value + p * math.log(runs) for own in found]
             theirs = ["", f"stopped at {options.algdesign_seconds:g} s", ""]
             if peer := algdesign(document, runs, options):
@@ -159,7 +160,7 @@ def classic(options: argparse.Namespace) -> Rows:
             yield [
                 f"{'quadratic' if degree == 2 else 'main effects'}, {k} factors",
                 *(str(runs), f"{known:.4f}", f"{min(values):.4f}, {max(values):.4f}"),
-                f"{sum(value >= known - ROUNDING for value in values)} of {len(values)}",
+                f"{sum(value >= known - RECORD_ROUNDING for value in values)} of {len(values)}",
                 f"{median(own.seconds for own in found):.3f}",
                 *theirs,
             ]
@@ -168,7 +169,10 @@ def classic(options: argparse.Namespace) -> Rows:
 def orthogonal(options: argparse.Namespace) -> Rows:
     yield ["two-level factors", "runs", "least efficiency", "s"]
     for runs in range(4, 49, 4):
-        found = [ours(polynomial([TWO] * (runs - 1), 1), runs, s) for s in range(options.few_seeds)]
+        found = [
+            run_forlion(polynomial([TWO] * (runs - 1), 1), runs, s)
+            for s in range(options.few_seeds)
+        ]
         least = min(math.exp(own.value / runs) for own in found)  # X'X = n I has a log det of 0
         yield [str(runs - 1), str(runs), f"{least:.4%}", f"{median(f.seconds for f in found):.2f}"]
 
@@ -176,10 +180,10 @@ def orthogonal(options: argparse.Namespace) -> Rows:
 def split_plot(options: argparse.Namespace) -> Rows:
     groups = {"count": 7, "size": 4, "variance_ratio": 1}
     document = polynomial([THREE | {"hard_to_change": True}, *[THREE] * 3], 2, groups=groups)
-    found = [ours(document, None, seed) for seed in range(options.seeds)]
+    found = [run_forlion(document, None, seed) for seed in range(options.seeds)]
     values, seconds = [own.value for own in found], median(own.seconds for own in found)
     yield ["search", "log det", "seeds at the best known, -16.39461", "s", "times ours"]
-    met = f"{sum(value >= -16.39461 - ROUNDING for value in values)} of {len(values)}"
+    met = f"{sum(value >= -16.39461 - RECORD_ROUNDING for value in values)} of {len(values)}"
     yield ["ours: least, best", f"{min(values):.5f}, {max(values):.5f}", met, f"{seconds:.2f}", "1"]
     if options.pyoptex:
         text = output([options.pyoptex, "-c", PYOPTEX, str(options.pyoptex_starts)])
@@ -200,7 +204,7 @@ def large(options: argparse.Namespace) -> Rows:
         ("quadratic, 8 continuous factors", polynomial([{"range": [-1, 1]}] * 8, 2), 60),
         ("Bayesian logistic, 4 factors", logistic | {"robust": "bayesian"}, 16),
     ):
-        found = [ours(document, runs, seed) for seed in range(options.few_seeds)]
+        found = [run_forlion(document, runs, seed) for seed in range(options.few_seeds)]
         values = [own.value for own in found]
         yield [
             *(name, str(runs), f"{min(values):.4f}, {max(values):.4f}"),
@@ -243,7 +247,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
-    ours(polynomial([THREE] * 2, 2), 7, 0)
+    run_forlion(polynomial([THREE] * 2, 2), 7, 0)
     print(f"{processor()}, one thread")
     for name in options.sections or sections:
         print(f"\n## {name}\n")

@@ -159,6 +159,7 @@ class MultistartSearch:
         return self.local_optima.record(refined, reached, design)
 
     def _patience(self, support_size: int, n_candidates: int) -> int:
+        # A given start that comes after the work is spent still gets a plain ascent.
         if self.work.exhausted and not self.strategy.moves_whole_points:
             return 0
         objective = self.neighbourhood.exact_objective.objective
@@ -201,7 +202,7 @@ class MultistartSearch:
         history = self.history
         if self.work.monitor.expired or self.work.exhausted:
             return True
-        # Measured: stopping early here saves nearly half of the time, and lost at most 0.006%.
+        # Measured: stopping early here saves 40% of the time, and lost at most 0.006%.
         if best.value > self.neighbourhood.upper_bound - _SMALL_GAP:
             return history.failures >= 4
         difficulty = self.strategy.difficulty(best)

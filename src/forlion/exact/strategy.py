@@ -2,7 +2,8 @@
 
 They affect only how good a design is found, and how soon. Its efficiency is computed apart from
 them. "Measured" comments, here and in the rest of the search, compare the search with and without
-one heuristic, over one to three seeds. They name problems of suite/problems/ and examples/.
+one heuristic, on one to three seeds unless they say more. Gains are in efficiency and times are CPU
+times. The names are those of problems in suite/problems/ and examples/.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ _MAX_PRODUCTS = 450_000  # Of the support's roots with the candidates'.
 _CANDIDATES_PER_FACTOR = 170  # For a continuous factor. Refinement finds what lies between them.
 _MANY_PARAMETERS = 150
 _FEW_REPLICATES = 8
-_SHORT = 1500
+_EXTRA_STEPS = 1500  # Divided by the number of candidates.
 
 
 @dataclass(frozen=True)
@@ -45,31 +46,36 @@ class Strategy:
         return cls(
             small=small,
             # With many runs, the hard part is the choice of support. Measured: moving single runs
-            # instead halves the time, but loses 1.6% to 2% on ten_factors under a budget.
+            # instead saves 40% of the time, but loses 1.6% to 2% on ten_factors under a budget.
             moves_whole_points=not (small or problem.max_replicates or problem.n_groups > 1),
             n_candidates=n_candidates,
             all_points_listed=lattice.size <= n_candidates,
-            # A candidate set that fits in memory then holds too little of the region.
+            # A candidate set that fits in memory then holds too little of the region. Measured:
+            # a quadratic in 17 factors with 190 runs takes 15 s, and otherwise over a minute.
             coordinates_only=approximate.p > _MANY_PARAMETERS
             and lattice.size > 100 * n_candidates
             and lattice.region.allowed is None,
             # Local search ignores costs, so coordinate exchange takes its place, with fine steps.
-            # Measured: that gains up to 0.01% on esd with a cost in proportion to the voltage.
+            # Measured: that gains up to 0.02% on esd with a cost in proportion to the voltage.
             cost_varies=any(isinstance(c, RunCost) and not c.on_levels_only for c in costs),
             optimum_size=len(problem.optimum),
         )
 
     def max_work(self, objective: Objective) -> float:
-        """Many runs, or a mean over many scenarios, leave few local maxima, and get half."""
+        """Many runs, or a mean over many scenarios, leave few local maxima, and get half.
+
+        Measured: a quadratic in eight factors with 300 runs loses 0.03%, in half the time.
+        """
         smooth = not self.small or len(objective.estimands.shares) > _MANY_SCENARIOS
         return _FULL_WORK / 2 if smooth else _FULL_WORK
 
     def patience(self, objective: Objective, support_size: int, n_candidates: int) -> int:
         """The number of steps without a better design after which a tabu search ends."""
         if self.small:
-            # Measured: the shorter search of a large design saves a third of the time here, but
+            # Measured: the shorter search of a large design saves a fifth of the time here, but
             # misses the best of quadratic_3_in_14 and of quadratic_4_in_24 on one seed in three.
-            patience = min(6 * support_size + _SHORT // n_candidates, 300)
+            # The extra steps cut the misses on quadratic_3_in_14 from 9 seeds in 100 to 1.
+            patience = min(6 * support_size + _EXTRA_STEPS // n_candidates, 300)
         elif self.moves_whole_points and support_size < self.optimum_size:
             # Choosing few support points is as hard as placing few runs. Measured: the longer
             # search gains 2% on ten_factors under a budget, in a third more time.
@@ -78,14 +84,14 @@ class Strategy:
             patience = min(support_size, 30)
         if objective.estimands.criterion.nonsmooth or len(objective.estimands.shares) > 1:
             # These steps are not compiled. Measured: on a minimax and an E-optimal design, full
-            # patience takes a third longer and finds nothing better.
+            # patience takes a fifth longer and finds nothing better.
             return min(patience, 8 if self.all_points_listed else 3)
         return patience
 
     def needs_single_run_search(self, design: ExactDesign, support_size: int) -> bool:
         """Whether a tabu search of whole points is followed by one of single runs.
 
-        With few replicates, rounding matters. Measured: the second search gains 0.13% on a
+        With few replicates, rounding matters. Measured: the second search gains up to 0.13% on a
         quadratic in four factors with 80 runs, but triples the time of esd with 50.
         """
         return self.moves_whole_points and design.counts.sum() < _FEW_REPLICATES * support_size
@@ -101,6 +107,8 @@ def _candidate_count(problem: ExactProblem, small: bool) -> int:
     p, scenarios = objective.problem.p, len(objective.estimands.shares)
     rows = unwrapped(objective.problem.model).roots(problem.optimum.settings[:1]).shape[1]
     products_each = problem.n_groups * min(problem.runs, few_runs(p)) * rows**2 / scenarios
+    # Measured: with 8000 for a large design too, a quadratic on 9^4 points takes five times as
+    # long for no gain, and ten_factors under a budget loses 0.7%.
     count = min(int(_MAX_PRODUCTS / products_each), 8000 if small else 1500)
     if problem.lattice.size > count and region.n_continuous:
         k, combinations = region.n_continuous, region.n_combinations

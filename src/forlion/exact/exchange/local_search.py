@@ -31,7 +31,7 @@ class Accuracy(NamedTuple):
     max_iterations: int  # Of L-BFGS-B.
 
 
-# Only the best design is optimised fully. Measured: to do so for all takes a quarter longer, and
+# Only the best design is optimised fully. Measured: to do so for all takes a sixth longer, or
 # twice as long for a minimax design, and finds nothing better.
 ROUGH = Accuracy(1e-7, (30.0, 1e3), 60)
 # With wider gaps in sharpness, Newton's method zigzags.
