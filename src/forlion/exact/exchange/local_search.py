@@ -8,7 +8,6 @@ is replaced by a sequence of ever sharper smooth approximations.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from forlion.algorithms.steps.newton.step import move_step
 from forlion.algorithms.steps.newton.support import Support
@@ -16,6 +15,7 @@ from forlion.errors import SingularError
 from forlion.exact.exchange.objective import ExactDesign, ExactObjective
 from forlion.exact.exchange.point_exchange import WorkCounter
 from forlion.model.interface import Array
+from forlion.numerics.local_search import best_shift
 from forlion.objective.objective import Objective
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 
@@ -118,12 +118,11 @@ def _quasi_newton(
     _, first, variable = np.unique(owner.ravel(), return_index=True, return_inverse=True)
     scale[:] = (np.bincount(variable, scale.ravel() ** -2) ** -0.5)[variable].reshape(scale.shape)
     low, high = region.low[movable], region.high[movable]
-    lower, upper = (low - x[:, columns]) / scale, (high - x[:, columns]) / scale
+    lower, upper = low - x[:, columns], high - x[:, columns]
 
     def settings(flat: Array) -> Array:
         moved, shift = x.copy(), flat[variable].reshape(scale.shape)
-        inside = np.clip(x[:, columns] + shift * scale, low, high)
-        moved[:, columns] = np.where(shift <= lower, low, np.where(shift >= upper, high, inside))
+        moved[:, columns] = np.clip(x[:, columns] + shift, low, high)
         return moved
 
     def loss(flat: Array) -> tuple[float, Array]:
@@ -131,17 +130,9 @@ def _quasi_newton(
         sensitivity = objective.sensitivity(model.roots(moved), weights)
         gradient = gradient_of(model, sensitivity, moved)[1][:, movable] * weights[:, None] / p
         work.spend(150, 15 * slopes.size)
-        return -sensitivity.log_value, -np.bincount(variable, (gradient * scale).ravel())
-
-    def stop_when_expired(_: Array) -> None:
-        if work.monitor.expired:
-            raise StopIteration
+        return -sensitivity.log_value, -np.bincount(variable, gradient.ravel())
 
     options = {"maxiter": accuracy.max_iterations, "ftol": accuracy.tolerance, "gtol": 1e-9}
-    bounds = list(zip(lower.ravel()[first], upper.ravel()[first]))
-    start = np.zeros(len(first))
-    return settings(
-        minimize(
-            loss, start, jac=True, bounds=bounds, callback=stop_when_expired, options=options
-        ).x
-    )
+    room = lower.ravel()[first], upper.ravel()[first]
+    units = scale.ravel()[first]
+    return settings(best_shift(loss, room, units, options, lambda: work.monitor.expired))
