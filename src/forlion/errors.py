@@ -5,7 +5,19 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A problem, table or option is wrong. The message is one line: the cause, then the fix."""
+    """A problem, table or option is invalid.
+
+    It is a `ValueError`. The message is one line, which gives the cause and then the fix. The
+    command line prints it and exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     forlion.Continuous("dose", 10, 0)
+    ... except forlion.InputError as error:
+    ...     print(error)
+    factors.dose.range is reversed: write [0, 10]
+    """
 
 
 class Unprovable(InputError):
@@ -13,7 +25,21 @@ class Unprovable(InputError):
 
 
 class SearchError(RuntimeError):
-    """The input is sound, but the work failed."""
+    """The input is valid, but the computation failed.
+
+    It is a `RuntimeError`, raised when an algorithm finds no usable design, or a result does not
+    pass the final check. The command line prints it and exits with status 1.
+
+    Examples
+    --------
+    >>> def solve_or_retry(problem):
+    ...     try:
+    ...         return forlion.solve(problem, "pso")
+    ...     except forlion.SearchError:
+    ...         return forlion.solve(problem)
+    >>> issubclass(forlion.SearchError, forlion.InputError)
+    False
+    """
 
 
 class SingularError(SearchError):

@@ -26,12 +26,65 @@ def power(
     seed: int = 0,
     jobs: int | None = None,
 ) -> Power:
-    """The standard error, power and runs needed of each parameter, term and target.
+    """Compute standard errors, the power of Wald tests, and the number of runs needed.
 
-    `design` is a design, a DataFrame or a path; `runs` scales it. `target` is the power wanted.
-    `test` lists names to test jointly, or several such lists. `null` gives values to test against
-    in place of 0, and `margin` half-widths of intervals to find the runs for. `simulate` draws and
-    refits so many experiments, in `jobs` processes.
+    Each parameter, term and target is tested at the problem's nominal parameter values. Let F be
+    the Fisher information per run, K the gradient of the tested quantities, and g their distance
+    from the null hypothesis. With N runs the Wald statistic has the noncentrality::
+
+        N g' (K' F^- K)^- g
+
+    Its distribution is noncentral F for a normal response, and otherwise asymptotically
+    noncentral chi-squared. docs/power.md covers blocks and split plots.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model. Its parameter values are the effects to detect.
+    design : Design, DataFrame or path
+        As in `check`.
+    runs : int, optional
+        The total N, shared out by the design's weights. The default is an exact design's own.
+    alpha : float, default 0.05
+        The level of the two-sided tests.
+    target : float, default 0.8
+        The power for which the runs needed are computed.
+    test : str, list of str or list of lists, optional
+        The parameters, terms or targets of one joint test, or of several.
+    null : dict, optional
+        For parameters or targets, the value under the null hypothesis. The default is 0.
+    margin : dict, optional
+        For parameters or targets, the half-width of a confidence interval to find the runs for.
+    simulate : int, default 0
+        The number of experiments to simulate and refit, as a check on the asymptotic figures.
+    seed : int, default 0
+        Fixes every random draw, whatever `jobs` is.
+    jobs : int, optional
+        The number of processes that simulate. By default a long simulation uses all cores.
+
+    Returns
+    -------
+    Power
+        The standard error, power and runs needed of each test.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the runs are too few, or the design estimates nothing.
+
+    Examples
+    --------
+    A two-sample t test needs 64 runs a group to detect half a standard deviation.
+
+    >>> import pandas as pd
+    >>> problem = forlion.make_problem(
+    ...     factors={"treated": {"levels": [0, 1]}},
+    ...     model={"family": "normal", "sigma": 1, "predictor": "a + b*treated"},
+    ...     parameters={"a": 0, "b": 0.5},
+    ... )
+    >>> report = forlion.power(problem, pd.DataFrame({"treated": [0, 1], "runs": [50, 50]}))
+    >>> round(report.power["b"], 3), report.runs_needed["b"]
+    (0.697, 128)
     """
     question = Question(
         runs, alpha, target, joint_tests(test), null or {}, margin or {}, simulate, seed, jobs
@@ -40,6 +93,7 @@ def power(
 
 
 def joint_tests(test: Any) -> list[list[str]]:
+    """Read the keyword `test` of `power` as one list of names for each joint test."""
     if isinstance(test, str):
         return [[name for name in split_outside(test, ",") if name]]
     if test and all(isinstance(name, str) and len(split_outside(name, ",")) == 1 for name in test):

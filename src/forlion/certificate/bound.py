@@ -25,11 +25,47 @@ _LOCAL_OPTIMUM_SLACK = 1e-5  # the most by which a scenario's own optimum may ha
 
 @dataclass(frozen=True)
 class Certificate:
-    """The design's efficiency is at least `efficiency_bound` = `limit` / `max_sensitivity`.
+    """A lower bound on a design's efficiency, from the general equivalence theorem.
 
-    `setting` is where the sensitivity peaks: the setting most worth adding. With `method`
-    "search" the maximum is an estimate, since a peak may have been missed. `proved` says that
-    the bound is proved, rounding included.
+    For D-optimality the sensitivity function is d(x) = trace(F^-1 F(x)), where F is the design's
+    Fisher information and F(x) that of one run at x. With p parameters, the efficiency is at least
+    p / max d(x) [1]_, and the design is optimal exactly when max d(x) = p [2]_. Other criteria
+    have their own d and their own limit in place of p: see docs/certificate.md.
+
+    Attributes
+    ----------
+    max_sensitivity : float
+        The maximum of d over the design region.
+    limit : float
+        The value that this maximum has if the design is optimal.
+    efficiency_bound : float
+        The bound. For independent runs it is `limit` / `max_sensitivity`.
+    setting : dict
+        The point at which d is greatest, where more weight would improve the design fastest.
+    method : {"exhaustive", "edges", "search", "intervals"}
+        How d was maximised. With "search" a local maximum may have been missed, so the bound is
+        an estimate.
+    proved : bool
+        Whether interval arithmetic proved the bound, rounding errors included.
+
+    References
+    ----------
+    .. [1] Atwood, C. L. (1969). Optimal and efficient designs of experiments. Annals of
+       Mathematical Statistics 40, 1570-1602.
+    .. [2] Kiefer, J. and Wolfowitz, J. (1960). The equivalence of two extremum problems.
+       Canadian Journal of Mathematics 12, 363-366.
+
+    Examples
+    --------
+    For a straight line and equal weights at -1, 0 and 1, d(x) = 1 + 1.5 x^2.
+
+    >>> import pandas as pd
+    >>> line = forlion.make_problem(
+    ...     factors={"x": {"range": [-1, 1]}}, model={"family": "normal", "formula": "~ x"}
+    ... )
+    >>> certificate = forlion.check(line, pd.DataFrame({"x": [-1, 0, 1]})).certificate
+    >>> round(certificate.max_sensitivity, 4), round(certificate.efficiency_bound, 4)
+    (2.5, 0.8)
     """
 
     max_sensitivity: float

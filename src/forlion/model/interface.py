@@ -18,22 +18,65 @@ __all__ = [
 
 
 class Model(Protocol):
-    """A parametric model with p parameters, seen through the information at each setting.
+    """The protocol of a model: the Fisher information of one run at any point.
 
-    Settings `x` have shape (n, factors), with columns in the region's order and in the factors'
+    Any object with `parameter_names` and `roots` serves, and need not inherit from this class.
+    It gives the information as F(x) = R(x)' R(x). For a response with mean mu(x) and variance
+    v(x) in an exponential family, R is the single row (d mu / d theta)' / sqrt(v).
+
+    Points `x` have shape (n, factors), with columns in the region's order and in the factors'
     own units. A text level is given as its position among the factor's levels.
+
+    Examples
+    --------
+    Exponential decay, a exp(-b t) at a = 1 and b = 0.5, is best observed at t = 0 and t = 1/b.
+
+    >>> import numpy as np
+    >>> class Decay:
+    ...     parameter_names = ("a", "b")
+    ...
+    ...     def roots(self, x):
+    ...         t = x[:, 0]
+    ...         return np.column_stack([np.exp(-t / 2), -t * np.exp(-t / 2)])[:, None, :]
+    >>> problem = forlion.Problem(forlion.Region([forlion.Continuous("t", 0, 10)]), Decay())
+    >>> forlion.solve(problem).design.settings.round(2).tolist()
+    [[0.0], [2.0]]
     """
 
     @property
-    def parameter_names(self) -> Sequence[str]: ...
+    def parameter_names(self) -> Sequence[str]:
+        """The names of the p parameters, in the order of the columns of R."""
 
     def roots(self, x: Array) -> Array:
-        """R of shape (n, r, p), such that the information at setting i is R[i]' R[i]."""
+        """Compute a square root of the Fisher information at each point.
+
+        Parameters
+        ----------
+        x : (n, factors) array
+            The points.
+
+        Returns
+        -------
+        (n, r, p) array
+            R, where R[i]' R[i] is the information of one run at point i. Any fixed r serves.
+        """
 
     def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
-        """R, and its derivatives D of shape (n, k, r, p) by the k continuous factors.
+        """Compute the roots, and their derivatives by the k continuous factors.
 
-        Any D with dF/dx = R'D + D'R serves. A model without this method gets finite differences.
+        This method is optional. Without it, finite differences are used.
+
+        Parameters
+        ----------
+        x : (n, factors) array
+            The points.
+
+        Returns
+        -------
+        roots : (n, r, p) array
+            R, as from `roots`.
+        slopes : (n, k, r, p) array
+            Any D such that dF/dx = R'D + D'R.
         """
 
 

@@ -33,9 +33,69 @@ ROBUST = ("ew", "bayesian", *WORST_CASES)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What to design for. `model` is any object with the `Model` interface.
+    """A design problem: the region, the model, the criterion and any limits on the runs.
 
-    `robust` says how a prior is met, and `prediction` where criteria I and G look.
+    Use `make_problem` or `load_problem` for a built-in family. Call this class for a `Model` of
+    your own, with the first three arguments. A problem is immutable.
+
+    Let F be a design's Fisher information per run, and K the gradient of the targets, which is
+    the identity by default. With C = K' F^- K, the criteria are [1]_::
+
+        D    maximise -log det C, which is log det F by default
+        A    minimise trace C
+        E    maximise the least eigenvalue of the inverse of C
+        I    minimise the mean variance of the predicted mean
+        G    minimise the greatest variance of the predicted mean
+
+    Parameters
+    ----------
+    region : Region
+        The design region.
+    model : Model
+        The Fisher information of one run at each point.
+    criterion : {"D", "A", "E", "I", "G"}, default "D"
+        The optimality criterion.
+    budget : Budget, optional
+        The limit on the cost of an exact design.
+    name : str, optional
+        A title for reports.
+    notes : tuple of str, optional
+        Remarks on the input, which results repeat.
+    targets : Targets, optional
+        The functions of the parameters to be estimated.
+    prediction : Prediction, optional
+        The region over which criteria I and G consider predictions.
+    robust : {"ew", "bayesian", "minimax", "maximin"}, default "ew"
+        How a prior is used: see `make_problem`.
+    quotas : Quotas, optional
+        Limits on the runs or the weight at given levels.
+    suspects : array, optional
+        Internal. Local maxima of the sensitivity that a proof found and a search had missed.
+    time_budget : Budget, optional
+        The limit on the time of an exact design.
+    groups : Groups, optional
+        The blocks or whole plots.
+    refinements : int, default 0
+        Internal. How often the quadrature rule of criterion I has been refined.
+    prior_points : int, optional
+        The number of parameter vectors that stand for the prior, if the user chose it.
+    cache : Cache, optional
+        Internal. What one call has computed for this problem.
+
+    References
+    ----------
+    .. [1] Atkinson, A. C., Donev, A. N. and Tobias, R. D. (2007). Optimum Experimental Designs,
+       with SAS. Oxford University Press.
+
+    Examples
+    --------
+    >>> problem = forlion.make_problem(
+    ...     factors={"x": {"range": [0, 8]}},
+    ...     model={"family": "poisson", "predictor": "a + b*x"},
+    ...     parameters={"a": 1, "b": -0.5},
+    ... )
+    >>> problem.with_parameters({"b": -1}).parameters
+    {'a': 1.0, 'b': -1.0}
     """
 
     region: Region
@@ -74,10 +134,12 @@ class Problem:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The nominal value of each parameter, or NaN where none was given."""
         return dict(zip(self.model.parameter_names, self.parametric.theta.tolist()))
 
     @cached_property
     def prior(self) -> Prior | None:
+        """The prior, as parameter vectors with weights, or None for a local problem."""
         model = unwrapped(self.model)
         return model.prior if isinstance(model, ExpectedModel | ScenarioModel) else None
 
@@ -116,13 +178,25 @@ class Problem:
         return replace(self, model=rewrapped(self.model, model))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Problem":
-        """The local problem, without a prior, with these parameters changed."""
+        """Return the local problem, without a prior, at other parameter values.
+
+        Parameters
+        ----------
+        values : dict
+            The new values by name. Other parameters keep theirs.
+        """
         known = {name: v for name, v in self.parameters.items() if not math.isnan(v)}
         theta = self.parametric.terms.vector(known | dict(values))
         return self.with_model(self.parametric.at(theta))
 
     def with_sample(self, vectors: Array) -> "Problem":
-        """The problem whose prior is a table of parameter vectors, of shape (N, p)."""
+        """Return the problem whose prior puts equal weights on the given parameter vectors.
+
+        Parameters
+        ----------
+        vectors : (N, p) array_like
+            One vector a row, in the order of `parameters`.
+        """
         vectors = np.asarray(vectors, dtype=float)
         if vectors.shape[1:] != (self.p,) or not len(vectors) or not np.isfinite(vectors).all():
             names = listing(self.model.parameter_names)
@@ -131,6 +205,13 @@ class Problem:
         return replace(self, notes=(*self.notes, *notes)).with_prior(Prior(vectors))
 
     def with_prior(self, prior: Prior) -> "Problem":
+        """Return the problem with another prior, which is used as `robust` says.
+
+        Parameters
+        ----------
+        prior : Prior
+            Such as the `prior` of another problem with the same parameters.
+        """
         theta = self.parametric.theta
         local = self.parametric.at(np.where(np.isnan(theta), prior.weights @ prior.vectors, theta))
         kind = ExpectedModel if self.robust == "ew" else ScenarioModel

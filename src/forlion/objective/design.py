@@ -21,11 +21,36 @@ _NEGLIGIBLE, _NEGLIGIBLE_OF_THE_MEAN = 1e-3, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`settings` (m, factors), coded as `Model` describes, with an `allocation` that sums to 1.
+    """A design: support points (`settings`) with weights (`allocation`).
 
-    An exact design has whole numbers of `runs` too, and its allocation is their share. Where the
-    criterion has no gradient, the solver's design comes with the `dual` that bounds it. In
-    blocks or whole plots, `groups` gives each row's group, from 0; tables count them from 1.
+    Its Fisher information per run is F = sum_i w_i F(x_i). An exact design (a run sheet) also has
+    n_i runs at each point, and then w_i = n_i / sum(n). ``len(design)`` is the number of rows, m.
+
+    Parameters
+    ----------
+    region : Region
+        Gives the factors' names, order and levels.
+    settings : (m, factors) array
+        The support points. A text level is coded by its position, counted from 0.
+    allocation : (m,) array
+        The weights, which sum to 1.
+    runs : (m,) array of int, optional
+        The numbers of runs of an exact design.
+    dual : Dual, optional
+        Internal. The solver's dual variables, which give the efficiency bound where the criterion
+        is not differentiable.
+    groups : (m,) array of int, optional
+        The block or whole plot of each row, counted from 0. Tables count them from 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> region = forlion.Region([forlion.Continuous("x", 0, 5), forlion.Discrete("g", ["A", "B"])])
+    >>> design = forlion.Design.exact(region, np.array([[0.0, 0], [5.0, 1]]), np.array([1, 3]))
+    >>> design.to_frame()
+         x  g  allocation  runs
+    0  0.0  A        0.25     1
+    1  5.0  B        0.75     3
     """
 
     region: Region
@@ -39,6 +64,19 @@ class Design:
     def exact(
         cls, region: Region, settings: Array, runs: Index, groups: Index | None = None
     ) -> "Design":
+        """Make an exact design, whose weights are the shares of its runs.
+
+        Parameters
+        ----------
+        region : Region
+            Gives the factors' names, order and levels.
+        settings : (m, factors) array
+            The support points.
+        runs : (m,) array of int
+            The number of runs at each.
+        groups : (m,) array of int, optional
+            The block or whole plot of each, counted from 0.
+        """
         return cls(region, settings, runs / runs.sum(), runs, groups=groups)
 
     def __len__(self) -> int:
@@ -68,7 +106,7 @@ class Design:
         return Design(region, settings, allocation, self.runs, dual=self.dual, groups=groups).tidy()
 
     def tidy(self) -> "Design":
-        """The same design in sorted order, with repeated settings pooled and unused ones gone."""
+        """Return the design sorted, with repeated points pooled and zero weights dropped."""
         used = (self.allocation > 0).nonzero()[0]
         keys = self.settings if self.groups is None else np.c_[self.groups, self.settings]
         order = used[np.lexsort(keys[used].T[::-1])]
@@ -96,11 +134,11 @@ class Design:
 
     @property
     def points(self) -> list[dict[str, Level]]:
-        """Each setting as {factor: value}, with text levels as their labels."""
+        """The support points as {factor: value}, with text levels as their labels."""
         return [self.region.labels(setting) for setting in self.settings]
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a setting: its factors, `allocation`, and `runs` if the design is exact."""
+        """Return a DataFrame of the factors, `allocation`, and any `runs` and `group`."""
         import pandas as pd  # slow to import, and the command line can do without it
 
         frame = pd.DataFrame(self.points, columns=list(self.region.names))

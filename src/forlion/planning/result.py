@@ -55,11 +55,57 @@ class BudgetRelaxation(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A design, and how good it is.
+    """A design with its criterion value and its efficiency, from `solve` or `check`.
 
-    `log_det` is for one run; with existing runs, it is that of the old and the new together.
-    It is None where F is singular. With scenarios it is at the problem's nominal parameters.
-    `efficiency` is against the approximate optimum, where one was computed beside the design.
+    It prints as a table and a summary. F is the Fisher information per run, of the new and any
+    existing runs together. An attribute that does not apply is None.
+
+    Attributes
+    ----------
+    problem : Problem
+        The problem that the design was scored on.
+    design : Design
+        The support points and weights, and the runs of an exact design.
+    status : {"converged", "stalled", "iteration_limit", "time_limit"}
+        Why the search ended. From `check`, this is the search for the optimum.
+    criterion_value : float
+        The value of the criterion, as `Problem` defines it.
+    log_det, trace_inverse : float or None
+        The values of log det F and trace F^-1, or None if F is singular. For a Bayesian, minimax
+        or maximin design they are at the nominal parameter values.
+    certificate : Certificate
+        The lower bound on the efficiency.
+    efficiency : float or None
+        The efficiency against the approximate optimum: from `check`, for an exact design, and
+        with `max_settings`.
+    cost, time : Cost or None
+        With a budget: the amount `spent`, the `total`, and an `efficiency_bound` against every
+        design within the budget.
+    integration_error : float or None
+        The estimated error of `criterion_value`, where it is an integral.
+    spread : Spread or None
+        From `check` with a prior: the least, the quartiles and the mean of the efficiencies
+        against the locally optimal designs at draws from the prior.
+    max_replicates : int or None
+        The cap on the runs at one point, if the efficiency and its bound allow for it.
+    can_be_fitted : bool
+        False for a singular design, which estimates its targets but not every parameter.
+    notes : tuple of str
+        Remarks and warnings, such as which levels were left out.
+    verdict, optimum, integral, relaxation : object
+        Internal. What the final check and the proof work from.
+
+    Examples
+    --------
+    >>> quadratic = forlion.make_problem(
+    ...     factors={"x": {"range": [-1, 1], "step": 0.5}},
+    ...     model={"family": "normal", "formula": "~ x + I(x^2)"},
+    ... )
+    >>> result = forlion.solve(quadratic, runs=6)
+    >>> result.design.points, result.design.runs.tolist()
+    ([{'x': -1.0}, {'x': 0.0}, {'x': 1.0}], [2, 2, 2])
+    >>> result.status, round(result.efficiency, 4)
+    ('converged', 1.0)
     """
 
     problem: Problem
@@ -144,11 +190,12 @@ class Result:
 
     @property
     def criterion(self) -> str:
+        """The criterion's letter: D, A, E, I or G."""
         return self.problem.criterion
 
     @property
     def worst_parameters(self) -> dict[str, float] | None:
-        """For minimax and maximin: where in the prior the design was found to do worst."""
+        """For minimax and maximin, the parameter values at which the design does worst."""
         if self.verdict is None or not self.problem.is_worst_case:
             return None
         objective, design = self.verdict.objective, as_scored(self.problem, self.design)
@@ -159,7 +206,7 @@ class Result:
 
     @property
     def targets(self) -> dict[str, float] | None:
-        """The targets' values at the nominal parameters. A bare parameter may have none."""
+        """The targets' values at the nominal parameters, or None unless one is nonlinear."""
         targets = self.problem.targets
         if targets is None or targets.linear:
             return None
@@ -167,10 +214,11 @@ class Result:
         return {name: v for name, v in zip(targets.names, values) if math.isfinite(v)}
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return the design as a DataFrame, as `Design.to_frame` does."""
         return self.design.to_frame()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the object that ``--json`` prints, which docs/commands.md describes."""
         design, certificate, paid = self.design, self.certificate, self.cost or self.time
         alone = design.groups is None  # runs in groups have no sensitivity
         out = {
@@ -204,13 +252,13 @@ class Result:
         return {key: value for key, value in out.items() if value is not None or key == "log_det"}
 
     def plot(self) -> Any:
-        """Draw the allocations and the sensitivity. Returns an array of matplotlib axes."""
+        """Draw the weights and the sensitivity function, and return the matplotlib axes."""
         from forlion.display.plots import plot_design  # matplotlib is slow to import
 
         return plot_design(self)
 
     def summary(self) -> str:
-        """How good the design is, in plain sentences, one a line."""
+        """Describe the design's value and efficiency in plain sentences, one a line."""
         from forlion.display.sentences import summary
 
         return summary(self)

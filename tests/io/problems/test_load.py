@@ -1,3 +1,4 @@
+import inspect
 import json
 
 import pytest
@@ -5,7 +6,9 @@ from support import EXAMPLES, example
 
 import forlion
 from forlion.io.documents import read_document
+from forlion.io.problems.load import ProblemSchema
 
+LINE = {"family": "normal", "formula": "~ x"}
 GOOD = """\
 name: Température
 factors:
@@ -109,3 +112,25 @@ def test_a_prior_sample_is_found_beside_the_problem_in_any_column_order(tmp_path
     (tmp_path / "draws.csv").write_text("d;c;b;a\n0,1;0,2;0,3;0,4\n1;2;3;4\n")
     vectors = load(tmp_path, GOOD + "prior: {sample: draws.csv}").prior.vectors
     assert vectors.tolist() == [[0.4, 0.3, 0.2, 0.1], [4, 3, 2, 1]]
+
+
+def test_the_keywords_of_make_problem_are_the_keys_of_a_problem_file():
+    keywords = inspect.signature(forlion.make_problem).parameters.values()
+    defaults = {k.name: k.default for k in keywords if k.kind is k.KEYWORD_ONLY}
+    fields = ProblemSchema.model_fields.items()
+    assert defaults == {key: ... if f.is_required() else f.default for key, f in fields}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "model: is missing"),
+        ({"model": None}, "model: expected keys with values"),
+        ({"model": LINE, "criterion": None}, "criterion: input should be a valid string"),
+        ({"model": LINE, "critrion": "A"}, "unknown key 'critrion'; did you mean 'criterion'"),
+        ({"model": LINE, "unknown": None}, "unknown key 'unknown'"),
+    ],
+)
+def test_make_problem_refuses_what_a_problem_file_would(keys, message):
+    with pytest.raises(forlion.InputError, match=message):
+        forlion.make_problem(factors={"x": {"range": [0, 1]}}, **keys)

@@ -17,6 +17,19 @@ Search: TypeAlias = Generator[Design, None, Status]
 
 
 class AlgorithmOptions(BaseModel):
-    """The base of every `Options`. An unknown option is an error."""
+    """The base class for the options of an algorithm of your own.
+
+    An algorithm's module may define a subclass named ``Options``, with one annotated field and
+    default for each option. It is an immutable pydantic model, which `solve` fills from its extra
+    keywords. An unknown option, NaN or infinity is an error. See docs/extending.md.
+
+    Examples
+    --------
+    >>> class Options(forlion.AlgorithmOptions):
+    ...     iterations: int = 100
+    ...     tolerance: float = 1e-6
+    >>> Options(iterations=20)
+    Options(iterations=20, tolerance=1e-06)
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)

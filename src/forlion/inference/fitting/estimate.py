@@ -33,9 +33,38 @@ _PRIOR_NODES = 1024  # about as many as a Bayesian design takes, so that they re
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`problem` is local, at the estimates. `dispersion` holds an estimated sigma or shape.
+    """The maximum likelihood estimates that `fit` returns.
 
-    `notes` begin with how the data were read.
+    It prints as a table of estimates, with its notes.
+
+    Attributes
+    ----------
+    problem : Problem
+        The local problem at the estimates, ready for `solve`.
+    covariance : (p, p) array
+        The inverse of the data's expected Fisher information, in the order of `parameters`.
+    dispersion : dict
+        The estimate of ``"sigma"`` or ``"shape"``, if one was estimated.
+    notes : tuple of str
+        How the data were read, then the goodness of fit and any warnings.
+    data : Observations
+        The data as they were read.
+    goodness : Goodness
+        The deviance and a test of goodness of fit.
+
+    Examples
+    --------
+    Pilot data give the prior of a Bayesian design.
+
+    >>> import pandas as pd
+    >>> keys = {
+    ...     "factors": {"x": {"range": [0, 1]}},
+    ...     "model": {"family": "poisson", "predictor": "a + b*x"},
+    ... }
+    >>> fit = forlion.fit(forlion.make_problem(**keys), pd.DataFrame({"x": [0, 1], "y": [25, 100]}))
+    >>> round(fit.parameters["b"], 3), round(fit.standard_errors["a"], 3)
+    (1.386, 0.2)
+    >>> later = forlion.make_problem(**keys, prior=fit.prior, bounds=fit.bounds, robust="bayesian")
     """
 
     problem: Problem
@@ -47,19 +76,22 @@ class Fit:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The estimate of each parameter."""
         return self.problem.parameters
 
     @property
     def standard_errors(self) -> dict[str, float]:
+        """The asymptotic standard error of each estimate."""
         return dict(zip(self.parameters, np.sqrt(self.covariance.diagonal()).tolist()))
 
     @property
     def warnings(self) -> list[str]:
+        """The notes that are warnings."""
         return [note for note in self.notes if note.startswith("Warning")]
 
     @property
     def prior(self) -> dict[str, Any]:
-        """The estimates' normal approximation, as the key `prior` of a problem takes it."""
+        """The estimates' normal approximation, in the form of `make_problem`'s `prior`."""
         symmetric = (self.covariance + self.covariance.T) / 2
         return {"normal": {"mean": self.parameters, "covariance": symmetric.tolist()}}
 
@@ -78,17 +110,18 @@ class Fit:
 
     @property
     def bounds(self) -> dict[str, list[float]]:
-        """The problem's bounds and those that `prior` needs, as the key `bounds` takes them."""
+        """The problem's `bounds`, with any that keep `prior` to where the model is defined."""
         fault = self.prior_fault
         return (fault.bounds if fault else self.problem.parametric.bounds).to_dict()
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a DataFrame with the `estimate` and `standard_error` of each parameter."""
         import pandas as pd
 
         return pd.DataFrame({"estimate": self.parameters, "standard_error": self.standard_errors})
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the object that ``--json`` prints, which docs/fitting.md describes."""
         return {
             "format_version": FORMAT_VERSION,
             "parameters": self.parameters,
@@ -103,7 +136,7 @@ class Fit:
         }
 
     def plot(self) -> Any:
-        """The data against the fitted curve, as matplotlib axes."""
+        """Draw the data against the fitted curve, and return the matplotlib axes."""
         from forlion.display.fit_plot import plot_fit
 
         if self.data is None:

@@ -36,7 +36,42 @@ class InformationMethod(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Power:
-    """`runs_needed` reach the power `target`, and `runs_for_margin` each margin that was asked."""
+    """The standard errors, powers and numbers of runs that `power` returns.
+
+    It prints as a table. A figure that does not exist is None, such as the runs needed to detect
+    an effect of 0.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+        One for each parameter, target, term and joint test.
+    runs : int or None
+        The number of runs at which the standard errors and powers hold.
+    alpha : float
+        The level of the two-sided tests.
+    target : float
+        The power that `runs_needed` reach.
+    runs_for_margin : dict
+        For each margin asked for, the fewest runs that give so narrow a confidence interval.
+    simulation : Simulation or None
+        The simulated power, coverage and share of failed fits, with their Monte Carlo errors.
+    notes : tuple of str
+        The assumptions, and any warnings.
+    information : InformationMethod or None
+        How the Fisher information of runs in groups was computed, where it has no closed form.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> problem = forlion.make_problem(
+    ...     factors={"x": {"levels": [-1, 1]}},
+    ...     model={"family": "binomial", "predictor": "a + b*x"},
+    ...     parameters={"a": 0, "b": 0.5},
+    ... )
+    >>> report = forlion.power(problem, pd.DataFrame({"x": [-1, 1]}), runs=100, margin={"b": 0.2})
+    >>> round(report.standard_errors["b"], 3), report.runs_for_margin, report.runs_needed
+    (0.206, {'b': 409}, {'a': None, 'b': 134})
+    """
 
     rows: tuple[Row, ...]
     runs: int | None
@@ -49,17 +84,21 @@ class Power:
 
     @property
     def power(self) -> dict[str, float | None]:
+        """The power of each test at `runs` runs."""
         return {row.name: row.power for row in self.rows}
 
     @property
     def runs_needed(self) -> dict[str, int | None]:
+        """The fewest runs at which each test reaches the power `target`."""
         return {row.name: row.runs_needed for row in self.rows}
 
     @property
     def standard_errors(self) -> dict[str, float | None]:
+        """The standard error of each parameter and target at `runs` runs."""
         return {row.name: row.standard_error for row in self.rows if row.df == 1}
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a DataFrame with one row for each test, and any simulated figures."""
         import pandas as pd
 
         frame = pd.DataFrame(self.rows).set_index("name")
@@ -79,7 +118,7 @@ class Power:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the object that ``--json`` prints, which docs/power.md describes."""
         out: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "runs": self.runs,

@@ -32,7 +32,35 @@ class ProblemSchema(ResourceKeys, QuotaKeys, EstimandKeys, PriorKeys, ModelKeys,
 
 
 def load_problem(path: str | Path) -> Problem:
-    """Read a problem file: YAML, or JSON with the same keys."""
+    """Read a design problem from a file.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A YAML or JSON file, whose keys are the keywords of `make_problem`. Tables that it names
+        are looked for in its folder.
+
+    Returns
+    -------
+    Problem
+        Ready for `solve`, `check`, `fit` or `power`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a key is unknown, repeated, missing or invalid.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("counts.yaml").write_text('''
+    ... factors: {x: {range: [0, 8]}}
+    ... model: {family: poisson, predictor: a + b*x}
+    ... parameters: {a: 1, b: -0.5}
+    ... ''')
+    >>> forlion.load_problem("counts.yaml").parameters
+    {'a': 1.0, 'b': -0.5}
+    """
     path = Path(path)
     return build_problem(read_document(path), path.parent, f"{path}: ")
 

@@ -41,7 +41,27 @@ def _as_number(level: Level) -> float:
 
 @dataclass(frozen=True)
 class Continuous:
-    """A factor that takes any value in [low, high]. Run sheets keep to its `step`, if any."""
+    """A factor that may take any value in the interval [low, high].
+
+    Parameters
+    ----------
+    name : str
+        The factor's name in tables and expressions.
+    low, high : float
+        The ends of the interval, which must be finite.
+    step : float, optional
+        Exact designs use only low, low + step, and so on. Approximate designs ignore it.
+
+    Raises
+    ------
+    InputError
+        If the interval is empty, reversed or infinite, or the step does not fit in it.
+
+    Examples
+    --------
+    >>> forlion.Continuous("voltage", 25, 45, step=0.1)
+    Continuous(name='voltage', low=25, high=45, step=0.1)
+    """
 
     name: str
     low: float
@@ -79,7 +99,29 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Discrete:
-    """A factor with a finite set of levels: numbers, or text."""
+    """A factor with a finite set of levels.
+
+    In an array of points, a numeric level stands for itself, and a text level is coded by its
+    position, counted from 0.
+
+    Parameters
+    ----------
+    name : str
+        The factor's name in tables and expressions.
+    levels : sequence of float or str
+        The levels. If any is text, all are taken as text.
+
+    Raises
+    ------
+    InputError
+        If there is no level, or a level is repeated, NaN or infinite.
+
+    Examples
+    --------
+    >>> lot = forlion.Discrete("lot", ["A", "B", "C"])
+    >>> lot.code("C"), lot.label(0)
+    (2.0, 'A')
+    """
 
     name: str
     levels: Sequence[Level]
@@ -113,6 +155,13 @@ class Discrete:
         return dict(zip(self.codes.tolist(), self.levels))
 
     def label(self, code: float) -> Level:
+        """Return the level that a code stands for.
+
+        Parameters
+        ----------
+        code : float
+            An entry of an array of points.
+        """
         return self._levels_by_code.get(code, float(code))
 
     @cached_property
@@ -120,7 +169,13 @@ class Discrete:
         return np.array([_as_number(level) for level in self.levels])
 
     def code(self, level: Level) -> float:
-        """The code of a level, in any letter case or spelling of a number that is unambiguous."""
+        """Return the number that stands for a level in an array of points.
+
+        Parameters
+        ----------
+        level : float or str
+            The level, in any unambiguous letter case or spelling of a number.
+        """
         if self.is_text and isinstance(level, str):
             if level in self.levels:
                 return float(self.levels.index(level))

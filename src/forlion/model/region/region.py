@@ -49,13 +49,49 @@ def require_listable(size: float, width: int, what: str, fix: str) -> None:
 
 
 class Region:
-    """Where settings may lie.
+    """The design region: the set of points at which runs may be made.
 
-    `allowed` lists the permitted combinations of discrete levels, as rows of level codes with
-    one column a discrete factor. Without it, all are permitted. `narrowing.constrained` supplies
-    the rest: `rules` are all the constraints as they were given, `constraints` those that
-    `allowed` does not already express, and `seeds` are settings that meet them. `undecided` names
-    the combinations that were left out although they are not shown to be infeasible.
+    It is a box of the continuous factors at each allowed combination of the discrete factors'
+    levels. Build one directly for a model of your own. `make_problem` also builds regions with
+    constraints, and it alone supplies the last four arguments.
+
+    Parameters
+    ----------
+    factors : sequence of Continuous or Discrete
+        Their order is that of the columns in every array of points.
+    allowed : (combinations, discrete factors) array, optional
+        The permitted combinations of levels, coded as in `Discrete`. The default is all.
+    rules : Constraints, optional
+        All the constraints, as the user wrote them.
+    constraints : Constraints, optional
+        Those of `rules` that `allowed` does not already express.
+    seeds : array, optional
+        Points that are known to meet the constraints.
+    undecided : tuple of str, optional
+        The combinations of levels that were left out without being shown infeasible.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The factors' names.
+    continuous, discrete : array of int
+        The columns of each kind of factor.
+    low, high : array
+        The ends of the continuous factors' ranges.
+
+    Raises
+    ------
+    InputError
+        If a name is repeated or reserved, or there are not 1 to 100 factors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> region = forlion.Region([forlion.Continuous("x", 0, 5), forlion.Discrete("g", ["A", "B"])])
+    >>> region.inside(np.array([[2.5, 1], [6, 0]])).tolist()
+    [True, False]
+    >>> region.labels(np.array([2.5, 1]))
+    {'x': 2.5, 'g': 'B'}
     """
 
     def __init__(
@@ -128,9 +164,12 @@ class Region:
         return self.allowed is not None or self.n_combinations <= limit
 
     def combinations(self, fix: str = "use fewer factors or levels") -> Array:
-        """All allowed combinations of discrete levels, of shape (combinations, discrete).
+        """List the allowed combinations of levels, as codes with one column a discrete factor.
 
-        `fix` is the advice if they are too many.
+        Parameters
+        ----------
+        fix : str, optional
+            The advice that the error gives if they are too many to list.
         """
         if self.allowed is not None:
             return self.allowed
@@ -160,9 +199,18 @@ class Region:
         return np.where(unit >= 1, self.high, self.low + self.width * np.maximum(unit, 0))
 
     def sample(self, n: int, rng: np.random.Generator, on_bound: float = 0.0) -> Array:
-        """Random settings. Each continuous value lies at an end with probability `on_bound`.
+        """Draw random points of the region, as an array of shape (n, factors).
 
         Under constraints they are not uniform: one that falls outside may move to the boundary.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+        rng : numpy.random.Generator
+            The source of randomness.
+        on_bound : float, default 0
+            The probability that a continuous value lies at an end of its range.
         """
         if self.constraints is None or not n:
             return self._in_the_box(n, rng, on_bound)
@@ -253,7 +301,13 @@ class Region:
         return known.searchsorted(rows, "right") > known.searchsorted(rows)
 
     def inside(self, x: Array) -> np.ndarray:
-        """Whether each setting lies in the region."""
+        """Test whether each point lies in the region.
+
+        Parameters
+        ----------
+        x : (n, factors) array
+            The points.
+        """
         values = x[:, self.continuous]
         inside = ((values >= self.low) & (values <= self.high)).all(axis=1)
         for column, factor in zip(self.discrete, self.discrete_factors):
@@ -287,6 +341,13 @@ class Region:
             )
 
     def labels(self, setting: Array) -> dict[str, Level]:
+        """Return a point as {factor: value}, with text levels as their labels.
+
+        Parameters
+        ----------
+        setting : (factors,) array
+            The point.
+        """
         return {f.name: f.label(code) for f, code in zip(self.factors, setting.tolist())}
 
     def describe(self, setting: Array) -> str:
