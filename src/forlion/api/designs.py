@@ -237,6 +237,7 @@ def solve_monitored(
     existing: Any = None,
     prove: bool = False,
 ) -> Result:
+    """As `solve`, with a monitor that the caller can use to show progress or to stop the search."""
     if existing is not None:
         problem, existing = _with_design(problem, existing)
         try:

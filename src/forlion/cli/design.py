@@ -79,7 +79,7 @@ def design(
             text = jsonlib.dumps(result.to_dict(), indent=1)
             files.enter_context(atomic(output)).write_text(text + "\n")
         elif output and as_page:
-            _without_a_screen()
+            _use_file_backend()
             from forlion.display.page import page
 
             rows = _printed_rows(result.design, _digits(result), shuffle)
@@ -115,7 +115,7 @@ def check(
     unproved = [
         row["criterion"] for row in rows if row.get("bound_method", "intervals") != "intervals"
     ]
-    if result.certificate.proved and unproved:  # `proved` speaks for every bound that is printed
+    if result.certificate.proved and unproved:  # `proved` must hold for every bound printed
         note = f"The bounds under {listing(unproved)} are not proved; check each alone to see why."
         certificate = replace(result.certificate, proved=False)
         result = replace(result, certificate=certificate, notes=(*result.notes, note))
@@ -125,14 +125,14 @@ def check(
     _show(result, json, rows)
 
 
-def _without_a_screen() -> None:
+def _use_file_backend() -> None:
     import matplotlib  # slow to import
 
     matplotlib.use("agg")
 
 
 def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> None:
-    _without_a_screen()
+    _use_file_backend()
     from forlion.display.plots import plot_design
 
     axes = plot_design(result, curve)
@@ -160,7 +160,7 @@ def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = No
 
 
 def _digits(result: Result) -> int:
-    """A singular design sees its targets only from exactly its settings."""
+    """A singular design needs more digits, since rounding can make its targets non-estimable."""
     return 5 if result.log_det is not None or result.design.groups is not None else 9
 
 

@@ -68,7 +68,7 @@ def fit(
     if data is None and (output or plot or not show_model):
         raise InputError("DATA is missing; name the table of pilot data")
     require_outputs([data], output, plot)
-    # Here, so that the other commands start without them.
+    # Imported here, so that the other commands start faster.
     from forlion.api import fits
     from forlion.display.model_text import model_text
     from forlion.io.problems.rewrite import load_unfitted, write_fitted

@@ -38,7 +38,7 @@ def power(
 
     Example: forlion power esd.yaml sheet.xlsx --target 0.9 --simulate 1000
     """
-    # Here, so that the other commands start without them.
+    # Imported here, so that the other commands start faster.
     from forlion.api.power import joint_tests, power_monitored
     from forlion.inference.power.analysis import Question
 

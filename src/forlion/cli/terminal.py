@@ -23,7 +23,7 @@ from forlion.io.documents import scalar
 
 
 def _printable(text: str) -> str:
-    """Without the control characters by which a label could drive the terminal."""
+    """Replace control characters, by which a label could send commands to the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -32,7 +32,7 @@ def say(text: str, err: bool = False) -> None:
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """One line and an exit status in place of a traceback: 2 for bad input, 1 for failed work."""
+    """Turn errors into one line and an exit status: 2 for bad input, and 1 for failed work."""
 
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
@@ -79,7 +79,7 @@ def parse_options(
 
 @contextmanager
 def monitored(time_limit: float | None) -> Iterator[Monitor]:
-    """Shows progress once work takes a while. The first Ctrl-C asks for the best result so far."""
+    """Show progress once work takes a while. The first Ctrl-C asks for the best result so far."""
     live, start = sys.stderr.isatty(), time.monotonic()
     due = start + (0.7 if live else 2.0)
 

@@ -1,4 +1,4 @@
-"""Pilot data against the fitted curve, which shows a misreading at a glance."""
+"""Plot pilot data against the fitted curve, which shows a misread table at a glance."""
 
 from typing import Any
 
@@ -17,13 +17,16 @@ from forlion.model.region.region import describe
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^Dv<>P"
-_FEW_UNITS = 4  # a setting's share says little below this, so neighbours are pooled
+_FEW_UNITS = 4  # with fewer units at a point, proportions are pooled with their neighbours
 _BINS = 10
 _LOG_SPAN = 30  # positive values that span this ratio get a log axis
 
 
 def plot_fit(problem: Problem, data: Observations) -> Any:
-    """Curves along the factor that varies most, where few will do; and observed against fitted."""
+    """Draw the fitted curves, if they are few, and the observed against the fitted values.
+
+    The curves run along the numeric factor that has the most distinct values.
+    """
     model, region = problem.parametric, problem.region
     data = data.pooled() if model.family.categorical else data
     numeric = [
@@ -50,7 +53,7 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
         _draw_curves(ax, model, data.rows(group.ravel() == g), along, data.x[:, along], styles)
         ax.set(
             xlabel=literal(region.names[along]),
-            ylabel=_measure(model, data),
+            ylabel=_response_label(model, data),
             title=label * (shown > 1),
         )
     fitted = _means(model, data.x)
@@ -67,7 +70,7 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
     return axes
 
 
-def _measure(model: ParametricModel, data: Observations) -> str:
+def _response_label(model: ParametricModel, data: Observations) -> str:
     name = literal(data.categories[0]) if data.categories else "response"
     return {"binomial": f"Share: {name}", "multinomial": "Share"}.get(model.family.name, name)
 
@@ -95,7 +98,8 @@ def _draw_curves(
         ax.set_xscale("log") if low > 0 else ax.set_xscale("symlog", linthresh=least)
     x = np.tile(data.x[0], (len(positions), 1))
     x[:, along] = positions
-    if model.region.names[along] in model.terms.compared:  # it has no meaning between its levels
+    # A factor that is compared has no values between its levels.
+    if model.region.names[along] in model.terms.compared:
         x = np.unique(data.x, axis=0)
     for j, (curve, (style, label)) in enumerate(zip(_means(model, x), styles)):
         ax.plot(x[:, along], curve, color=_COLOURS[style % 8], lw=1.5)
@@ -111,7 +115,7 @@ def _draw_points(
     style: int,
     label: str,
 ) -> None:
-    """A share's marker grows with its units."""
+    """Draw the observations. The marker of a proportion grows with its number of units."""
     y, size = data.y[row], np.full(len(at), 20.0 if len(at) < 300 else 5.0)
     if model.family.categorical:
         units = data.y.sum(axis=0)

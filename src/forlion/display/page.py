@@ -1,4 +1,4 @@
-"""One offline page for a colleague: the model, the sheet, the plots and how good the design is."""
+"""A self-contained HTML report: the model, the design, its plots and its efficiency."""
 
 import base64
 import io
@@ -26,8 +26,8 @@ from forlion.objective.design import Design
 from forlion.planning.result import Result
 
 MAX_PAGE_ROWS = 20_000  # a browser is slow with more
-_WIDE = 9  # columns, beyond which the sheet is printed across the page
-_NARROW = 16  # and beyond which in small type
+_LANDSCAPE_COLUMNS = 9  # with more columns, the sheet is printed in landscape
+_SMALL_TYPE_COLUMNS = 16  # with more columns, it is printed in small type
 
 
 def page(
@@ -37,7 +37,7 @@ def page(
     title: str,
     curve: Mapping[int, float] | None = None,
 ) -> str:
-    """`problem` is as it was read. `rows` are the sheet's header and cells, as they are printed."""
+    """Render the report. `problem` is as it was read, and `rows` are the sheet as it is printed."""
     if len(rows) > MAX_PAGE_ROWS:
         raise InputError(f"a page holds at most {MAX_PAGE_ROWS:,} rows; write .csv or .xlsx")
     header, *body = rows
@@ -55,13 +55,13 @@ def page(
         body=[[*row, *[""] * one_a_row] for row in body],
         opens=[i > 0 and group != groups[i - 1] for i, group in enumerate(groups)],
         one_a_row=one_a_row,
-        wide=len(header) > _WIDE,
-        narrow=len(header) > _NARROW,
+        wide=len(header) > _LANDSCAPE_COLUMNS,
+        narrow=len(header) > _SMALL_TYPE_COLUMNS,
         model=model_text(problem.parametric),
         factors=[(f.name, _extent(f, j, problem)) for j, f in enumerate(problem.region.factors)],
         conditions=list(_conditions(problem)),
         picture=_picture(result, curve),
-        **_errors(problem, result),
+        **_standard_errors(problem, result),
     )
 
 
@@ -111,7 +111,7 @@ def _picture(result: Result, curve: Mapping[int, float] | None) -> str:
 
 
 def _all_runs(result: Result) -> Design:
-    """With any runs already made, whose groups come after the new ones."""
+    """The design together with any existing runs, whose groups come after the new ones."""
     design, model = result.design, result.problem.model
     if not isinstance(model, AugmentedModel) or design.runs is None:
         return design
@@ -125,7 +125,7 @@ def _all_runs(result: Result) -> Design:
     return Design.exact(design.region, x, np.rint(runs).astype(np.intp), groups).tidy()
 
 
-def _errors(problem: Problem, result: Result) -> dict[str, Any]:
+def _standard_errors(problem: Problem, result: Result) -> dict[str, Any]:
     design = _all_runs(result)
     runs = 10 ** math.ceil(math.log10(10 * problem.p)) if design.runs is None else None
     try:

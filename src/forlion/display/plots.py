@@ -1,4 +1,4 @@
-"""Pictures of a design: its allocations, its sensitivity, and the price of fewer settings."""
+"""Plots of a design: its weights, its sensitivity function, and efficiency by support size."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,15 +24,15 @@ _LABELLED_ROWS = 60
 
 
 def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any:
-    """The settings with their allocations, and below them d along each factor.
+    """Draw the support points with their weights, and below them d(x) along each factor.
 
-    `curve` adds a panel of efficiency against the number of settings. A region with constraints
-    gets panels too.
+    `curve` adds a panel of efficiency against the number of support points. A region with
+    constraints gets panels too.
     """
     problem, design, region = result.problem, result.design, result.problem.region
     found = result.verdict or verdict(problem, design)
     shown = list(range(len(region.names)))
-    if len(shown) > 12:  # the continuous factors say the most
+    if len(shown) > 12:  # show the continuous factors first
         shown = [*region.continuous, *region.discrete][:12]
     if design.groups is not None:  # no equivalence theorem, and so no sensitivity to show
         shown = []
@@ -99,7 +99,7 @@ def _draw_settings(ax: Axes, design: Design) -> None:
 def _draw_sensitivity(
     ax: Axes, problem: Problem, design: Design, found: Verdict, column: int
 ) -> None:
-    """d along one factor, through each of the design's settings and through the highest peak."""
+    """Draw d(x) along one factor, through each support point and through the maximum of d."""
     region, factor = problem.region, problem.region.factors[column]
     certificate, model = found.certificate, found.dual.objective.problem.model
     peak = np.array(
@@ -124,7 +124,8 @@ def _draw_sensitivity(
             along = Lines(region, anchor[None], axis).nodes(model, 150).position
         x = np.tile(anchor, (len(along), 1))
         x[:, column] = along
-        if region.constraints and region.constraints.equal.any():  # the others make room
+        # The other factors move to keep the equality.
+        if region.constraints and region.constraints.equal.any():
             x = region.projected(x, region.continuous != column)[0]
         style = {"marker": ".", "ms": 3, "lw": 0.4} if isinstance(factor, Discrete) else {"lw": 0.9}
         ax.plot(along, d(x), color="0.55", label=None if i else "Along one factor", **style)

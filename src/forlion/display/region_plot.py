@@ -1,4 +1,4 @@
-"""A region with constraints, and a design's settings in it: as a triangle for three parts."""
+"""Plot a constrained region with a design's support points. A three-part mixture is a triangle."""
 
 import itertools
 
@@ -32,7 +32,7 @@ def region_views(region: Region) -> list[tuple[int, ...]]:
 
 
 def _total(region: Region, columns: tuple[int, ...]) -> float:
-    """What these factors always sum to, or 0."""
+    """The constant sum of these factors, or 0 if it is not constant."""
     x = region.sample(20, np.random.default_rng(0))[:, columns]
     sums = x.sum(axis=1)
     return float(sums[0]) if x.min() >= 0 and np.allclose(sums, sums[0]) else 0.0

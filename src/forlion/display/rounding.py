@@ -13,9 +13,9 @@ _MOST_FOR_PAIRS = 12  # with more continuous factors, last digits are changed on
 
 
 def rounded_settings(design: Design, digits: int) -> Array:
-    """A run sheet's stepped values in full; other values to so many digits of their spread.
+    """Round to `digits` digits of each factor's spread. An exact design's stepped values stay.
 
-    A setting that rounding would take out of the region is rounded the other way in one or two
+    A point that rounding would take out of the region is rounded the other way in one or two
     factors. If that does not bring it back, it gets more digits.
     """
     region, x = design.region, design.settings

@@ -1,4 +1,4 @@
-"""How good a design is, in plain words."""
+"""A design's criterion value and efficiency, in plain sentences."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,12 @@ from forlion.errors import listing
 from forlion.model.region.region import describe
 from forlion.planning.result import CANNOT_BE_FITTED, Result
 
-_WAYS = {"ew": "EW ", "bayesian": "Bayesian ", "minimax": "minimax ", "maximin": "maximin "}
+_ROBUST_LABELS = {
+    "ew": "EW ",
+    "bayesian": "Bayesian ",
+    "minimax": "minimax ",
+    "maximin": "maximin ",
+}
 _OVER_THE_PRIOR = {
     "bayesian": "{}, as a mean over the prior,",
     "minimax": "{}, at its worst over the prior,",
@@ -26,8 +31,8 @@ _ADVICE = {
 def summary(result: Result) -> str:
     """How good the design is, in plain sentences, one a line."""
     certificate, problem = result.certificate, result.problem
-    way = _WAYS[problem.robust] if problem.prior else ""
-    kind = f"{way}{problem.criterion}"
+    robust = _ROBUST_LABELS[problem.robust] if problem.prior else ""
+    kind = f"{robust}{problem.criterion}"
     bound = percent(certificate.efficiency_bound, down=True)
     size = f"{len(result.design)} setting{'s' * (len(result.design) > 1)}"
     if result.design.runs is not None:

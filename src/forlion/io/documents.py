@@ -1,6 +1,6 @@
-"""YAML and JSON as plain data, without YAML's surprises.
+"""Read YAML and JSON as plain data, without YAML's implicit conversions.
 
-A bare scalar is a number if it looks like one, so `1e-8` is. Everything else is text, so `no`,
+An unquoted scalar is a number if it looks like one, so `1e-8` is. Everything else is text, so `no`,
 `on` and `None` are. Levels keep their spelling. A repeated key is an error, and size, depth and
 aliases are limited.
 """
@@ -76,17 +76,17 @@ def _mapping(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
     return out
 
 
-class _Bare(str):
-    """A scalar that may be a number or a label: where it stands decides."""
+class _Unquoted(str):
+    """An unquoted scalar, which is a number or a label depending on the key that it is under."""
 
 
 def _resolved(value: Any, labels: bool = False) -> Any:
     if not isinstance(value, list):
-        return scalar(str(value)) if isinstance(value, _Bare) else value
+        return scalar(str(value)) if isinstance(value, _Unquoted) else value
     plain = [_resolved(item) for item in value]
     if not labels:
         return plain
-    typed = [str(a) if isinstance(a, _Bare) else b for a, b in zip(value, plain)]
+    typed = [str(a) if isinstance(a, _Unquoted) else b for a, b in zip(value, plain)]
     if not all(isinstance(item, int | float) for item in plain) or len(set(plain)) < len(
         set(typed)
     ):
@@ -108,8 +108,8 @@ yaml.SafeDumper.add_representer(Spelled, _represent_spelled)
 
 
 def _from_json(text: str) -> Any:
-    document = json.loads(text, object_pairs_hook=_mapping, parse_float=_Bare)
-    json.dumps(document, ensure_ascii=False).encode()  # half a surrogate pair is no text
+    document = json.loads(text, object_pairs_hook=_mapping, parse_float=_Unquoted)
+    json.dumps(document, ensure_ascii=False).encode()  # raises on an unpaired surrogate
     return document
 
 
@@ -140,7 +140,7 @@ def _from_yaml(text: str) -> Any:
             )
         if isinstance(event, yaml.ScalarEvent):
             bare = not (event.style or event.tag or is_key)
-            value: Any = (_Bare(event.value) if event.value else None) if bare else event.value
+            value: Any = (_Unquoted(event.value) if event.value else None) if bare else event.value
         else:
             items: list[Any] = []
             is_mapping = isinstance(event, yaml.MappingStartEvent)
@@ -178,7 +178,7 @@ Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
 def validate(schema: type[Parsed], data: Any, key: str = "") -> Parsed:
-    """`data` as the schema's object, or one line that names the key and the cause."""
+    """Parse `data` by the schema, or raise a one-line error that names the key and the cause."""
     try:
         return schema.model_validate(data)
     except ValidationError as error:

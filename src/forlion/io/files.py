@@ -13,7 +13,7 @@ from pathlib import Path
 
 from forlion.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(data: bytes, path: Path) -> str:
     """UTF-8, UTF-16, UTF-32 or cp1252, as composed Unicode with plain line ends."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data:
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
@@ -53,14 +53,14 @@ def decode(data: bytes, path: Path) -> str:
             continue
         if "\0" not in text:
             if encoding == "cp1252":
-                _say_the_guess(text, path)
+                _warn_of_code_page(text, path)
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
             return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
     raise InputError(f"{path}: not text in UTF-8, UTF-16 or cp1252; save it as UTF-8")
 
 
-def _say_the_guess(text: str, path: Path) -> None:
-    """Nothing in a file names its code page, so the user must see what was made of it."""
+def _warn_of_code_page(text: str, path: Path) -> None:
+    """Warn that cp1252 was assumed, and quote a word by which the user can check it."""
     if word := re.search(r"\w{0,20}[^\x00-\x7f][\w\x80-\uffff]{0,20}", text):
         logging.getLogger("forlion").warning(
             f"{path} is not Unicode, so it is read as cp1252, with {word[0]!r} in it. "
@@ -69,7 +69,7 @@ def _say_the_guess(text: str, path: Path) -> None:
 
 
 def require_writable(path: Path) -> None:
-    """Fail before long work, not after it."""
+    """Raise an error now, and not after long work, if the file cannot be written."""
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
         raise InputError(f"{path}: cannot be written: {cause}")

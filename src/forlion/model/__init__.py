@@ -1,1 +1,1 @@
-"""From settings to information: the region, predictors, families, priors and `Problem`."""
+"""From a point to its Fisher information: the region, predictors, families and priors."""

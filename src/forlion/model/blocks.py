@@ -1,8 +1,13 @@
-"""Runs in groups: blocks, and the whole plots of a split plot.
+"""The Fisher information of runs in groups: blocks, or the whole plots of a split-plot design.
 
-A group's effect is added to every predictor. Its variance is `ratio` times the dispersion, and
-fixed effects are the limit of an infinite ratio. Beyond the normal model with the identity link,
-the information is right to first order in that variance.
+A group's effect is added to every predictor. Its variance s is `ratio` times the dispersion, and
+fixed effects are the limit of an infinite ratio. If R stacks the roots of a group's runs, and z is
+their column for the effect, the group's information about the parameters is
+
+    R' (I + s z z')^-1 R = R'R - s R'z z'R / (1 + s z'z).
+
+For the normal model with the identity link this is X' V^-1 X (Goos 2002, The Optimal Design of
+Blocked and Split-Plot Experiments). For other models it is a first-order approximation.
 """
 
 import copy
@@ -16,6 +21,8 @@ from forlion.model.interface import Array, Index, Model, scenarios_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.wrappers import Wrapper
 from forlion.tolerances import TINY
+
+_ABSORBED = 1e-13  # an entry of a root that shrinks to this share of its size has become 0
 
 
 @dataclass(frozen=True)
@@ -71,22 +78,29 @@ def _variance(model: Any, ratio: float) -> float:
 
 
 def decorrelated(model: Model, x: Array, runs: Array, groups: Index, ratio: float) -> Array:
-    """Roots that give X' V^-1 X, when each is weighted by its runs as if they were independent."""
+    """Compute (I + s z z')^(-1/2) R within each group.
+
+    Weighted by their runs as if those were independent, these roots give the groups' information.
+    """
     both = with_effect(model).roots(x)
     both = both.reshape(len(x), scenarios_of(model), -1, both.shape[2])
     roots, effect = both[..., :-1], both[..., -1:]
     sums = np.zeros((groups.max() + 1, *both.shape[1::2]))
     np.add.at(sums, groups, runs[:, None, None] * (effect * both).sum(axis=2))
-    mass = np.maximum(sums[:, :, -1:], TINY)
-    pull = (1 - 1 / np.sqrt(1 + _variance(model, ratio) * mass)) * sums[:, :, :-1] / mass
-    left = roots - effect * pull[groups, :, None]
-    # What a fixed effect absorbs is gone, and its rounding must not pass for information.
-    left[np.abs(left) <= 1e-13 * np.abs(roots)] = 0.0
-    return left.reshape(len(x), -1, roots.shape[3])
+    effect_information = np.maximum(sums[:, :, -1:], TINY)
+    shrinkage = (
+        (1 - 1 / np.sqrt(1 + _variance(model, ratio) * effect_information))
+        * sums[:, :, :-1]
+        / effect_information
+    )
+    residual = roots - effect * shrinkage[groups, :, None]
+    # Where a fixed effect absorbs a column, rounding errors must not pass for information.
+    residual[np.abs(residual) <= _ABSORBED * np.abs(roots)] = 0.0
+    return residual.reshape(len(x), -1, roots.shape[3])
 
 
 class GroupedModel(Wrapper):
-    """Plain settings are independent runs. A whole design `in_groups` has its groups' effects."""
+    """Gives the roots of independent runs for plain points, and `decorrelated` for `in_groups`."""
 
     def __init__(self, inner: Model, groups: Groups, factors: int) -> None:
         super().__init__(inner)
@@ -107,15 +121,15 @@ class GroupedModel(Wrapper):
 
 
 def in_groups(x: Array, groups: Array, runs: Array) -> Array:
-    """A design as `GroupedModel` takes it."""
+    """Append each row's group and runs to its point, which is how `GroupedModel` takes a design."""
     return np.column_stack([x, groups, runs])
 
 
 class EffectsModel(Wrapper):
-    """The groups' effects as further parameters, for settings whose last column is their group.
+    """A model with the groups' effects as further parameters. A point's last column is its group.
 
-    Moving a run is then an update of low rank, as it is without groups. A random effect is scaled
-    to a variance of 1, so that what is known of the effects beforehand is the identity.
+    Exchanging a run is then a low-rank update, as it is without groups. A random effect is scaled
+    to a variance of 1, so that the prior precision of the effects is the identity.
     """
 
     def __init__(self, inner: Model, groups: Groups) -> None:
@@ -127,14 +141,14 @@ class EffectsModel(Wrapper):
     def around(self, inner: Model) -> "EffectsModel":
         return EffectsModel(inner, self.groups)
 
-    def _spread(self, roots: Array, x: Array) -> Array:
+    def _with_group_columns(self, roots: Array, x: Array) -> Array:
         own = self._scale * (x[:, -1:] == np.arange(self.groups.count))
         own = own.reshape(len(x), *[1] * (roots.ndim - 2), self.groups.count)
         return np.concatenate([roots[..., :-1], roots[..., -1:] * own], axis=-1)
 
     def roots(self, x: Array) -> Array:
-        return self._spread(self._wider.roots(x[:, :-1]), x)
+        return self._with_group_columns(self._wider.roots(x[:, :-1]), x)
 
     def roots_and_slopes(self, x: Array) -> tuple[Array, Array]:
         roots, slopes = self._wider.roots_and_slopes(x[:, :-1])
-        return self._spread(roots, x), self._spread(slopes, x)
+        return self._with_group_columns(roots, x), self._with_group_columns(slopes, x)

@@ -1,4 +1,4 @@
-"""What one call keeps so as not to compute it twice."""
+"""The cache of one call to a public function."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -8,7 +8,7 @@ Value = TypeVar("Value")
 
 
 class Cache:
-    """Values computed from an owner, such as a problem or a region. They go when their owner does.
+    """Values computed from an owner, such as a problem or a region, and freed with that owner.
 
     Each public function starts with an empty cache, since a user's model may change between calls.
     """
@@ -17,7 +17,7 @@ class Cache:
         self._values: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
 
     def get(self, owner: Any, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """The value must not refer to its owner, or neither would ever be freed."""
+        """Compute a value once. It must not refer to its owner, or neither would be freed."""
         known = self._values.setdefault(owner, {})
         if key not in known:
             known[key] = compute()

@@ -1,4 +1,9 @@
-"""What the lab can afford, in money and in time."""
+"""Budgets of money or time, and the Fisher information per unit of cost.
+
+If a run at x costs c(x), the best use of a fixed total is the optimal design for the information
+F(x) / c(x), whose weights are shares of the cost (Fedorov and Leonov 2014, Optimal Design for
+Nonlinear Response Models, chapter 4).
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,9 +19,9 @@ from forlion.model.interface import Array, Model
 from forlion.model.region.region import Region
 from forlion.model.wrappers import Wrapper
 
-OVERDRAFT = 1e-14  # the share of a total by which rounding may let a sum of costs pass it
+_TOTAL_TOLERANCE = 1e-14  # the relative excess over a total that rounding may cause
 _NO_PARAMETERS = np.zeros(0)
-_PROBES = 2000
+_COST_CHECK_POINTS = 2000  # random points at which a cost is checked to be positive
 
 
 class RunCost:
@@ -31,17 +36,20 @@ class RunCost:
                 raise InputError(unknown("name", name, [*region.names, *constants]))
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        moving, used = [parser.factors[j] for j in region.continuous], parser.algebra.inputs(cost)
-        self.constant, self.on_levels_only = not used, used.isdisjoint(moving)
+        continuous, used = (
+            [parser.factors[j] for j in region.continuous],
+            parser.algebra.inputs(cost),
+        )
+        self.constant, self.on_levels_only = not used, used.isdisjoint(continuous)
         self.algebra, self.inputs, self.expression = parser.algebra, parser.factors, cost
-        slopes = parser.algebra.gradient(cost, moving)
+        slopes = parser.algebra.gradient(cost, continuous)
         self._tape = Tape(parser.algebra, parser.factors, [cost, *slopes])
-        self(region.sample(_PROBES, np.random.default_rng(0), on_bound=0.5))
+        self(region.sample(_COST_CHECK_POINTS, np.random.default_rng(0), on_bound=0.5))
 
     def with_slopes(self, x: Array) -> Array:
         """The cost and its derivatives by the continuous factors, of shape (1 + k, n).
 
-        Outside the region, where it is never paid, a cost that makes no sense counts as 1.
+        Outside the region, where it is never paid, a cost that is not positive is taken as 1.
         """
         with np.errstate(all="ignore"):
             out = self._tape(x, _NO_PARAMETERS)
@@ -60,9 +68,9 @@ class RunCost:
 
 @dataclass(frozen=True)
 class Budget:
-    """m settings and n runs may cost at most `total`: m * per_setting + n * per_run.
+    """A limit on the cost of m support points and n runs: m * per_setting + n * per_run <= total.
 
-    `per_run` may depend on the setting. `key` is the name that a problem file gives it.
+    `per_run` may depend on the point. `key` is the budget's key in a problem file, for errors.
     """
 
     total: float
@@ -91,28 +99,28 @@ class Budget:
         return settings * self.per_setting + runs * self._flat
 
     def runs_left(self, settings: int) -> int:
-        """The most runs that can be paid for beside so many settings."""
+        """The most runs that can be paid for with this number of support points."""
         return math.floor(self.left(settings) / self._flat)
 
     def left(self, settings: int) -> float:
-        """What remains for runs beside so many settings."""
-        return self.total * (1 + OVERDRAFT) - settings * self.per_setting
+        """What remains for runs after this number of support points is paid for."""
+        return self.total * (1 + _TOTAL_TOLERANCE) - settings * self.per_setting
 
     def prices(self, x: Array) -> Array:
-        """Of one run at each setting."""
+        """The cost of one run at each point."""
         return self.per_run(x) if callable(self.per_run) else np.full(len(x), float(self.per_run))
 
     def spent(self, x: Array, runs: Array) -> float:
-        """On these distinct settings."""
+        """The total cost of these runs at these distinct points."""
         if not self.varies:
             return self.cost(len(x), int(runs.sum()))
         return len(x) * self.per_setting + math.fsum(runs * self.prices(x))
 
 
 class PricedModel(Wrapper):
-    """F(x) / c(x), the information that a unit of cost buys. Allocations are then shares of cost.
+    """F(x) / c(x), the information per unit of cost. A design's weights are then shares of cost.
 
-    c is the sum of the budgets' costs of a run, each times its rate.
+    c(x) is the sum over the budgets of the cost of a run times the budget's entry in `rates`.
     """
 
     def __init__(self, inner: Model, budgets: Sequence[Budget], rates: Sequence[float]) -> None:
@@ -120,7 +128,7 @@ class PricedModel(Wrapper):
         self.budgets, self.rates = budgets, rates
         costs = [b.per_run for b in budgets if isinstance(b.per_run, RunCost)]
         if self.structure and not all(cost.on_levels_only for cost in costs):
-            self.structure = _Bent(self.structure, costs[0].region)  # type: ignore[assignment]
+            self.structure = _StructureWithCost(self.structure, costs[0].region)  # type: ignore[assignment]
 
     def around(self, inner: Model) -> "PricedModel":
         return PricedModel(inner, self.budgets, self.rates)
@@ -135,22 +143,25 @@ class PricedModel(Wrapper):
         (roots, slopes), prices = self.inner.roots_and_slopes(x), self.prices(x)
         for rate, budget in zip(self.rates, self.budgets):
             if isinstance(budget.per_run, RunCost):
-                rise = rate * budget.per_run.with_slopes(x)[1:] / prices
-                slopes = slopes - rise.T[:, :, None, None] * roots[:, None] / 2
+                log_price_slope = rate * budget.per_run.with_slopes(x)[1:] / prices
+                slopes = slopes - log_price_slope.T[:, :, None, None] * roots[:, None] / 2
         scale = np.sqrt(prices)[:, None, None]
         return roots / scale, slopes / scale[:, None]
 
 
-class _Bent:
-    """A model's structure, once a cost that varies has taken the edge argument away."""
+class _StructureWithCost:
+    """A model's `Structure` under a cost that varies with a continuous factor.
+
+    d(x) / c(x) need not be convex where d is, so its maximum need not lie on an edge.
+    """
 
     affine = False
 
     def __init__(self, inner: object, region: Region) -> None:
-        self._inner, self._one_line = inner, region.n_continuous == 1
+        self._inner, self._one_continuous_factor = inner, region.n_continuous == 1
 
     def peaks_on_edges(self, combinations: Array) -> bool:
-        return self._one_line
+        return self._one_continuous_factor
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         return getattr(self._inner, name)

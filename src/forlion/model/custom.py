@@ -1,4 +1,4 @@
-"""Users' own models: their output checked, and their slopes supplied if they have none."""
+"""A user's own model, with its output checked and any missing derivatives supplied."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from forlion.model.interface import Array
 from forlion.model.region.region import Region
 from forlion.numerics.differences import central_differences
 
-_DIFFERENCE = 1e-6  # of a range, for the slopes
+_DIFFERENCE_STEP = 1e-6  # the step of the central differences, as a share of a range
 
 
 class CustomModel:
@@ -40,7 +40,7 @@ class CustomModel:
             return self.inner.roots_and_slopes(x)
         region, k = self.region, self.region.n_continuous
         steps = region.join(
-            np.zeros((k, len(region.discrete))), np.diag(_DIFFERENCE * region.width)
+            np.zeros((k, len(region.discrete))), np.diag(_DIFFERENCE_STEP * region.width)
         )
         free = np.full((1, len(region.discrete)), np.inf)
         low, high = region.join(-free, region.low), region.join(free, region.high)

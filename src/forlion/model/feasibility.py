@@ -1,4 +1,9 @@
-"""Find where a model fails in its region, before any search meets it."""
+"""Find where a model is invalid in its region, before a search reaches such a point.
+
+A model is valid at x if its Fisher information is finite there, and the family's margin (such as
+the distance of a probability from 0 and 1) is positive. Both are tested at probe points. Local
+minimisation from the worst probes then looks for zeros of the margin and of denominators.
+"""
 
 from collections.abc import Callable
 
@@ -12,23 +17,27 @@ from forlion.model.region.region import Region, cross
 from forlion.numerics.batches import in_batches
 from forlion.tolerances import HUGE
 
-_HAIR = 1e-100  # of a range: off an end, where a derivative may have only a limit
+_END_OFFSET = (
+    1e-100  # the share of a range by which to move off an end, to get a derivative's limit
+)
 
-_CONTACT = 1e-13  # a margin below this share of the largest has reached 0
-_VANISHED = 1e-10  # the same, for a denominator and its usual size
-_APPROACH = [1e-7, 1e-10, 0]  # shares of a range from a pole, to see if information grows
-_SHOWN_AS_0 = 1e-6  # of a range, in the place that an error names
-_PROBES = 100_000  # settings times parameter vectors, for a region too large to probe in full
-_MAY_TOUCH = ("binomial", "poisson", "negative_binomial")  # a response of 0 is possible
-_STILL = 1e-6  # a mean's derivatives below this share of their usual size count as 0
-_ROUNDING = 1e-15  # by which a mean on its bound may seem to lie past it
+_ZERO_MARGIN = 1e-13  # a margin below this share of the largest has reached 0
+_ZERO_DENOMINATOR = 1e-10  # a denominator below this share of its median size has reached 0
+# Distances from a pole, as shares of a range, at which the information is compared.
+_POLE_DISTANCES = [1e-7, 1e-10, 0]
+_SHOWN_AS_0 = 1e-6  # an error message shows a value below this share of its range as 0
+_MAX_PROBES = 100_000  # points times parameter vectors, if the region is too large to probe in full
+# The families whose mean may equal its bound.
+_CLOSED_RANGE_FAMILIES = ("binomial", "poisson", "negative_binomial")
+_ZERO_GRADIENT = 1e-6  # a mean's derivatives below this share of their usual size count as 0
+_BOUNDARY_TOLERANCE = 1e-15  # by which a mean on its bound may seem to lie past it
 
 
 def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str]:
-    """The region less the combinations of levels at which the model never holds, and a note.
+    """Drop the combinations of levels at which the model is nowhere valid, with a note.
 
-    Raises an error with the place if a continuous range reaches the model's boundary: the
-    information grows without bound there, so no optimum exists.
+    Raises an error that names the point if a continuous range reaches the model's boundary. The
+    information is unbounded there, so no optimal design exists.
     """
     family = model.family
     bounded = family.categorical or family.constant
@@ -36,26 +45,30 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
         return region, ""
     rng = np.random.default_rng(0)
     values = _probe_values(region, model.affine and not region.constraints, rng)
-    room = max(64, _PROBES // (len(values) * model.cost))
+    max_combinations = max(64, _MAX_PROBES // (len(values) * model.cost))
     # A finite region that will be searched whole must be probed whole.
-    listed = region.n_combinations <= room or region.allowed is not None
+    listed = region.n_combinations <= max_combinations or region.allowed is not None
     listed |= not region.n_continuous and region.is_listable(model.cost)
-    levels = region.combinations() if listed else region.sample(room, rng)[:, region.discrete]
+    levels = (
+        region.combinations()
+        if listed
+        else region.sample(max_combinations, rng)[:, region.discrete]
+    )
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
     unprobed = levels[:0]
     if region.constraints:
         probed, x = _within_constraints(region, x)
         levels, unprobed = levels[probed], levels[~probed]
-    holds = _holds(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
-    keep: Array = np.all(holds, axis=1)
-    for i in np.flatnonzero(holds.any(axis=1) & ~keep)[:1]:
-        outside = x[i][~holds[i]][0]
-        place = _bisect(lambda x: _holds(model, x), x[i][holds[i]][0], outside)
+    valid = _is_valid(model, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+    keep: Array = np.all(valid, axis=1)
+    for i in np.flatnonzero(valid.any(axis=1) & ~keep)[:1]:
+        outside = x[i][~valid[i]][0]
+        place = _bisect(lambda x: _is_valid(model, x), x[i][valid[i]][0], outside)
         raise _boundary_error(model, region, place, outside)
     if not keep.any() or (not keep.all() and not listed):
         raise _boundary_error(model, region, x[~keep][0, 0], x[~keep][0, 0], reached=False)
     if region.n_continuous:
-        _require_no_contact(model, region, x[keep].reshape(-1, x.shape[2]))
+        _require_positive_margin(model, region, x[keep].reshape(-1, x.shape[2]))
         _require_no_pole(model, region, x[keep])
     if keep.all():
         return region, ""
@@ -69,23 +82,25 @@ def feasible_region(model: ParametricModel, region: Region) -> tuple[Region, str
 
 
 def _undecided(model: ParametricModel, region: Region, x: Array) -> tuple[str, ...]:
-    """Of these settings' levels, where every probe failed, those that are not shown to fail."""
+    """Name the combinations at which every probe failed, but infeasibility cannot be shown."""
     from forlion.model.infeasible_levels import decide  # few problems need its imports
 
-    empty, found, settings = decide(model, region, x, lambda x: _holds(model, x))
+    empty, found, settings = decide(model, region, x, lambda x: _is_valid(model, x))
     for i in np.flatnonzero(found)[:1]:
-        place = _bisect(lambda x: _holds(model, x), settings[i], x[i])
+        place = _bisect(lambda x: _is_valid(model, x), settings[i], x[i])
         raise _boundary_error(model, region, place, x[i])
     return tuple(map(region.describe_levels, x[~empty][:, region.discrete]))
 
 
 def probe_settings(region: Region, size: int) -> Array:
-    """About `size` settings (combinations, values, factors), with the corners of the ranges."""
+    """About `size` points, with the ranges' corners, of shape (combinations, values, factors)."""
     rng = np.random.default_rng(0)
     values = _probe_values(region, not region.n_continuous, rng)
-    room = max(16, size // len(values))
-    few = region.n_combinations <= room
-    levels = region.combinations() if few else region.sample(room, rng)[:, region.discrete]
+    max_combinations = max(16, size // len(values))
+    few = region.n_combinations <= max_combinations
+    levels = (
+        region.combinations() if few else region.sample(max_combinations, rng)[:, region.discrete]
+    )
     x = region.product(levels, values).reshape(len(levels), len(values), -1)
     return _within_constraints(region, x)[1] if region.constraints else x
 
@@ -112,9 +127,9 @@ def _probe_values(region: Region, affine: bool, rng: np.random.Generator) -> Arr
 
 
 def _margin(model: ParametricModel, x: Array) -> Array:
-    """The family's margin, at the worst parameter vector."""
+    """The family's margin at each point, minimised over the parameter vectors."""
     scale = None
-    if model.family.link == "identity" and model.family.name in _MAY_TOUCH:
+    if model.family.link == "identity" and model.family.name in _CLOSED_RANGE_FAMILIES:
         typical = model.region.sample(64, np.random.default_rng(0), on_bound=0.2)
         scale = np.fmax.reduce(_slope_sizes(model, typical), axis=1, keepdims=True)
     return in_batches(lambda x: _margins(model, x, scale), x, model.cost * model.terms.p, 200_000)
@@ -122,44 +137,47 @@ def _margin(model: ParametricModel, x: Array) -> Array:
 
 def _slope_sizes(model: ParametricModel, x: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.abs(model.terms.jacobian(nudged(x, model.region, _HAIR), model.vectors)[1][0])
+        return np.abs(
+            model.terms.jacobian(nudged(x, model.region, _END_OFFSET), model.vectors)[1][0]
+        )
 
 
 def _margins(model: ParametricModel, x: Array, scale: Array | None) -> Array:
-    """A mean may touch its bound where no parameter moves it, as an Emax curve does at dose 0.
+    """As `_margin`, but a mean may equal its bound where its gradient in theta is 0.
 
-    `scale` is the usual size of its derivatives, for a family where that can happen.
+    An Emax curve does so at dose 0. `scale` is the typical size of that gradient, or None if the
+    family does not allow this.
     """
     with np.errstate(all="ignore"):
         margin = model.family.margin(model.terms.values(x, model.vectors))
         if scale is not None:
-            still = (_slope_sizes(model, x) <= _STILL * scale).all(axis=0)
-            margin = np.where(still & (margin >= -_ROUNDING), np.inf, margin)
+            zero_gradient = (_slope_sizes(model, x) <= _ZERO_GRADIENT * scale).all(axis=0)
+            margin = np.where(zero_gradient & (margin >= -_BOUNDARY_TOLERANCE), np.inf, margin)
         return margin.min(axis=1)
 
 
-def _holds(model: ParametricModel, x: Array) -> np.ndarray:
+def _is_valid(model: ParametricModel, x: Array) -> np.ndarray:
     blocks = (model.roots(x[i : i + 50_000]) for i in range(0, len(x), 50_000))
     finite = np.concatenate([(np.abs(roots) < HUGE).all(axis=(1, 2)) for roots in blocks])
     return finite & ~(_margin(model, x) <= 0)
 
 
 def _bisect(test: Callable[[Array], np.ndarray], inside: Array, outside: Array) -> Array:
-    """Where `test` turns false between two settings."""
+    """Find where `test` turns false on the segment between two points."""
     extent = np.abs(outside - inside)
     for _ in range(70):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if test(middle[None])[0] else (inside, middle)
-    return np.where(np.abs(outside) < _ROUNDING * extent, 0.0, outside)
+    return np.where(np.abs(outside) < _BOUNDARY_TOLERANCE * extent, 0.0, outside)
 
 
-def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array:
-    """Settings moved to local minima of `value`, by ever finer scans along each factor."""
+def _minimise_by_coordinates(value: Callable[[Array], Array], region: Region, x: Array) -> Array:
+    """Move points to local minima of `value`, by ever finer scans along each factor."""
     offsets = np.linspace(-1, 1, 9)
-    for reach in 0.5 ** np.arange(0, 44, 1 if region.n_continuous > 1 else 2):
+    for radius in 0.5 ** np.arange(0, 44, 1 if region.n_continuous > 1 else 2):
         for axis, column in enumerate(region.continuous):
             trials = np.repeat(x[:, None], len(offsets), axis=1)
-            moved = trials[:, :, column] + reach * region.width[axis] * offsets
+            moved = trials[:, :, column] + radius * region.width[axis] * offsets
             trials[:, :, column] = moved.clip(region.low[axis], region.high[axis])
             if region.constraints:
                 flat, met = region.projected(trials.reshape(-1, x.shape[1]))
@@ -171,22 +189,22 @@ def _descend(value: Callable[[Array], Array], region: Region, x: Array) -> Array
     return x
 
 
-def _require_no_contact(model: ParametricModel, region: Region, x: Array) -> None:
-    """The margin may touch 0 between probes, or at a corner but for rounding."""
+def _require_positive_margin(model: ParametricModel, region: Region, x: Array) -> None:
+    """Raise an error if the margin reaches 0 between probes, or within rounding at a corner."""
     if not model.family.boundary:
         return
     margins = _margin(model, x)
     lowest = x[np.argsort(margins)[:4]]
     if not model.affine or region.n_continuous > 10 or region.constraints:
-        lowest = _descend(lambda x: _margin(model, x), region, lowest)
+        lowest = _minimise_by_coordinates(lambda x: _margin(model, x), region, lowest)
     least = _margin(model, lowest)
-    if np.nanmin(least) <= _CONTACT * np.max(margins[np.isfinite(margins)], initial=0):
+    if np.nanmin(least) <= _ZERO_MARGIN * np.max(margins[np.isfinite(margins)], initial=0):
         place = lowest[np.nanargmin(least)]
         raise _boundary_error(model, region, place, None)
 
 
 def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
-    """Where a denominator or a log's argument is 0, the information must stay bounded."""
+    """Raise an error if the information is unbounded where a denominator or log argument is 0."""
     flat = x.reshape(-1, x.shape[2])
 
     def parts(x: Array) -> Array:
@@ -194,15 +212,17 @@ def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
             return np.abs(model.terms.singular_parts(x, model.theta))
 
     for j, sizes in enumerate(parts(flat)):
-        places = _descend(lambda x, j=j: parts(x)[j], region, flat[np.argsort(sizes)[:4]])  # type: ignore[misc]
-        vanishes = parts(places)[j] <= _VANISHED * np.median(sizes)
+        places = _minimise_by_coordinates(
+            lambda x, j=j: parts(x)[j], region, flat[np.argsort(sizes)[:4]]
+        )  # type: ignore[misc]
+        vanishes = parts(places)[j] <= _ZERO_DENOMINATOR * np.median(sizes)
         for place in places[vanishes]:
             inward = np.where(place[region.continuous] < region.low + region.width / 2, 1, -1)
             near = np.tile(place, (3, 1))
-            near[:, region.continuous] += np.outer(_APPROACH, inward * region.width)
+            near[:, region.continuous] += np.outer(_POLE_DISTANCES, inward * region.width)
             if region.constraints:  # towards the middle of the region, not of the box
                 middle = flat[(flat[:, region.discrete] == place[region.discrete]).all(1)].mean(0)
-                near = place + np.outer(_APPROACH, middle - place)
+                near = place + np.outer(_POLE_DISTANCES, middle - place)
             size = np.abs(model.roots(near)).max(axis=(1, 2))
             typical = np.abs(model.roots(flat[:: len(flat) // 256 + 1])).max(axis=(1, 2))
             if not np.isfinite(size).all() or size[1] > max(1.2 * size[0], np.median(typical)):

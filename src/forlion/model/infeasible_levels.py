@@ -1,4 +1,8 @@
-"""Show that a model holds at no setting of a combination of levels, before that is left out."""
+"""Show by interval bisection that a model is invalid throughout a combination of levels.
+
+A box of the continuous factors is excluded if the interval enclosure of one of the family's margins
+is nowhere positive in it, or if it breaks a constraint.
+"""
 
 from collections.abc import Callable
 
@@ -12,38 +16,36 @@ from forlion.model.region.emptiness import Decision, bisect, breaks
 from forlion.model.region.region import Region
 from forlion.numerics.intervals.interval import Interval
 
-_VECTORS = 16  # of a prior: those with the least margins
-_ZERO = 1e-290  # outward rounding takes an exact 0 no further
+_MAX_VECTORS = 16  # how many of a prior's vectors are tried, least margins first
+_ROUNDED_ZERO = 1e-290  # an upper end below this is an exact 0, rounded outward
 
 
 def decide(
     model: ParametricModel, region: Region, x: Array, holds: Callable[[Array], np.ndarray]
 ) -> Decision:
-    """For the levels of each setting in `x`, at which the model fails."""
-    terms, constraints = model.terms, region.constraints
-    moving = {terms.inputs[j] for j in region.continuous}
-    fixed = [
-        e for e in terms.algebra.parts(terms.eta) if moving.isdisjoint(terms.algebra.inputs(e))
-    ]
+    """Decide, at the levels of each point in `x`, whether `holds` is true anywhere."""
+    terms, algebra, constraints = model.terms, model.terms.algebra, region.constraints
+    continuous = {terms.inputs[j] for j in region.continuous}
+    fixed = [e for e in algebra.parts(terms.eta) if continuous.isdisjoint(algebra.inputs(e))]
     with np.errstate(all="ignore"):
         margins = model.family.margin(terms.values(x[:: len(x) // 64 + 1], model.vectors))
-        worst = np.argsort(np.nan_to_num(margins, nan=-np.inf).min(axis=0))[:_VECTORS]
-        vectors, parts = model.vectors[worst], Tape(terms.algebra, terms.inputs, fixed)
+        worst = np.argsort(np.nan_to_num(margins, nan=-np.inf).min(axis=0))[:_MAX_VECTORS]
+        vectors, parts = model.vectors[worst], Tape(algebra, terms.inputs, fixed)
 
     def excludes(lo: Array, hi: Array) -> np.ndarray:
         factors = map(Interval, lo.T[:, :, None], hi.T[:, :, None])
         inputs = dict(zip(terms.inputs, [*factors, *map(Interval, vectors.T)]))
-        values, zero = Values(terms.algebra, inputs), Interval(np.zeros((len(lo), len(vectors))))
+        values, zero = Values(algebra, inputs), Interval(np.zeros((len(lo), len(vectors))))
         # A part such as log(dose) that fails at a level fails whatever the other factors are.
         out: Array = np.any(~np.isfinite(parts(lo, vectors)), axis=(0, 2))
         for margin in model.family.margins([values[eta] + zero for eta in terms.eta]):
-            out |= (margin.hi <= _ZERO).any(axis=1)
+            out |= (margin.hi <= _ROUNDED_ZERO).any(axis=1)
         return out | breaks(constraints, lo, hi) if constraints else out
 
     def finds(x: Array, effort: bool) -> tuple[Array, np.ndarray]:
         x, met = region.projected(x) if effort else (x, region.permits(x))
         return x, met & holds(x)
 
-    used = frozenset().union(*map(terms.algebra.inputs, terms.eta))
-    matter = [bool(constraints) or terms.inputs[j] in used for j in region.continuous]
-    return bisect(region, x[:, region.discrete], region.continuous[matter], excludes, finds)
+    used = frozenset().union(*map(algebra.inputs, terms.eta))
+    relevant = [bool(constraints) or terms.inputs[j] in used for j in region.continuous]
+    return bisect(region, x[:, region.discrete], region.continuous[relevant], excludes, finds)

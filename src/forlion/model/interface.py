@@ -1,4 +1,8 @@
-"""The one interface between models and everything that uses them."""
+"""The interface between models and the rest of the package.
+
+A model gives the Fisher information of one run as a square root R(x), with F(x) = R(x)' R(x).
+Working with roots keeps F positive semidefinite, and avoids squaring its condition number.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -81,9 +85,9 @@ class Model(Protocol):
 
 
 class Structure(Protocol):
-    """What a built-in model knows of itself, which tells the search for max d where to look."""
+    """What a built-in model knows of its own form, which guides the search for max d(x)."""
 
-    family: Any  # its `constant` says whether U is free of eta
+    family: Any  # its `constant` says whether the information about eta is free of eta
 
     @property
     def affine(self) -> bool:
@@ -91,36 +95,42 @@ class Structure(Protocol):
 
     @property
     def cost(self) -> int:
-        """The work of one setting, in units of one parameter vector."""
+        """The work of evaluating one point, as a number of parameter vectors."""
 
     def peaks_on_edges(self, combinations: Array) -> bool:
-        """Whether every sensitivity function peaks on an edge, at each of these discrete levels."""
+        """Whether max d(x) lies on an edge of the region, at each of these combinations."""
 
     def predictors(self, x: Array) -> Array:
-        """eta, of shape (n, q)."""
+        """The q predictors eta at n points, of shape (n, q)."""
 
     def landmarks(self, x: Array) -> "Landmarks": ...
 
 
 class Landmarks(NamedTuple):
-    """Quantities, each of shape (any, n), that change little wherever F(x) changes little."""
+    """Quantities, each of shape (any, n), that tell a scan of d(x) where to place its nodes.
+
+    Where all of them change little between two nodes, so does the Fisher information.
+    """
 
     log_weights: Array  # logs of the weights in U
-    parts: Array  # the parts of a curved predictor, whose zeros may hide a narrow feature
-    plain: Array  # to be followed as they are: angles, and eta on a log scale
+    parts: Array  # subexpressions of a nonlinear predictor, near whose zeros F may change fast
+    plain: Array  # compared without a transformation: angles, and asinh(eta)
 
 
 def scenarios_of(model: Model) -> int:
-    """How many information matrices a setting has. Their roots stand one below the other."""
+    """The number of parameter vectors at which the model gives a separate information matrix.
+
+    Their roots are stacked one below the other.
+    """
     return getattr(model, "scenarios", 1)
 
 
 def root_size(model: Model) -> int:
-    """The entries of one setting's root. A custom model's is taken to be square."""
+    """The number of entries in one point's root. A custom model's root is taken as square."""
     p = len(model.parameter_names)
     return p * getattr(model, "rank", p)
 
 
 def structure_of(model: Model) -> Structure | None:
-    """None for a custom model."""
+    """The model's `Structure`, or None for a custom model."""
     return getattr(model, "structure", None)

@@ -1,4 +1,8 @@
-"""Predictors, a family and parameter values, behind the model interface."""
+"""The Fisher information of a model with a family and predictors.
+
+With q predictors eta(x, theta), their Jacobian X = d eta / d theta, and the family's information
+U(eta) = C'C about the predictors, one run has the information F(x) = X' U X. Its root is R = C X.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +15,10 @@ from forlion.model.expressions.predictors import Predictors
 from forlion.model.families.base import Family
 from forlion.model.interface import Array, Landmarks
 
-_ONE_DIRECTION = 1e-14  # a smaller second singular value of eta's slopes is rounding
-_LANDMARK_VECTORS = 32
-_GENTLE_DEGREE = 4  # evenly spaced nodes follow a polynomial up to this degree
+# eta's slopes have rank 1 if the ratio of their singular values is below this
+_RANK_ONE_TOLERANCE = 1e-14
+_LANDMARK_VECTORS = 32  # the most parameter vectors whose landmarks a scan follows
+_MAX_SMOOTH_DEGREE = 4  # evenly spaced nodes resolve a polynomial up to this degree
 
 
 class ParametricModel:
@@ -57,7 +62,7 @@ class ParametricModel:
             both = self._roots_and_slopes(x, None)
             if math.isfinite(both.sum()):
                 return both[:, 0], both[:, 1:]
-        both = with_limits(self._roots_and_slopes, x, self.region, settle=False)
+        both = with_limits(self._roots_and_slopes, x, self.region, require_agreement=False)
         return self.roots(x), both[:, 1:]
 
     def _roots(self, x: Array, cap: float | None) -> Array:
@@ -83,37 +88,37 @@ class ParametricModel:
 
     @property
     def rank(self) -> int:
-        """r, the number of rows of a root."""
+        """The number r of rows in a root."""
         return self.terms.q if self.terms.linear or self.cost == 1 else self.terms.p
 
     def peaks_on_edges(self, combinations: Array) -> bool:
-        """The conditions of the edge argument in docs/certificate.md."""
+        """Whether max d(x) lies on an edge of the region: see docs/certificate.md."""
         if self.region.n_continuous == 1 or (self.family.constant and self.terms.affine_jacobian):
             return True
         if not self.terms.affine or self.terms.q == 1:
             return self.terms.affine
         eta, _ = self.terms.with_slopes(self.region.join(combinations, self.region.low), self.theta)
-        spread = np.linalg.svd(eta[1:].T * self.region.width, compute_uv=False)
-        return bool(np.all(spread[:, 1] <= _ONE_DIRECTION * spread[:, 0]))
+        singular_values = np.linalg.svd(eta[1:].T * self.region.width, compute_uv=False)
+        return bool(np.all(singular_values[:, 1] <= _RANK_ONE_TOLERANCE * singular_values[:, 0]))
 
     def predictors(self, x: Array) -> Array:
         return with_limits(lambda x, cap: self.terms.values(x, self.theta, cap).T, x, self.region)
 
     def landmarks(self, x: Array) -> Landmarks:
-        some = self.vectors[:: -(-self.cost // _LANDMARK_VECTORS)]
+        vectors = self.vectors[:: -(-self.cost // _LANDMARK_VECTORS)]
         with np.errstate(all="ignore"):
-            eta = self.terms.values(x, some[0] if len(some) == 1 else some)
+            eta = self.terms.values(x, vectors[0] if len(vectors) == 1 else vectors)
             logs = self.family.log_weights(eta)
-            if len(some) > 1:
+            if len(vectors) > 1:
                 eta, logs = eta[:, :, 0], logs.swapaxes(1, 2).reshape(-1, len(x))
             if self.affine:
                 return Landmarks(logs, eta[:0], eta[:0])
-            # A curved eta can dip towards 0 between two nodes at which all weight has gone.
+            # A nonlinear eta can return to 0 between two nodes at which U is negligible.
             plain = eta[:0] if self.family.constant else np.arcsinh(eta)
-            if self.terms.degree <= _GENTLE_DEGREE:
+            if self.terms.degree <= _MAX_SMOOTH_DEGREE:
                 return Landmarks(logs, eta[:0], plain)
-            plain = np.concatenate([plain, self.terms.angles(x, some[0])])
-            return Landmarks(logs, self.terms.parts(x, some[0]), plain)
+            plain = np.concatenate([plain, self.terms.angles(x, vectors[0])])
+            return Landmarks(logs, self.terms.parts(x, vectors[0]), plain)
 
 
 def chain(root: Array, jacobian: Array) -> Array:
@@ -133,6 +138,6 @@ def chain_with_slopes(family: Family, eta: Array, jacobian: Array) -> Array:
     q, _, k, n = root_slopes.shape
     jacobian = np.ascontiguousarray(jacobian.transpose(3, 0, 1, 2))
     out = np.ascontiguousarray(root.transpose(2, 0, 1))[:, None] @ jacobian
-    turning = np.ascontiguousarray(root_slopes.transpose(3, 2, 0, 1)).reshape(n, k * q, q)
-    out[:, 1:] += (turning @ jacobian[:, 0]).reshape(n, k, *out.shape[2:])
+    root_change = np.ascontiguousarray(root_slopes.transpose(3, 2, 0, 1)).reshape(n, k * q, q)
+    out[:, 1:] += (root_change @ jacobian[:, 0]).reshape(n, k, *out.shape[2:])
     return out

@@ -1,4 +1,4 @@
-"""A design problem: where to measure, under which model, for what, and with what means."""
+"""A design problem: the region, the model, the criterion and the limits on the runs."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.prior import Prior
 from forlion.model.priors.scenarios import ScenarioModel
-from forlion.model.priors.support import where_it_holds
+from forlion.model.priors.support import valid_part
 from forlion.model.priors.truncated import rows_within
 from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import Region
@@ -108,12 +108,11 @@ class Problem:
     prediction: Prediction | None = None
     robust: str = "ew"
     quotas: Quotas | None = None
-    suspects: Array | None = None  # settings where a proof found peaks of d that a search missed
+    suspects: Array | None = None
     time_budget: Budget | None = None
     groups: Groups | None = None
-    # How often the rule for criterion I's mean over the region has been made finer.
     refinements: int = field(default=0, kw_only=True)
-    prior_points: int | None = field(default=None, kw_only=True)  # if the user chose them
+    prior_points: int | None = field(default=None, kw_only=True)
     cache: Cache = field(default_factory=Cache, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -127,7 +126,7 @@ class Problem:
 
     @property
     def parametric(self) -> ParametricModel:
-        """The model, for work that needs its family and its parameter values."""
+        """The model without its wrappers, for work that needs its family and parameter values."""
         if not isinstance(model := unwrapped(self.model), ParametricModel):
             raise InputError("this needs a model with a family and predictors, not a custom one")
         return model
@@ -159,7 +158,7 @@ class Problem:
 
     @property
     def features(self) -> tuple[str, ...]:
-        """What an algorithm must know of to serve it, besides the criterion."""
+        """What an algorithm must support to solve this problem, besides the criterion."""
         present = {
             "targets": self.targets is not None,
             self.robust: self.robust != "ew" and self.prior is not None,
@@ -174,7 +173,7 @@ class Problem:
         return replace(self, cache=Cache())
 
     def with_model(self, model: Model) -> "Problem":
-        """With another model of the response. Existing runs still count."""
+        """The problem with another model of the response. Existing runs and costs still apply."""
         return replace(self, model=rewrapped(self.model, model))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Problem":
@@ -218,31 +217,31 @@ class Problem:
         return self.with_model(kind(local, prior))
 
     def at_scenarios(self, vectors: Array) -> "Problem":
-        """The same problem, with only these vectors of its prior in view."""
+        """The problem with its prior represented by only these parameter vectors."""
         assert self.prior is not None
         return self.with_model(ScenarioModel(self.parametric, self.prior, vectors))
 
     def for_runs(self, runs: int | None) -> "Problem":
-        """With quotas on runs turned into shares of this many."""
+        """The problem with its quotas on runs expressed as shares of this total."""
         if self.quotas is None:
             return self
         if runs is None and self.quotas.counted:
             raise InputError("quotas on runs need the total: give --runs N, or a design with runs")
         return replace(self, quotas=Quotas(self.quotas.members, self.region, runs))
 
-    def _with_idle_parameters(self) -> "Problem":
-        """With 0 for each parameter that has no value, if the design cannot depend on it."""
+    def _with_irrelevant_parameters_at_zero(self) -> "Problem":
+        """Set parameters without a value to 0, or raise an error if the design depends on them."""
         model = self.parametric
         missing = np.isnan(model.vectors).any(axis=0)
         if not missing.any():
             return self
-        terms, matter = model.terms, np.ones(self.p, dtype=bool)
+        terms, relevant = model.terms, np.ones(self.p, dtype=bool)
         plain_mean = self.criterion not in ("I", "G") or model.family.link == "identity"
         if model.family.constant and plain_mean and (self.targets is None or self.targets.linear):
             used = frozenset().union(*map(terms.algebra.inputs, terms.jacobian_entries))
-            matter = np.array([symbol in used for symbol in terms.inputs[-self.p :]])
-        if (missing & matter).any():
-            names = np.array(model.parameter_names)[missing & matter]
+            relevant = np.array([symbol in used for symbol in terms.inputs[-self.p :]])
+        if (missing & relevant).any():
+            names = np.array(model.parameter_names)[missing & relevant]
             raise InputError(
                 f"parameters: no value for {listing(names)}; give a guess for each, "
                 "or estimate them from pilot data with `forlion fit`"
@@ -251,7 +250,11 @@ class Problem:
         return local.with_prior(self.prior.with_zero_for_missing()) if self.prior else local
 
     def feasible(self) -> "Problem":
-        """The problem on the settings where its model holds, or an error that says why not."""
+        """The problem restricted to the levels, and the part of the prior, where its model is
+        valid.
+
+        Raises `InputError` where no optimal design exists, as when a range contains a pole.
+        """
         if not isinstance(self.model, ParametricModel):
             return self
         if self.model.family.name == "negative_binomial" and not self.model.dispersion_known:
@@ -262,9 +265,9 @@ class Problem:
                 f"{MAX_SCENARIO_ENTRIES // self.p**2:,} vectors, not {self.model.cost:,}; "
                 "lower prior_points, give fewer rows, or use `robust: ew`"
             )
-        problem = self._with_idle_parameters()
+        problem = self._with_irrelevant_parameters_at_zero()
         if problem.prior is not None:
-            prior, note = where_it_holds(
+            prior, note = valid_part(
                 problem.parametric, problem.prior, self.region, self.targets, self.robust
             )
             if note:

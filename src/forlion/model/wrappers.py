@@ -1,4 +1,4 @@
-"""Models that change the information of another: new runs that join runs already made."""
+"""Models that transform the Fisher information of another, as when a design is augmented."""
 
 from abc import ABC, abstractmethod
 
@@ -8,7 +8,7 @@ from forlion.model.interface import Array, Model, scenarios_of, structure_of
 
 
 class Wrapper(ABC):
-    """Every algorithm and the certificate serve a wrapped model unchanged."""
+    """A model defined from an `inner` one, so that algorithms need no special case for it."""
 
     def __init__(self, inner: Model) -> None:
         self.inner, self.parameter_names = inner, inner.parameter_names
@@ -16,7 +16,7 @@ class Wrapper(ABC):
 
     @abstractmethod
     def around(self, inner: Model) -> "Wrapper":
-        """The same change to another model, such as this one at other parameter values."""
+        """Apply the same transformation to another model, such as one at other parameters."""
 
     @abstractmethod
     def roots(self, x: Array) -> Array: ...
@@ -26,10 +26,10 @@ class Wrapper(ABC):
 
 
 class AugmentedModel(Wrapper):
-    """(1 - share) F_old + share F(x), where `share` is the new runs' share of all runs.
+    """(1 - a) F_old + a F(x), where F_old is that of the existing runs and a the new runs' share.
 
     A design's information under this model is that of the old and the new runs together. The
-    constant moves no peak of d.
+    constant term shifts d(x), but does not move its maxima. `whole` is the number of all runs.
     """
 
     def __init__(self, inner: Model, old: Array, old_runs: Array, new_runs: float) -> None:
@@ -60,7 +60,7 @@ class AugmentedModel(Wrapper):
 
 
 def of_new_runs(model: Model) -> Model:
-    """Without any runs already made."""
+    """The model without any existing runs."""
     return model.inner if isinstance(model, AugmentedModel) else model
 
 
@@ -69,5 +69,5 @@ def unwrapped(model: Model) -> Model:
 
 
 def rewrapped(model: Model, core: Model) -> Model:
-    """`core` under the wrappers that `model` has."""
+    """Put the wrappers of `model` around `core`."""
     return model.around(rewrapped(model.inner, core)) if isinstance(model, Wrapper) else core

@@ -48,7 +48,7 @@ def test_two_samples_need_what_the_t_test_does():
     assert stats.t.isf(0.025, n - 2) / n**0.5 <= 0.1 < stats.t.isf(0.025, n - 3) / (n - 1) ** 0.5
 
 
-def test_a_target_is_tested_by_the_delta_method_and_repeats_add_no_freedom():
+def test_a_target_is_tested_by_the_delta_method_and_repeats_add_no_degree_of_freedom():
     case = line("binomial", {"a": 0, "b": 2}, targets={"ED50": "-a/b", "twice": "2*b"})
     found = forlion.power(case, ENDS, runs=100, null={"ED50": 0.3}, test="b,twice")
     error = (100 * stats.logistic.pdf(2)) ** -0.5 / 2
@@ -70,7 +70,7 @@ def test_a_singular_design_has_the_power_of_what_it_estimates():
     assert abs(simulated.value - found.power["b"]) < 3 * simulated.error
 
 
-def test_a_singular_design_for_a_curved_target_is_not_trusted():
+def test_a_singular_design_for_a_nonlinear_target_is_not_trusted():
     case, one = (
         line("binomial", {"a": 0, "b": 2}, targets={"ED50": "-a/b"}),
         [{"x": 0, "runs": 100}],

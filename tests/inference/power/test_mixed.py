@@ -129,7 +129,7 @@ def test_monte_carlo_agrees_with_enumeration_in_unlike_groups(monkeypatch):
     problem, sheet = case(THREE | {"link": "adjacent"}, {"a": 0, "b": 1, "c": 0}, 0.5, [0] * 4, 6)
     sheet["x"] = np.random.default_rng(0).integers(3, size=24)
     exact = forlion.power(problem, sheet)
-    monkeypatch.setattr("forlion.inference.mixed.information._ENUMERATED", 0)
+    monkeypatch.setattr("forlion.inference.mixed.information._MAX_ENUMERATED", 0)
     monkeypatch.setattr("forlion.inference.mixed.information._MOST_BATCHES", 8)
     drawn = forlion.power(problem, sheet)
     error = drawn.information.relative_error

@@ -43,7 +43,7 @@ def test_fixed_blocks_absorb_what_is_constant_in_them():
     assert abs(share.value - found.power["S"]) < 3 * share.error
 
 
-def test_an_unbalanced_design_has_satterthwaites_freedom():
+def test_an_unbalanced_design_has_satterthwaites_degrees_of_freedom():
     sheet = SPLIT.assign(S=np.random.default_rng(0).choice([-1, 1], 24))
     x, z = np.c_[np.ones(24), sheet["W"], sheet["S"]], np.kron(np.eye(6), np.ones((4, 4)))
     inverse = np.linalg.inv(4 * (np.eye(24) + 0.7 * z))

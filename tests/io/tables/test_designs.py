@@ -92,7 +92,7 @@ def test_a_label_stays_text_and_comes_back(tmp_path, name):
         assert "'=1+1" in (tmp_path / name).read_text()
 
 
-def test_a_value_a_hair_outside_its_range_is_rounding(tmp_path):
+def test_a_value_outside_its_range_by_rounding_is_moved_inside(tmp_path):
     design = read(tmp_path, "dose,Méthode\n-3.6e-15,NA\n2000.01,NA\n")
     assert design.settings[:, 0].tolist() == [0, 2000.01]
 

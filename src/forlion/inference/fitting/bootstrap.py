@@ -1,4 +1,4 @@
-"""Parameter vectors from refits of resampled pilot data."""
+"""A prior from the nonparametric bootstrap of pilot data (Efron 1979)."""
 
 from dataclasses import replace
 
@@ -13,18 +13,18 @@ from forlion.model.priors.singularities import Singularities, can_fail
 from forlion.model.priors.support import find_fault
 from forlion.model.problem import Problem
 
-_LEAST_GROUP = 10
+_LEAST_STRATUM = 10  # the fewest units at every point for resampling within points
 
 
 def resample(problem: Problem, data: Observations, rng: np.random.Generator) -> Observations:
-    """Units drawn with replacement: within each setting if all have enough, else over all."""
+    """Draw units with replacement: within each point if all have enough, and else over all."""
     if not problem.parametric.family.categorical:
         rows = rng.integers(len(data.x), size=len(data.x))
         return data.rows(rows)
     pooled = data.pooled()
     counts = pooled.y.T
     sizes = counts.sum(axis=1)
-    if sizes.min() >= _LEAST_GROUP:
+    if sizes.min() >= _LEAST_STRATUM:
         drawn = rng.multinomial(sizes.round().astype(int), counts / sizes[:, None])
     else:
         drawn = rng.multinomial(round(sizes.sum()), counts.ravel() / sizes.sum()).reshape(
@@ -70,10 +70,10 @@ def bootstrap_problem(problem: Problem, data: Observations, draws: int, seed: in
 
 
 def _is_degenerate(problem: Problem, data: Observations, sample: Array) -> np.ndarray:
-    """Whether each estimate has no design: it is at a pole, as with ed50 = 0, or past one."""
+    """Whether each estimate lies at a pole, as ed50 = 0 does, or beyond one."""
     model = problem.parametric
     if not can_fail(model):
         return np.zeros(len(sample), dtype=bool)
     ends = Likelihood(model, data).on_bounds(sample)
-    test = Singularities(model, problem.region, Prior(sample))
-    return test.at(np.where(np.isnan(ends), sample, ends)).either
+    singularities = Singularities(model, problem.region, Prior(sample))
+    return singularities.at(np.where(np.isnan(ends), sample, ends)).either

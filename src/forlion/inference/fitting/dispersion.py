@@ -1,19 +1,24 @@
-"""Estimate a family's sigma or shape."""
+"""Estimate a family's sigma or shape.
+
+The dispersion is Pearson's statistic over n - p. A negative binomial's shape is estimated by
+maximum likelihood, alternately with the parameters (Venables and Ripley 2002, Modern Applied
+Statistics with S, section 7.4).
+"""
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from forlion.inference.fitting.likelihood import Likelihood
-from forlion.inference.fitting.scoring import NoEstimateError, climb
+from forlion.inference.fitting.scoring import NoEstimateError, fisher_scoring
 from forlion.model.families.catalogue import DISPERSION, make_family
 from forlion.model.families.glm import NegativeBinomial, PowerVariance
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
-_LOG_SHAPES = (-10.0, 14.0)
-_AS_POISSON = 1e5  # a shape above this leaves no overdispersion to speak of
-_SETTLED = 1e-6  # the relative change of the shape at which its turns with the parameters end
-_EXACT_FIT = 1e-90
+_LOG_SHAPE_BOUNDS = (-10.0, 14.0)
+_POISSON_SHAPE = 1e5  # a shape above this means practically no overdispersion
+_SHAPE_TOLERANCE = 1e-6  # the alternation ends at this relative change in the shape
+_EXACT_FIT = 1e-90  # a smaller Pearson statistic counts as 0
 
 
 def _with_value(model: ParametricModel, value: float) -> ParametricModel:
@@ -25,24 +30,23 @@ def _with_value(model: ParametricModel, value: float) -> ParametricModel:
 def estimate_dispersion(
     likelihood: Likelihood, theta: Array
 ) -> tuple[ParametricModel, dict[str, float], list[str]]:
-    """The model with its estimate, the estimate by its key, and notes.
-
-    It is Pearson's; for a negative binomial it is the likelihood's, which moves theta too.
-    """
+    """Return the model with its estimated dispersion, that estimate by its key, and notes."""
     model, data = likelihood.model.at(theta), likelihood.data
     family, key = model.family, DISPERSION[model.family.name]
     if isinstance(family, PowerVariance):
-        mean, spare = family.mean(likelihood.predictors(theta)[0]), len(data.x) - len(theta)
+        mean, residual_df = family.mean(likelihood.predictors(theta)[0]), len(data.x) - len(theta)
         pearson = float(((data.y - mean) ** 2 / family.variance(mean)).sum()) / family.precision
-        if spare < 1 or not pearson > _EXACT_FIT:
-            cause = "there are no more rows than parameters" if spare < 1 else "the fit is exact"
+        if residual_df < 1 or not pearson > _EXACT_FIT:
+            cause = (
+                "there are no more rows than parameters" if residual_df < 1 else "the fit is exact"
+            )
             warning = f"Warning: {cause}, so the standard errors take {key} as 1."
             return model, {}, [warning]
-        value = (pearson / spare) ** (0.5 if family.name == "normal" else -1)
+        value = (pearson / residual_df) ** (0.5 if family.name == "normal" else -1)
         model, notes = _with_value(model, value), []
     else:
         model, value = _with_shape(likelihood, model)
-        notes = ["The counts vary no more than Poisson counts do."] * (value > _AS_POISSON)
+        notes = ["The counts vary no more than Poisson counts do."] * (value > _POISSON_SHAPE)
     return model, {key: value}, [f"Estimated {key}: {value:.6g}.", *notes]
 
 
@@ -55,13 +59,13 @@ def _with_shape(likelihood: Likelihood, model: ParametricModel) -> tuple[Paramet
 
     for _ in range(50):
         eta = likelihood.predictors(model.theta)[0]
-        best = minimize_scalar(loss, args=(eta,), bounds=_LOG_SHAPES, options={"xatol": 1e-9})
+        best = minimize_scalar(loss, args=(eta,), bounds=_LOG_SHAPE_BOUNDS, options={"xatol": 1e-9})
         previous, value = value, float(np.exp(best.x))
         model = _with_value(model, value)
-        found = climb(Likelihood(model, data), model.theta)
+        found = fisher_scoring(Likelihood(model, data), model.theta)
         if not found.converged:
             raise NoEstimateError("the fit did not converge with the shape free; give model.shape")
         model = model.at(found.theta)
-        if abs(value / previous - 1) < _SETTLED or min(value, previous) > _AS_POISSON:
+        if abs(value / previous - 1) < _SHAPE_TOLERANCE or min(value, previous) > _POISSON_SHAPE:
             break
     return model, value

@@ -1,4 +1,8 @@
-"""A fit: the estimates, their covariance, and what to make of them."""
+"""Maximum likelihood estimates, with their covariance and warnings.
+
+The covariance is the inverse of the expected Fisher information, sum_i n_i F(x_i), at the
+estimates.
+"""
 
 import html
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from forlion.errors import InputError, SingularError, listing
 from forlion.inference.fitting.dispersion import estimate_dispersion
 from forlion.inference.fitting.goodness import Goodness, goodness
 from forlion.inference.fitting.likelihood import Likelihood, Observations
-from forlion.inference.fitting.scoring import NoEstimateError, climb, maximise
+from forlion.inference.fitting.scoring import NoEstimateError, fisher_scoring, maximise
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.prior import Distribution, Prior
@@ -26,9 +30,10 @@ from forlion.model.region.region import Region
 if TYPE_CHECKING:
     import pandas as pd
 
-_IMPOSSIBLE = 1e-8  # a chance or a mean below this, at a row where it is pinned, stands for 0
-_MOVABLE = 1e-3  # of its largest slope: a mean with less is deep in a tail, not on a boundary
-_PRIOR_NODES = 1024  # about as many as a Bayesian design takes, so that they reach as far
+_ZERO_MEAN = 1e-8  # a smaller probability or mean counts as 0 where no parameter can change it
+# A mean whose gradient is below this share of the largest is deep in a tail, not on a boundary.
+_TAIL_GRADIENT = 1e-3
+_PRIOR_NODES = 1024  # about as many as a Bayesian design takes, to reach as far into the tails
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,8 +110,8 @@ class Fit:
             raise InputError(f"the fit gives no usable prior, since {fault}")
         covariance = (self.covariance + self.covariance.T) / 2
         normal = Distribution.normal(self.parameters, covariance, model.terms.names, model.theta)
-        exact = truncated(normal, model.bounds)
-        return find_fault(model, region, exact.rule(_PRIOR_NODES))
+        distribution = truncated(normal, model.bounds)
+        return find_fault(model, region, distribution.rule(_PRIOR_NODES))
 
     @property
     def bounds(self) -> dict[str, list[float]]:
@@ -189,7 +194,7 @@ def fit(problem: Problem, data: Observations) -> Fit:
 
 
 def _fault_at_estimate(model: ParametricModel, region: Region) -> str:
-    """What to say if the fitted curve has a pole or a gap between the data's settings."""
+    """Describe any pole or undefined part of the fitted model in the region, or return ""."""
     fault = find_fault(model, region, Prior(model.theta[None]))
     on_bound = (model.theta == model.bounds.low) | (model.theta == model.bounds.high)
     if fault is None or on_bound.any():  # that has a warning of its own
@@ -198,7 +203,7 @@ def _fault_at_estimate(model: ParametricModel, region: Region) -> str:
 
 
 def estimate(model: ParametricModel, data: Observations, thorough: bool = True) -> Estimate:
-    """Unless `thorough`, a nonlinear model's maximum near its `theta` is taken for the highest."""
+    """Fit the model. Unless `thorough`, the local maximum nearest its `theta` is accepted."""
     if model.family.categorical and not data.y.sum(axis=1).all():
         empty = (data.categories or range(len(data.y)))[int(data.y.sum(axis=1).argmin())]
         raise NoEstimateError(
@@ -232,22 +237,22 @@ def estimate(model: ParametricModel, data: Observations, thorough: bool = True) 
 
 
 def _on_boundary(likelihood: Likelihood, eta: Array, jacobian: Array) -> list[str]:
-    """As when no control dies, and natural mortality is estimated as 0."""
+    """Warn if a fitted mean lies on its bound, as when natural mortality is estimated as 0."""
     family, sizes = likelihood.model.family, np.abs(jacobian[~likelihood.pinned]).max(axis=1)
     margin = family.margin(eta)[~likelihood.pinned]
-    pressed = (margin < _IMPOSSIBLE * margin.max()) & (sizes > _MOVABLE * sizes.max(axis=0)).any(
-        axis=1
-    )
+    on_boundary = (margin < _ZERO_MEAN * margin.max()) & (
+        sizes > _TAIL_GRADIENT * sizes.max(axis=0)
+    ).any(axis=1)
     return [
         f"Warning: the estimate lies on the model's boundary, where {family.boundary} at "
         f"{likelihood.model.region.describe(x)}. Its standard errors do not hold, and a design "
         "needs a guess further inside, or that parameter under `constants`."
-        for x in likelihood.data.x[~likelihood.pinned][pressed][:1]
+        for x in likelihood.data.x[~likelihood.pinned][on_boundary][:1]
     ]
 
 
 def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, list[str]]:
-    """Rows such as a control under log(dose) join once the others have set the curve."""
+    """Fit without the `pinned` rows, such as a control under log(dose), and then with them."""
     model, data, pinned = likelihood.model, likelihood.data, likelihood.pinned
     if pinned.all():
         raise NoEstimateError("the parameters have no effect at the data's settings; add others")
@@ -260,11 +265,11 @@ def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, li
         eta = likelihood.predictors(theta)[0]
         mean = model.family.mean(eta)
     if model.family.name == "normal":
-        contradicts = ~(np.abs(mean[0]) < np.abs(data.y).max() / _IMPOSSIBLE**0.5)
+        contradicts = ~(np.abs(mean[0]) < np.abs(data.y).max() / _ZERO_MEAN**0.5)
     else:
-        chances = np.vstack([mean, 1 - mean]) if model.family.name == "binomial" else mean
-        contradicts = ((data.y > 0) & ~(chances > _IMPOSSIBLE)).any(axis=0)
-        contradicts |= ~(mean[0] < data.y.max() / _IMPOSSIBLE**0.5)
+        probabilities = np.vstack([mean, 1 - mean]) if model.family.name == "binomial" else mean
+        contradicts = ((data.y > 0) & ~(probabilities > _ZERO_MEAN)).any(axis=0)
+        contradicts |= ~(mean[0] < data.y.max() / _ZERO_MEAN**0.5)
     for i in np.flatnonzero(pinned & (contradicts | (likelihood.by_row(eta) == -np.inf)))[:1]:
         raise NoEstimateError(
             f"{_row(likelihood, i)} contradicts the model, which rules out its response there "
@@ -275,14 +280,14 @@ def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, li
                 else "log(dose + c)"
             )
         )
-    polished = climb(likelihood, theta)
+    refined = fisher_scoring(likelihood, theta)
     where = model.region.describe(data.x[pinned][0])
     notes.append(f"At {where} the model is taken at its limit, with which the data agree.")
-    return polished.theta if polished.converged else theta, notes
+    return refined.theta if refined.converged else theta, notes
 
 
 def _require_finite(likelihood: Likelihood) -> None:
-    """Name a row at which the arithmetic fails for any parameters, such as log of a negative."""
+    """Raise an error that names a row at which the model is undefined for all parameters."""
     terms = likelihood.model.terms
     if terms.degree == np.inf:
         probes = (

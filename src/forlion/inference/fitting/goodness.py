@@ -1,4 +1,9 @@
-"""How well a fitted model agrees with its data."""
+"""Goodness of fit: the deviance, and a test that suits the data.
+
+Counts by category get the deviance test, or if they are sparse that of Hosmer and Lemeshow (1980).
+Other responses get Pearson's chi-squared if the dispersion is known, and otherwise the F test of
+lack of fit against pure error.
+"""
 
 from typing import NamedTuple
 
@@ -12,10 +17,11 @@ from forlion.model.families.glm import NegativeBinomial, PowerVariance
 from forlion.model.interface import Array
 from forlion.tolerances import TINY
 
-_VERY_POOR = 1e-3  # a p-value below this earns a warning, if the misfit is also this many times
-_TIMES_EXPECTED = 2.0  # what chance would give
-_LEAST_EXPECTED = 2.0  # units a cell on average, below which a deviance is not chi-squared
-_GROUPS = 10
+# A warning needs a p-value this small, and a statistic this many times its expected value.
+_WARNING_P_VALUE = 1e-3
+_WARNING_RATIO = 2.0
+_LEAST_MEAN_COUNT = 2.0  # with a smaller mean count in a cell, the deviance is not chi-squared
+_HOSMER_LEMESHOW_GROUPS = 10
 
 
 class Goodness(NamedTuple):
@@ -40,7 +46,7 @@ class Goodness(NamedTuple):
                 f"{self.test} {self.statistic:.4g} on {df}, " * (self.test != "deviance") + p_value
             )
             expected = 1 if len(self.test_df) == 2 else self.test_df[0]
-            poor |= self.p_value < _VERY_POOR and self.statistic > _TIMES_EXPECTED * expected
+            poor |= self.p_value < _WARNING_P_VALUE and self.statistic > _WARNING_RATIO * expected
         warning = (
             "Warning: the fit is very poor, so the estimates and their errors may mislead. Check "
             "how the table was read, and look at --plot for a wrong model or overdispersion."
@@ -49,7 +55,7 @@ class Goodness(NamedTuple):
 
 
 def goodness(family: Family, data: Observations, mean: Array, p: int, estimated: bool) -> Goodness:
-    """`mean` is the family's at each row. `estimated` says that its sigma or shape was."""
+    """Test the fitted `mean` of each row. `estimated` says whether sigma or shape was fitted."""
     if family.categorical:
         return _of_counts(data, np.vstack([mean, 1 - mean]) if len(mean) == 1 else mean, p)
     assert isinstance(family, PowerVariance | NegativeBinomial)
@@ -88,17 +94,21 @@ def _chi_squared(found: Goodness, test: str, statistic: float, df: int) -> Goodn
     return found._replace(test=test, statistic=statistic, test_df=(df,), p_value=p_value)
 
 
-def _of_counts(data: Observations, chances: Array, p: int) -> Goodness:
-    """The data hold one row a setting. Sparse ones are grouped by their fitted mean category."""
+def _of_counts(data: Observations, probabilities: Array, p: int) -> Goodness:
+    """Test counts with one row a point. Sparse ones are grouped by their fitted mean category."""
     y, q = data.y, len(data.y) - 1
-    expected = np.maximum(chances * y.sum(axis=0), TINY)
+    expected = np.maximum(probabilities * y.sum(axis=0), TINY)
     deviance = max(2 * float(special.xlogy(y, y / expected).sum()), 0.0)
     found = Goodness(deviance, y.shape[1] * q - p)
-    if y.mean() >= _LEAST_EXPECTED:
+    if y.mean() >= _LEAST_MEAN_COUNT:
         return _chi_squared(found, "deviance", deviance, found.df)
-    group = quantile_groups(np.arange(q + 1) @ chances, y.sum(axis=0), _GROUPS)
-    seen, due = (np.array([np.bincount(group, row) for row in table]) for table in (y, expected))
-    statistic = float(np.sum((seen - due) ** 2 / due))
+    group = quantile_groups(
+        np.arange(q + 1) @ probabilities, y.sum(axis=0), _HOSMER_LEMESHOW_GROUPS
+    )
+    observed_by_group, expected_by_group = (
+        np.array([np.bincount(group, row) for row in table]) for table in (y, expected)
+    )
+    statistic = float(np.sum((observed_by_group - expected_by_group) ** 2 / expected_by_group))
     return _chi_squared(
         found, "Hosmer-Lemeshow chi-squared", statistic, min(int(group.max() - 1) * q, found.df)
     )

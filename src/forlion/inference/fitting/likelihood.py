@@ -1,4 +1,8 @@
-"""Data, and the likelihood of a model for them."""
+"""The log likelihood of a model for data, with its score and its Fisher information.
+
+With X_i = d eta_i / d theta at row i, the score is sum_i X_i' (d l_i / d eta). A row at which the
+arithmetic fails, such as dose 0 under log(dose), enters by its limit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,11 +18,12 @@ from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
 _APPROACH = (1e-50, 1e-100)  # shares of a range, by which a row such as dose 0 is moved inward
-_SETTLED = 1e-6  # a predictor that changes less than this between the two has a finite limit
-_FAR = 1e8  # one that does not is carried on this many times as far
-_ROUNDING = 1e-15  # by which a mean on the model's boundary may seem to lie past it
-_ON_BOUNDARY = 1e-12
-_INSIDE = 1e-8  # how far a fit stays inside a bound at which the model has no value, relatively
+_LIMIT_TOLERANCE = 1e-6  # a predictor that changes less between those two moves has a finite limit
+_EXTRAPOLATION = 1e8  # one that diverges is extrapolated by this multiple of its change
+_BOUNDARY_TOLERANCE = 1e-15  # by which a mean on the model's boundary may seem to lie past it
+_ON_BOUNDARY = 1e-12  # a smaller margin, or relative gradient, counts as 0
+# The relative distance that a fit keeps from a bound where the model is undefined.
+_BOUND_CLEARANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class Observations:
     categories: tuple[str, ...] = ()  # or the name of the measurement
     notes: tuple[str, ...] = ()  # how the table was read
     lines: Sequence[int] = ()  # where each row stands in its table
-    summary: dict[str, Any] = field(default_factory=dict)  # the reading, for programs
+    summary: dict[str, Any] = field(default_factory=dict)  # how the table was read, for JSON
 
     def rows(self, which: np.ndarray) -> "Observations":
         lines = np.asarray(self.lines)[which].tolist() if len(self.lines) else ()
@@ -44,9 +49,11 @@ class Observations:
 
 
 class Likelihood:
-    """`at_limit` marks the rows where the arithmetic fails, such as dose 0 under log(dose).
+    """The likelihood of `model` for `data`, as a function of the parameters.
 
-    `pinned` marks those whose mean is at an extreme whatever the parameters are.
+    `at_limit` marks the rows where the arithmetic fails, such as dose 0 under log(dose), and `near`
+    is the data's points with those rows moved slightly inward. `pinned` marks the rows whose mean
+    is at an extreme whatever the parameters are.
     """
 
     def __init__(self, model: ParametricModel, data: Observations) -> None:
@@ -67,10 +74,14 @@ class Likelihood:
         self.pinned = self.at_limit & _diverges(terms.values(first, probes), there[0]).any(
             axis=(0, 2)
         )
-        if family.boundary:  # a factor at 0 may hold the mean on its bound, as in Vm*x/(K + x)
-            moving = np.abs(terms.jacobian(np.where(x == 0, 1.0, x), probes)[1]).max(axis=(0, 1))
-            still = np.abs(there[1]).max(axis=(0, 1)) < _ON_BOUNDARY * moving
-            self.pinned |= (still & (np.abs(family.margin(there[0])) < _ON_BOUNDARY)).all(axis=1)
+        if family.boundary:  # a factor at 0 may fix the mean on its bound, as in Vm*x/(K + x)
+            typical_gradient = np.abs(terms.jacobian(np.where(x == 0, 1.0, x), probes)[1]).max(
+                axis=(0, 1)
+            )
+            zero_gradient = np.abs(there[1]).max(axis=(0, 1)) < _ON_BOUNDARY * typical_gradient
+            self.pinned |= (zero_gradient & (np.abs(family.margin(there[0])) < _ON_BOUNDARY)).all(
+                axis=1
+            )
         self.near = np.where(self.at_limit[:, None], second, x)
         self._beyond = np.vstack([self.near, first[self.at_limit]])
 
@@ -87,7 +98,7 @@ class Likelihood:
         probe = given.clip(np.random.default_rng(0).uniform(0.5, 1.5, terms.p))
         tapes = terms.critical_parts.denominators + terms.critical_parts.log_arguments
         for side, j in np.argwhere(np.isfinite(ends) & terms.critical_parts.parameters):
-            step = _INSIDE * min(abs(ends[side, j]) or unit, given.high[j] - given.low[j])
+            step = _BOUND_CLEARANCE * min(abs(ends[side, j]) or unit, given.high[j] - given.low[j])
             both = np.tile(probe, (2, 1))
             both[:, j] = ends[side, j], ends[side, j] + (-step if side else step)
             with np.errstate(all="ignore"):
@@ -116,11 +127,13 @@ class Likelihood:
             stacked = both(self._beyond, SAFE_EXPONENT)
             values, before = stacked[:n], stacked[n:]
             after = values[self.at_limit]
-            runs_off = (
+            diverging = (
                 _diverges(before[:, :, :1], after[:, :, :1])
                 & self.pinned[self.at_limit, None, None]
             )
-            values[self.at_limit] = np.where(runs_off, after + _FAR * (after - before), after)
+            values[self.at_limit] = np.where(
+                diverging, after + _EXTRAPOLATION * (after - before), after
+            )
         return values[:, :, 0].T, values[:, :, 1:]
 
     def by_row(self, eta: Array) -> Array:
@@ -129,8 +142,8 @@ class Likelihood:
         with np.errstate(all="ignore"):
             y = self.data.y.reshape(*self.data.y.shape, *[1] * (eta.ndim - 2))
             values = family.log_likelihood(eta, y)
-            holds = np.isfinite(values) & (family.margin(eta) >= -_ROUNDING)
-        return np.where(holds, values, -np.inf)
+            valid = np.isfinite(values) & (family.margin(eta) >= -_BOUNDARY_TOLERANCE)
+        return np.where(valid, values, -np.inf)
 
     def evaluate(self, theta: Array) -> tuple[float, Array, Array]:
         """The log likelihood, with eta and X."""
@@ -143,7 +156,7 @@ class Likelihood:
         return -np.inf if np.isnan(theta).any() else self.evaluate(theta)[0]
 
     def roots(self, eta: Array, jacobian: Array) -> Array:
-        """(n, q, p), for one unit of each row."""
+        """The roots (n, q, p) of the Fisher information of one unit in each row."""
         with np.errstate(all="ignore"):
             roots = np.einsum("stn,ntp->nsp", self.model.family.root(eta), jacobian)
         return np.where(self.pinned[:, None, None] & ~np.isfinite(roots), 0.0, roots)
@@ -160,4 +173,4 @@ def _finite(eta: Array, jacobian: Array) -> np.ndarray:
 
 
 def _diverges(before: Array, after: Array) -> np.ndarray:
-    return np.abs(after - before) > _SETTLED * (1 + np.abs(before))
+    return np.abs(after - before) > _LIMIT_TOLERANCE * (1 + np.abs(before))

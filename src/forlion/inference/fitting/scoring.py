@@ -1,4 +1,11 @@
-"""Maximum likelihood by damped Fisher scoring, for every family and for nonlinear predictors."""
+"""Maximum likelihood by damped Fisher scoring, for every family and for nonlinear predictors.
+
+With the score u and the Fisher information F, a step is (F + lambda D)^-1 u. For predictors that
+are linear in theta, D = F, which only shortens the step. Otherwise D is diagonal, as in Marquardt
+(1963), and several starts are tried. The damping lambda adapts to the ratio of the actual to the
+predicted gain. Bounds are kept by an active set (Nocedal and Wright 2006, Numerical Optimization,
+section 16.5).
+"""
 
 from typing import NamedTuple
 
@@ -12,54 +19,59 @@ from forlion.model.bounds import Bounds
 from forlion.model.interface import Array
 from forlion.tolerances import TINY
 
-_ITERATIONS = 400
+_MAX_ITERATIONS = 400
 _TRIAL_ITERATIONS = 15  # for each of many starts, before the most promising are finished
-_STARTS, _FINISHED = 20, 4
-_SETTLED = 1e-9  # a step that moves eta by less than this share ends the search
-_NEARLY_SETTLED = 1e-6  # enough once rounding hides any further gain
-_RUNNING_OFF = 1e-3  # steps this long that gain nothing lead to no estimate
-_NOISE = 1e-12  # the share of a log likelihood that rounding may hide
-_RANK = 1e-12  # singular values below this share of the largest carry no information
+_TRIAL_STARTS, _CONTINUED_STARTS = (
+    20,
+    4,
+)  # starts that are tried, and how many of them are continued
+_STEP_TOLERANCE = 1e-9  # a step that moves eta by less than this share ends the search
+_STALLED_STEP_TOLERANCE = 1e-6  # the same, once rounding hides any further gain
+_DIVERGING_STEP = 1e-3  # steps this long that gain nothing mean that the estimate diverges
+_LIKELIHOOD_ROUNDING = 1e-12  # the share of a log likelihood that rounding may hide
+_RANK_TOLERANCE = 1e-12  # singular values below this share of the largest carry no information
 _LONGEST_STEP = 10.0  # on a log or logit scale, so that no row is thrown far into a tail
-_SAME_FIT = 1e-6  # the share by which two maxima may differ and still tie
-_PERFECT = -15.0  # the log of a chance so small that its row is predicted perfectly
+_TIE_TOLERANCE = 1e-6  # the share by which two maxima may differ and still tie
+_SEPARATION_LOG_WEIGHT = (
+    -15.0
+)  # a row with a smaller log probability or weight is predicted perfectly
 
 
 class NoEstimateError(InputError):
     """The data admit no finite maximum-likelihood estimate."""
 
 
-class Climb(NamedTuple):
+class ScoringResult(NamedTuple):
     theta: Array
     value: float
     converged: bool
     step: Array  # the last undamped one
 
 
-def _unit(likelihood: Likelihood) -> float:
-    """1 if eta has a scale of its own, and 0 if it has the response's."""
+def _predictor_scale(likelihood: Likelihood) -> float:
+    """1 if eta is on a log or logit scale, and 0 if it has the response's units."""
     family = likelihood.model.family
     return 1.0 * (family.categorical or family.link == "log")
 
 
-def _informed_axes(rows: Array, held: np.ndarray) -> tuple[Array, Array]:
-    """The nonzero eigenvalues of rows' rows and their axes, among the parameters not `held`."""
+def _nonzero_eigenpairs(rows: Array, held: np.ndarray) -> tuple[Array, Array]:
+    """The nonzero eigenvalues and their eigenvectors of the information on the free parameters."""
     sizes, moving = np.linalg.svd(rows[:, ~held], full_matrices=False)[1:]
     axes = np.zeros((len(sizes), len(held)))
     axes[:, ~held] = moving
-    informed = sizes > _RANK * sizes.max(initial=0)
-    return sizes[informed] ** 2, axes[informed]
+    nonzero = sizes > _RANK_TOLERANCE * sizes.max(initial=0)
+    return sizes[nonzero] ** 2, axes[nonzero]
 
 
 def _active_set(rows: Array, score: Array, outward: Array) -> tuple[np.ndarray, Array, Array]:
-    """The parameters that stay on their bounds, and `_informed_axes` of the others.
+    """The parameters that stay on their bounds, and `_nonzero_eigenpairs` of the others.
 
     `outward` is -1 on a lower bound, 1 on an upper one, and else 0. A parameter stays if the
     score, or the scoring step, would take it outside.
     """
     held = outward * score > 0
     while True:
-        curvature, axes = _informed_axes(rows, held)
+        curvature, axes = _nonzero_eigenpairs(rows, held)
         leaving = outward * (axes.T @ (axes @ score / curvature)) > 0
         if not leaving.any():
             return held, curvature, axes
@@ -74,22 +86,25 @@ def _up_to_bounds(theta: Array, step: Array, bounds: Bounds) -> tuple[float, Arr
     return share, bounds.clip(np.where(room == share, ahead, theta + share * step))
 
 
-def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -> Climb:
-    """Damping shortens the step of a linear model, and bends that of a nonlinear one as well.
-
-    Bounds are kept by an active set (Nocedal and Wright 2006, section 16.5).
-    """
+def fisher_scoring(
+    likelihood: Likelihood, theta: Array, iterations: int = _MAX_ITERATIONS
+) -> ScoringResult:
+    """Iterate from `theta` to a local maximum of the likelihood."""
     bounds = likelihood.bounds
     theta = bounds.clip(theta)
     value, eta, jacobian = likelihood.evaluate(theta)
-    unit, free, linear = _unit(likelihood), ~likelihood.pinned, likelihood.model.terms.linear
-    full, damping, scale, idle = np.ones(len(theta)), 0.0, np.zeros(len(theta)), 0
+    unit, free, linear = (
+        _predictor_scale(likelihood),
+        ~likelihood.pinned,
+        likelihood.model.terms.linear,
+    )
+    full, damping, scale, stalled = np.ones(len(theta)), 0.0, np.zeros(len(theta)), 0
     for _ in range(iterations if value > -np.inf else 0):
         rows = likelihood.roots(eta, jacobian) * np.sqrt(likelihood.units)[:, None, None]
         rows, score = rows.reshape(-1, len(theta)), likelihood.score(eta, jacobian)
         if not np.isfinite(rows.sum() + score.sum()) or not rows.any():
             break
-        # A nonlinear parameter whose column fades keeps its scale, or its steps would explode.
+        # If a nonlinear parameter's column shrinks, its scale falls slowly, or steps would explode.
         scale = np.maximum(
             np.abs(rows).max(axis=0), TINY if linear else np.maximum(scale / 2, TINY)
         )
@@ -98,63 +113,70 @@ def climb(likelihood: Likelihood, theta: Array, iterations: int = _ITERATIONS) -
             held, curvature, axes = _active_set(rows / scale, score / scale, outward)
             along = axes @ (score / scale)
             full = axes.T @ (along / curvature) / scale
-            reach, size = np.abs(jacobian[free] @ full).max(), unit + np.abs(eta[:, free]).max()
+            eta_change, size = (
+                np.abs(jacobian[free] @ full).max(),
+                unit + np.abs(eta[:, free]).max(),
+            )
         # Under separation the likelihood levels off while eta keeps moving, so test eta.
-        if reach <= (_NEARLY_SETTLED if idle > 20 else _SETTLED) * size:
+        if eta_change <= (_STALLED_STEP_TOLERANCE if stalled > 20 else _STEP_TOLERANCE) * size:
             complete, last = len(curvature) == np.sum(~held), bounds.clip(theta + full)
             settled = complete and likelihood.value(last) > -np.inf
-            return Climb(last if settled else theta, value, bool(complete), full)
-        if idle > (4 if reach > _RUNNING_OFF * size else 60):
+            return ScoringResult(last if settled else theta, value, bool(complete), full)
+        if stalled > (4 if eta_change > _DIVERGING_STEP * size else 60):
             break
-        noise = _NOISE * (abs(value) + likelihood.units.sum() * unit)
+        noise = _LIKELIHOOD_ROUNDING * (abs(value) + likelihood.units.sum() * unit)
         while damping < 1e12:
             with np.errstate(all="ignore"):
                 move = along / (curvature + damping * (curvature if linear else curvature[0]))
-                reach = np.abs(jacobian[free] @ (axes.T @ move / scale)).max()
-                move *= min(1.0, _LONGEST_STEP / reach) if unit and reach < 1e4 else 1.0
+                eta_change = np.abs(jacobian[free] @ (axes.T @ move / scale)).max()
+                move *= min(1.0, _LONGEST_STEP / eta_change) if unit and eta_change < 1e4 else 1.0
                 share, trial = _up_to_bounds(theta, axes.T @ move / scale, bounds)
                 move *= share
-                promised = move @ (along - curvature * move / 2)
+                predicted = move @ (along - curvature * move / 2)
             reached = likelihood.evaluate(trial)
             gain = reached[0] - value
-            if gain >= promised / 4 - noise:
-                damping = damping / 5 if gain >= promised / 2 - noise else damping
+            if gain >= predicted / 4 - noise:
+                damping = damping / 5 if gain >= predicted / 2 - noise else damping
             else:
                 damping = max(4 * damping, 1.0 if linear else curvature[-1] / curvature[0], 1e-9)
             if gain >= -noise:
                 break
         else:
             break
-        idle = idle + 1 if gain <= noise else 0
+        stalled = stalled + 1 if gain <= noise else 0
         theta, (value, eta, jacobian) = trial, reached
-    return Climb(theta, value, False, full)
+    return ScoringResult(theta, value, False, full)
 
 
 def maximise(likelihood: Likelihood, thorough: bool = True) -> tuple[Array, list[str]]:
-    """The estimate, and warnings. Unless `thorough`, a guess that converges is trusted."""
+    """Return the estimate and any warnings. Unless `thorough`, the guess's local maximum serves."""
     model = likelihood.model
     if model.terms.linear:
         _require_estimable(likelihood, [np.zeros(model.terms.p)])
-        climbs = []
+        attempts = []
         for start in linear_starts(likelihood):
             if likelihood.value(start) > -np.inf:
-                climbs.append(climb(likelihood, start))
-                if climbs[-1].converged or not model.family.boundary:
+                attempts.append(fisher_scoring(likelihood, start))
+                if attempts[-1].converged or not model.family.boundary:
                     break
-        if climbs and climbs[-1].converged:
-            return climbs[-1].theta, []
-        raise _failure(likelihood, climbs)
+        if attempts and attempts[-1].converged:
+            return attempts[-1].theta, []
+        raise _failure(likelihood, attempts)
     guess = likelihood.bounds.clip(model.theta)
-    guessed = [climb(likelihood, guess)] if likelihood.value(guess) > -np.inf else []
+    guessed = [fisher_scoring(likelihood, guess)] if likelihood.value(guess) > -np.inf else []
     if guessed and guessed[0].converged and not thorough:
         return guessed[0].theta, []
-    starts = nonlinear_starts(likelihood)[:_STARTS]
-    trials = [climb(likelihood, start, _TRIAL_ITERATIONS) for start in starts]
+    starts = nonlinear_starts(likelihood)[:_TRIAL_STARTS]
+    trials = [fisher_scoring(likelihood, start, _TRIAL_ITERATIONS) for start in starts]
     trials.sort(key=lambda trial: -trial.value)
-    going = [trial for trial in trials if not trial.converged and trial.value > -np.inf]
+    unfinished = [trial for trial in trials if not trial.converged and trial.value > -np.inf]
     done = [*guessed, *(trial for trial in trials if trial.converged)]
-    for trial in going[:_FINISHED]:
-        done.append(climb(likelihood, trial.theta, _ITERATIONS // (1 if trial is going[0] else 4)))
+    for trial in unfinished[:_CONTINUED_STARTS]:
+        done.append(
+            fisher_scoring(
+                likelihood, trial.theta, _MAX_ITERATIONS // (1 if trial is unfinished[0] else 4)
+            )
+        )
     if not any(found.converged for found in done):
         _require_estimable(likelihood, [found.theta for found in done] + starts)
         raise _failure(likelihood, done)
@@ -162,25 +184,27 @@ def maximise(likelihood: Likelihood, thorough: bool = True) -> tuple[Array, list
 
 
 def _choose(
-    likelihood: Likelihood, done: list[Climb], guessed: Climb | None
+    likelihood: Likelihood, done: list[ScoringResult], guessed: ScoringResult | None
 ) -> tuple[Array, list[str]]:
-    """The highest maximum. Among equals, the guess's, or else the one with fewest signs."""
-    top = max(found.value for found in done if found.converged)
+    """Pick the highest maximum. Of equals, take the guess's, or that with fewest negatives."""
+    highest = max(found.value for found in done if found.converged)
     spread = np.ptp(likelihood.data.y) ** 2 if likelihood.model.family.name == "normal" else 0.0
-    slack = _SAME_FIT * (abs(top) + _unit(likelihood) + _NOISE * spread)
-    tied = [found for found in done if found.converged and found.value >= top - slack]
+    slack = _TIE_TOLERANCE * (
+        abs(highest) + _predictor_scale(likelihood) + _LIKELIHOOD_ROUNDING * spread
+    )
+    tied = [found for found in done if found.converged and found.value >= highest - slack]
     best = min(tied, key=lambda found: (found is not guessed, np.sum(found.theta < 0)))
     names, notes = likelihood.model.parameter_names, []
-    twins = [
+    other_maxima = [
         f.theta
         for f in tied
         if not np.allclose(f.theta, best.theta, rtol=0.02, atol=1e-4 * np.abs(best.theta).max())
     ]
-    if twins and best is not guessed:
-        other = listing(f"{name} = {value:.4g}" for name, value in zip(names, twins[0]))
+    if other_maxima and best is not guessed:
+        other = listing(f"{name} = {value:.4g}" for name, value in zip(names, other_maxima[0]))
         notes.append(f"Other values fit equally well: {other}. Guesses under `parameters` choose.")
     higher = max(done, key=lambda found: found.value)
-    if higher.value > top + 100 * slack:
+    if higher.value > highest + 100 * slack:
         notes.append(
             f"Warning: this maximum is only local. The likelihood is higher where no estimate "
             f"exists: {_failure(likelihood, [higher])}."
@@ -189,7 +213,7 @@ def _choose(
 
 
 def _require_estimable(likelihood: Likelihood, vectors: list[Array]) -> None:
-    """Terms are aliased only if they are so whatever the parameters and the responses."""
+    """Raise an error if the Jacobian of the predictors is singular at all these vectors."""
     jacobians = [likelihood.predictors(theta)[1] for theta in vectors]
     jacobians = [jacobian for jacobian in jacobians if np.isfinite(jacobian).all()]
     if not jacobians or not all(map(is_singular, jacobians)):
@@ -207,21 +231,22 @@ def _require_estimable(likelihood: Likelihood, vectors: list[Array]) -> None:
     )
 
 
-def _failure(likelihood: Likelihood, climbs: list[Climb]) -> NoEstimateError:
+def _failure(likelihood: Likelihood, attempts: list[ScoringResult]) -> NoEstimateError:
+    """Diagnose why no attempt converged: a boundary, separation, or too little information."""
     model, family = likelihood.model, likelihood.model.family
-    if not climbs:
+    if not attempts:
         return NoEstimateError(
             "no start makes the model hold at every row of the data; "
             "give guesses under `parameters`"
         )
-    best = max(climbs, key=lambda found: found.value)
+    best = max(attempts, key=lambda found: found.value)
     eta, jacobian = likelihood.predictors(best.theta)
     names, roots = np.array(model.parameter_names), likelihood.roots(eta, jacobian)
     with np.errstate(all="ignore"):
         drift = np.nan_to_num(np.abs(best.step) * np.abs(jacobian).max(axis=(0, 1)))
         margin, least = family.margin(eta), family.log_weights(eta).min()
     flat = np.isfinite(roots).all() and is_singular(roots)
-    running = listing(names[dependent_columns(roots) if flat else drift >= 1e-3 * drift.max()])
+    diverging = listing(names[dependent_columns(roots) if flat else drift >= 1e-3 * drift.max()])
     if family.boundary and margin.min() < 1e-6 * margin.max():
         where = model.region.describe(likelihood.data.x[margin.argmin()])
         return NoEstimateError(
@@ -229,20 +254,20 @@ def _failure(likelihood: Likelihood, climbs: list[Climb]) -> NoEstimateError:
             "fix that parameter under `constants`, or use a link that keeps the mean inside"
         )
     if (
-        _unit(likelihood)
+        _predictor_scale(likelihood)
         and family.name != "normal"
-        and (least < _PERFECT or np.abs(eta).max() > 100)
+        and (least < _SEPARATION_LOG_WEIGHT or np.abs(eta).max() > 100)
     ):
         return NoEstimateError(
-            f"separation: some responses are predicted perfectly, so {running} can grow without "
+            f"separation: some responses are predicted perfectly, so {diverging} can grow without "
             "bound and no finite estimate exists; add data where outcomes mix, or remove a term"
         )
     if flat:
         return NoEstimateError(
-            f"near the best fit the data carry almost no information on {running}; add settings "
+            f"near the best fit the data carry almost no information on {diverging}; add settings "
             "where the curve bends, fix a parameter under `constants`, or simplify the model"
         )
     return NoEstimateError(
-        f"the fit did not converge in {running}, which may have no finite estimate; give better "
+        f"the fit did not converge in {diverging}, which may have no finite estimate; give better "
         "guesses under `parameters`, or simplify the model"
     )

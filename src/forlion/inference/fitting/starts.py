@@ -1,4 +1,8 @@
-"""Where to start maximising a likelihood."""
+"""Starting values for maximising a likelihood.
+
+A predictor that is linear in the parameters starts from a regression of the link of the responses.
+A nonlinear one starts from the best of many random vectors.
+"""
 
 import numpy as np
 from scipy import special
@@ -10,13 +14,13 @@ from forlion.model.families.glm import EXPONENTS
 from forlion.model.interface import Array
 from forlion.tolerances import TINY
 
-_DRAWS = 600
-_SCREENED_CELLS = 2_000_000  # rows times parameters times draws
-_RIDGE = 1e-10  # keeps a least-squares problem solvable where a draw makes two columns alike
+_RANDOM_STARTS = 600
+_MAX_SCREENING_WORK = 2_000_000  # rows times parameters times draws
+_RIDGE = 1e-10  # keeps least squares solvable where a draw makes two columns collinear
 
 
-def _linked(likelihood: Likelihood, y: Array) -> Array:
-    """Roughly the eta (q, n) at which these responses are the mean. It is always feasible."""
+def _empirical_link(likelihood: Likelihood, y: Array) -> Array:
+    """The link (q, n) of the responses, moved slightly so that it is finite and valid."""
     family = likelihood.model.family
     if not family.categorical:
         is_count = family.name in ("poisson", "negative_binomial")
@@ -36,20 +40,24 @@ def _linked(likelihood: Likelihood, y: Array) -> Array:
 
 
 def linear_starts(likelihood: Likelihood) -> list[Array]:
-    """The flat predictor at the data's level, the guess, and a regression on the linked data."""
+    """A constant predictor, the user's guess, and a regression on the empirical link."""
     model, y = likelihood.model, likelihood.data.y
     offset, jacobian = likelihood.predictors(np.zeros(model.terms.p))
     rows = np.nan_to_num(jacobian.reshape(-1, model.terms.p))
     scale = np.maximum(np.abs(rows).max(axis=0), TINY)
     overall = (y.sum if model.family.categorical else y.mean)(axis=1, keepdims=True)
-    goals = [np.nan_to_num(_linked(likelihood, v) - offset).T.ravel() for v in (overall, y)]
-    flat, sloped = np.linalg.lstsq(rows / scale, np.column_stack(goals), rcond=None)[0].T / scale
+    responses = [
+        np.nan_to_num(_empirical_link(likelihood, v) - offset).T.ravel() for v in (overall, y)
+    ]
+    flat, sloped = (
+        np.linalg.lstsq(rows / scale, np.column_stack(responses), rcond=None)[0].T / scale
+    )
     starts = [flat, model.theta, sloped, sloped / 2, sloped / 10]
     return [likelihood.bounds.clip(start) for start in starts]
 
 
 def _enter_linearly(terms: Predictors) -> np.ndarray:
-    """Parameters in which the predictors are jointly linear, given the others."""
+    """Mark a set of parameters in which the predictors are jointly linear, given the others."""
     theta = terms.inputs[-terms.p :]
     chosen: set[object] = set()
     for j, symbol in enumerate(theta):
@@ -60,7 +68,7 @@ def _enter_linearly(terms: Predictors) -> np.ndarray:
 
 
 def _draws(likelihood: Likelihood, count: int) -> Array:
-    """Sizes that suggest themselves, in random combinations: the data's own, and their inverses."""
+    """Random vectors whose entries are on the scales of the data, or of their reciprocals."""
     rng, (x, y), p = (
         np.random.default_rng(0),
         (likelihood.data.x, likelihood.data.y),
@@ -71,7 +79,7 @@ def _draws(likelihood: Likelihood, count: int) -> Array:
     spread = np.where(spread > 0, spread, 1.0)
     values = np.where(values == 0, spread, values)
     jitter = np.exp(rng.standard_normal((count, p)))
-    level = np.abs(_linked(likelihood, y)).max()
+    level = np.abs(_empirical_link(likelihood, y)).max()
     kinds = [jitter, jitter, rng.random((count, p)), values * jitter**0.1, values * jitter]
     kinds += [
         jitter / values,
@@ -87,7 +95,7 @@ def _draws(likelihood: Likelihood, count: int) -> Array:
 
 
 def _within(bounds: Bounds, draws: Array, rng: np.random.Generator) -> Array:
-    """Values outside the bounds are drawn again between two, or reflected in a single one."""
+    """Redraw values outside a finite interval, and reflect those beyond a one-sided bound."""
     if not bounds:
         return draws
     nearest = bounds.clip(draws)
@@ -100,25 +108,25 @@ def _within(bounds: Bounds, draws: Array, rng: np.random.Generator) -> Array:
 def nonlinear_starts(likelihood: Likelihood) -> list[Array]:
     """The best of many random vectors, each with its linear parameters set by least squares."""
     rows = len(likelihood.data.x)
-    room = max(50, _SCREENED_CELLS // (_DRAWS * likelihood.model.terms.p))
-    if rows > room:
-        some = np.random.default_rng(0).permutation(rows)[:room]
+    max_rows = max(50, _MAX_SCREENING_WORK // (_RANDOM_STARTS * likelihood.model.terms.p))
+    if rows > max_rows:
+        some = np.random.default_rng(0).permutation(rows)[:max_rows]
         likelihood = Likelihood(likelihood.model, likelihood.data.rows(some))
     terms = likelihood.model.terms
     draws, linear = (
-        _draws(likelihood, min(_DRAWS, _SCREENED_CELLS // (50 * terms.p))),
+        _draws(likelihood, min(_RANDOM_STARTS, _MAX_SCREENING_WORK // (50 * terms.p))),
         _enter_linearly(terms),
     )
     with np.errstate(all="ignore"):
         if linear.any():
             solved = np.where(linear, 0.0, draws)
             offset, jacobian = terms.jacobian(likelihood.near, solved)
-            goal = _linked(likelihood, likelihood.data.y)[:, :, None] - offset
+            response = _empirical_link(likelihood, likelihood.data.y)[:, :, None] - offset
             columns = np.clip(np.nan_to_num(jacobian[:, linear]), -1e100, 1e100)
             scale = np.maximum(np.abs(columns).max(axis=(0, 2)), 1e-100)
             columns = columns / scale[:, None]
             gram = np.einsum("qanN,qbnN->Nab", columns, columns) + _RIDGE * np.eye(linear.sum())
-            moment = np.einsum("qanN,qnN->Na", columns, np.nan_to_num(goal))
+            moment = np.einsum("qanN,qnN->Na", columns, np.nan_to_num(response))
             solved[:, linear] = np.linalg.solve(gram, moment[..., None])[..., 0] / scale.T
             draws = np.vstack([likelihood.bounds.clip(solved), draws])
         values = likelihood.by_row(terms.values(likelihood.near, draws)).sum(axis=0)

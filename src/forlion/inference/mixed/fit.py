@@ -1,4 +1,8 @@
-"""Maximum likelihood for the mixed model, with standard errors from the observed information."""
+"""Maximum likelihood for the mixed model, with standard errors from the observed information.
+
+The marginal likelihood of `quadrature` is maximised by BFGS (Nocedal and Wright 2006, Numerical
+Optimization, chapter 6). The observed information is a central difference of its gradient.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,17 +15,17 @@ from forlion.inference.mixed.quadrature import cell_roots, cross_information, ma
 from forlion.inference.mixed.responses import GroupedResponses, shape_of, with_shape
 from forlion.model.interface import Array
 
-# The search measures each parameter in about its expected standard errors, and so do these.
-_ITERATIONS, _HALVINGS = 200, 25
-_GRADIENT = 1e-4  # a smaller one ends the search
+# The search scales each parameter by its expected standard error. Steps are in those units.
+_MAX_ITERATIONS, _MAX_HALVINGS = 200, 25
+_GRADIENT_TOLERANCE = 1e-4  # a smaller gradient ends the search
 _LONGEST_STEP = 3.0  # or the distance from the start, if that is more
-_DIFFERENCE = 0.02  # the step of the central differences for the observed information
-_FLAT = 1e-3  # with less curvature than this, the likelihood has levelled off with no maximum
+_DIFFERENCE_STEP = 0.02  # the step of the central differences for the observed information
+_LEAST_CURVATURE = 1e-3  # with less curvature, the likelihood is flat and has no maximum
 
-_NOISE = 1e-4  # a loss of log likelihood that the quadrature's error may explain
-_ROUNDING = 1e-14  # and the share of it that rounding may, which matters for very large counts
-_QUADRATURE_ERROR = 0.01  # the most by which the finest two rules may differ, on average
-_LEAST_SD = 1e-4  # in its standard errors; the score for sd is a quotient by it
+_QUADRATURE_NOISE = 1e-4  # a loss of log likelihood that the quadrature's error may explain
+_LIKELIHOOD_ROUNDING = 1e-14  # the same for rounding, as a share; it matters for very large counts
+_QUADRATURE_ERROR = 0.01  # the greatest mean difference allowed between the two finest rules
+_LEAST_SD = 1e-4  # in standard errors, since the score for sd divides by sd
 _LOG_SHAPE_RANGE = 15.0  # on either side of the model's own
 
 
@@ -32,7 +36,7 @@ class MixedFit(NamedTuple):
 
 
 class _LogLikelihood:
-    """A function of the scaled distance of (parameters, sd, log shape) from the model's own.
+    """The log likelihood at a scaled offset of (theta, sd, log shape) from the model's values.
 
     It is even in sd, so an estimated variance of 0 is a stationary point and needs no bound.
     """
@@ -45,9 +49,10 @@ class _LogLikelihood:
         self.copies, self.root = count // len(model.runs), root / math.sqrt(runs)
         self.shape = shape_of(model.family)
         cross = cross_information(cell_roots(model.family, model.eta), model.runs)
-        noise = len(model.runs) / cross.sum()  # the variance with which a group shows its effect
+        # The sampling variance of a group's estimated effect.
+        noise = len(model.runs) / cross.sum()
         self.sd_unit = math.sqrt((model.sd**2 + noise) / (2 * count))
-        # Counts say less of their shape than measurements do.
+        # Counts carry less information on their shape than measurements do.
         self.shape_unit = math.sqrt((18 if model.family.name == "negative_binomial" else 2) / runs)
         # A start too near the stationary point at 0 could not leave it.
         self.sd_start = max(model.sd, self.sd_unit) if estimate_variance else model.sd
@@ -97,14 +102,16 @@ def fit_mixed(
     function = _LogLikelihood(model, data, root, estimate_variance)
     point, r = _maximise(function), len(root)
     rows = []
-    for step in _DIFFERENCE * np.eye(function.size):
+    for step in _DIFFERENCE_STEP * np.eye(function.size):
         (before, lower), (after, upper) = function(point - step), function(point + step)
-        rows.append((lower - upper) / (2 * _DIFFERENCE) if before + after > -math.inf else 0 * step)
+        rows.append(
+            (lower - upper) / (2 * _DIFFERENCE_STEP) if before + after > -math.inf else 0 * step
+        )
     information = (np.array(rows) + np.array(rows).T) / 2
     # Counts that vary no more than Poisson's have an infinite shape, and yet finite parameters.
-    if model.family.name == "negative_binomial" and information[-1, -1] < _FLAT:
+    if model.family.name == "negative_binomial" and information[-1, -1] < _LEAST_CURVATURE:
         information = information[:-1, :-1]
-    if not np.linalg.eigvalsh(information)[0] > _FLAT:
+    if not np.linalg.eigvalsh(information)[0] > _LEAST_CURVATURE:
         raise NoEstimateError("the mixed model's likelihood has no finite maximum")
     factor = np.linalg.cholesky(np.linalg.inv(information)[:r, :r])
     covariance_root = (model.basis @ function.root @ factor).T
@@ -112,25 +119,25 @@ def fit_mixed(
 
 
 def _maximise(function: _LogLikelihood) -> Array:
-    """BFGS with step halving, which unlike a Wolfe search bears the noise of the quadrature."""
+    """BFGS with step halving, which tolerates the quadrature's noise better than a Wolfe search."""
     point, inverse = np.zeros(function.size), np.eye(function.size)
     value, gradient = function(point)
-    for _ in range(_ITERATIONS if value > -math.inf else 0):
-        if np.abs(gradient).max() < _GRADIENT:
+    for _ in range(_MAX_ITERATIONS if value > -math.inf else 0):
+        if np.abs(gradient).max() < _GRADIENT_TOLERANCE:
             return point
         step = inverse @ gradient
         step *= min(1.0, max(_LONGEST_STEP, np.abs(point).max()) / np.abs(step).max())
-        for _ in range(_HALVINGS):
+        for _ in range(_MAX_HALVINGS):
             reached, slope = function(point + step)
-            if reached >= value - _NOISE - _ROUNDING * abs(value):
+            if reached >= value - _QUADRATURE_NOISE - _LIKELIHOOD_ROUNDING * abs(value):
                 break
             step /= 2
         else:
             break
         change = gradient - slope
         if (curvature := step @ change) > 0:
-            turn = np.eye(len(step)) - np.outer(step, change) / curvature
-            inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
+            projection = np.eye(len(step)) - np.outer(step, change) / curvature
+            inverse = projection @ inverse @ projection.T + np.outer(step, step) / curvature
         else:  # the likelihood is convex along this step, so the next can be longer
             inverse *= 2
         point, value, gradient = point + step, reached, slope

@@ -1,6 +1,8 @@
-"""The Fisher information of the mixed model: the expected outer product of a group's score.
+"""The Fisher information of the mixed model: E[u u'], with u the score of a group's responses.
 
-The expectation is a sum over all outcomes where they are few, and is otherwise by Monte Carlo.
+The expectation is a sum over all outcomes where they are few. Otherwise it is by Monte Carlo, with
+importance sampling of the effects and a control variate. The variance and any shape are nuisance
+parameters, so the parameters' information is a Schur complement.
 """
 
 import itertools
@@ -23,14 +25,14 @@ from forlion.inference.mixed.responses import GroupedResponses, draw_groups
 from forlion.model.interface import Array, Index
 from forlion.tolerances import TINY
 
-_ENUMERATED = 400_000  # the most outcomes, times cells and predictors, that are summed over
+_MAX_ENUMERATED = 400_000  # the most outcomes, times cells and predictors, that are summed over
 _BATCH_GROUPS, _BATCH_CELLS, _BATCH_RUNS = 4096, 60_000, 500_000  # the most drawn in one batch
 _FEWEST_BATCHES, _USUAL_BATCHES, _MOST_BATCHES = 4, 8, 64
-_EVALUATIONS = 60_000_000  # of a predictor at a node, after which no further batch starts
-_WANTED_ERROR, _WORST_ERROR = 0.002, 0.05  # Monte Carlo errors of a standard error, relative to it
-_QUADRATURE_ERROR = 2e-3  # the most by which the finest two rules may differ, on average
-_WIDENING = 2.0  # of the effects drawn, since rare large ones can hold much of the information
-_CONFOUNDED = 1e-7  # a direction that keeps a smaller share of its information is not identified
+_MAX_EVALUATIONS = 60_000_000  # no batch starts after this many evaluations of a predictor
+_WANTED_ERROR, _WORST_ERROR = 0.002, 0.05  # relative Monte Carlo errors of a standard error
+_QUADRATURE_ERROR = 2e-3  # the greatest mean difference allowed between the two finest rules
+_PROPOSAL_SD = 2.0  # effects are drawn this much wider, as rare large ones can be very informative
+_CONFOUNDED = 1e-7  # a smaller eigenvalue of the scaled information means confounding
 
 
 class NotComputableError(InputError):
@@ -89,16 +91,16 @@ def _along_basis(by_eta: Array, jacobian: Array) -> Array:
     return (flat @ jacobian.reshape(count, -1, r)).reshape(-1, r)
 
 
-def _scores(found: MarginalLikelihood, jacobian: Array, chances: Array) -> Array:
-    """The whole score of each outcome, once the quadrature is seen to have converged."""
+def _scores(found: MarginalLikelihood, jacobian: Array, probabilities: Array) -> Array:
+    """The full score of each outcome. Raises an error unless the quadrature has converged."""
     scores = np.hstack([_along_basis(found.by_eta, jacobian), found.by_nuisance])
-    if not (np.isfinite(scores).all() and chances @ found.error <= _QUADRATURE_ERROR):
+    if not (np.isfinite(scores).all() and probabilities @ found.error <= _QUADRATURE_ERROR):
         raise NotComputableError("the quadrature does not converge at so large a variance")
     return scores
 
 
 def _enumerable_kinds(model: MixedModel) -> list[tuple[int, int]] | None:
-    """One group of each kind with its number of copies, or None if the outcomes are too many."""
+    """List each distinct group with its number of copies, or None if outcomes are too many."""
     if not model.family.categorical:
         return None
     q, count, _ = model.eta.shape
@@ -110,7 +112,7 @@ def _enumerable_kinds(model: MixedModel) -> list[tuple[int, int]] | None:
     kinds = [(groups[0], len(groups)) for groups in alike.values()]
     cells = ([n for n in model.runs[group].tolist() if n] for group, _ in kinds)
     work = sum(q * len(runs) * math.prod(math.comb(n + q, q) for n in runs) for runs in cells)
-    return kinds if work <= _ENUMERATED else None
+    return kinds if work <= _MAX_ENUMERATED else None
 
 
 def _compositions(total: int, parts: int) -> Index:
@@ -129,12 +131,12 @@ def _enumerated(model: MixedModel, group: int) -> Array:
     outcomes = counts.shape[1]
     data = GroupedResponses(np.tile(runs, (outcomes, 1)), counts / runs)
     found = marginal(model.family, eta[:, None].repeat(outcomes, axis=1), data, model.sd)
-    orders = special.gammaln(runs + 1).sum() - special.gammaln(counts + 1).sum(axis=(0, 2))
-    chances = np.exp(found.log_likelihood + orders)
-    if not abs(chances.sum() - 1) <= _QUADRATURE_ERROR:
+    log_multinomial = special.gammaln(runs + 1).sum() - special.gammaln(counts + 1).sum(axis=(0, 2))
+    probabilities = np.exp(found.log_likelihood + log_multinomial)
+    if not abs(probabilities.sum() - 1) <= _QUADRATURE_ERROR:
         raise NotComputableError("the quadrature does not converge at so large a variance")
-    scores = _scores(found, model.jacobian[group, used][None], chances)
-    return np.asarray(scores.T * chances @ scores)
+    scores = _scores(found, model.jacobian[group, used][None], probabilities)
+    return np.asarray(scores.T * probabilities @ scores)
 
 
 def _by_monte_carlo(model: MixedModel, rng: np.random.Generator) -> MixedInformation:
@@ -146,8 +148,8 @@ def _by_monte_carlo(model: MixedModel, rng: np.random.Generator) -> MixedInforma
         moments, evaluations = _batch(model, draws, rng)
         batches.append(moments)
         work += q * evaluations
-        spent = work > _EVALUATIONS or len(batches) == _MOST_BATCHES
-        if len(batches) < (_FEWEST_BATCHES if spent else _USUAL_BATCHES):
+        exhausted = work > _MAX_EVALUATIONS or len(batches) == _MOST_BATCHES
+        if len(batches) < (_FEWEST_BATCHES if exhausted else _USUAL_BATCHES):
             continue
         total = np.sum(batches, axis=0)
         information = _regression_estimate(total / len(batches), r)
@@ -156,9 +158,9 @@ def _by_monte_carlo(model: MixedModel, rng: np.random.Generator) -> MixedInforma
         others = (_regression_estimate((total - one) / (len(batches) - 1), r) for one in batches)
         jackknife = np.array([_inverse_root(other, r, estimated) for other in others])
         error = jackknife_error(np.log(np.linalg.norm(jackknife, axis=2))).max()
-        if error <= (_WORST_ERROR if spent else _WANTED_ERROR):
+        if error <= (_WORST_ERROR if exhausted else _WANTED_ERROR):
             return MixedInformation(root, estimated, jackknife)
-        if spent:
+        if exhausted:
             raise NotComputableError(f"its Monte Carlo error stays above {_WORST_ERROR:.0%}")
 
 
@@ -170,8 +172,8 @@ def _batch(model: MixedModel, draws: int, rng: np.random.Generator) -> tuple[Arr
     """
     count, r = len(model.runs), model.basis.shape[1]
     ranks = rng.permuted(np.arange(draws * count).reshape(draws, count), axis=1).T.ravel()
-    z = _WIDENING * special.ndtri((ranks + rng.uniform(TINY, 1)) / len(ranks))
-    chances = _WIDENING * np.exp(-(1 - _WIDENING**-2) * z**2 / 2) / len(z)
+    z = _PROPOSAL_SD * special.ndtri((ranks + rng.uniform(TINY, 1)) / len(ranks))
+    probabilities = _PROPOSAL_SD * np.exp(-(1 - _PROPOSAL_SD**-2) * z**2 / 2) / len(z)
     z = z.clip(-model.reach, model.reach)
     eta, runs = model.eta.repeat(draws, axis=1), model.runs.repeat(draws, axis=0)
     try:
@@ -179,15 +181,15 @@ def _batch(model: MixedModel, draws: int, rng: np.random.Generator) -> tuple[Arr
     except InputError as error:
         raise NotComputableError(str(error)) from None
     found = marginal(model.family, eta, data, model.sd, z)
-    control, expected = _control_variate(model, eta + model.sd * z[:, None], data, z, chances)
-    both = np.hstack([control, _scores(found, model.jacobian, chances)])
+    control, expected = _control_variate(model, eta + model.sd * z[:, None], data, z, probabilities)
+    both = np.hstack([control, _scores(found, model.jacobian, probabilities)])
     moments = np.zeros((2, both.shape[1], both.shape[1]))
-    moments[0], moments[1, :r, :r] = both.T * chances @ both, expected
+    moments[0], moments[1, :r, :r] = both.T * probabilities @ both, expected
     return moments / model.runs[0].sum(), found.evaluations
 
 
 def _control_variate(
-    model: MixedModel, eta: Array, data: GroupedResponses, z: Array, chances: Array
+    model: MixedModel, eta: Array, data: GroupedResponses, z: Array, probabilities: Array
 ) -> tuple[Array, Array]:
     """The score with the model linearised at the effect drawn, and its expected second moment.
 
@@ -202,10 +204,10 @@ def _control_variate(
     h, m = _along_basis(cross, jacobian), cross.sum(axis=(0, 2))
     d = m + sd**-2
     shift = (by_eta.sum(axis=(0, 2)) - z / sd) / d
-    weighted = (roots * np.sqrt(chances[:, None] * data.runs)).reshape(q, q, count, -1, cells)
+    weighted = (roots * np.sqrt(probabilities[:, None] * data.runs)).reshape(q, q, count, -1, cells)
     by_cell = np.einsum("stgdc,sugdc->gctu", weighted, weighted)
     expected = jacobian.reshape(-1, r).T @ (by_cell @ jacobian).reshape(-1, r)
-    expected -= h.T * (chances * (2 - (m + (z / sd) ** 2) / d) / d) @ h
+    expected -= h.T * (probabilities * (2 - (m + (z / sd) ** 2) / d) / d) @ h
     return _along_basis(by_eta, jacobian) - h * shift[:, None], expected
 
 

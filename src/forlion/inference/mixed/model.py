@@ -1,4 +1,8 @@
-"""A design in groups under a model with a random intercept, laid out as arrays of cells."""
+"""A design in groups under a generalized mixed model with a normal random intercept.
+
+Arrays have an axis for the G groups, and one for the C cells of a group. A cell holds the group's
+runs at one support point.
+"""
 
 from functools import cached_property
 
@@ -8,8 +12,8 @@ from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.model.interface import Array, Index
 from forlion.model.parametric import ParametricModel
 
-_NEGLIGIBLE = 6.0  # a normal effect passes so many standard deviations once in 10^9 groups
-_FAR = 8.0  # and this many once in 10^15
+_MAX_EFFECT_NEAR_BOUNDARY = 6.0  # in standard deviations; passed once in 10^9 groups
+_MAX_EFFECT = 8.0  # passed once in 10^15 groups
 
 
 class MixedModel:
@@ -48,7 +52,7 @@ class MixedModel:
     @property
     def reach(self) -> float:
         """The largest effect that is ever drawn, in standard deviations."""
-        return _NEGLIGIBLE if self._bounded else _FAR
+        return _MAX_EFFECT_NEAR_BOUNDARY if self._bounded else _MAX_EFFECT
 
     @cached_property
     def crosses_boundary(self) -> bool:

@@ -16,12 +16,12 @@ from forlion.inference.mixed.responses import GroupedResponses, shape_of, shape_
 from forlion.model.families.base import Family
 from forlion.model.interface import Array, Index
 
-_NODES = (7, 11, 21, 41, 81, 161, 321)  # the weights of a finer rule would underflow
-_AGREEMENT = 1e-4  # between two rules, in the log likelihood and the first two moments of z
-_ROUNDING = 1e-14  # of a log likelihood, relative to its size
+_RULE_SIZES = (7, 11, 21, 41, 81, 161, 321)  # the weights of a finer rule would underflow
+_RULE_TOLERANCE = 1e-4  # between two rules, in the log likelihood and the first two moments of z
+_LIKELIHOOD_ROUNDING = 1e-14  # of a log likelihood, relative to its size
 _MODE_STEPS = 100
 _MODE_TOLERANCE = 0.02  # in posterior standard deviations
-_CHUNK = 250_000  # numbers in one array of cells by nodes
+_BATCH_SIZE = 250_000  # the most entries in one array of cells by nodes
 
 
 class MarginalLikelihood(NamedTuple):
@@ -130,29 +130,35 @@ def marginal(
     curvature = 1 + sd**2 * cross.sum(axis=(0, 2))
     moments, error = np.full((3, count), np.inf), np.full(count, np.inf)
     by_eta, by_shape = np.zeros(eta.shape), np.zeros(count)
-    unsettled, evaluations = np.arange(count), 0
-    for nodes, log_weights in map(_rule, _NODES):
+    unconverged, evaluations = np.arange(count), 0
+    for nodes, log_weights in map(_rule, _RULE_SIZES):
         each = len(nodes) * eta.shape[2]
-        evaluations += each * len(unsettled)
-        size = max(1, _CHUNK // (each * len(eta) ** 2))
-        for groups in np.split(unsettled, range(size, len(unsettled), size)):
+        evaluations += each * len(unconverged)
+        size = max(1, _BATCH_SIZE // (each * len(eta) ** 2))
+        for groups in np.split(unconverged, range(size, len(unconverged), size)):
             scale = curvature[groups, None] ** -0.5
             z = mode[groups, None] + scale * nodes
             logs = posterior.of(groups).log_density(z) + log_weights + np.log(scale)
-            top = logs.max(axis=1)
-            weights = np.exp(logs - top[:, None])
+            largest = logs.max(axis=1)
+            weights = np.exp(logs - largest[:, None])
             weights /= (total := weights.sum(axis=1))[:, None]
-            finer = [top + np.log(total), (weights * z).sum(axis=1), (weights * z**2).sum(axis=1)]
-            change = np.abs(finer - moments[:, groups]).max(axis=0) - _ROUNDING * np.abs(top)
+            finer = [
+                largest + np.log(total),
+                (weights * z).sum(axis=1),
+                (weights * z**2).sum(axis=1),
+            ]
+            change = np.abs(finer - moments[:, groups]).max(axis=0) - _LIKELIHOOD_ROUNDING * np.abs(
+                largest
+            )
             moments[:, groups], error[groups] = finer, change.clip(0)
-            if (done := ~(change > _AGREEMENT) | (len(nodes) == _NODES[-1])).any():
+            if (done := ~(change > _RULE_TOLERANCE) | (len(nodes) == _RULE_SIZES[-1])).any():
                 scores = posterior.of(groups[done]).means_of_scores(z[done], weights[done])
                 by_eta[:, groups[done]], by_shape[groups[done]] = scores
-        if not len(unsettled := unsettled[error[unsettled] > _AGREEMENT]):
+        if not len(unconverged := unconverged[error[unconverged] > _RULE_TOLERANCE]):
             break
     log_likelihood, mean, square = moments
-    # By parts, sd times the sum of a group's scores is E z. Imposing that removes the error that
-    # the sum has in an informative group, where its large terms nearly cancel.
+    # Integration by parts shows that sd times the sum of a group's scores is E z. Imposing that
+    # removes the error of this sum in an informative group, where its large terms nearly cancel.
     by_eta -= cross * (sd * (sd * by_eta.sum(axis=(0, 2)) - mean) / curvature)[:, None]
     by_nuisance = [square - 1]
     if shape_of(family) is not None:

@@ -30,8 +30,8 @@ class GroupedResponses(NamedTuple):
 def draw(family: Family, mean: Array, runs: Index, rng: np.random.Generator) -> Array:
     """Counts (J, n) by category among so many `runs`, or else one measurement for each mean."""
     if family.categorical:
-        chances = np.vstack([mean, 1 - mean]).clip(0) if len(mean) == 1 else mean
-        return 1.0 * rng.multinomial(runs, (chances / chances.sum(axis=0)).T).T
+        probabilities = np.vstack([mean, 1 - mean]).clip(0) if len(mean) == 1 else mean
+        return 1.0 * rng.multinomial(runs, (probabilities / probabilities.sum(axis=0)).T).T
     if isinstance(family, NegativeBinomial):
         mean = rng.gamma(family.shape, mean / family.shape)
     if isinstance(family, NegativeBinomial) or family.name == "poisson":
@@ -85,10 +85,10 @@ def shape_score(family: Family, eta: Array, y: Array) -> Array:
 
 
 def shape_terms(family: Family, data: GroupedResponses) -> tuple[Array, Array]:
-    """What each group's log likelihood has besides that of its cells' means.
+    """The terms of each group's log likelihood that do not come from its cells' means.
 
-    Returns those terms, which depend on the shape but not on eta, and the derivative by log shape
-    that `shape_score` leaves out.
+    They depend on the shape but not on eta. Returns them, and the part of the derivative by log
+    shape that `shape_score` leaves out.
     """
     shape, y, means = shape_of(family), data.values, data.means[0]
     assert shape is not None and y is not None

@@ -1,4 +1,8 @@
-"""Standard errors, power and the runs needed, for one design."""
+"""Standard errors, power and the runs needed, for one design.
+
+A test of quantities at a distance g from their null values, whose covariance per run is C, has the
+noncentrality N g' C^- g at N runs. The runs needed are found by bisection on N.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -33,6 +37,8 @@ from forlion.tolerances import TINY
 
 @dataclass(frozen=True)
 class Question:
+    """The options of `forlion.power`, validated."""
+
     runs: int | None = None
     alpha: float = 0.05
     target: float = 0.8
@@ -91,7 +97,10 @@ class Analysis:
             raise InputError(f"--runs must fill whole groups of {problem.groups.size}")
 
     def _fewest_runs(self) -> int:
-        """A run gives q numbers, and each fixed group spends one of them on its own effect."""
+        """The fewest runs that can estimate the model.
+
+        A run gives q numbers, and each fixed group spends one of them on its own effect.
+        """
         rank, q, groups = self.precision.rank, self.model.terms.q, self.problem.groups
         if groups and groups.fixed:
             return groups.size * math.ceil(rank / max(groups.size * q - 1, 1))
@@ -103,16 +112,16 @@ class Analysis:
         row = Row(test.name, test.kind, bool(precision.estimable[columns].all()), _or_none(value))
         if not row.estimable:
             return row
-        gaps, spread = (self.truth - self.null)[columns], precision.spread[:, columns]
-        shift, df = wald.statistic(np.nan_to_num(gaps), spread)
+        gaps, root = (self.truth - self.null)[columns], precision.covariance_root[:, columns]
+        noncentrality, df = wald.statistic(np.nan_to_num(gaps), root)
         row = row._replace(df=df)
 
         def power(runs: int) -> float:
             error_df = precision.error_df(runs, columns)
-            return wald.power_of(runs * float(shift), self.question.alpha, df, error_df)
+            return wald.power_of(runs * float(noncentrality), self.question.alpha, df, error_df)
 
         if runs is not None:
-            error = math.hypot(*spread[:, 0]) / math.sqrt(runs) if len(columns) == 1 else None
+            error = math.hypot(*root[:, 0]) / math.sqrt(runs) if len(columns) == 1 else None
             row = row._replace(
                 error_df=_or_none(precision.error_df(runs, columns)), standard_error=error
             )
@@ -132,7 +141,9 @@ class Analysis:
         if not (replicates := self.precision.without_each_batch()):
             return InformationMethod("enumeration", mixed.variance_estimated)
         columns = self.precision.estimable
-        sizes = np.array([np.linalg.norm(one.spread[:, columns], axis=0) for one in replicates])
+        sizes = np.array(
+            [np.linalg.norm(one.covariance_root[:, columns], axis=0) for one in replicates]
+        )
         powers = [
             [self.row(test, one).power or 0 for test in self.hypotheses] for one in replicates
         ]
@@ -156,7 +167,7 @@ class Analysis:
             raise InputError("--margin: the half-width of an interval must be above 0")
 
         def needed(j: int) -> int | None:
-            size = math.hypot(*self.precision.spread[:, j])
+            size = math.hypot(*self.precision.covariance_root[:, j])
 
             def suffices(runs: int) -> bool:
                 error_df = self.precision.error_df(runs, [j])
@@ -232,7 +243,7 @@ class Analysis:
 
     @property
     def why_not_simulated(self) -> str:
-        """What keeps this model and design from being simulated, with the fix, or else nothing."""
+        """Why this model and design cannot be simulated, with the fix; empty if they can."""
         groups, model = self.problem.groups, self.model
         if self.only_locally_estimable:
             return (
@@ -253,13 +264,14 @@ class Analysis:
 
     @property
     def only_locally_estimable(self) -> bool:
-        """A singular design sees a curved target at the guessed parameters, and at no others."""
-        straight = (
+        """Whether the design is singular, and estimates a nonlinear quantity only at this theta."""
+        linear_throughout = (
             self.model.terms.linear and self.quantities.linear[self.precision.estimable].all()
         )
-        return not straight and is_singular(self.model.roots(self.design.settings))
+        return not linear_throughout and is_singular(self.model.roots(self.design.settings))
 
     def _free(self) -> np.ndarray:
+        """Choose a largest set of parameters that the design can estimate, by pivoted QR."""
         rows = self.model.roots(self.design.settings).reshape(-1, self.problem.p)
         order = qr(rows / np.maximum(np.abs(rows).max(axis=0), TINY), mode="r", pivoting=True)[1]
         return np.isin(np.arange(self.problem.p), order[: self.precision.rank])

@@ -24,8 +24,11 @@ class Experiment(Protocol):
 
 
 class IndependentRuns:
-    """`free` marks the parameters to fit. The others, which a singular design cannot tell from
-    them, keep their values: that leaves every estimable linear function as it is."""
+    """Experiments with independent runs, in which only the `free` parameters are fitted.
+
+    The others, which a singular design aliases with them, keep their true values. That leaves every
+    estimable linear function unchanged.
+    """
 
     def __init__(self, model: ParametricModel, x: Array, runs: Index, free: np.ndarray) -> None:
         self.family, self.theta, self.free, self.runs = model.family, model.theta, free, runs

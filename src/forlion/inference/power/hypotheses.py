@@ -53,7 +53,7 @@ class Quantities:
 class Hypothesis(NamedTuple):
     name: str
     kind: str  # parameter, target, term or joint
-    columns: list[int]  # of the quantities, which are all at their null values if it holds
+    columns: list[int]  # the quantities that equal their null values under the hypothesis
 
 
 def hypotheses(

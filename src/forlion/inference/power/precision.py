@@ -1,4 +1,7 @@
-"""What one run of a design tells of each quantity."""
+"""The covariance per run, K' F^- K, of the parameters and targets under a design.
+
+F is the design's Fisher information, and K the gradient of those quantities.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,14 +29,14 @@ from forlion.objective.estimands import Estimands, Reference
 from forlion.objective.objective import ESTIMABLE, Objective
 from forlion.objective.spanning import widest_settings
 
-_ROUNDING = 1e-12  # by which a mean on its bound may seem to lie past it
+_BOUNDARY_TOLERANCE = 1e-12  # by which a mean on its bound may seem to lie past it
 
 
 @dataclass(frozen=True)
 class Precision:
-    """N runs give the quantities the covariance spread' spread / N.
+    """With N runs, the quantities have the covariance S'S / N, where S is `covariance_root`.
 
-    In random groups, `whitener` and `first_order` come from the information to first order in the
+    With random groups, `whitener` and `first_order` come from the information to first order in the
     groups' variance. That is exact for a normal response with the identity link. Otherwise `mixed`
     corrects it, or `why_approximate` says why it could not.
     """
@@ -47,7 +50,7 @@ class Precision:
     why_approximate: str = ""
 
     @cached_property
-    def spread(self) -> Array:
+    def covariance_root(self) -> Array:
         return self.mixed.root.T @ self.first_order if self.mixed else self.first_order
 
     @property
@@ -67,16 +70,16 @@ class Precision:
 
 
 def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int) -> Precision:
-    """`derivatives` (p, k) are the quantities', at the local problem's parameters."""
+    """Compute the precision of the quantities whose gradient (p, k) is `derivatives`."""
     model, groups = problem.parametric, problem.groups
-    roots = plain = model.roots(design.settings)
+    roots = independent = model.roots(design.settings)
     with np.errstate(all="ignore"):
-        inside = ~(model.family.margin(model.predictors(design.settings).T) < -_ROUNDING)
+        inside = ~(model.family.margin(model.predictors(design.settings).T) < -_BOUNDARY_TOLERANCE)
     for i in np.flatnonzero(~(np.isfinite(roots).all(axis=(1, 2)) & inside))[:1]:
         where = problem.region.describe(design.settings[i])
         raise InputError(f"the model does not hold at {where}; move that setting")
-    if is_singular(plain) and problem.targets is None:
-        names = listing(np.array(model.parameter_names)[dependent_columns(plain)])
+    if is_singular(independent) and problem.targets is None:
+        names = listing(np.array(model.parameter_names)[dependent_columns(independent)])
         raise InputError(
             f"the design is singular: {names} cannot be estimated from its {len(design)} "
             "settings; add settings, or say under `targets` what is wanted"
@@ -89,7 +92,9 @@ def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int
         if set(np.bincount(design.groups, design.runs).tolist()) != {groups.size}:
             raise InputError(f"power needs {groups.size} runs in every group, as `groups` says")
         roots = decorrelated(model, design.settings, design.runs, design.groups, groups.ratio)
-    whitener, estimable = _seen(problem, design, roots, plain, derivatives)
+    whitener, estimable = _generalised_inverse_root(
+        problem, design, roots, independent, derivatives
+    )
     normal = model.family.name == "normal"
     strata = (
         Strata(roots[:, 0] @ whitener, design, groups)
@@ -119,16 +124,17 @@ def mixed_model(problem: Problem, design: Design, basis: Array) -> MixedModel:
     return MixedModel(model, design.settings, design.runs, design.groups, variance**0.5, basis)
 
 
-def _seen(
-    problem: Problem, design: Design, roots: Array, plain: Array, derivatives: Array
+def _generalised_inverse_root(
+    problem: Problem, design: Design, roots: Array, independent: Array, derivatives: Array
 ) -> tuple[Array, np.ndarray]:
     """A root (p, rank) of a generalised inverse of F, and which quantities are estimable."""
     if not is_singular(roots):
         return factorise(roots, design.allocation).whitener, np.ones(derivatives.shape[1], bool)
-    # Unseen is judged against a design that sees all: with fixed blocks, this one unblocked.
-    x = widest_settings(problem) if is_singular(plain) else design.settings
+    # Estimability is judged against a nonsingular design. With fixed blocks, that is this design
+    # without its blocks.
+    x = widest_settings(problem) if is_singular(independent) else design.settings
     root = filled(stacked(problem.parametric.roots(x), np.full(len(x), 1 / len(x)), 1))[0]
-    goal = Estimands(
+    estimands = Estimands(
         criterion_named("A"),
         derivatives.shape[1],
         np.ones(1),
@@ -136,5 +142,5 @@ def _seen(
         derivatives[None],
         Reference(x, root),
     )
-    view, non_estimable = Objective(problem, goal).exact_view(roots, design.allocation)
+    view, non_estimable = Objective(problem, estimands).exact_view(roots, design.allocation)
     return view.whitener[0][:, view.whitener[0].any(axis=0)], non_estimable[0] <= ESTIMABLE

@@ -17,8 +17,10 @@ from forlion.model.wrappers import AugmentedModel
 from forlion.objective.design import Design
 from forlion.objective.groups import FIRST_ORDER_NOTE, breaches
 
-_MISLEADS = 0.05  # a simulated figure this far from the asymptotic one earns a warning,
-_MONTE_CARLO_ERRORS = 3.0  # if it is also this many of its errors away
+# A warning needs a simulated figure this far from the asymptotic one, both absolutely and in Monte
+# Carlo standard errors.
+_WARNING_GAP = 0.05
+_WARNING_ERRORS = 3.0
 
 
 def analyse(problem: Problem, design: Design, question: Question, monitor: Monitor) -> Power:
@@ -26,7 +28,7 @@ def analyse(problem: Problem, design: Design, question: Question, monitor: Monit
     rows, margins = list(map(analysis.row, analysis.hypotheses)), analysis.runs_for_margins()
     information = analysis.information()
     notes = [
-        *_reading(analysis, rows, margins),
+        *_assumptions(analysis, rows, margins),
         *group_notes(analysis, rows, information),
         *_cautions(analysis, rows),
         *_departures(analysis, rows, margins),
@@ -38,7 +40,7 @@ def analyse(problem: Problem, design: Design, question: Question, monitor: Monit
     return Power(tuple(rows), runs, alpha, target, margins, found, tuple(notes), information)
 
 
-def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
+def _assumptions(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
     question, model, runs = analysis.question, analysis.model, analysis.runs
     tests = "t and F tests" if analysis.precision.uses_t else "Wald tests"
     nulls = listing(f"{name} = {value:g}" for name, value in question.null.items())
@@ -63,7 +65,7 @@ def _reading(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]
 
 
 def _problem_notes(problem: Problem) -> list[str]:
-    """A solved problem has notes on its design's figures, which are not true of these."""
+    """The problem's notes, without those that are true only of a design's criterion value."""
     notes = [note for note in problem.notes if note != FIRST_ORDER_NOTE]
     if not isinstance(problem.model, AugmentedModel):
         return notes
@@ -102,7 +104,7 @@ def _cautions(analysis: Analysis, rows: list[Row]) -> list[str]:
 
 
 def _departures(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
-    """Where the design, or the design scaled to the runs needed, is not one the problem allows."""
+    """Warn if the problem does not allow the design, or the design scaled to the runs needed."""
     problem, design, notes = analysis.problem, analysis.design, []
     if len(outside := design.settings[~problem.region.inside(design.settings)]):
         notes.append(
@@ -149,20 +151,20 @@ def _simulated(analysis: Analysis, rows: list[Row], found: Simulation) -> list[s
         f"{name} had no value in another {share.value:.1%}."
         for name, share in found.undefined.items()
     ]
-    off = [
+    misleading = [
         row.name
         for row in rows
-        for share, due in [
+        for share, asymptotic in [
             (found.power.get(row.name), row.power),
             (found.coverage.get(row.name), 1 - analysis.question.alpha),
         ]
         if share
-        and due
-        and abs(share.value - due) > max(_MISLEADS, _MONTE_CARLO_ERRORS * share.error)
+        and asymptotic
+        and abs(share.value - asymptotic) > max(_WARNING_GAP, _WARNING_ERRORS * share.error)
     ]
-    if off:
+    if misleading:
         notes.append(
-            f"Warning: the asymptotic figures mislead for {listing(dict.fromkeys(off))}. "
+            f"Warning: the asymptotic figures mislead for {listing(dict.fromkeys(misleading))}. "
             "Go by the simulated ones, and check the runs needed with --runs."
         )
     return notes

@@ -1,4 +1,4 @@
-"""Many simulated experiments, since the asymptotic figures mislead at small sizes."""
+"""Power and coverage by simulation, since the asymptotic figures mislead with few runs."""
 
 import math
 import time
@@ -18,27 +18,29 @@ from forlion.inference.power.wald import statistic
 from forlion.model.interface import Array
 
 MAX_EXPERIMENTS = 1_000_000
-_BATCH = 25  # each has its own seed, so the result does not depend on the number of processes
-_WORTH_SHARING = 4.0  # seconds of work left that repay the start of other processes
-_BAR = 24
+_BATCH_SIZE = 25  # experiments that share a seed, so that results do not depend on the processes
+_PARALLEL_SECONDS = 4.0  # with more seconds of work left, starting other processes pays
+_PROGRESS_BAR_WIDTH = 24
 
 
 class Share(NamedTuple):
+    """A proportion of simulated experiments."""
+
     value: float
     error: float  # its Monte Carlo standard error
 
     @classmethod
     def of(cls, count: int, total: int) -> "Share":
-        """At 0 or 1 the error is not 0: it is taken as if half an experiment had differed."""
-        held = min(max(count, 0.5), total - 0.5) / total
-        return cls(int(count) / total, math.sqrt(held * (1 - held) / total))
+        """At 0 or 1, the error is computed as if half an experiment had differed."""
+        clipped = min(max(count, 0.5), total - 0.5) / total
+        return cls(int(count) / total, math.sqrt(clipped * (1 - clipped) / total))
 
 
 class Simulation(NamedTuple):
     experiments: int
-    failed: Share  # of the fits
+    failed: Share  # the share of fits with no estimate
     power: dict[str, Share]  # of all experiments: a failed fit rejects nothing
-    coverage: dict[str, Share | None]  # of those with an estimate
+    coverage: dict[str, Share | None]  # among the experiments that have an estimate
     undefined: dict[str, Share]  # targets that had no value at some fits that succeeded
 
 
@@ -53,7 +55,11 @@ class Trial(NamedTuple):
     null: Array
 
     def tally(self, seed: np.random.SeedSequence, size: int) -> tuple[int, int, np.ndarray]:
-        """The experiments, the fits, and how often each test was made, rejected and covered."""
+        """Simulate `size` experiments.
+
+        Returns `size`, the number of successful fits, and for each test how often it could be made,
+        rejected the null, and covered the truth.
+        """
         rng, fits = np.random.default_rng(seed), []
         for _ in range(size):
             try:
@@ -68,10 +74,10 @@ class Trial(NamedTuple):
         values, slopes = self._evaluate(vectors)
         for row, test, limit in zip(counts, self.hypotheses, self.limits):
             with np.errstate(all="ignore"):
-                at, spread = values[:, test.columns], roots @ slopes[:, :, test.columns]
-            made = np.isfinite(at).all(axis=1) & np.isfinite(spread).all(axis=(1, 2))
+                at, covariance_root = values[:, test.columns], roots @ slopes[:, :, test.columns]
+            made = np.isfinite(at).all(axis=1) & np.isfinite(covariance_root).all(axis=(1, 2))
             from_null, from_truth = (
-                statistic(at[made] - centre[test.columns], spread[made])[0]
+                statistic(at[made] - centre[test.columns], covariance_root[made])[0]
                 for centre in (self.null, self.truth)
             )
             row[:] = made.sum(), (from_null > limit).sum(), (from_truth <= limit).sum()
@@ -93,25 +99,27 @@ def _tallies(
 ) -> Generator[tuple[int, int, np.ndarray], None, None]:
     from joblib import Parallel, delayed  # slow to import
 
-    sizes = [min(_BATCH, experiments - start) for start in range(0, experiments, _BATCH)]
+    sizes = [min(_BATCH_SIZE, experiments - start) for start in range(0, experiments, _BATCH_SIZE)]
     first, *rest = zip(np.random.SeedSequence(seed).spawn(len(sizes)), sizes)
     start = time.process_time()
     yield trial.tally(*first)
-    jobs = jobs or (-1 if (time.process_time() - start) * len(rest) > _WORTH_SHARING else 1)
+    jobs = jobs or (-1 if (time.process_time() - start) * len(rest) > _PARALLEL_SECONDS else 1)
     yield from Parallel(jobs, return_as="generator")(delayed(trial.tally)(*batch) for batch in rest)
 
 
 def simulate(
     trial: Trial, experiments: int, seed: int, jobs: int | None, monitor: Monitor
 ) -> Simulation:
-    """It ends early, with the experiments so far, once the monitor has expired."""
+    """Run the experiments. If the monitor expires, return the figures of those so far."""
     done, fitted, counts = 0, 0, np.zeros((len(trial.hypotheses), 3), dtype=int)
     with warnings.catch_warnings(), closing(_tallies(trial, experiments, seed, jobs)) as tallies:
         warnings.filterwarnings("ignore", module="joblib")  # of tasks left over after Ctrl-C
         for size, fits, more in tallies:
             done, fitted, counts = done + size, fitted + fits, counts + more
-            bar = "#" * (_BAR * done // experiments)
-            monitor.report(f"[{bar:-<{_BAR}}] {done:,} of {experiments:,} experiments")
+            bar = "#" * (_PROGRESS_BAR_WIDTH * done // experiments)
+            monitor.report(
+                f"[{bar:-<{_PROGRESS_BAR_WIDTH}}] {done:,} of {experiments:,} experiments"
+            )
             if monitor.expired:
                 break
     rows = {test.name: row for test, row in zip(trial.hypotheses, counts.tolist())}

@@ -1,7 +1,9 @@
-"""A normal response in groups of one size, whose error has two strata: within and between.
+"""A normal response in groups of one size, whose error has two strata: within and between groups.
 
-In the right coordinates each parameter draws a share of its information from between the groups
-and the rest from within, so that REML and Satterthwaite's rule need only sums over those shares.
+Coordinates exist in which the information of both strata is diagonal. Each coordinate then has a
+share b_j of its information between groups, and 1 - b_j within. REML (Patterson and Thompson 1971)
+and the degrees of freedom of Satterthwaite (1946) and of Fai and Cornelius (1996) need only sums
+over those shares.
 """
 
 import math
@@ -13,8 +15,8 @@ from forlion.model.blocks import Groups
 from forlion.model.interface import Array
 from forlion.objective.design import Design
 
-_ROUNDING = 1e-8  # a share or a number of degrees of freedom below this is 0
-_LOG_REACH = 25.0  # of the estimated variance between groups, above its least
+_ZERO_TOLERANCE = 1e-8  # a share or a number of degrees of freedom below this is 0
+_LOG_VARIANCE_RANGE = 25.0  # the range searched for the log of the variance between groups
 
 
 class Strata:
@@ -30,21 +32,21 @@ class Strata:
         between, self.axes = np.linalg.eigh(sums.T @ sums / groups.size)
         self.between, self.rows = between.clip(0, 1), each @ self.axes
 
-    def error_df(self, runs: int, spread: Array) -> float:
-        """Satterthwaite's, and Fai and Cornelius's for a joint test, at the true variance ratio."""
+    def error_df(self, runs: int, covariance_root: Array) -> float:
+        """The error's degrees of freedom for a single or joint test, at the true variance ratio."""
         count, shares = runs / self.groups.size, np.array([1 - self.between, self.between])
         if self.groups.fixed:
             return max(round(runs - count - len(self.between), 8), 0.0)
         information = shares @ shares.T + np.diag([runs - count, count] - 2 * shares.sum(axis=1))
-        unit = spread / np.linalg.norm(spread, axis=0)
+        unit = covariance_root / np.linalg.norm(covariance_root, axis=0)
         directions, sizes, _ = np.linalg.svd(self.axes.T @ unit, full_matrices=False)
-        parts = shares @ directions[:, sizes > _ROUNDING * sizes[0]] ** 2
+        parts = shares @ directions[:, sizes > _ZERO_TOLERANCE * sizes[0]] ** 2
         values, vectors = np.linalg.eigh(information)
-        along, known = vectors.T @ parts, values > _ROUNDING
-        if (np.abs(along[~known]) > _ROUNDING**0.5).any():
+        along, known = vectors.T @ parts, values > _ZERO_TOLERANCE
+        if (np.abs(along[~known]) > _ZERO_TOLERANCE**0.5).any():
             return 0.0
         each = 1 / (along[known] ** 2 / values[known, None]).sum(axis=0)
-        if each.min() <= 2 + _ROUNDING:
+        if each.min() <= 2 + _ZERO_TOLERANCE:
             return round(float(each.min()), 8)
         mean = np.sum(each / (each - 2))
         return round(float(2 * mean / (mean - len(each))), 8) if mean > len(each) else math.inf
@@ -68,19 +70,19 @@ class GroupedRuns:
         df = self.runs - len(self.between) - count * fixed
 
         def fitted(weight: float) -> tuple[Array, Array, float]:
-            """`weight` is that of the stratum between groups, against its true one."""
+            """Generalised least squares, with this multiple of the true weight between groups."""
             information, score = 1 - (1 - weight) * self.between, scores[0] + weight * scores[1]
             residual = squares[0] + weight * squares[1] - score @ (score / information)
-            return score / information, information, max(residual, _ROUNDING**2)
+            return score / information, information, max(residual, _ZERO_TOLERANCE**2)
 
         def loss(log_weight: float) -> float:
             _, information, residual = fitted(math.exp(log_weight))
             return df * math.log(residual) - count * log_weight + np.log(information).sum()
 
         weight = 0.0
-        if not fixed:  # at the most, the groups' variance is estimated as 0
+        if not fixed:  # the upper limit is where the groups' variance is estimated as 0
             most = math.log1p(self.groups.size * self.groups.ratio)
-            weight = math.exp(minimize_scalar(loss, bounds=(most - _LOG_REACH, most)).x)
+            weight = math.exp(minimize_scalar(loss, bounds=(most - _LOG_VARIANCE_RANGE, most)).x)
         shift, information, residual = fitted(weight)
         root = (self.to_parameters * np.sqrt(residual / df / information)).T
         return self.theta + self.to_parameters @ shift, root

@@ -8,13 +8,15 @@ from numpy.polynomial.chebyshev import chebvander
 
 from forlion.model.interface import Array
 
-_EXACT = 1e-5  # a residual below this share of a column's spread is the rounding of a saved file
-_SMOOTH = 1e-3  # the same for a curve, which a polynomial only approximates
-_ROWS = 400
+_EXACT_TOLERANCE = (
+    1e-5  # a residual below this share of a column's spread is the rounding of a saved file
+)
+_SMOOTH_TOLERANCE = 1e-3  # the same for a smooth function, which a polynomial only approximates
+_MAX_ROWS = 400  # the most rows that are examined
 
 
-def _explained(columns: Array, basis: Array, tolerance: float = _EXACT) -> np.ndarray:
-    """Which columns the basis fits exactly, with rows to spare so that it is no accident."""
+def _explained(columns: Array, basis: Array, tolerance: float = _EXACT_TOLERANCE) -> np.ndarray:
+    """Which columns the basis fits exactly, with at least one residual degree of freedom."""
     basis = np.column_stack([np.ones(len(basis)), basis])
     if not np.isfinite(basis).all():
         return np.zeros(columns.shape[1], dtype=bool)
@@ -29,12 +31,12 @@ def _is_function(of: Array, column: Array) -> bool:
     if len(np.unique(np.column_stack([of, column]), axis=0)) > distinct or not spread:
         return False
     if len(of) >= 2 * distinct:
-        return True  # every repeat agrees
+        return True  # repeated values of `of` always have the same value of `column`
     steps = np.diff(column[np.argsort(of)])
     if distinct >= 12 and (steps.min() >= 0 or steps.max() <= 0) and np.mean(steps == 0) > 0.3:
         return True  # a threshold, or a hinge
     unit, target = 2 * (of - of.min()) / spread - 1, column[:, None]
-    if distinct >= 24 and _explained(target, chebvander(unit, 12), _SMOOTH)[0]:
+    if distinct >= 24 and _explained(target, chebvander(unit, 12), _SMOOTH_TOLERANCE)[0]:
         return True
     with np.errstate(all="ignore"):
         curves = [np.log(of), np.log1p(of), np.sqrt(of), 1 / of, np.exp(of), of**3, np.abs(of)]
@@ -43,13 +45,13 @@ def _is_function(of: Array, column: Array) -> bool:
 
 
 def derived_column(columns: Mapping[str, Array]) -> str:
-    """In words, the first tie that is found among the columns; empty if there is none."""
+    """Describe the first dependence found among the columns, or return "" if there is none."""
     names, table = list(columns), np.column_stack(list(columns.values()))
     for a, b in itertools.combinations(names, 2):
         pair = np.column_stack([columns[a], columns[b]])
         if np.isin(pair, (0, 1)).all() and pair.any(axis=0).all() and not pair.all(axis=1).any():
             return f"{a} and {b} are never 1 together, like two levels of one factor"
-    table = table[np.random.default_rng(0).permutation(len(table))[:_ROWS]]
+    table = table[np.random.default_rng(0).permutation(len(table))[:_MAX_ROWS]]
     varies = np.ptp(table, axis=0) > 0
     for i, j in itertools.combinations(np.flatnonzero(varies), 2):
         for source, target in (i, j), (j, i):

@@ -1,4 +1,4 @@
-"""A problem from a fitted statsmodels model. What is rebuilt from names is proved on the data."""
+"""A problem from a fitted statsmodels model, rebuilt from its columns' names and then checked."""
 
 import re
 import warnings
@@ -32,7 +32,7 @@ _FAMILIES = {
     "InverseGaussian": "inverse_gaussian",
 }
 # Models that are GLMs under another name.
-_PLAIN = {
+_GLM_EQUIVALENTS = {
     "Logit": ("binomial", "logit"),
     "Probit": ("binomial", "probit"),
     "Poisson": ("poisson", "log"),
@@ -47,7 +47,7 @@ _ADVICE = {
     "variance, or write a model of your own",
 }
 _CONTRAST = re.compile(r"(.+?)\[(?:T\.)?(.*)\]")
-_SAME = 1e-9  # the relative difference within which two links or variances are one
+_LINK_TOLERANCE = 1e-9  # the relative difference within which two links are the same
 
 
 def problem_from_glm(results: Any, given: Mapping[str, Factor]) -> Problem:
@@ -58,19 +58,19 @@ def problem_from_glm(results: Any, given: Mapping[str, Factor]) -> Problem:
     frame = _frame(model)
     if has_formula:
         pieces = {name: split_outside(name, ":") for name in names}
-        seen = _variables(frame, [part for parts in pieces.values() for part in parts])
-        columns = {name: _column(parts, seen) for name, parts in pieces.items()}
+        factors = _variables(frame, [part for parts in pieces.values() for part in parts])
+        columns = {name: _column(parts, factors) for name, parts in pieces.items()}
     else:
-        seen = {
+        factors = {
             name: _factor(name, frame[name], False) for name in names if (frame[name] != 1).any()
         }
-        columns = {name: quoted(name) if name in seen else "1" for name in names}
+        columns = {name: quoted(name) if name in factors else "1" for name in names}
     for name in given:
-        if name not in seen:
-            raise InputError("factors: " + unknown("variable of the model", name, seen))
+        if name not in factors:
+            raise InputError("factors: " + unknown("variable of the model", name, factors))
     theta, text = np.asarray(results.params, dtype=float), as_predictor(columns)
-    as_fitted = Predictors(Region(list(seen.values())), [text], names, key="the model's terms")
-    codes = {name: _codes(factor, frame[name]) for name, factor in seen.items()}
+    as_fitted = Predictors(Region(list(factors.values())), [text], names, key="the model's terms")
+    codes = {name: _codes(factor, frame[name]) for name, factor in factors.items()}
     x = np.column_stack(list(codes.values()))
     with np.errstate(all="ignore"):
         rebuilt = as_fitted.jacobian(x, theta)[1][0].T
@@ -78,16 +78,16 @@ def problem_from_glm(results: Any, given: Mapping[str, Factor]) -> Problem:
         raise InputError(
             "the model's columns use a coding that is not supported; write a predictor"
         )
-    notes = _require_free(codes, seen, has_formula)
+    notes = _require_free(codes, factors, has_formula)
     is_glm = _class_name(model) == "GLM"
     notes += tuple(verify(results, ParametricModel(as_fitted, family, theta), x, is_glm))
-    region = Region(list((seen | dict(given)).values()))
+    region = Region(list((factors | dict(given)).values()))
     terms = Predictors(region, [text], names)
     return Problem(region, ParametricModel(terms, family, theta), notes=notes)
 
 
 def _class_name(model: Any) -> str:
-    """The nearest class of statsmodels itself. What a user's subclass changes is found by value."""
+    """The name of the nearest statsmodels class. `verify` catches what a subclass changes."""
     theirs = (c for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
     return next(theirs, type(model)).__name__
 
@@ -95,7 +95,7 @@ def _class_name(model: Any) -> str:
 def _checked_model(results: Any) -> Any:
     model: Any = getattr(results, "model", None)
     name = _class_name(results if model is None else model)
-    if model is None or not hasattr(results, "params") or name not in ("GLM", *_PLAIN):
+    if model is None or not hasattr(results, "params") or name not in ("GLM", *_GLM_EQUIVALENTS):
         advice = [f": {text}" for names, text in _ADVICE.items() if name in names]
         raise InputError(
             "expected the results of fitting a statsmodels GLM, Logit, Probit, Poisson or OLS, "
@@ -196,50 +196,50 @@ def _column(parts: list[str], factors: Mapping[str, Factor]) -> str:
 def _require_free(
     codes: dict[str, Array], factors: Mapping[str, Factor], has_formula: bool
 ) -> tuple[str, ...]:
-    """A design sets each factor by itself, which a column computed from others does not allow."""
+    """Refuse, or warn of, a column computed from others, since a design sets each factor freely."""
     coded = [name for name in factors if not has_formula and re.search(r"\*\*|\^|\[T\.|:", name)]
-    tie = derived_column(codes) or (coded and f"{coded[0]} is named like a derived term")
-    if tie and not has_formula:
+    dependence = derived_column(codes) or (coded and f"{coded[0]} is named like a derived term")
+    if dependence and not has_formula:
         raise InputError(
-            f"{tie}, so the columns are not free factors; fit the model by a formula, "
+            f"{dependence}, so the columns are not free factors; fit the model by a formula, "
             "such as y ~ x + I(x**2) + C(g)"
         )
     warning = (
-        f"Warning: in the data, {tie}, yet the design sets each freely. A derived column belongs "
-        "in the formula, as in I(x**2) or C(g)."
+        f"Warning: in the data, {dependence}, yet the design sets each freely. A derived column "
+        "belongs in the formula, as in I(x**2) or C(g)."
     )
-    return (warning,) if tie else ()
+    return (warning,) if dependence else ()
 
 
 def _family(results: Any) -> Family:
     model, scale = results.model, float(results.scale)
     if not 0 < scale < np.inf:
         raise InputError(f"the fit's scale is {scale:g}; it needs more rows than parameters")
-    spreads = {
+    dispersions = {
         "normal": {"sigma": scale**0.5},
         "gamma": {"shape": 1 / scale},
         "inverse_gaussian": {"shape": 1 / scale},
     }
-    if _class_name(model) in _PLAIN:
-        name, link = _PLAIN[_class_name(model)]
-        return make_family(name, link, **spreads.get(name, {}))
+    if _class_name(model) in _GLM_EQUIVALENTS:
+        name, link = _GLM_EQUIVALENTS[_class_name(model)]
+        return make_family(name, link, **dispersions.get(name, {}))
     theirs, kind = model.family, type(model.family).__name__
     if kind not in _FAMILIES:
         raise InputError(unknown("statsmodels family", kind, _FAMILIES))
     name = _FAMILIES[kind]
-    if name not in spreads and scale != 1:
+    if name not in dispersions and scale != 1:
         raise InputError(
             f"the fit has a scale of {scale:.4g}, which a {name} model cannot carry. The optimal "
             "design is that of scale 1: fit without `scale`, and multiply the runs needed by it"
         )
-    constants = spreads.get(name, {})
+    constants = dispersions.get(name, {})
     if name == "negative_binomial":
         constants = {"shape": 1 / theirs.alpha if theirs.alpha else np.inf}
     return _with_same_link(name, theirs.link, constants)
 
 
 def _with_same_link(name: str, theirs: Any, constants: dict[str, float]) -> Family:
-    """Links are told by their values: Probit(dbn=...) and Power(...) can be any of several."""
+    """Identify the link by its values, since Probit(dbn=...) and Power(...) can be several."""
     eta = np.array([[0.05, 0.3, 0.9, 2.5]])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -249,7 +249,7 @@ def _with_same_link(name: str, theirs: Any, constants: dict[str, float]) -> Fami
     for link in LINKS[name]:
         if link != "t" or df > 0:
             ours = make_family(name, link, **constants, **({"df": df} if link == "t" else {}))
-            if np.allclose(ours.mean(eta), mean, rtol=_SAME, atol=0):
+            if np.allclose(ours.mean(eta), mean, rtol=_LINK_TOLERANCE, atol=0):
                 return ours
     raise InputError(
         f"the link {type(theirs).__name__}, as this model has it, is none of the {name} links: "

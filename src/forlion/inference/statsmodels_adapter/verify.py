@@ -16,10 +16,13 @@ from forlion.inference.fitting.scoring import maximise
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
-_SAME = 1e-5  # a relative difference that statsmodels' clipping of extreme means may explain
+_AGREEMENT_TOLERANCE = (
+    1e-5  # a relative difference that statsmodels' clipping of extreme means may explain
+)
 _NEAR_MAXIMUM = 0.25  # in standard errors; Nelder-Mead's default tolerance can leave 0.05
-_ROUNDING = 1e-9
-_COUNTS = ("poisson", "negative_binomial")
+# A change in a mean or a predictor below this share of the largest is rounding.
+_PREDICTION_ROUNDING = 1e-9
+_COUNT_FAMILIES = ("poisson", "negative_binomial")
 
 
 def verify(results: Any, ours: ParametricModel, x: Array, is_glm: bool) -> list[str]:
@@ -35,7 +38,7 @@ def verify(results: Any, ours: ParametricModel, x: Array, is_glm: bool) -> list[
             "the model's columns are aliased in the data, so its estimates are arbitrary; "
             "remove a term, or add data"
         )
-    if family.categorical or (family.name in _COUNTS and family.link == "log"):
+    if family.categorical or (family.name in _COUNT_FAMILIES and family.link == "log"):
         # statsmodels can report convergence under separation. Our own fit raises an error.
         maximise(Likelihood(ours, Observations(x[used], responses)))
     with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -48,7 +51,7 @@ def verify(results: Any, ours: ParametricModel, x: Array, is_glm: bool) -> list[
                 "that keeps it inside"
             )
         _require_same_mean(model.predict(ours.theta)[used], family.mean(eta)[0])
-        if is_glm:  # only there can the variance be set apart from the likelihood
+        if is_glm:  # only a GLM lets the variance function differ from the likelihood's
             theirs = -model.hessian(ours.theta, scale=results.scale, observed=False)
             _require_same_information(theirs, roots.T @ roots, family.name)
     _require_maximum(exog, eta[0], roots, exog.T @ by_row)
@@ -75,7 +78,7 @@ def _runs_by_row(model: Any, family: str) -> tuple[Array, list[str]]:
         return runs, [f"Every row has var_weights of {given[0]:g}. One run has a weight of 1."]
     if family == "binomial" and (trials == 1).all() and _is_whole(weights):
         return runs, ["var_weights are read as the numbers of trials. One run is one trial."]
-    if family in _COUNTS and _is_whole(y * weights) and not _is_whole(y):
+    if family in _COUNT_FAMILIES and _is_whole(y * weights) and not _is_whole(y):
         return runs, ["var_weights are read as the exposure of a rate. One run has exposure 1."]
     raise InputError(
         "var_weights give each row its own variance, which is unknown at new settings; if they "
@@ -89,7 +92,9 @@ def _is_whole(values: Array) -> bool:
 
 
 def _require_same_mean(theirs: Array, ours: Array) -> None:
-    if not np.allclose(theirs, ours, rtol=_SAME, atol=_ROUNDING * np.abs(ours).max()):
+    if not np.allclose(
+        theirs, ours, rtol=_AGREEMENT_TOLERANCE, atol=_PREDICTION_ROUNDING * np.abs(ours).max()
+    ):
         raise InputError(
             "the model's predictions are not those of its link and columns; write its mean in a "
             "problem file"
@@ -98,7 +103,7 @@ def _require_same_mean(theirs: Array, ours: Array) -> None:
 
 def _require_same_information(theirs: Array, ours: Array, family: str) -> None:
     scale = np.sqrt(np.diag(ours))
-    if not (np.abs(theirs - ours) <= _SAME * np.outer(scale, scale)).all():
+    if not (np.abs(theirs - ours) <= _AGREEMENT_TOLERANCE * np.outer(scale, scale)).all():
         raise InputError(
             f"the model's information is not that of the {family} family, as with a replaced "
             "variance function or a penalty; fit a plain GLM, or write a model of your own"
@@ -111,8 +116,11 @@ def _require_maximum(exog: Array, eta: Array, roots: Array, score: Array) -> Non
     inverse = np.linalg.pinv(roots / scale, rcond=1e-12)
     whitened = inverse.T @ (score / scale)
     distance, step = np.linalg.norm(whitened), inverse @ whitened / scale
-    # In a perfect fit the standard errors are themselves rounding.
-    if distance > _NEAR_MAXIMUM and np.abs(exog @ step).max() > _ROUNDING * np.abs(eta).max():
+    # In a perfect fit the standard errors are only rounding errors, so test the step too.
+    if (
+        distance > _NEAR_MAXIMUM
+        and np.abs(exog @ step).max() > _PREDICTION_ROUNDING * np.abs(eta).max()
+    ):
         raise InputError(
             f"the estimates are {distance:.2g} standard errors from the likelihood's maximum, so "
             "the fit did not converge, or has a penalty or a constraint; use a plain .fit(), with "

@@ -1,4 +1,4 @@
-"""The keys that say what the experimenter wants to know."""
+"""The keys for the criterion, the targets and the region of prediction."""
 
 from dataclasses import replace
 from typing import Any

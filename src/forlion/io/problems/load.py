@@ -66,7 +66,7 @@ def load_problem(path: str | Path) -> Problem:
 
 
 def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: str = "") -> Problem:
-    """Files that the document names are looked for in `folder`. Errors begin with `source`."""
+    """Build a problem. Tables are looked for in `folder`, and errors begin with `source`."""
     try:
         spec = validate(ProblemSchema, dict(document))
         notes: list[str] = []

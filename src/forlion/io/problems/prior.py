@@ -1,4 +1,4 @@
-"""The keys that say how uncertain the parameters are."""
+"""The keys for the prior, and for how the criterion uses it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,12 +17,14 @@ from forlion.model.priors.prior import Distribution, Prior
 from forlion.model.priors.truncated import as_intervals, truncated
 from forlion.model.problem import ROBUST, Problem
 
-# Vectors that stand for a distribution, unless `prior_points` says otherwise.
+# The default numbers of parameter vectors that stand for a distribution.
 _EW_POINTS, _EW_POINTS_LINEAR = 1024, 8192
-_BAYESIAN_POINTS = {0: 1, 1: 64, 2: 576, 3: 1000, 4: 1296}  # by uncertain parameters; else 1,024
-_BAYESIAN_POINTS_G = 64  # each needs a search for its own worst setting
+# By the number of uncertain parameters; 1,024 beyond 4.
+_BAYESIAN_POINTS = {0: 1, 1: 64, 2: 576, 3: 1000, 4: 1296}
+_BAYESIAN_POINTS_G = 64  # each vector needs its own search for the greatest variance
 _MINIMAX_PROBES = 700
-_MAXIMIN_PROBES = {1: 17, 2: 49, 3: 125}  # each needs its own optimum; else 100
+# Fewer, since each needs a locally optimal design; 100 beyond 3 parameters.
+_MAXIMIN_PROBES = {1: 17, 2: 49, 3: 125}
 
 
 class MarginalSchema(Schema):
@@ -137,18 +139,18 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
         distribution = Distribution(read_marginals(prior), names, theta)
     distribution = truncated(distribution, model.bounds)
     problem = replace(problem, prior_points=spec.prior_points)
-    return problem.with_prior(_vectors(problem, distribution, spec.prior_points))
+    return problem.with_prior(_discretised(problem, distribution, spec.prior_points))
 
 
-def _vectors(problem: Problem, distribution: Distribution, points: int | None) -> Prior:
+def _discretised(problem: Problem, distribution: Distribution, points: int | None) -> Prior:
     terms, k = problem.parametric.terms, distribution.dimensions
     if problem.robust == "ew":
         return distribution.sobol(
             points or (_EW_POINTS_LINEAR if terms.q == 1 and terms.linear else _EW_POINTS)
         )
     if problem.robust == "bayesian":
-        usual = _BAYESIAN_POINTS_G if problem.criterion == "G" else _BAYESIAN_POINTS.get(k, 1024)
-        return distribution.rule(points or usual)
+        default = _BAYESIAN_POINTS_G if problem.criterion == "G" else _BAYESIAN_POINTS.get(k, 1024)
+        return distribution.rule(points or default)
     distribution = as_intervals(distribution, problem.parametric.bounds)
     if unbounded := [name for name, m in distribution.marginals.items() if m.kind != "uniform"]:
         raise InputError(
@@ -156,5 +158,5 @@ def _vectors(problem: Problem, distribution: Distribution, points: int | None) -
             f"{listing(unbounded)}, whose worst case is infinitely far; give uniform intervals, "
             "finite `bounds` or a sample, or use bayesian"
         )
-    usual = _MINIMAX_PROBES if problem.robust == "minimax" else _MAXIMIN_PROBES.get(k, 100)
-    return distribution.probes(points or usual)
+    default = _MINIMAX_PROBES if problem.robust == "minimax" else _MAXIMIN_PROBES.get(k, 100)
+    return distribution.probes(points or default)

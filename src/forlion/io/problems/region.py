@@ -1,4 +1,4 @@
-"""The keys that say where settings may lie."""
+"""The keys that define the design region."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -64,7 +64,7 @@ def level_codes(factor: Factor, chosen: Factor) -> Array:
 def build_region(
     spec: RegionKeys, folder: Path, constants: Mapping[str, float], notes: list[str]
 ) -> Region:
-    """What reading a table set aside is added to `notes`."""
+    """Build the region, and append to `notes` whatever was left out of its tables."""
     region = _listed_region(spec, folder, notes)
     return constrained(region, spec.constraints, constants) if spec.constraints else region
 

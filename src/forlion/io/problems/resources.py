@@ -1,4 +1,4 @@
-"""The keys that say what the lab can afford, and how its runs are grouped."""
+"""The keys for budgets, and for blocks or whole plots."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from forlion.model.problem import Problem
 
 MAX_GROUPS = 200
 MAX_GROUPED_RUNS = 10_000
-_LARGEST_RATIO = 1e8  # beyond it, rounding hides what the groups' means still tell
+_LARGEST_RATIO = 1e8  # with a larger ratio, rounding hides the information between groups
 
 
 def _cost(value: Any) -> Any:

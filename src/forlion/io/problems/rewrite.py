@@ -41,7 +41,7 @@ def _dump(document: dict[str, Any], flow: bool | None = None) -> str:
 
 
 def load_unfitted(path: Path) -> Problem:
-    """A problem may say how to meet a prior that only its fit will give."""
+    """Load a problem to be fitted. It may have `robust` before the fit gives it a prior."""
     document = read_document(path)
     if not document.get("prior"):
         document.pop("robust", None)
@@ -49,14 +49,17 @@ def load_unfitted(path: Path) -> Problem:
 
 
 def write_fitted(source: Path, target: Path, fit: Fit, bayesian: bool = False) -> list[str]:
-    """With `bayesian`, the fit's normal approximation becomes the prior. Gives notes."""
+    """Write the problem with the estimates, and return notes.
+
+    With `bayesian`, the fit's normal approximation becomes the prior.
+    """
     old = read_document(source)
     new = {**old, "parameters": fit.parameters}
     if fit.dispersion:
         new["model"] = old["model"] | fit.dispersion
 
     def rebased(entries: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-        """Tables that the file names must still be found from its new folder."""
+        """Rewrite the paths of tables, so that they are found from the new folder."""
         names = {
             k: v for k in keys if isinstance(v := entries.get(k), str) and not Path(v).is_absolute()
         }

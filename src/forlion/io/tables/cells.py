@@ -43,7 +43,7 @@ class Sheet(NamedTuple):
     rows: Iterator[tuple[int, list[Any]]]
     delimiter: str = ""
     name: str = ""
-    quotes_first: bool = False  # as R does its row names
+    quotes_first: bool = False  # whether rows begin with a quotation mark, as R's row names do
     hidden: bool = False
     markup: Markup | None = None
 

@@ -56,7 +56,7 @@ def read_design(
 
 
 def _groups(table: Table) -> Index:
-    """Any labels serve. Numbers keep their order, and text that of its first appearance."""
+    """Code the groups' labels: numbers in their order, and text in order of first appearance."""
     labels: list[float | str] = []
     for i, cell in enumerate(table.cells(GROUP)):
         if is_missing(cell):
@@ -120,7 +120,7 @@ def _allocation(table: Table) -> Array:
 
 
 def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
-    """A column of weights under another name must not be passed over in silence."""
+    """Note the unused columns of a table with one run a row. Refuse any that looks like weights."""
     ignored = []
     for name in table.other_columns(read, numeric=True):
         cells = [str(cell) for cell in table.column(table.header.index(name))]

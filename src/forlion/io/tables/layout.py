@@ -12,8 +12,8 @@ from forlion.io.tables.markup import Markup
 
 Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
 
-_HEADER_ROWS = 30
-_FOOTER_ROWS = 10
+_MAX_HEADER_ROWS = 30
+_MAX_FOOTER_ROWS = 10
 
 
 def fold(name: Any) -> str:
@@ -37,7 +37,7 @@ class _Reading(NamedTuple):
 
 
 def find_table(path: Path, expected: Sequence[str]) -> Found:
-    """The table, read so as to find the most expected names."""
+    """Read the table with the delimiter, or from the sheet, that gives the most expected names."""
     wanted, readings, failures = {fold(name) for name in expected}, [], []
     for sheet in sheets(path):
         try:
@@ -73,11 +73,11 @@ def find_table(path: Path, expected: Sequence[str]) -> Found:
             "with such a table too."
         )
     if best.sheet.markup:
-        notes += _unseen(header, [line for line, _ in rows], best.sheet.markup)
+        notes += _markup_notes(header, [line for line, _ in rows], best.sheet.markup)
     return Found(header, rows, best.sheet.delimiter, notes)
 
 
-def _unseen(header: list[Any], lines: list[int], markup: Markup) -> list[str]:
+def _markup_notes(header: list[Any], lines: list[int], markup: Markup) -> list[str]:
     """Notes on what is read, though a spreadsheet program would show something else."""
     notes, names = [], {j: str(name) for j, name in enumerate(header, 1) if name != ""}
     if rows := [line for line in lines if line in markup.hidden_rows]:
@@ -104,8 +104,8 @@ def _start(row: list[Any]) -> str:
 def _read_head(sheet: Sheet, wanted: set[str]) -> list[_Reading]:
     cleaned = ((line, [clean(cell) for cell in row]) for line, row in sheet.rows)
     rows = ((line, row) for line, row in cleaned if any(cell != "" for cell in row))
-    head = list(itertools.islice(rows, _HEADER_ROWS))
-    # A title may name a factor too, so of equal rows take the widest.
+    head = list(itertools.islice(rows, _MAX_HEADER_ROWS))
+    # A title may name a factor too, so ties go to the widest row.
     scores = [(len(wanted & set(map(fold, row[:1000]))), _width(row)) for _, row in head]
     if not head or not max(scores)[0]:
         return []
@@ -127,7 +127,7 @@ def _body(path: Path, header: list[Any], rows: Iterable[Row]) -> tuple[list[Row]
         is_comment = str(row[0]).startswith("# ") and not any(map(_is_number, row))
         if row != header:
             (aside if is_comment else body).append((line, row))
-    for _ in range(_FOOTER_ROWS):
+    for _ in range(_MAX_FOOTER_ROWS):
         if len(body) < 2 or not _is_footer([row for _, row in body]):
             break
         aside.append(body.pop())
@@ -171,7 +171,7 @@ def _is_number(cell: Any) -> bool:
 
 
 def _is_footer(rows: list[list[Any]]) -> bool:
-    """Whether the last row is a total or a note. One shaped like the data may be a level's."""
+    """Whether the last row is a total or a note, and not data whose level is called "Total"."""
     filled = [[j for j, cell in enumerate(row) if cell != ""] for row in rows]
     first = rows[-1][column := filled[-1][0]]
     if not isinstance(first, str) or first[0].isdigit() or isinstance(first, Uncomputed):

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 Place: TypeAlias = tuple[int, int]  # a cell's row and column, counted from 1
 
 _TRUE = ("1", "true")
-_WORTH_PARSING = re.compile(rb"""<(\w+:)?f[ >/]|hidden=["'][1t]|(ht|width)=["']0""")
+_HAS_MARKUP = re.compile(rb"""<(\w+:)?f[ >/]|hidden=["'][1t]|(ht|width)=["']0""")
 _LAST_COLUMN = 16_384
 _MAX_ARRAY_CELLS = 4_000_000
 
@@ -25,12 +25,13 @@ class Markup:
     stored: int = 0
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
-    uncalculated: set[Place] = field(default_factory=set)  # zeros that only hold a value's place
-    doubtful: set[Place] = field(default_factory=set)  # zeros that may do so
+    # Zeros that are placeholders for a value.
+    uncalculated: set[Place] = field(default_factory=set)
+    doubtful: set[Place] = field(default_factory=set)  # zeros that may be placeholders
 
 
 def read_markup(archive: ZipFile) -> dict[str, Markup]:
-    """By the worksheet's name.
+    """Read the markup of each worksheet, by its name.
 
     Writers that cannot calculate, such as XlsxWriter, store 0 for each formula and ask for a
     calculation on opening. Neither sign is enough alone: a formula may give 0, and other programs
@@ -73,7 +74,7 @@ def _links(archive: ZipFile, part: str) -> dict[str, tuple[str, str]]:
 
 def _worksheet(archive: ZipFile, path: str) -> Markup:
     markup, line = Markup(), 0
-    if not _WORTH_PARSING.search(archive.read(path)):
+    if not _HAS_MARKUP.search(archive.read(path)):
         return markup
     with archive.open(path) as file:
         for _, element in ElementTree.iterparse(file):

@@ -1,4 +1,4 @@
-"""Read pilot data, and say how. Each part is used, set aside in plain sight, or refused."""
+"""Read pilot data. Every row and column is used, named in a note as left out, or refused."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,9 +25,10 @@ MAX_MEASUREMENTS = 2_000_000  # with each row repeated as often as its frequency
 def read_observations(
     source: Any, problem: Problem, response: Sequence[str] | ResponseColumns = ()
 ) -> Observations:
-    """`response` names the response, or the counts in the categories' order, or says more.
+    """Read the data for a problem's model. Their points may lie outside the region.
 
-    Pilot settings may lie outside the region.
+    `response` names the response's column, or the columns of counts in the order of the categories.
+    A `ResponseColumns` can also name the trials, the frequency and the event.
     """
     model, region = problem.parametric, problem.region
     request = (
@@ -35,22 +36,25 @@ def read_observations(
     )
     texts = [*(request.response or [model.terms.response]), request.trials, request.frequency]
     expected = [*region.names, *(name for text in texts if text for name in names_in(text))]
-    whole = read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
+    full_table = read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
     for name in [*region.names, *request.ignore]:
-        whole.cells(name)
-    request = spelled_out(_with_left_side(request, whole, model), whole, model.family.categorical)
+        full_table.cells(name)
+    request = spelled_out(
+        _with_left_side(request, full_table, model), full_table, model.family.categorical
+    )
     for text in request.response:
-        Quantity(text, whole, model.terms.constants)  # a wrong name is the first thing to say
-    request = complete(whole, model, request)
-    parts = [Quantity(text, whole, model.terms.constants) for text in request.response]
+        # A wrong name is reported before any other fault.
+        Quantity(text, full_table, model.terms.constants)
+    request = complete(full_table, model, request)
+    parts = [Quantity(text, full_table, model.terms.constants) for text in request.response]
     trials, frequency = (
-        Quantity(text, whole, model.terms.constants) if text else None
+        Quantity(text, full_table, model.terms.constants) if text else None
         for text in (request.trials, request.frequency)
     )
     used = [
         name for quantity in (*parts, trials, frequency) if quantity for name in quantity.columns
     ]
-    table = _complete_rows(whole, model, used)
+    table = _complete_rows(full_table, model, used)
     x = table.settings(region.factors, free_factors(model))
     responses = read_responses(table, model, request, parts, trials)
     data = Observations(x, responses.y, responses.names, lines=table.lines)
@@ -64,7 +68,7 @@ def read_observations(
         data = data.rows(np.repeat(np.arange(len(x)), times.astype(int)))
     if not len(data.x):
         raise InputError(f"{table.source}: every count is 0")
-    summary = _summary(whole, table, model, request, data, used)
+    summary = _summary(full_table, table, model, request, data, used)
     notes = [*_sentences(table, model, responses, summary), *table.notes]
     notes += far_outside(region, data.x, pilot=True)
     return replace(data, notes=tuple(dict.fromkeys(notes)), summary=summary)
@@ -90,9 +94,12 @@ def _with_left_side(
 
 
 def _complete_rows(table: Table, model: ParametricModel, response: list[str]) -> Table:
-    """A blank setting in a file stays an error: it may be a merged cell, and stand for the last."""
+    """Drop the rows with a missing value, with a note.
 
-    def gaps(name: str, labels: Sequence[Any], blank: bool) -> np.ndarray:
+    An empty factor cell in a file is kept, to be refused later, since it may be a merged cell.
+    """
+
+    def missing_in(name: str, labels: Sequence[Any], blank: bool) -> np.ndarray:
         kept = set(map(label_of, labels))
         return np.array(
             [
@@ -102,10 +109,10 @@ def _complete_rows(table: Table, model: ParametricModel, response: list[str]) ->
         )
 
     keep = np.ones(len(table), dtype=bool)
-    causes = [("response", gaps(name, model.categories or (), True)) for name in response]
+    causes = [("response", missing_in(name, model.categories or (), True)) for name in response]
     for factor in model.region.factors:
         levels = factor.levels if isinstance(factor, Discrete) else ()
-        causes.append((factor.name, gaps(factor.name, levels, table.source == IN_MEMORY)))
+        causes.append((factor.name, missing_in(factor.name, levels, table.source == IN_MEMORY)))
     for cause in dict.fromkeys(cause for cause, _ in causes):
         lost = keep & np.any([missing for name, missing in causes if name == cause], axis=0)
         if count := int(lost.sum()):
@@ -121,7 +128,7 @@ def _complete_rows(table: Table, model: ParametricModel, response: list[str]) ->
 
 
 def _summary(
-    whole: Table,
+    full_table: Table,
     table: Table,
     model: ParametricModel,
     request: ResponseColumns,
@@ -133,11 +140,11 @@ def _summary(
     left_out = [
         (table.header[j] if j < len(table.header) else "") or f"column {j + 1} (no name)"
         for j in range(width)
-        if j not in taken and any(cell != "" for cell in whole.column(j))
+        if j not in taken and any(cell != "" for cell in full_table.column(j))
     ]
     summary: dict[str, Any] = {
         "rows": len(table),
-        "rows_left_out": len(whole) - len(table),
+        "rows_left_out": len(full_table) - len(table),
         "units": round(data.y.sum()) if model.family.categorical else len(data.x),
         "response": list(request.response),
         "trials": request.trials or None,

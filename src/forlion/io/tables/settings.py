@@ -1,4 +1,4 @@
-"""Whether a table's settings belong with the problem's region."""
+"""Warn where a table's factor values seem to be in other units than the problem's region."""
 
 from typing import Any
 
@@ -10,13 +10,14 @@ from forlion.model.parametric import ParametricModel
 from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
 
-_FAR = 0.5  # of a range's width; the axial points of a composite design are about this far out
-_TIMES = 3.0  # a value this many times too large or too small is far as well
-_SLIVER = 0.02  # of a range's width
+# In widths of a range; a central composite design's axial points are about this far out.
+_FAR_OUTSIDE = 0.5
+_FAR_RATIO = 3.0  # a value too large or too small by this ratio also counts as far outside
+_LEAST_SPAN = 0.02  # pilot data that span less of a range are suspect
 
 
 def free_factors(model: Any) -> list[str]:
-    """The factors at whose other values the model still means something."""
+    """The factors that the model never compares, and so may take values between their levels."""
     if not isinstance(model, ParametricModel):
         return []
     return [name for name in model.region.names if name not in model.terms.compared]
@@ -29,14 +30,14 @@ def far_outside(region: Region, x: Array, pilot: bool = False) -> list[str]:
         if (isinstance(factor, Discrete) and factor.is_text) or not values.any():
             continue
         low, high = extent(factor)
-        some = values[values != 0]  # 0 is 0 in any unit
-        gap = np.abs(some - np.clip(some, low, high))
-        far = (gap > _FAR * (high - low)) | ((low > 0) & (some * _TIMES < low))
+        nonzero = values[values != 0]  # 0 is 0 in any unit
+        gap = np.abs(nonzero - np.clip(nonzero, low, high))
+        far = (gap > _FAR_OUTSIDE * (high - low)) | ((low > 0) & (nonzero * _FAR_RATIO < low))
         outside = (
             (gap > 0).all() and far.any() and (low < high) and not _surrounds(values, low, high)
         )
-        sliver = pilot and len(set(values)) > 2 and np.ptp(values) < _SLIVER * (high - low)
-        if outside or sliver:
+        too_narrow = pilot and len(set(values)) > 2 and np.ptp(values) < _LEAST_SPAN * (high - low)
+        if outside or too_narrow:
             notes.append(
                 f"Warning: the table has {factor.name} from {values.min():.6g} to "
                 f"{values.max():.6g}, {'far outside' if outside else 'a sliver of'} the region's "
@@ -46,5 +47,5 @@ def far_outside(region: Region, x: Array, pilot: bool = False) -> list[str]:
 
 
 def _surrounds(values: Array, low: float, high: float) -> bool:
-    """As axial points do, at a like distance."""
-    return values.min() < low and values.max() > high and np.ptp(values) < _TIMES * (high - low)
+    """Whether the values lie a little outside on both sides, as axial points do."""
+    return values.min() < low and values.max() > high and np.ptp(values) < _FAR_RATIO * (high - low)

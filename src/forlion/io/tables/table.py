@@ -19,7 +19,7 @@ from forlion.model.interface import Array
 from forlion.model.region.factors import Continuous, Discrete, Factor
 from forlion.tolerances import TYPED_ROUNDING
 
-IN_MEMORY = "the table"  # the source of one that came from no file
+IN_MEMORY = "the table"  # what errors call a table that came from no file
 # How R, pandas, Minitab, SAS, JMP, Stata and Excel mark a value that is missing.
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "*", ".", "?", "\u2022")
 
@@ -35,7 +35,7 @@ def extent(factor: Factor) -> tuple[float, float]:
 
 
 class Table:
-    """`notes` gathers what was set aside or guessed while the table was read."""
+    """A header and rows of cells. `notes` records what was left out or guessed in reading them."""
 
     def __init__(
         self,
@@ -50,7 +50,8 @@ class Table:
         self.lines = [line for line, _ in rows]
         self.notes = list(notes)
         self._rows = [row for _, row in rows]
-        self._wanted = wanted  # a column with one of these exact names is no other's loose match
+        # A column with exactly one of these names never loosely matches another.
+        self._wanted = wanted
         if not rows:
             raise InputError(f"{source}: there are no rows below the header")
 
@@ -162,7 +163,7 @@ class Table:
         return np.array([known[level] for level in levels])
 
     def _values(self, factor: Factor, name: str) -> Array:
-        """Is 5% the number 5 or 0.05? The factor's range settles it, and a note says how."""
+        """Read a factor's values. Its range decides whether 5% is 5 or 0.05, and a note says so."""
         stored = self.numbers(name, percent=True)
         marked = np.array(
             [isinstance(cell, str) and cell.endswith("%") for cell in self.cells(name)]

@@ -1,4 +1,8 @@
-"""The value of a factor at which the mean reaches a given level, such as an LD90."""
+"""The value of a factor at which the mean reaches a given level, such as an LD90.
+
+The dose t(theta) solves mu(t, theta) = level, and is found by bisection. By the implicit function
+theorem its gradient is -(d mu / d theta) / (d mu / d t).
+"""
 
 import numpy as np
 
@@ -8,17 +12,21 @@ from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
-_REACHED = 1e-6  # the share by which the mean at a crossing may miss its level
-_NODES = 129  # in the range, to see every crossing
-_CLOSE_TO_AN_END = 2.0 ** -np.arange(8.0, 60.0, 3.0)  # for a log dose, as shares of the range
-_BEYOND = 2.0 ** np.arange(-4.0, 40.0)  # distances from the range, in its widths
-_HALVINGS = 60
+_ROOT_TOLERANCE = 1e-6  # the relative error that the mean may have at a root
+_GRID_POINTS = 129  # grid points within the range, at which roots are bracketed
+# Further grid points near the lower end, for a log dose, as shares of the range.
+_NEAR_LOWER_END = 2.0 ** -np.arange(8.0, 60.0, 3.0)
+# Grid points outside the range, as multiples of its width.
+_OUTSIDE_RANGE = 2.0 ** np.arange(-4.0, 40.0)
+_BISECTIONS = 60
 
 
 class Dose:
-    """`setting` holds the other factors, and `extent` is where the dose is looked for first.
+    """The value of the factor in `column` at which the mean, or a `category`'s probability, is
+    `mean`.
 
-    If the mean crosses its level nowhere in there, the nearest crossing outside is taken.
+    `setting` holds the other factors' values. A root is sought in the interval `extent`, and if
+    there is none there, the nearest one outside is taken.
     """
 
     linear = False
@@ -51,11 +59,11 @@ class Dose:
 
     def _brackets(self, vectors: Array) -> tuple[Array, Array]:
         low, high = self.extent
-        inside = np.r_[np.linspace(0, 1, _NODES), _CLOSE_TO_AN_END]
-        unit = np.unique(np.r_[-_BEYOND, inside, 1 + _BEYOND])
+        inside = np.r_[np.linspace(0, 1, _GRID_POINTS), _NEAR_LOWER_END]
+        unit = np.unique(np.r_[-_OUTSIDE_RANGE, inside, 1 + _OUTSIDE_RANGE])
         grid = low + (high - low) * unit
         if low > 0:  # a log dose is undefined below 0, and may cross just above it
-            grid = np.unique(np.r_[grid, low * _CLOSE_TO_AN_END, low / 2, 0.0])
+            grid = np.unique(np.r_[grid, low * _NEAR_LOWER_END, low / 2, 0.0])
         excess = self._excess(np.tile(grid, len(vectors)), np.repeat(vectors, len(grid), axis=0))
         excess = excess.reshape(len(vectors), -1)
         # Reaching the level only in the limit, or by rounding, is no crossing.
@@ -78,15 +86,16 @@ class Dose:
             return np.r_[first[0], second[0]], np.r_[first[1], second[1]]
         low, high = self._brackets(vectors)
         side = self._excess(low, vectors) > 0
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             same = (self._excess(middle, vectors) > 0) == side
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         rows = self._rows(high, vectors)
         eta, slopes = self._eta(NO_SETTING, rows)[:, 0], self._slopes(NO_SETTING, rows)[:, 0]
-        rise, q = self.family.mean_slope(eta)[self.category], len(eta)
-        # The implicit function theorem: minus the mean's slopes by theta over that by the dose.
-        by_theta = np.einsum("qs,qps->sp", rise, slopes[q:].reshape(q, -1, len(vectors)))
-        # A pole changes the sign too, but does not come near the level.
-        met = np.abs(self._excess(high, vectors)) <= _REACHED * max(abs(self.mean), 1.0)
-        return np.where(met, high, np.nan), -by_theta / (rise * slopes[:q]).sum(axis=0)[:, None]
+        mean_slope, q = self.family.mean_slope(eta)[self.category], len(eta)
+        by_theta = np.einsum("qs,qps->sp", mean_slope, slopes[q:].reshape(q, -1, len(vectors)))
+        # The sign also changes at a pole, but the mean is not near the level there.
+        met = np.abs(self._excess(high, vectors)) <= _ROOT_TOLERANCE * max(abs(self.mean), 1.0)
+        return np.where(met, high, np.nan), -by_theta / (mean_slope * slopes[:q]).sum(axis=0)[
+            :, None
+        ]

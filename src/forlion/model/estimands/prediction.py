@@ -1,7 +1,8 @@
-"""The predicted mean, whose variance criteria I and G make small.
+"""The predicted mean, whose variance criteria I and G minimise.
 
-Its derivatives by the parameters have the form of a model's roots. So the variance is a
-sensitivity function, and the search for max d also finds where it is greatest.
+By the delta method that variance is trace(G F^-1 G'), with G(x) = d mu / d theta. This is a
+sensitivity function with G in place of a model's root, so the search for max d(x) also finds the
+greatest variance.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from forlion.model.parametric import ParametricModel
 from forlion.model.region.region import Region
 from forlion.numerics.differences import central_differences
 
-_DIFFERENCE = 1e-5  # of eta, for the slopes that only steer a search
+_DIFFERENCE_STEP = 1e-5  # the step in eta of central differences, which only guide a search
 
 
 class MeanSlopes:
@@ -33,13 +34,15 @@ class MeanSlopes:
 
     def root_and_slope(self, eta: Array, direction: Array) -> tuple[Array, Array]:
         root, change = central_differences(
-            lambda eta: self.root(eta.T).transpose(2, 0, 1), eta.T, _DIFFERENCE * np.eye(len(eta))
+            lambda eta: self.root(eta.T).transpose(2, 0, 1),
+            eta.T,
+            _DIFFERENCE_STEP * np.eye(len(eta)),
         )
         return root.transpose(1, 2, 0), np.einsum("nust,ukn->stkn", change, direction)
 
 
 class Prediction:
-    """Where the mean is to be predicted."""
+    """The region over which the mean is to be predicted."""
 
     def __init__(self, model: ParametricModel, region: Region) -> None:
         terms, self.region = model.terms, region

@@ -1,4 +1,7 @@
-"""Targets: the parameters, or the functions of them, that are to be estimated."""
+"""Targets: the parameters, or the functions of them, that are to be estimated.
+
+With K their gradient in theta, their asymptotic covariance per run is K' F^- K (the delta method).
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
@@ -17,7 +20,7 @@ NO_SETTING = np.zeros((1, 0))  # lets a tape take all its inputs from each row o
 
 class Target(Protocol):
     name: str
-    linear: bool  # its derivatives are the same at all parameter values
+    linear: bool  # whether its gradient is the same at all parameter values
 
     def __call__(self, vectors: Array) -> tuple[Array, Array]:
         """Its values (S,) and its derivatives (S, p) at S parameter vectors."""
@@ -30,7 +33,7 @@ class Function:
         self, name: str, text: str, parameters: Sequence[str], constants: Mapping[str, float]
     ) -> None:
         self.name, self.text = name, text
-        # With no real factor in sight, a formula's slope can go by its factor's name.
+        # A dummy region has no factor to clash with a formula's slope, which has its factor's name.
         parser = Parser(Region([Continuous("`", 0, 1)]), constants)
         self.expression = parser.parse(f"`{text}`" if text in parameters else text)
         for used in parser.parameters:
@@ -70,7 +73,7 @@ class Targets:
         return np.isfinite(values) & np.isfinite(slopes).all(axis=1) & slopes.any(axis=1)
 
     def derivatives(self, vectors: Array) -> Array:
-        """K, or an error that names a target without one."""
+        """The gradients K (S, p, k). Raises an error that names any target without one."""
         values, slopes = self.evaluate(vectors)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all() and slopes.any(1).all()):
             scenario, target = np.argwhere(~self.defined(vectors))[0]

@@ -1,4 +1,4 @@
-"""A model's expressions, evaluated in any kind of enclosure."""
+"""Evaluate a model's expressions in interval or Taylor arithmetic, to enclose their ranges."""
 
 import operator
 from collections.abc import Callable, Iterable
@@ -31,7 +31,7 @@ _FUNCTIONS: dict[str, Function] = {
 class Values:
     """Each expression's enclosure, given those of its inputs. A shared part is computed once.
 
-    `refine` may replace an expression's enclosure by one that knows more.
+    `refine` may replace an expression's enclosure by a tighter one.
     """
 
     def __init__(
@@ -51,19 +51,19 @@ class Values:
     def total(self, terms: Iterable[Expression]) -> Any:
         return self._combine(operator.add, tuple(terms) or (se.S.Zero,))
 
-    def complement(self, chance: Expression) -> Any:
-        """1 - chance, without cancellation if it is exp(u), 1 - y or a / (a + b)."""
-        if self._is_exp(chance):
-            return -self[self._algebra.definitions[chance].argument].apply(functions.expm1)
-        if isinstance(chance, se.Add) and se.S.One in chance.args:
-            return -self.total(term for term in chance.args if term != 1)
-        factors = chance.args if isinstance(chance, se.Mul) else (se.S.One, chance)
+    def complement(self, probability: Expression) -> Any:
+        """1 - probability, without cancellation if it is exp(u), 1 - y or a / (a + b)."""
+        if self._is_exp(probability):
+            return -self[self._algebra.definitions[probability].argument].apply(functions.expm1)
+        if isinstance(probability, se.Add) and se.S.One in probability.args:
+            return -self.total(term for term in probability.args if term != 1)
+        factors = probability.args if isinstance(probability, se.Mul) else (se.S.One, probability)
         for top, below in permutations(factors) if len(factors) == 2 else ():
             if isinstance(below, se.Pow) and below.args[1] == -1:
                 terms = below.args[0].args if isinstance(below.args[0], se.Add) else ()
                 if top in terms:
                     return self.total(term for term in terms if term != top) * self[below]
-        return 1 - self[chance]
+        return 1 - self[probability]
 
     def _is_exp(self, expression: Expression) -> bool:
         opaque = self._algebra.definitions.get(expression)

@@ -61,10 +61,10 @@ class Predictors:
         self._values = self._tape(self.eta)
         self.jacobian_entries = [d for e in self.eta for d in self.algebra.gradient(e, theta)]
         self.linear = not self._depend(self.jacobian_entries, theta)
-        # Then eta is often just X theta, and one product does the work of many operations.
+        # A linear eta without an offset is X theta, which one matrix product evaluates.
         at_zero = dict.fromkeys(theta, 0)
-        self._product = self.linear and not any(e.subs(at_zero) != 0 for e in self.eta)
-        self._with_jacobian = self._tape(self.eta * (not self._product) + self.jacobian_entries)
+        self._is_x_theta = self.linear and not any(e.subs(at_zero) != 0 for e in self.eta)
+        self._with_jacobian = self._tape(self.eta * (not self._is_x_theta) + self.jacobian_entries)
 
     def _tape(self, outputs: list[Expression]) -> Tape:
         return Tape(self.algebra, self.inputs, outputs)
@@ -87,7 +87,7 @@ class Predictors:
 
     @cached_property
     def _with_slopes(self) -> Tape:
-        eta = [] if self._product else self.eta + self._eta_slopes
+        eta = [] if self._is_x_theta else self.eta + self._eta_slopes
         return self._tape(eta + self.jacobian_entries + self._jacobian_slopes)
 
     @cached_property
@@ -97,7 +97,7 @@ class Predictors:
 
     @cached_property
     def affine(self) -> bool:
-        """Whether both X and eta are."""
+        """Whether both X and eta are affine in the continuous factors."""
         return self.affine_jacobian and not self._depend(self._eta_slopes, self._continuous)
 
     @cached_property
@@ -134,13 +134,13 @@ class Predictors:
     def with_slopes(
         self, x: Array, theta: Array, cap: float | None = SAFE_EXPONENT
     ) -> tuple[Array, Array]:
-        """eta (1 + k, q, n) and X (1 + k, q, p, n): each, then its slopes by the k ranges."""
+        """eta (1 + k, q, n) and X (1 + k, q, p, n), with their slopes by k continuous factors."""
         lead = 1 + len(self._continuous), self.q
         return self._split(self._with_slopes(x, theta, cap), theta, lead)
 
     def _split(self, out: Array, theta: Array, lead: tuple[int, ...]) -> tuple[Array, Array]:
         rest = out.shape[1:]
-        if self._product:
+        if self._is_x_theta:
             jacobian = out.reshape(*lead, self.p, *rest)
             if theta.ndim == 1:
                 return theta @ jacobian, jacobian
@@ -155,7 +155,7 @@ class Predictors:
 
     @cached_property
     def parts(self) -> Tape:
-        """Each part of a predictor that varies with a continuous factor, and eta's slopes."""
+        """The subexpressions of eta, and its slopes, that vary with a continuous factor."""
         # A multiple of a part has the same zeros as the part.
         plain = [part for part in self._varying_parts if not isinstance(part, se.Mul)]
         slopes = [e for e in self._eta_slopes if self._depend([e], self._continuous)]
@@ -163,9 +163,9 @@ class Predictors:
 
     @cached_property
     def angles(self) -> Tape:
-        """The arguments of sines and cosines, which must be followed period by period."""
-        waves = [part for part in self._varying_parts if isinstance(part, se.sin | se.cos)]
-        return self._tape([wave.args[0] for wave in waves])
+        """The arguments of sines and cosines, so that a scan can resolve each period."""
+        periodic = [part for part in self._varying_parts if isinstance(part, se.sin | se.cos)]
+        return self._tape([wave.args[0] for wave in periodic])
 
     @cached_property
     def singular_parts(self) -> Tape:

@@ -1,10 +1,10 @@
-"""Models that are valid, but probably not what their writer meant."""
+"""Warnings about models that are valid, but probably not what their writer meant."""
 
 import numpy as np
 
 from forlion.model.parametric import ParametricModel
 
-_PROBES = 64
+_PROBE_POINTS = 64
 
 
 def linked_twice(model: ParametricModel) -> list[str]:
@@ -14,16 +14,19 @@ def linked_twice(model: ParametricModel) -> list[str]:
         return []
     if family.name == "binomial":
         rng = np.random.default_rng(0)
-        guesses = np.where(np.isnan(model.theta), rng.random((_PROBES, terms.p)), model.theta)
+        guesses = np.where(np.isnan(model.theta), rng.random((_PROBE_POINTS, terms.p)), model.theta)
         with np.errstate(all="ignore"):
-            eta = terms.values(model.region.sample(_PROBES, rng, on_bound=0.3), guesses)
+            eta = terms.values(model.region.sample(_PROBE_POINTS, rng, on_bound=0.3), guesses)
         eta = eta[np.isfinite(eta)]
-        suspect, kind = eta.size and eta.min() >= 0 and eta.max() <= 1, "a probability"
+        looks_like_mean, kind = eta.size and eta.min() >= 0 and eta.max() <= 1, "a probability"
     else:
         outer = terms.algebra.definitions.get(terms.eta[0])
-        suspect, kind = family.link == "log" and outer and outer.operation == "exp", "the mean"
+        looks_like_mean, kind = (
+            family.link == "log" and outer and outer.operation == "exp",
+            "the mean",
+        )
     warning = (
         f"Warning: the predictor looks like {kind}, but the {family.link} link is put on top of "
         f"it. If it is {kind}, write `mean:` in place of `predictor:`, with no link."
     )
-    return [warning] if suspect else []
+    return [warning] if looks_like_mean else []

@@ -1,4 +1,4 @@
-"""Evaluate expressions as a flat list of NumPy operations."""
+"""Evaluate expressions as a tape: a flat list of NumPy operations, each on earlier results."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from forlion.model.interface import Array
 MAX_STEPS = 100_000
 # Past this, the powers of an exp in a derivative overflow, and can cancel to a wrong finite value.
 SAFE_EXPONENT = 150.0
-# In place of theta, this pairs each setting with its own vector, in further columns of x.
+# Pass this as theta when each row of x holds its own parameter vector, after the factors.
 NO_THETA = np.empty(0)
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -34,7 +34,7 @@ _CAPPED = (np.exp, np.expm1)
 
 
 class Tape:
-    """Expressions ready to evaluate, each shared part once, with NumPy's broadcasting."""
+    """Expressions compiled for evaluation on arrays. A common subexpression is computed once."""
 
     def __init__(
         self, algebra: Algebra, inputs: Sequence[Expression], outputs: Sequence[Expression]
@@ -48,7 +48,7 @@ class Tape:
         self._varying = [(i, slot) for i, slot in enumerate(slots) if self._start[slot] is None]
         read = {*slots, *(slot for step in self._steps for slot in step[1:3])}
         self._read = [slot for slot in range(len(inputs)) if slot in read]
-        # NumPy takes longer over a Python number than over an array.
+        # NumPy is slower with a Python number as an operand than with an array.
         self._start = [value if value is None else np.array(value) for value in self._start]
         self._block = max(256, 4_000_000 // len(self._start))
 
@@ -68,7 +68,7 @@ class Tape:
         if not expression.free_symbols:
             self._start.append(_constant(expression))
             slot = len(self._start) - 1
-        elif name == "Add" and (inner := self._less_one(expression)):
+        elif name == "Add" and (inner := self._as_expm1(expression)):
             scale, exponent = map(self._slot, inner)
             slot = self._emit("Mul", scale, self._emit("expm1", exponent))
         elif len(arguments) == 1:
@@ -80,7 +80,7 @@ class Tape:
         self._slots[expression] = slot
         return slot
 
-    def _less_one(self, total: Expression) -> tuple[Expression, Expression] | None:
+    def _as_expm1(self, total: Expression) -> tuple[Expression, Expression] | None:
         """(c, u) if the sum is c * exp(u) - c, which would cancel where u is near 0."""
         if len(total.args) == 2 and len(total.free_symbols) == 1 and total.args[0].is_Number:
             (symbol,), scale = total.free_symbols, -total.args[0]

@@ -1,1 +1,1 @@
-"""Response distributions with their links: from predictors to information."""
+"""Response distributions with their links: from predictors to Fisher information."""

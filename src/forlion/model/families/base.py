@@ -10,21 +10,21 @@ from forlion.model.interface import Array
 
 
 class Family(ABC):
-    """A response distribution with its link, seen through the q predictors eta.
+    """A response distribution with its link, as a function of the q predictors eta.
 
-    Arrays have q first: eta is (q, n). Responses y are (J, n) counts for J categories, or
-    (1, n) measurements.
+    U(eta) is the Fisher information of one run about eta. Arrays have q first: eta is (q, n).
+    Responses y are (J, n) counts for J categories, or (1, n) measurements.
     """
 
     name: str
     link: str
     categorical = False
-    constant = False  # U does not depend on eta
-    boundary = ""  # in words, where U grows without bound, if anywhere
+    constant = False  # whether U is the same at every eta
+    boundary = ""  # where U is unbounded, if anywhere, in words for an error message
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
-        """Of shape (m, n): a GLM's mean or event probability, or the J categories' chances."""
+        """A GLM's mean or event probability (1, n), or the categories' probabilities (J, n)."""
 
     @abstractmethod
     def mean_slope(self, eta: Array) -> Array:
@@ -44,7 +44,7 @@ class Family(ABC):
 
     @abstractmethod
     def log_likelihood(self, eta: Array, y: Array) -> Array:
-        """For each of the n rows, up to terms free of eta."""
+        """The log likelihood of each of the n rows, up to terms free of eta."""
 
     @abstractmethod
     def score(self, eta: Array, y: Array) -> Array:
@@ -55,7 +55,7 @@ class Family(ABC):
         return [eta[0]] if self.boundary else []
 
     def margin(self, eta: Array) -> Array:
-        """Positive where the model holds, and 0 on its `boundary`."""
+        """The least of `margins`: positive where the model is valid, and 0 on its `boundary`."""
         margins = self.margins(eta)
         return reduce(np.minimum, margins) if margins else np.ones(eta.shape[1:])
 

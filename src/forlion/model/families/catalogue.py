@@ -9,7 +9,7 @@ from forlion.model.families.multinomial import Adjacent, Baseline, Continuation,
 
 _MULTINOMIAL = {kind.link: kind for kind in (Baseline, Cumulative, Adjacent, Continuation)}
 
-# A family's usual link comes first.
+# Each family's default link comes first.
 LINKS = {
     "binomial": ("logit", "probit", "cloglog", "loglog", "cauchit", "t", "identity", "log"),
     "poisson": ("log", "identity", "sqrt"),
@@ -20,7 +20,7 @@ LINKS = {
     "multinomial": tuple(_MULTINOMIAL),
 }
 
-# The constant that each family takes, apart from the t link's df.
+# The key of each family's dispersion constant. The t link takes `df` instead.
 DISPERSION = {
     "normal": "sigma",
     "gamma": "shape",

@@ -1,4 +1,9 @@
-"""Generalized linear models: one predictor, and U = nu(eta). All work is done in logs."""
+"""Generalized linear models, which have one predictor eta.
+
+The Fisher information about eta is the GLM weight nu(eta) = (d mu / d eta)^2 / var(y) (McCullagh
+and Nelder 1989, Generalized Linear Models, chapter 2). It is computed in logs, so that it stays
+accurate far out in the tails.
+"""
 
 import math
 from abc import abstractmethod
@@ -13,19 +18,26 @@ from forlion.tolerances import TINY
 
 # mu = eta^exponent, for each link that is a power.
 EXPONENTS = {"identity": 1.0, "sqrt": 2.0, "reciprocal": -1.0, "inverse_squared": -0.5}
-_GAP = 2.0**-53  # between 1 and the probability just below it
+_UNIT_ROUNDOFF = 2.0**-53  # the gap between 1 and the floating-point number below it
 
 
-def _off_zero(mean: Array) -> Array:
-    """A mean that is 0 by underflow or cancellation, as 1 - exp(-x) is at 1e-17, is only known
-    to be below the rounding of 1. Anything less would blow its vanishing information up."""
-    lost = (mean <= 0) & (mean >= -4 * _GAP)
-    return np.where(lost, _GAP, np.where((mean > 0) & (mean < TINY), TINY, mean))
+def _positive_mean(mean: Array) -> Array:
+    """Replace a mean that is 0 through underflow or cancellation by a small positive one.
+
+    Such a mean, like 1 - exp(-x) at x = 1e-17, is only known to be below the unit roundoff. A
+    smaller replacement would inflate its information, which has the mean as a denominator.
+    """
+    lost = (mean <= 0) & (mean >= -4 * _UNIT_ROUNDOFF)
+    return np.where(lost, _UNIT_ROUNDOFF, np.where((mean > 0) & (mean < TINY), TINY, mean))
 
 
-def _complement(chance: Array) -> Array:
-    """1 - chance, which stays positive where the chance has only been rounded to 1."""
-    return np.where(np.abs(1 - chance) <= 4 * _GAP, np.maximum(1 - chance, _GAP), 1 - chance)
+def _complement(probability: Array) -> Array:
+    """1 - probability, kept positive where the probability has only been rounded to 1."""
+    return np.where(
+        np.abs(1 - probability) <= 4 * _UNIT_ROUNDOFF,
+        np.maximum(1 - probability, _UNIT_ROUNDOFF),
+        1 - probability,
+    )
 
 
 class GLM(Family):
@@ -63,7 +75,7 @@ class Binomial(GLM):
             lower, upper = log_expits(eta)
             return lower, upper, lower + upper, -np.tanh(eta / 2)
         if self.link == "probit":
-            eta = np.clip(eta, -1e4, 1e4)  # nu is 0 long before
+            eta = np.clip(eta, -1e4, 1e4)  # nu has underflowed long before this
             log_density = -0.5 * (eta**2 + math.log(2 * math.pi))
             return special.log_ndtr(eta), special.log_ndtr(-eta), log_density, -eta
         if self.link == "cloglog":
@@ -73,9 +85,9 @@ class Binomial(GLM):
             return lower, upper, log_density, -slope
         if self.link == "identity":
             zero = np.zeros_like(eta)
-            return np.log(_off_zero(eta)), np.log(_complement(eta)), zero, zero
+            return np.log(_positive_mean(eta)), np.log(_complement(eta)), zero, zero
         if self.link == "log":
-            return eta, np.log(_off_zero(-np.expm1(eta))), eta, np.ones_like(eta)
+            return eta, np.log(_positive_mean(-np.expm1(eta))), eta, np.ones_like(eta)
         return _student(eta, self.df)
 
     def mean(self, eta: Array) -> Array:
@@ -96,7 +108,8 @@ class Binomial(GLM):
     def root(self, eta: Array) -> Array:
         if self.link != "logit":
             return super().root(eta)
-        half = np.exp(np.copysign(eta, -1) / 2)  # the inner loop of most problems
+        # A faster formula, since most problems spend their time here.
+        half = np.exp(np.copysign(eta, -1) / 2)
         return (half / (1 + half * half))[None]
 
     def log_nu(self, eta: Array) -> Array:
@@ -113,7 +126,7 @@ class Binomial(GLM):
         return 2 * slope - np.exp(log_density - lower) + np.exp(log_density - upper)
 
     def log_probabilities(self, eta: Array) -> Array:
-        """Of success and of failure."""
+        """The log probabilities of success and of failure."""
         return np.concatenate(self._logs(eta)[:2])
 
     log_weights = log_probabilities
@@ -127,24 +140,31 @@ class Binomial(GLM):
 
 
 def _gumbel(eta: Array) -> tuple[Array, Array, Array, Array]:
-    eta = np.minimum(eta, 20.0)  # nu is 0 long before
+    """`Binomial._logs` for the complementary log-log link."""
+    eta = np.minimum(eta, 20.0)  # nu has underflowed long before this
     hazard = np.exp(eta)
     lower = np.where(eta < -36, eta, np.log(-np.expm1(-np.maximum(hazard, TINY))))
     return lower, -hazard, eta - hazard, 1 - hazard
 
 
 def _student(eta: Array, df: float) -> tuple[Array, Array, Array, Array]:
+    """`Binomial._logs` for Student's t link, which is the Cauchy link at df = 1."""
     size = np.minimum(np.abs(eta), 1e100)
     spread = df + size**2
     log_density = -special.betaln(df / 2, 0.5) - 0.5 * math.log(df)
     log_density = log_density - (df + 1) / 2 * np.log1p(size**2 / df)
     tail = special.stdtr(df, -size)
-    # Where the tail underflows, its first asymptotic term takes over.
+    # Where the tail probability underflows, the first term of its asymptotic series is used.
     asymptote = log_density + np.log(spread / (df * np.maximum(size, 1)))
-    near = np.where(tail > TINY, np.log(np.maximum(tail, TINY)), asymptote)
-    far, left = np.log1p(-tail), eta < 0
+    log_tail = np.where(tail > TINY, np.log(np.maximum(tail, TINY)), asymptote)
+    log_rest, left = np.log1p(-tail), eta < 0
     slope = -(df + 1) * np.copysign(size, eta) / spread
-    return np.where(left, near, far), np.where(left, far, near), log_density, slope
+    return (
+        np.where(left, log_tail, log_rest),
+        np.where(left, log_rest, log_tail),
+        log_density,
+        slope,
+    )
 
 
 def _link_mean(link: str, eta: Array) -> Array:
@@ -178,7 +198,7 @@ class PowerVariance(GLM):
         return _link_slope(self.link, eta)
 
     def _positive(self, values: Array) -> Array:
-        return _off_zero(values) if self.power == 1 else values
+        return _positive_mean(values) if self.power == 1 else values
 
     def variance(self, mean: Array) -> Array:
         return mean**self.power / self.precision
@@ -196,7 +216,7 @@ class PowerVariance(GLM):
         if self.power == 0:
             return -0.5 * self.precision * ((y - mu) ** 2)[0]
         if self.power == 1:
-            return (y * (eta if self.link == "log" else np.log(_off_zero(mu))) - mu)[0]
+            return (y * (eta if self.link == "log" else np.log(_positive_mean(mu))) - mu)[0]
         if self.power == 2:
             return -self.precision * (y / mu + np.log(mu))[0]
         return -0.5 * self.precision * ((y - mu) ** 2 / (y * mu**2))[0]
@@ -226,33 +246,33 @@ class NegativeBinomial(GLM):
 
     def _logs(self, eta: Array) -> tuple[Array, Array]:
         """The logs of mu / (mu + shape) and of its complement."""
-        log_mean = eta if self.link == "log" else np.log(_off_zero(self.mean(eta)))
+        log_mean = eta if self.link == "log" else np.log(_positive_mean(self.mean(eta)))
         return log_expits(log_mean - math.log(self.shape))
 
     def log_nu(self, eta: Array) -> Array:
         lower, upper = self._logs(eta)
         if self.link == "log":
             return math.log(self.shape) + lower
-        return upper + (math.log(4) if self.link == "sqrt" else -np.log(_off_zero(eta)))
+        return upper + (math.log(4) if self.link == "sqrt" else -np.log(_positive_mean(eta)))
 
     def log_nu_slope(self, eta: Array) -> Array:
         if self.link == "log":
             return np.exp(self._logs(eta)[1])
         if self.link == "sqrt":
             return -2 * eta / (self.shape + eta**2)
-        return -1 / _off_zero(eta) - 1 / (self.shape + eta)
+        return -1 / _positive_mean(eta) - 1 / (self.shape + eta)
 
     def log_weights(self, eta: Array) -> Array:
         return np.concatenate(self._logs(eta)) if self.link == "log" else self.log_nu(eta)
 
     def log_likelihood(self, eta: Array, y: Array) -> Array:
         lower, upper = self._logs(eta)
-        ways = -special.betaln(self.shape, y + 1) - np.log(self.shape + y)
-        return (ways + y * lower + self.shape * upper)[0]
+        log_binomial = -special.betaln(self.shape, y + 1) - np.log(self.shape + y)
+        return (log_binomial + y * lower + self.shape * upper)[0]
 
     def score(self, eta: Array, y: Array) -> Array:
         lower, upper = self._logs(eta)
         by_log_mean = y * np.exp(upper) - self.shape * np.exp(lower)
         if self.link == "log":
             return by_log_mean
-        return by_log_mean * (self.mean_slope(eta)[0] / _off_zero(self.mean(eta)))
+        return by_log_mean * (self.mean_slope(eta)[0] / _positive_mean(self.mean(eta)))

@@ -1,9 +1,13 @@
-"""The four multinomial logit models.
+"""The baseline-category, cumulative, adjacent-categories and continuation-ratio logit models.
 
-A multinomial response is a chain of binary ones: category s, given that it is s or later, with
-logit c_s. These are orthogonal, so U = K' diag(w) K with K = dc / d eta and
-w_s = pi_s (1 - expit(c_s)). That gives a root of U with no factorisation, which stays exact when
-a category's probability underflows. A link supplies only c, K and the slope of K.
+These are the models of Bu, Majumdar and Yang (2020, Annals of Statistics 48, 983-1000). A
+multinomial likelihood factors into binary ones: category s, given that it is s or later, with the
+continuation-ratio logit c_s. So the Fisher information about the predictors eta is
+
+    U = K' diag(w) K,  with K = dc / d eta and w_s = pi_s (1 - expit(c_s)).
+
+That gives a root of U without a factorisation, which stays accurate when a category's probability
+pi_s underflows. Each link supplies only c, K and the derivatives of K.
 """
 
 from abc import abstractmethod
@@ -125,7 +129,7 @@ class Baseline(Multinomial):
             out[s] = np.logaddexp(out[s + 1], eta[s + 1])
         return out
 
-    def _shares(self, eta: Array) -> Array:
+    def _later_probabilities(self, eta: Array) -> Array:
         """[s, t]: the probability of category t, given that it is after s."""
         out, later = np.zeros((len(eta), *eta.shape)), self._log_later(eta)
         for s in range(len(eta) - 1):
@@ -136,16 +140,16 @@ class Baseline(Multinomial):
         return eta - self._log_later(eta)
 
     def _jacobian(self, eta: Array) -> Array:
-        return _identity(eta) - self._shares(eta)
+        return _identity(eta) - self._later_probabilities(eta)
 
     def _jacobian_slope(self, eta: Array, direction: Array) -> Array:
-        shares = self._shares(eta)
+        shares = self._later_probabilities(eta)
         mean = np.einsum("stn,tkn->skn", shares, direction)
         return shares[:, :, None] * (mean[:, None] - direction)
 
 
 class Adjacent(Baseline):
-    """A baseline model whose predictors are the sums of these from s on."""
+    """The baseline-category model whose predictor s is eta_s + ... + eta_q."""
 
     link = "adjacent"
 
@@ -174,7 +178,7 @@ class Cumulative(Multinomial):
 
     @staticmethod
     def _terms(eta: Array) -> tuple[Array, Array]:
-        """g_(s-1) and 1 / (exp(eta_s - eta_(s-1)) - 1), for s from 2."""
+        """The cumulative probability g_(s-1), and 1 / (exp(eta_s - eta_(s-1)) - 1), for s >= 2."""
         return 0.5 + 0.5 * np.tanh(eta[:-1] / 2), 1 / np.expm1(np.minimum(eta[1:] - eta[:-1], 700))
 
     def _logits(self, eta: Array) -> Array:
@@ -183,16 +187,18 @@ class Cumulative(Multinomial):
         return out
 
     def _jacobian(self, eta: Array) -> Array:
-        (before, squeeze), s = self._terms(eta), np.arange(1, len(eta))
+        (before, inverse_gap), s = self._terms(eta), np.arange(1, len(eta))
         out = _identity(eta)
-        out[s, s] = 1 + squeeze
-        out[s, s - 1] = -before - squeeze
+        out[s, s] = 1 + inverse_gap
+        out[s, s - 1] = -before - inverse_gap
         return out
 
     def _jacobian_slope(self, eta: Array, direction: Array) -> Array:
-        (before, squeeze), s = self._terms(eta), np.arange(1, len(eta))
-        squeeze_slope = (squeeze * (1 + squeeze))[:, None] * (direction[:-1] - direction[1:])
+        (before, inverse_gap), s = self._terms(eta), np.arange(1, len(eta))
+        inverse_gap_slope = (inverse_gap * (1 + inverse_gap))[:, None] * (
+            direction[:-1] - direction[1:]
+        )
         out = np.zeros((len(eta), *direction.shape))
-        out[s, s] = squeeze_slope
-        out[s, s - 1] = -(before * (1 - before))[:, None] * direction[:-1] - squeeze_slope
+        out[s, s] = inverse_gap_slope
+        out[s, s - 1] = -(before * (1 - before))[:, None] * direction[:-1] - inverse_gap_slope
         return out

@@ -1,4 +1,8 @@
-"""The model of an EW design: information averaged over a prior."""
+"""The model of an EW design, whose Fisher information is averaged over a prior.
+
+The criterion is applied to E F(x, theta), estimated by the mean over N parameter vectors (Yang,
+Mandal and Majumdar 2016, Statistica Sinica 26, 385-411; Lin, Huang and Yang, arXiv 2505.00629).
+"""
 
 import math
 from collections.abc import Callable
@@ -11,8 +15,8 @@ from forlion.model.priors.prior import Prior
 from forlion.numerics.batches import in_batches
 from forlion.tolerances import TINY
 
-_BLOCK = 16_000  # settings times parameter vectors at once: small enough to stay in cache
-_SAFE = 1e-250  # a smaller sum of squares may have lost its terms to underflow
+_BATCH_SIZE = 16_000  # points times parameter vectors in a batch, which then fits the CPU's cache
+_LEAST_SAFE_SQUARE = 1e-250  # a smaller sum of squares may have lost its terms to underflow
 
 
 class ExpectedModel(ParametricModel):
@@ -35,55 +39,59 @@ class ExpectedModel(ParametricModel):
         return self.prior.vectors
 
     def _roots(self, x: Array, cap: float | None) -> Array:
-        def curved(x: Array) -> Array:
+        def nonlinear(x: Array) -> Array:
             eta, jacobian = self.terms.jacobian(x, self.vectors, cap)
-            return self._mean(chain(self.family.root(flat(eta)), flat(jacobian)), len(x))
+            return self._root_of_mean(chain(self.family.root(flat(eta)), flat(jacobian)), len(x))
 
         def linear(rows: Array) -> Array:
-            return self._mean(self.family.root(self._eta(rows)).transpose(2, 0, 1), len(rows))
+            return self._root_of_mean(
+                self.family.root(self._eta(rows)).transpose(2, 0, 1), len(rows)
+            )
 
         if not self.terms.linear:
-            return in_blocks(curved, x, self.cost * self.terms.q)
-        rows = _rows(*self.terms.jacobian(x, 0 * self.theta, cap))
+            return in_blocks(nonlinear, x, self.cost * self.terms.q)
+        rows = _offset_and_jacobian(*self.terms.jacobian(x, 0 * self.theta, cap))
         return in_blocks(linear, rows, self.cost * self.terms.q) @ rows[..., 1:]
 
     def _roots_and_slopes(self, x: Array, cap: float | None) -> Array:
-        def curved(x: Array) -> Array:
+        def nonlinear(x: Array) -> Array:
             pieces = self.terms.with_slopes(x, self.vectors, cap)
             both = chain_with_slopes(self.family, *map(flat, pieces))
-            return self._shrink(list(both.swapaxes(0, 1)), len(x))
+            return self._root_of_mean_with_slopes(list(both.swapaxes(0, 1)), len(x))
 
         def linear(rows: Array) -> Array:
             eta = self._eta(rows)
             root, slopes = self.family.root_and_slope(eta[0], eta[1:].swapaxes(0, 1))
-            return self._shrink([root.transpose(2, 0, 1), *slopes.transpose(2, 3, 0, 1)], len(rows))
+            return self._root_of_mean_with_slopes(
+                [root.transpose(2, 0, 1), *slopes.transpose(2, 3, 0, 1)], len(rows)
+            )
 
         if not self.terms.linear:
-            return in_blocks(curved, x, self.cost * self.terms.q)
-        rows = _rows(*self.terms.with_slopes(x, 0 * self.theta, cap))
+            return in_blocks(nonlinear, x, self.cost * self.terms.q)
+        rows = _offset_and_jacobian(*self.terms.with_slopes(x, 0 * self.theta, cap))
         small, jacobian = in_blocks(linear, rows, self.cost * self.terms.q), rows[..., 1:]
         out = small @ jacobian[:, :1]
         out[:, 1:] += small[:, :1] @ jacobian[:, 1:]
         return out
 
     def _eta(self, rows: Array) -> Array:
-        """offset + X theta at every vector, of shape (..., q, n N), from `_rows`."""
+        """offset + X theta at every vector, of shape (..., q, n N), from `_offset_and_jacobian`."""
         each = rows.reshape(len(rows), math.prod(rows.shape[1:-1]), rows.shape[-1]).swapaxes(0, 1)
         eta = each @ self.prior.columns
         return eta.reshape(*rows.shape[1:-1], len(rows) * self.cost)
 
-    def _mean(self, stack: Array, n: int) -> Array:
-        """The roots (n N, q, c) of each vector, as that of their mean."""
+    def _root_of_mean(self, stack: Array, n: int) -> Array:
+        """Reduce the vectors' roots (n N, q, c) to a root of their mean information."""
         tall = self._tall(stack, n)
         root = _length(tall) if tall.shape[2] == 1 else np.linalg.qr(tall, mode="r")
         return np.asarray(root) / math.sqrt(self.cost)
 
     def _tall(self, stack: Array, n: int) -> Array:
-        """(n N, q, c) as (n, N q, c)."""
+        """Reshape (n N, q, c) to (n, N q, c)."""
         return stack.reshape(n, self.cost * stack.shape[1], stack.shape[2])
 
-    def _shrink(self, stacks: list[Array], n: int) -> Array:
-        """The roots (n N, q, c) of each vector, and then their slopes, as those of their mean."""
+    def _root_of_mean_with_slopes(self, stacks: list[Array], n: int) -> Array:
+        """As `_root_of_mean`, for a list of the roots and then their slopes."""
         tall = [self._tall(stack, n) for stack in stacks]
         if tall[0].shape[2] == 1:
             basis = tall[0] / np.maximum(_length(tall[0]), TINY)
@@ -95,22 +103,22 @@ class ExpectedModel(ParametricModel):
         return False  # each vector moves eta in its own direction
 
 
-def _rows(offset: Array, jacobian: Array) -> Array:
-    """X behind eta's offset, of shape (n, ..., q, 1 + p)."""
+def _offset_and_jacobian(offset: Array, jacobian: Array) -> Array:
+    """Join eta's offset and X, to the shape (n, ..., q, 1 + p)."""
     both = np.concatenate([offset[..., None, :], jacobian], axis=-2)
     return np.ascontiguousarray(np.moveaxis(both, -1, 0))
 
 
 def _length(columns: Array) -> Array:
-    """The QR factor (n, 1, 1) of single columns."""
+    """The norms (n, 1, 1) of single columns, which are their QR factors."""
     squares = columns.swapaxes(1, 2) @ columns
-    if ((squares > _SAFE) & (squares < 1 / _SAFE)).all():
+    if ((squares > _LEAST_SAFE_SQUARE) & (squares < 1 / _LEAST_SAFE_SQUARE)).all():
         return np.sqrt(squares)
     return np.hypot.reduce(np.abs(columns), axis=1, keepdims=True)
 
 
 def in_blocks(evaluate: Callable[[Array], Array], x: Array, cost: int) -> Array:
-    return in_batches(evaluate, x, cost, _BLOCK)
+    return in_batches(evaluate, x, cost, _BATCH_SIZE)
 
 
 def flat(values: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import special
 from forlion.errors import InputError, unknown
 from forlion.model.interface import Array
 
-_FAR_TAIL = 1e-12  # the most extreme quantile, which keeps a normal draw finite
+_EXTREME_QUANTILE = 1e-12  # the most extreme quantile, which keeps a normal draw finite
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ class Marginal:
     def quantile(self, u: Array) -> Array:
         if self.kind == "uniform":
             return self.first + (self.second - self.first) * u
-        return self.from_normal(special.ndtri(np.clip(u, _FAR_TAIL, 1 - _FAR_TAIL)))
+        return self.from_normal(special.ndtri(np.clip(u, _EXTREME_QUANTILE, 1 - _EXTREME_QUANTILE)))
 
     def gauss(self, order: int) -> tuple[Array, Array]:
-        """The nodes of a Gauss rule, and their shares."""
+        """The nodes and weights of a Gauss-Legendre or Gauss-Hermite rule."""
         if self.kind == "uniform":
             nodes, weights = special.roots_sh_legendre(order if self.varies else 1)
             return self.quantile(nodes), weights / weights.sum()

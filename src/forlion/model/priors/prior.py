@@ -1,4 +1,9 @@
-"""A prior, and the table of parameter vectors that stands for it."""
+"""Prior distributions, and the quadrature rules that stand for them.
+
+The prior mean of f is approximated by sum_s w_s f(theta_s). The rule is a product of Gauss rules
+for a few uncertain parameters, and otherwise scrambled Sobol' points. Independent scramblings give
+an estimate of the error (Owen 1997, SIAM Journal on Numerical Analysis 34, 1884-1910).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,18 +17,21 @@ from forlion.model.interface import Array
 from forlion.model.priors.marginals import Marginal, require_valid, transform
 from forlion.model.region.region import cross
 
-_TYPED = 1e-6  # by which a typed correlation matrix may miss being one
+_CORRELATION_TOLERANCE = (
+    1e-6  # how far a typed correlation matrix may be from symmetric and semidefinite
+)
 BLOCKS = 8  # independent scramblings; their spread measures the integration error
 GAUSS_DIMENSIONS = 4  # with more uncertain parameters, quasi-Monte Carlo is the cheaper
-_NEGLIGIBLE = 1e-13  # the share of a Gauss node so far out that it could only do harm
+# Gauss nodes with less weight are dropped, since a model may fail so far out.
+_NEGLIGIBLE_WEIGHT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """`vectors` (N, p) stand for the prior, with equal `shares` unless those are given.
+    """Parameter `vectors` (N, p) with weights, which are equal unless `shares` gives them.
 
-    `distribution` holds it exactly, unless it is a table. A Gauss rule has an `order` for each
-    marginal, in the order of their names.
+    `distribution` is the prior that they approximate, or None if the prior is itself a table. A
+    Gauss rule has an `order` for each marginal, sorted by the parameters' names.
     """
 
     vectors: Array
@@ -50,9 +58,11 @@ class Prior:
         return Prior(self.vectors[kept], self.distribution, shares / shares.sum(), self.order)
 
     def with_zero_for_missing(self) -> "Prior":
-        exact = self.distribution
-        exact = exact and replace(exact, theta=np.nan_to_num(exact.theta))
-        return replace(self, vectors=np.nan_to_num(self.vectors), distribution=exact)
+        distribution = self.distribution
+        distribution = distribution and replace(
+            distribution, theta=np.nan_to_num(distribution.theta)
+        )
+        return replace(self, vectors=np.nan_to_num(self.vectors), distribution=distribution)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +91,10 @@ class Distribution:
         scale = np.where(sizes > 0, sizes, 1.0)
         correlation = covariance / np.outer(scale, scale)
         values, axes = np.linalg.eigh(correlation)
-        if np.abs(correlation - correlation.T).max() > _TYPED or values[0] < -_TYPED:
+        if (
+            np.abs(correlation - correlation.T).max() > _CORRELATION_TOLERANCE
+            or values[0] < -_CORRELATION_TOLERANCE
+        ):
             raise InputError("prior.normal.covariance must be symmetric and positive semidefinite")
         columns = [names.index(name) for name in mean]
         centre, mixing = theta.copy(), np.zeros((len(names), len(mean)))
@@ -113,7 +126,7 @@ class Distribution:
         return np.clip((vectors[:, self.columns] - low) / np.where(high > low, high - low, 1), 0, 1)
 
     def probes(self, points: int) -> Prior:
-        """For a worst case over intervals: their corners, and about so many vectors between."""
+        """Starts for a worst-case search: the intervals' corners, and about `points` others."""
         varies = [self.marginals[name].varies for name in sorted(self.marginals)]
         k, rng = max(sum(varies), 1), np.random.default_rng(0)
         steps = int(points ** (1 / k) + 1e-9)
@@ -146,7 +159,7 @@ class Distribution:
         return self.marginals[name].gauss(order)
 
     def gauss(self, order: Sequence[int]) -> Prior:
-        """The product of Gauss rules with so many nodes along each coordinate of the unit cube."""
+        """The product of Gauss rules, with `order` nodes along each coordinate of the unit cube."""
         rules = [self._marginal_rule(name, n) for name, n in zip(sorted(self.marginals), order)]
         shares = cross([weights for _, weights in rules]).prod(axis=1)
         vectors = np.tile(self.theta, (len(shares), 1))
@@ -154,10 +167,10 @@ class Distribution:
         return self._gauss_prior(self._mixed(vectors), shares, order)
 
     def _gauss_prior(self, vectors: Array, shares: Array, order: Sequence[int]) -> Prior:
-        return Prior(vectors, self, shares, order).only(shares > _NEGLIGIBLE)
+        return Prior(vectors, self, shares, order).only(shares > _NEGLIGIBLE_WEIGHT)
 
     def rule(self, points: int) -> Prior:
-        """The better of the two rules with about this many nodes."""
+        """A rule with about `points` nodes: Gauss in few dimensions, and otherwise Sobol'."""
         if self.dimensions > GAUSS_DIMENSIONS:
             return self.sobol(points)
         # An even order has no node at the centre, where a slope of 0 can make F singular.

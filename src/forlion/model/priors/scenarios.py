@@ -1,4 +1,9 @@
-"""The model of a Bayesian or worst-case design: one information matrix a parameter vector."""
+"""The model of a Bayesian or worst-case design, with a Fisher information for each scenario.
+
+A scenario is one parameter vector theta_s. The criterion averages over the F(x, theta_s), or takes
+the worst of them (Chaloner and Verdinelli 1995, Statistical Science 10, 273-304, review the
+former).
+"""
 
 from collections.abc import Callable
 
@@ -11,14 +16,14 @@ from forlion.model.parametric import ParametricModel, chain, chain_with_slopes
 from forlion.model.priors.expected import flat, in_blocks
 from forlion.model.priors.prior import Prior
 
-_FEW_SCENARIOS = 32  # the scan's nodes follow each of so many
+_MAX_EDGE_SCENARIOS = 32  # a scan along edges places its nodes for at most this many scenarios
 
 
 class ScenarioModel(ParametricModel):
-    """The roots at S parameter vectors, one below the other: (n, S q, p).
+    """The roots at S parameter vectors, stacked to the shape (n, S q, p).
 
-    The scenarios are the prior's own vectors for a mean. For a worst case they are the few
-    `chosen` ones that have been found to matter.
+    For a Bayesian design the scenarios are the prior's own vectors. For a worst case they are the
+    few `chosen` ones that the search for it has found so far.
     """
 
     def __init__(self, local: ParametricModel, prior: Prior, chosen: Array | None = None) -> None:
@@ -57,17 +62,17 @@ class ScenarioModel(ParametricModel):
         return self._stacked(block, x)
 
     def peaks_on_edges(self, combinations: Array) -> bool:
-        if self.scenarios > _FEW_SCENARIOS:
+        if self.scenarios > _MAX_EDGE_SCENARIOS:
             return False
         # Each vector moves eta in its own direction, so only these cases remain.
         constant = self.family.constant and self.terms.affine_jacobian
         return self.region.n_continuous == 1 or constant
 
     def holds(self, x: Array) -> np.ndarray:
-        """Whether each scenario's model holds at all these settings."""
+        """Whether each scenario's model is valid at all these points."""
 
         def block(x: Array) -> Array:
-            # Each pair takes its own limit, or one scenario that has none would fail them all.
+            # Limits are taken pair by pair, or one scenario without a limit would fail all.
             pairs = np.hstack([np.repeat(x, self.cost, axis=0), np.tile(self.vectors, (len(x), 1))])
             eta = with_limits(
                 lambda z, cap: self.terms.values(z, NO_THETA, cap).T, pairs, self.region

@@ -1,4 +1,8 @@
-"""The parameter vectors at which a model has a pole in its region, or is undefined there."""
+"""Find the parameter vectors at which a model has a pole in its region, or is undefined there.
+
+Denominators and the arguments of logs are evaluated at probe points. A denominator's change of sign
+is located by bisection, and is a pole unless eta and its gradient are continuous there.
+"""
 
 from typing import NamedTuple
 
@@ -12,18 +16,24 @@ from forlion.model.priors.prior import Prior
 from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.region.region import Region
 
-_PROBES = 2048  # settings, over all combinations of levels
-_CELLS = 2_000_000  # settings times parameter vectors at once
-_CANDIDATES = 16  # vectors that may stand in as the reference if the prior's centre fails
+_PROBE_POINTS = 2048  # probe points, over all combinations of levels
+_BATCH_SIZE = 2_000_000  # points times parameter vectors that are evaluated at once
+# Vectors to try as the reference, in case the model fails at the prior's centre.
+_REFERENCE_CANDIDATES = 16
 _BISECTIONS = 80
-_STEPS = (3e-2, 1e-3)  # distances from a denominator's zero, at which the model is compared
-_NOISE = 1e-5  # the share of a value's usual size that cancellation near that zero may spoil
-_COLLAPSED = 1e-12  # a derivative below this share of its usual size has vanished
-_INFINITE = 1e30  # a larger predictor comes from an infinity that a tape has capped
+_ZERO_DISTANCES = (
+    3e-2,
+    1e-3,
+)  # distances from a denominator's zero, at which the model is compared
+_CANCELLATION_NOISE = (
+    1e-5  # the share of a value's typical size that cancellation near that zero may spoil
+)
+_ZERO_DERIVATIVE = 1e-12  # a derivative below this share of its usual size has vanished
+_OVERFLOWED = 1e30  # a larger predictor comes from an exponential that overflowed and was capped
 
 
 class Failures(NamedTuple):
-    """For each vector. One that is undefined does not count as having a pole too."""
+    """Two flags for each parameter vector. An undefined model does not also count as a pole."""
 
     pole: np.ndarray
     undefined: np.ndarray
@@ -52,23 +62,23 @@ class Singularities:
     def __init__(self, model: ParametricModel, region: Region, prior: Prior) -> None:
         self.model, self.region, self._continuous = model, region, prior.distribution is not None
         self._denominators, self._arguments, self._powers, _ = model.terms.critical_parts
-        self.x = probe_settings(region, _PROBES)  # (combinations, values, factors)
+        self.x = probe_settings(region, _PROBE_POINTS)  # (combinations, values, factors)
         self.settings = self.x.reshape(-1, self.x.shape[2])
         with np.errstate(all="ignore"):
             candidates = _candidates(model, prior)
-            self.reference = self._best_of(candidates)
+            self.reference = self._least_failing(candidates)
             at_reference = model.at(self.reference)
             # Levels at which even the reference fails are left out of the region later.
-            self.sound = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
-            self.sound &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
-            # A part has few of the factors, so it takes the same values at most settings.
-            x = self.settings[self.sound]
+            self.valid = np.isfinite(at_reference.roots(self.settings)).all(axis=(1, 2))
+            self.valid &= ~(model.family.margin(at_reference.predictors(self.settings).T) <= 0)
+            # A subexpression has few of the factors, so most points repeat its values.
+            x = self.settings[self.valid]
             self._distinct = {
                 part: x[np.unique(part(x, candidates)[0], axis=0, return_index=True)[1]]
                 for part in self._denominators + self._arguments + self._powers
             }
 
-    def _best_of(self, vectors: Array) -> Array:
+    def _least_failing(self, vectors: Array) -> Array:
         """The first of the vectors that fail at fewest settings."""
         faults = np.zeros(len(vectors))
         for argument in self._arguments:
@@ -81,7 +91,7 @@ class Singularities:
     def at(self, vectors: Array, continuous: bool | None = None) -> Failures:
         """`continuous` overrides whether the vectors count as draws of a distribution."""
         continuous = self._continuous if continuous is None else continuous
-        size = max(1, _CELLS // len(self.settings))
+        size = max(1, _BATCH_SIZE // len(self.settings))
         with np.errstate(all="ignore"):
             blocks = [
                 self._test(vectors[i : i + size], continuous) for i in range(0, len(vectors), size)
@@ -96,21 +106,25 @@ class Singularities:
             undefined |= self._not_positive(argument, vectors)
         for denominator in self._denominators:
             signs = np.sign(denominator(self._distinct[denominator], vectors)[0])
-            usual = np.sign(denominator(self._distinct[denominator], self.reference)[0])[:, None]
+            at_reference_value = np.sign(
+                denominator(self._distinct[denominator], self.reference)[0]
+            )[:, None]
             # Only a vector whose signs vary, or differ from the reference's, can have a pole.
-            doubtful = ((signs != usual).any(axis=0) | _changes_sign(signs[None])[0]) & ~undefined
+            doubtful = (
+                (signs != at_reference_value).any(axis=0) | _changes_sign(signs[None])[0]
+            ) & ~undefined
             if doubtful.any():
                 pole[doubtful] |= self._has_pole(denominator, vectors[doubtful], continuous)
         return Failures(pole, undefined)
 
     def _has_pole(self, denominator: Tape, vectors: Array, continuous: bool) -> np.ndarray:
-        usual = np.where(self.sound, denominator(self.settings, self.reference)[0], 0)
+        at_reference_value = np.where(self.valid, denominator(self.settings, self.reference)[0], 0)
         values = denominator(self.settings, vectors)[0]
-        values[~self.sound] = np.nan
-        pole = (values[usual != 0] == 0).any(axis=0)
+        values[~self.valid] = np.nan
+        pole = (values[at_reference_value != 0] == 0).any(axis=0)
         pole |= self._pole_along_ranges(denominator, vectors, values)
         if continuous:
-            across = (values * np.sign(usual)[:, None] < 0) & ~pole
+            across = (values * np.sign(at_reference_value)[:, None] < 0) & ~pole
             pole |= self._across_a_pole(denominator, vectors, across)
         return np.asarray(pole)
 
@@ -126,16 +140,19 @@ class Singularities:
         return np.asarray(failed)
 
     def _inverts_zero(self, power: Tape, vectors: Array, continuous: bool) -> np.ndarray:
-        """Whether the exponent of a base that is 0 somewhere has not the reference's sign.
+        """Whether h, in a power u^h whose base is 0 somewhere, differs in sign from the reference.
 
-        A lone vector may do so if eta has a limit there, as a sigmoid Emax curve has.
+        A single vector may do so if eta has a limit there, as a sigmoid Emax curve has.
         """
         x = self._distinct[power]
-        usual = power(x, self.reference)[0]
-        x, usual = x[np.isinf(usual)], usual[np.isinf(usual), None]
-        inverted = power(x, vectors)[0] != usual
+        at_reference_value = power(x, self.reference)[0]
+        x, at_reference_value = (
+            x[np.isinf(at_reference_value)],
+            at_reference_value[np.isinf(at_reference_value), None],
+        )
+        inverted = power(x, vectors)[0] != at_reference_value
         if not continuous:
-            inverted &= ~(np.abs(self.model.terms.values(x, vectors)) < _INFINITE).all(axis=0)
+            inverted &= ~(np.abs(self.model.terms.values(x, vectors)) < _OVERFLOWED).all(axis=0)
         return np.asarray(inverted.any(axis=0))
 
     def _pole_along_ranges(self, denominator: Tape, vectors: Array, values: Array) -> np.ndarray:
@@ -151,8 +168,10 @@ class Singularities:
         start, end = (np.hstack([self.x[levels, i], vectors[chosen]]) for i in ends)
         t = _zero_between(denominator, start, end)[:, None]
         zero, step = start + t * (end - start), np.minimum(t, 1 - t) * (end - start)
-        real = self._is_discontinuous(zero, step) & self.region.permits(zero[:, : self.x.shape[2]])
-        return np.asarray(changes[levels[real]].any(axis=0))
+        is_pole = self._is_discontinuous(zero, step) & self.region.permits(
+            zero[:, : self.x.shape[2]]
+        )
+        return np.asarray(changes[levels[is_pole]].any(axis=0))
 
     def _across_a_pole(self, denominator: Tape, vectors: Array, across: np.ndarray) -> np.ndarray:
         if not len(rows := np.flatnonzero(across.any(axis=1))):
@@ -165,13 +184,18 @@ class Singularities:
         end = np.hstack([x, vectors[chosen]])
         t = _zero_between(denominator, start, end)[:, None]
         zero, step = start + t * (end - start), np.maximum(t, 0.1) * (end - start)
-        # A peak whose width goes to 0 leaves the model continuous, but without information.
-        before, near = np.abs(self._values(start)), np.abs(self._values(zero + _STEPS[1] * step))
-        collapses = ((before > _NOISE * self._sizes()) & (near < _COLLAPSED * before)).any(axis=1)
+        # A peak whose width goes to 0 leaves the model continuous, but its gradient vanishes.
+        before, near = (
+            np.abs(self._values(start)),
+            np.abs(self._values(zero + _ZERO_DISTANCES[1] * step)),
+        )
+        collapses = (
+            (before > _CANCELLATION_NOISE * self._sizes()) & (near < _ZERO_DERIVATIVE * before)
+        ).any(axis=1)
         return np.asarray(across[rows[collapses | self._is_discontinuous(zero, step)]].any(axis=0))
 
     def _values(self, points: Array) -> Array:
-        """eta and its derivatives, in one row for each row of a setting and a parameter vector."""
+        """Evaluate eta and its gradient, at rows that each hold a point and a parameter vector."""
         eta, jacobian = self.model.terms.paired_jacobian(points, SAFE_EXPONENT)
         return np.vstack([eta, jacobian.reshape(-1, len(points))]).T
 
@@ -187,18 +211,18 @@ class Singularities:
         def oscillation(share: float) -> Array:
             return np.ptp([self._values(zero + k * share * step) for k in (-1, 1, 2)], axis=0)
 
-        far, near = map(oscillation, _STEPS)
-        return np.asarray((near > far / 5 + _NOISE * self._sizes()).any(axis=1))
+        far, near = map(oscillation, _ZERO_DISTANCES)
+        return np.asarray((near > far / 5 + _CANCELLATION_NOISE * self._sizes()).any(axis=1))
 
 
 def _candidates(model: ParametricModel, prior: Prior) -> Array:
-    """The prior's centre, the guess, and others that may serve if both fail."""
-    if exact := prior.distribution:
-        unit = np.random.default_rng(0).random((_CANDIDATES, len(exact.marginals)))
-        centre, others = exact.at(np.full_like(unit[:1], 0.5)), exact.at(unit)
+    """The prior's centre, the nominal vector, and others to try if the model fails at both."""
+    if distribution := prior.distribution:
+        unit = np.random.default_rng(0).random((_REFERENCE_CANDIDATES, len(distribution.marginals)))
+        centre, others = distribution.at(np.full_like(unit[:1], 0.5)), distribution.at(unit)
     else:
         centre = np.median(prior.vectors, axis=0)
-        others = prior.vectors[:: -(-len(prior.vectors) // _CANDIDATES)]
+        others = prior.vectors[:: -(-len(prior.vectors) // _REFERENCE_CANDIDATES)]
     return np.vstack([centre, model.theta, np.abs(centre), others])
 
 

@@ -1,4 +1,4 @@
-"""The part of a prior at which the model, and each target, holds."""
+"""Restrict a prior to the parameter vectors at which the model and the targets are valid."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,12 @@ from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.priors.singularities import Singularities, can_fail
 from forlion.model.region.region import Region
 
-_MOST_LEFT_OUT = 0.25  # past this share, what remains is another prior than the user meant
-_NEGLIGIBLE = 1e-3  # a smaller share of the prior is left out even if it has a pole
-_PROBES = 96
-_REACHED = 0.1  # a prior reaches a bound if a draw is within so many standard deviations of it
-_DRAWS = 8192  # measure a share of a distribution, which the nodes of a Gauss rule do badly
+# Leaving out more than this share would change the prior that the user meant.
+_MAX_LEFT_OUT = 0.25
+_NEGLIGIBLE_MASS = 1e-3  # a smaller share of the prior is left out even if it has a pole
+_PROBE_POINTS = 96
+_NEAR_BOUND = 0.1  # a prior reaches a bound if a draw is within so many standard deviations of it
+_MASS_DRAWS = 8192  # draws that estimate a probability, which the nodes of a Gauss rule do badly
 
 
 class Fault(NamedTuple):
@@ -28,35 +29,37 @@ class Fault(NamedTuple):
     share: float
     pole_share: float
     bounds: Bounds  # the model's own, narrowed to exclude that part
-    place: str  # in words that follow "lies"
+    place: str  # words that complete "the prior lies ..."
 
     def __str__(self) -> str:
         return f"{_percent(self.share)} of the prior lies {self.place}"
 
 
 def holds(model: ScenarioModel, region: Region, targets: Targets | None) -> np.ndarray:
-    """For each scenario, at those settings where the model holds for the nominal parameters.
+    """Whether each scenario is valid wherever the model is valid at the nominal parameters.
 
     The scenarios count as draws of a distribution if their prior has one: see `Singularities`.
     """
-    return _in_range(model, region, targets) & _regular(model, region, model.prior, model.vectors)
+    kept = _in_range(model, region) & _regular(model, region, model.prior, model.vectors)
+    # Across a pole a solved-for target may be ambiguous, which is an error where the model holds.
+    if targets is not None and not targets.linear and kept.any():
+        kept[kept] = targets.defined(model.vectors[kept]).all(axis=1)
+    return kept
 
 
-def _in_range(model: ScenarioModel, region: Region, targets: Targets | None) -> np.ndarray:
-    """Whether the mean is in the family's range, with finite information and defined targets."""
+def _in_range(model: ScenarioModel, region: Region) -> np.ndarray:
+    """Whether the mean is in the family's range, with finite information."""
     rng = np.random.default_rng(0)
-    x = np.concatenate([region.sample(_PROBES, rng, on_bound) for on_bound in (1.0, 0.3)])
+    x = np.concatenate([region.sample(_PROBE_POINTS, rng, on_bound) for on_bound in (1.0, 0.3)])
     x = np.unique(x, axis=0)
     nominal = model.at(model.theta)
     with np.errstate(all="ignore"):
-        sound = np.isfinite(nominal.roots(x)).all(axis=(1, 2))
-        sound &= ~(model.family.margin(nominal.predictors(x).T) <= 0)
+        valid = np.isfinite(nominal.roots(x)).all(axis=(1, 2))
+        valid &= ~(model.family.margin(nominal.predictors(x).T) <= 0)
     kept = np.ones(model.scenarios, dtype=bool)
     bounded = model.family.categorical or model.family.constant
-    if sound.any() and (model.family.boundary or not (bounded and model.terms.linear)):
-        kept &= model.holds(x[sound])
-    if targets is not None and not targets.linear and kept.any():
-        kept[kept] = targets.defined(model.vectors[kept]).all(axis=1)
+    if valid.any() and (model.family.boundary or not (bounded and model.terms.linear)):
+        kept &= model.holds(x[valid])
     return kept
 
 
@@ -70,26 +73,26 @@ def _regular(model: ParametricModel, region: Region, prior: Prior, vectors: Arra
 def find_fault(
     model: ParametricModel, region: Region, prior: Prior, worst_case: bool = False
 ) -> Fault | None:
-    """None if the model is defined, and free of poles, throughout the prior."""
+    """Find the part of the prior at which the model has a pole or is undefined, if any."""
     if not can_fail(model):
         return None
-    test, draws = Singularities(model, region, prior), prior
+    singularities, draws = Singularities(model, region, prior), prior
     if prior.distribution:  # its own nodes may reach further than the draws do
-        fresh = prior.distribution.sobol(_DRAWS).vectors
+        fresh = prior.distribution.sobol(_MASS_DRAWS).vectors
         shares = np.r_[np.full(len(fresh), 1 / len(fresh)), np.zeros(len(prior.vectors))]
         draws = Prior(np.vstack([fresh, prior.vectors]), shares=shares)
-    found = test.at(draws.vectors)
+    found = singularities.at(draws.vectors)
     if not (failed := found.either).any():
         return None
-    touch = not (worst_case and prior.distribution)
-    bounds = safe_bounds(test, draws.vectors, failed, touch)
+    may_touch = not (worst_case and prior.distribution)
+    bounds = safe_bounds(singularities, draws.vectors, failed, may_touch)
     examples = draws.vectors[failed]
     outside = bounds.clip(examples) != examples
     j = outside.sum(axis=0).argmax()  # the parameter that is most often at fault
     examples = examples[outside[:, j]] if outside.any() else examples
     example = examples[np.argsort(examples[:, j])[len(examples) // 2]]
     named = (bounds.clip(example) != example) | ~outside.any()
-    alone = test.at(example[None], continuous=False)
+    alone = singularities.at(example[None], continuous=False)
     if alone.undefined[0]:
         place = "where the model takes the log or a power of a number that is not positive"
     elif alone.pole[0]:
@@ -101,14 +104,14 @@ def find_fault(
     return Fault(weights[failed].sum(), weights[found.pole].sum(), bounds, place)
 
 
-def where_it_holds(
+def valid_part(
     model: ParametricModel, prior: Prior, region: Region, targets: Targets | None, robust: str
 ) -> tuple[Prior, str]:
-    """The prior less the vectors that fail, and a note if there are any.
+    """Return the prior without its invalid vectors, and a note if there were any.
 
     A Bayesian design may lose up to a quarter of its prior, since a normal prior always reaches
-    past a boundary of the model. A pole is refused unless its share is negligible, and so is an
-    undefined model under the other kinds of `robust`.
+    past a boundary of the model. A pole is refused unless its probability is negligible, and so is
+    an undefined model under the other kinds of `robust`.
     """
     worst_case = robust not in ("ew", "bayesian")
     fault = find_fault(model, region, prior, worst_case)
@@ -117,17 +120,17 @@ def where_it_holds(
         refused = fault.pole_share if robust == "bayesian" else fault.share
         if robust == "bayesian" and model.family.boundary:
             # A pole that takes the mean out of its range is one more way to pass the boundary.
-            in_range = _in_range(ScenarioModel(model, prior), region, None)
+            in_range = _in_range(ScenarioModel(model, prior), region)
             refused = prior.weights[in_range & ~_regular(model, region, prior, prior.vectors)].sum()
-        # A worst case over intervals would lie in the faulty part, however small that is.
-        if refused >= _NEGLIGIBLE or (worst_case and prior.distribution):
+        # A worst case over intervals would lie in the invalid part, however small that is.
+        if refused >= _NEGLIGIBLE_MASS or (worst_case and prior.distribution):
             raise InputError(f"prior: {fault}; {advice}")
     if robust == "bayesian":
         kept = holds(ScenarioModel(model, prior), region, targets)
     elif fault:
         kept = _regular(model, region, prior, prior.vectors)
     else:
-        return prior, _unbounded_mean(model, region, prior) if robust == "ew" else ""
+        return prior, _unbounded_mean_warning(model, region, prior) if robust == "ew" else ""
     if kept.all():
         return prior, ""
     lost = prior.weights[~kept]
@@ -141,25 +144,25 @@ def where_it_holds(
             + " does not hold throughout the region, as at "
             + _values(np.array(model.parameter_names), example)
         )
-    if share > _MOST_LEFT_OUT or not kept.any():
+    if share > _MAX_LEFT_OUT or not kept.any():
         raise InputError(f"prior: {text}; {advice or 'narrow the prior or the region'}")
     note = f"{'About ' * text[0].isdigit()}{text[0].upper()}{text[1:]}. That part is left out."
     note += f" To integrate the rest accurately, {advice}." if advice else ""
-    return _refilled(model, region, prior, kept) if robust == "ew" else prior.only(kept), note
+    return _redrawn(model, region, prior, kept) if robust == "ew" else prior.only(kept), note
 
 
-def _unbounded_mean(model: ParametricModel, region: Region, prior: Prior) -> str:
+def _unbounded_mean_warning(model: ParametricModel, region: Region, prior: Prior) -> str:
     """A warning if an EW prior reaches a bound at which the model has a pole."""
     if not (prior.distribution and prior.distribution.is_truncated and can_fail(model)):
         return ""
-    test, ends = (
+    singularities, ends = (
         Singularities(model, region, prior),
         np.array([model.bounds.low, model.bounds.high]),
     )
     gaps = np.abs(prior.vectors[:, None] - ends).min(axis=0)
-    for side, j in np.argwhere(gaps < _REACHED * prior.vectors.std(axis=0)):
-        on_bound = np.where(np.arange(len(model.theta)) == j, ends[side], test.reference)
-        if test.at(on_bound[None]).either[0]:
+    for side, j in np.argwhere(gaps < _NEAR_BOUND * prior.vectors.std(axis=0)):
+        on_bound = np.where(np.arange(len(model.theta)) == j, ends[side], singularities.reference)
+        if singularities.at(on_bound[None]).either[0]:
             return (
                 f"Warning: the information is unbounded as {model.parameter_names[j]} nears "
                 f"{ends[side, j]:.10g}, so its mean, and the design, rest on the few draws nearest "
@@ -168,11 +171,11 @@ def _unbounded_mean(model: ParametricModel, region: Region, prior: Prior) -> str
     return ""
 
 
-def _refilled(model: ParametricModel, region: Region, prior: Prior, kept: np.ndarray) -> Prior:
-    """An EW prior with fresh draws in place of those that fail, so that its blocks stay equal."""
+def _redrawn(model: ParametricModel, region: Region, prior: Prior, kept: np.ndarray) -> Prior:
+    """Replace an EW prior's invalid draws by new ones, so that its Sobol' sets keep their size."""
     if prior.distribution is None:
         return Prior(prior.vectors[kept])
-    spare = prior.distribution.sobol(max(len(kept), _DRAWS), first_block=BLOCKS).vectors
+    spare = prior.distribution.sobol(max(len(kept), _MASS_DRAWS), first_block=BLOCKS).vectors
     vectors = prior.vectors.copy()
     vectors[~kept] = spare[_regular(model, region, prior, spare)][: np.sum(~kept)]
     return Prior(vectors, prior.distribution)

@@ -1,4 +1,9 @@
-"""Priors confined to the parameters' bounds."""
+"""Priors truncated to the parameters' bounds.
+
+Independent marginals are truncated one by one. A multivariate normal is written as a sequence of
+truncated conditional normals (Genz 1992, Journal of Computational and Graphical Statistics 1,
+141-149).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,7 +16,7 @@ from forlion.model.interface import Array
 from forlion.model.priors.marginals import Marginal
 from forlion.model.priors.prior import Distribution, Prior
 from forlion.model.priors.truncated_rules import (
-    FAR,
+    NEGLIGIBLE_TAIL_SD,
     normal_mass,
     normal_quantile,
     normal_rule,
@@ -19,8 +24,10 @@ from forlion.model.priors.truncated_rules import (
 )
 
 _LEAST_MASS = 1e-3  # with less inside the bounds, the prior and the bounds contradict each other
-_DETERMINED = 1e-9  # the least conditional standard deviation, as a share of the marginal one
-_PILOT = 4096  # draws that estimate the mass inside several bounds
+_LEAST_CONDITIONAL_SD = (
+    1e-9  # the least conditional standard deviation, as a share of the marginal one
+)
+_MASS_DRAWS = 4096  # draws that estimate the mass inside several bounds
 
 
 def rows_within(vectors: Array, bounds: Bounds) -> tuple[Array, tuple[str, ...]]:
@@ -46,15 +53,15 @@ def truncated(distribution: Distribution, bounds: Bounds) -> Distribution:
 
 
 def as_intervals(distribution: Distribution, bounds: Bounds) -> Distribution:
-    """For a worst case, where only the support matters: uniform wherever that is an interval."""
+    """Make each marginal of bounded support uniform, since a worst case needs only the support."""
     marginals, mixing = dict(distribution.marginals), distribution.mixing
     if mixing is not None and np.linalg.matrix_rank(mixing) < len(marginals):
-        return distribution  # its support is no box
+        return distribution  # its support is not a box
     for name, (low, high) in bounds.to_dict().items():
-        own = marginals.get(name)
-        if own is None or not own.varies or own.kind == "uniform":
+        marginal = marginals.get(name)
+        if marginal is None or not marginal.varies or marginal.kind == "uniform":
             continue
-        if (0 if own.kind == "lognormal" else -np.inf) < low and high < np.inf:
+        if (0 if marginal.kind == "lognormal" else -np.inf) < low and high < np.inf:
             marginals[name] = Marginal("uniform", low, high)
     return Distribution(marginals, distribution.names, distribution.theta)
 
@@ -72,43 +79,45 @@ class TruncatedMarginals(Distribution):
     def at(self, unit: Array) -> Array:
         vectors = super().at(unit)
         for u, name in zip(unit.T, sorted(self.marginals)):
-            if name in self.limits and (own := self.marginals[name]).kind != "uniform":
+            if name in self.limits and (marginal := self.marginals[name]).kind != "uniform":
                 z = normal_quantile(u, *self.limits[name])
-                vectors[:, self.names.index(name)] = own.from_normal(z)
+                vectors[:, self.names.index(name)] = marginal.from_normal(z)
         return vectors
 
     def _marginal_rule(self, name: str, order: int) -> tuple[Array, Array]:
-        own = self.marginals[name]
+        marginal = self.marginals[name]
         if name not in self.limits:
-            return own.gauss(order)
-        if own.kind == "uniform":
+            return marginal.gauss(order)
+        if marginal.kind == "uniform":
             nodes, weights = uniform_rule(order)
-            return own.quantile(nodes), weights
+            return marginal.quantile(nodes), weights
         low, high = self.limits[name][:, None]
         nodes, weights = normal_rule(low, high, order)
-        return own.from_normal(nodes[0]), weights[0]
+        return marginal.from_normal(nodes[0]), weights[0]
 
 
 def _truncated_marginals(distribution: Distribution, bounds: Bounds) -> Distribution:
     marginals, limits = dict(distribution.marginals), {}
     for name, (low, high) in bounds.to_dict().items():
-        if (own := marginals.get(name)) is None:
+        if (marginal := marginals.get(name)) is None:
             continue
-        if not own.varies:
-            _require_mass(float(low <= own.quantile(np.array(0.5)) <= high), name)
-        elif own.kind == "uniform":
-            start, end = max(low, own.first), min(high, own.second)
-            _require_mass((end - start) / (own.second - own.first), name)
+        if not marginal.varies:
+            _require_mass(float(low <= marginal.quantile(np.array(0.5)) <= high), name)
+        elif marginal.kind == "uniform":
+            start, end = max(low, marginal.first), min(high, marginal.second)
+            _require_mass((end - start) / (marginal.second - marginal.first), name)
             if start == low or end == high:
                 marginals[name], limits[name] = Marginal("uniform", start, end), np.arange(2.0)
         else:
             with np.errstate(divide="ignore"):
                 ends = (
-                    np.log(np.maximum([low, high], 0)) if own.kind == "lognormal" else [low, high]
+                    np.log(np.maximum([low, high], 0))
+                    if marginal.kind == "lognormal"
+                    else [low, high]
                 )
-            z = (np.array(ends) - own.first) / own.second
+            z = (np.array(ends) - marginal.first) / marginal.second
             _require_mass(float(normal_mass(*z)), name)
-            if z[0] > -FAR or z[1] < FAR:
+            if z[0] > -NEGLIGIBLE_TAIL_SD or z[1] < NEGLIGIBLE_TAIL_SD:
                 limits[name] = z
     if not limits:
         return distribution
@@ -134,8 +143,8 @@ class TruncatedNormal(Distribution):
         """The limits of the next z, given each row of the earlier ones."""
         i = earlier.shape[1]
         j = self.bounded[i]
-        mean, spread = self.theta[j] + earlier @ self.mixing[j, :i], self.mixing[j, i]
-        return (self.bounds.low[j] - mean) / spread, (self.bounds.high[j] - mean) / spread
+        mean, sd = self.theta[j] + earlier @ self.mixing[j, :i], self.mixing[j, i]
+        return (self.bounds.low[j] - mean) / sd, (self.bounds.high[j] - mean) / sd
 
     def _vectors(self, z: Array) -> Array:
         return self.bounds.clip(self.theta + z @ self.mixing.T)
@@ -155,7 +164,7 @@ class TruncatedNormal(Distribution):
         return self.weighted(unit)[0]
 
     def _sobol_block(self, power: int, seed: int) -> Array:
-        """Rejection by one more coordinate makes the weights equal."""
+        """Draw equally weighted vectors, by rejection sampling with one more coordinate."""
         if len(self.bounded) == 1:
             return super()._sobol_block(power, seed)
         from scipy.stats import qmc  # slow to import
@@ -186,13 +195,13 @@ class TruncatedNormal(Distribution):
 
 
 def _truncated_normal(normal: Distribution, mixing: Array, bounds: Bounds) -> Distribution:
-    spread, masses = np.linalg.norm(mixing, axis=1), {}
+    sd, masses = np.linalg.norm(mixing, axis=1), {}
     for j in normal.columns:
         gaps = np.array([bounds.low[j], bounds.high[j]]) - normal.theta[j]
-        if not spread[j]:
+        if not sd[j]:
             _require_mass(float(gaps[0] <= 0 <= gaps[1]), normal.names[j])
-        elif gaps[0] > -FAR * spread[j] or gaps[1] < FAR * spread[j]:
-            masses[j] = float(normal_mass(*gaps / spread[j]))
+        elif gaps[0] > -NEGLIGIBLE_TAIL_SD * sd[j] or gaps[1] < NEGLIGIBLE_TAIL_SD * sd[j]:
+            masses[j] = float(normal_mass(*gaps / sd[j]))
             _require_mass(masses[j], normal.names[j])
     if not masses:
         return normal
@@ -202,7 +211,7 @@ def _truncated_normal(normal: Distribution, mixing: Array, bounds: Bounds) -> Di
     rotation[:, steps] *= np.where(triangle.diagonal() < 0, -1, 1)
     factor = mixing @ rotation
     factor[bounded] = np.tril(factor[bounded])
-    factor[bounded, steps] = np.maximum(factor[bounded, steps], _DETERMINED * spread[bounded])
+    factor[bounded, steps] = np.maximum(factor[bounded, steps], _LEAST_CONDITIONAL_SD * sd[bounded])
     found = TruncatedNormal(
         normal.marginals,
         normal.names,
@@ -212,7 +221,7 @@ def _truncated_normal(normal: Distribution, mixing: Array, bounds: Bounds) -> Di
         bounded=tuple(bounded),
     )
     # Correlation can leave nothing inside bounds that are each wide enough.
-    mass = found.weighted(np.random.default_rng(0).random((_PILOT, mixing.shape[1])))[1].mean()
+    mass = found.weighted(np.random.default_rng(0).random((_MASS_DRAWS, mixing.shape[1])))[1].mean()
     names = listing(normal.names[j] for j in bounded)
     _require_mass(mass / np.prod(list(masses.values())), names)
     return found

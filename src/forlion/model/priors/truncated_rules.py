@@ -1,4 +1,4 @@
-"""Quantiles and Gauss rules of a standard normal variable that is confined to an interval."""
+"""Quantiles and Gauss rules of a standard normal variable truncated to an interval."""
 
 import numpy as np
 from scipy import special
@@ -6,10 +6,13 @@ from scipy import special
 from forlion.model.interface import Array
 from forlion.tolerances import TINY
 
-FAR = 8.0  # a bound more standard deviations than this from the mean cuts off only rounding
-_REACH = 10.0  # the density is taken as 0 where it is below exp(-_REACH^2 / 2) of its peak
-_NEAR = 1e-3  # standard deviations from a bound; less at high orders, so that the rules converge
-_FAR_TAIL = 1e-12  # the most extreme quantile, which keeps a draw finite and off the bounds
+NEGLIGIBLE_TAIL_SD = (
+    8.0  # a bound more standard deviations than this from the mean cuts off a negligible mass
+)
+_SUPPORT_SD = 10.0  # the density is taken as 0 below exp(-_SUPPORT_SD^2 / 2) of its maximum
+# Nodes within this many standard deviations of a bound are pooled; less at high orders.
+_POOLING_DISTANCE = 1e-3
+_EXTREME_QUANTILE = 1e-12  # the most extreme quantile, which keeps a draw finite and off the bounds
 
 
 def _in_lower_tail(low: Array, high: Array) -> tuple[np.ndarray, Array, Array]:
@@ -26,7 +29,7 @@ def normal_mass(low: Array, high: Array) -> Array:
 
 def normal_quantile(u: Array, low: Array, high: Array) -> Array:
     mirrored, start, end = _in_lower_tail(low, high)
-    u = np.clip(np.where(mirrored, 1 - u, u), _FAR_TAIL, 1 - _FAR_TAIL)
+    u = np.clip(np.where(mirrored, 1 - u, u), _EXTREME_QUANTILE, 1 - _EXTREME_QUANTILE)
     z = special.ndtri(np.clip(start + u * (end - start), 1e-300, 1 - 1e-16))
     return np.clip(np.where(mirrored, -z, z), low, high)
 
@@ -38,7 +41,7 @@ def normal_rule(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     ed50 = 0, and a Gauss rule in z then converges slowly. So this is the Gauss rule in t, where
     z - bound is proportional to t^2 near each bound, which about squares the error.
     """
-    reach = np.hypot(np.clip(0, low, high), _REACH)
+    reach = np.hypot(np.clip(0, low, high), _SUPPORT_SD)
     start, end = np.maximum(low, -reach)[:, None], np.minimum(high, reach)[:, None]
     cut_low, cut_high = (low > -reach)[:, None], (high < reach)[:, None]
 
@@ -52,23 +55,25 @@ def normal_rule(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     z, slope = substitution(t)
     density = weights * slope * np.exp(((z**2).min(axis=1, keepdims=True) - z**2) / 2)
     nodes, shares = _gauss_rule(t, density, order)
-    return _off_the_ends(substitution(nodes)[0], shares, start, end), shares
+    return _pool_near_ends(substitution(nodes)[0], shares, start, end), shares
 
 
 def uniform_rule(order: int) -> tuple[Array, Array]:
     """Nodes and weights for the uniform law on [0, 1], substituted as in `normal_rule`."""
     t, weights = special.roots_sh_jacobi(order, 3, 2)  # the weight function is t (1 - t)
-    nodes = _off_the_ends(_smoothstep(t)[None], weights[None], np.zeros((1, 1)), np.ones((1, 1)))
+    nodes = _pool_near_ends(_smoothstep(t)[None], weights[None], np.zeros((1, 1)), np.ones((1, 1)))
     return nodes[0], weights / weights.sum()
 
 
-def _off_the_ends(nodes: Array, weights: Array, start: Array, end: Array) -> Array:
-    """The nodes very near an end, moved to their geometric mean distance from it.
+def _pool_near_ends(nodes: Array, weights: Array, start: Array, end: Array) -> Array:
+    """Move the nodes very near an end to their geometric mean distance from it.
 
-    That keeps the integral of the log of the distance as it is. The information at the nearest
-    of them could otherwise be singular to working precision.
+    That leaves the integral of the log of the distance unchanged. The information at the nearest
+    node could otherwise be singular to working precision.
     """
-    near = min(_NEAR, _NEAR * 50 / nodes.shape[1]) * np.minimum(1, (end - start) / 4)
+    near = min(_POOLING_DISTANCE, _POOLING_DISTANCE * 50 / nodes.shape[1]) * np.minimum(
+        1, (end - start) / 4
+    )
     for bound, inward in ((start, 1), (end, -1)):
         distance = np.maximum(inward * (nodes - bound), TINY)
         close = np.where(distance < near, weights, 0)

@@ -30,7 +30,7 @@ def label_of(cell: object) -> str:
 
 
 class Columns:
-    """The columns that are neither factors nor spoken for."""
+    """The columns that are not factors, and to which the user gave no role."""
 
     def __init__(self, table: Table, model: ParametricModel, request: ResponseColumns) -> None:
         self.table, self.model = table, model
@@ -45,7 +45,8 @@ class Columns:
         if [words.words(name) for name in aside] == ["block"] and all(
             map(words.is_total, self.all)
         ):
-            self.all = others if not request.response else self.all  # as of a nerve or a channel
+            # `block` may be the response, as in a nerve block
+            self.all = others if not request.response else self.all
         self.numeric = [
             name for name in table.other_columns(taken, numeric=True) if name in self.all
         ]
@@ -59,7 +60,7 @@ class Columns:
         return words.is_bookkeeping(name) or all(map(is_missing, cells))
 
     def _cells(self, name: str) -> list[Any]:
-        """A share that was never calculated is no error yet: the counts may stand beside it."""
+        """The cells. An uncalculated proportion reads as missing, since its counts may be given."""
         if words.is_share(name) and name in self.table.header:
             cells = self.table.column(self.table.header.index(name))
             if any(isinstance(cell, Uncomputed) for cell in cells):

@@ -1,4 +1,4 @@
-"""Tell counts from their total, and the event from its absence."""
+"""Decide which columns of counts are the event, its absence, and their total."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.columns import Columns, flag, out_of
 from forlion.io.tables.pilot.request import ResponseColumns
 
-_TWO = "2 columns of counts, one a category"
+_TWO_COUNTS = "2 columns of counts, one a category"
 
 
 def one_total(columns: Columns, totals: list[str]) -> str:
@@ -26,8 +26,8 @@ def _sums(columns: Columns, counts: list[str]) -> list[str]:
     return [name for name, row in zip(counts, differs) if not row.any()]
 
 
-def _borne_out(columns: Columns, totals: list[str], found: list[str]) -> list[str]:
-    """A loose name for a total, such as `treated`, counts only if the values agree."""
+def _consistent_totals(columns: Columns, totals: list[str], found: list[str]) -> list[str]:
+    """Keep the totals. A vague name, such as `treated`, is one only if the values agree."""
     return [n for n in totals if words.is_total(n, surely=True) or columns.covers(n, found)]
 
 
@@ -41,7 +41,7 @@ def many_counts(columns: Columns, request: ResponseColumns, totals: list[str]) -
         totals = (
             (_sums(columns, found) or totals)
             if len(found) > size
-            else _borne_out(columns, totals, found)
+            else _consistent_totals(columns, totals, found)
         )
         trials = one_total(columns, totals) if totals else ""
     for name in found if not trials else ():
@@ -55,7 +55,8 @@ def two_counts(columns: Columns, request: ResponseColumns, totals: list[str]) ->
     """A binomial response: events with their total, a share with its total, or two counts."""
     found, needed = columns.numeric, 2 - bool(request.trials)
     counts = [name for name in found if columns.is_count(name) and not words.is_share(name)]
-    if len(found) > len(counts) >= needed:  # a share or a log beside the counts adds nothing
+    # A proportion or a log beside the counts is redundant.
+    if len(found) > len(counts) >= needed:
         found = counts
     trials = request.trials or _total(columns, found, totals)
     parts = [name for name in found if name != trials]
@@ -65,7 +66,7 @@ def two_counts(columns: Columns, request: ResponseColumns, totals: list[str]) ->
         ]
         against = [n for n in parts if events and words.are_complements(events[0], n)]
         if len(events) != 1 or not (trials or len(against) == 1):
-            raise columns.unclear(found, _TWO)
+            raise columns.unclear(found, _TWO_COUNTS)
         parts = [name for name in parts if name in events + against]
     if len(parts) == 1 and trials:
         (count,) = parts
@@ -77,7 +78,7 @@ def two_counts(columns: Columns, request: ResponseColumns, totals: list[str]) ->
             )
         return replace(request, response=parts, trials=trials)
     if len(parts) != 2:
-        raise columns.unclear(found, _TWO)
+        raise columns.unclear(found, _TWO_COUNTS)
     return replace(request, response=_in_order(columns, parts, bool(trials)), trials=trials)
 
 
@@ -85,21 +86,22 @@ def _total(columns: Columns, found: list[str], totals: list[str]) -> str:
     if len(found) == 3:
         totals = _sums(columns, found) or totals
     elif len(found) == 2:
-        totals = _borne_out(columns, totals, found)
-        for tally, other in found, found[::-1]:  # R's glm calls the total of a share its weights
+        totals = _consistent_totals(columns, totals, found)
+        # R's glm calls the trials behind a proportion `weights`
+        for frequency, other in found, found[::-1]:
             is_part = words.is_share(other) or words.is_event(other) or not columns.is_count(other)
             if (
                 not totals
-                and words.is_frequency(tally)
+                and words.is_frequency(frequency)
                 and is_part
-                and columns.covers(tally, found)
+                and columns.covers(frequency, found)
             ):
-                totals = [tally]
+                totals = [frequency]
     return one_total(columns, totals) if totals else ""
 
 
 def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
-    """Of two counts the first is the event, unless its name denies the second."""
+    """Put the event first. That is the first column, unless its name negates the second's."""
     first, second = parts
     swapped = words.denies(first, second) and not columns.model.categories
     ordered = [second, first] if swapped else parts
@@ -107,7 +109,9 @@ def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
         for whole, part in parts[::-1], parts:
             may_be_total = columns.is_count(whole) and columns.covers(whole, parts)
             if may_be_total and not words.is_outcome_beside(whole, part):
-                _doubt(columns, ordered, whole, part, comes_last=whole == second)
+                _warn_or_refuse_possible_total(
+                    columns, ordered, whole, part, comes_last=whole == second
+                )
                 return ordered
     if swapped or words.denies(second, first):
         return ordered
@@ -120,15 +124,17 @@ def _in_order(columns: Columns, parts: list[str], has_total: bool) -> list[str]:
     return parts
 
 
-def _doubt(columns: Columns, parts: list[str], whole: str, part: str, comes_last: bool) -> None:
-    """One count is never below the other, so it may be the total.
+def _warn_or_refuse_possible_total(
+    columns: Columns, parts: list[str], whole: str, part: str, comes_last: bool
+) -> None:
+    """Handle a count that is never below the other, and so may be its total.
 
-    Totals usually follow their events. A first column that is the greater is more often a common
-    event, so that reading stands, with a warning, unless something else speaks against it.
+    Totals usually follow their events. If the greater count comes first it is more often a common
+    event, so it is read as one, with a warning, unless the names or a constant value say otherwise.
     """
     other = out_of(part, whole)
     if not columns.is_count(part):
-        raise columns.unclear(parts, _TWO, f"if {part} is a share of {whole}, say {other}")
+        raise columns.unclear(parts, _TWO_COUNTS, f"if {part} is a share of {whole}, say {other}")
     if columns.is_label(part):
         other += f"; if it counts units, {flag('frequency', whole)}; else {flag('response', part)}"
     names_event = words.is_event(part) and not words.is_event(whole)

@@ -1,7 +1,7 @@
-"""Complete a request from the names and contents of a table's columns.
+"""Infer the roles that the user did not name, from the names and contents of a table's columns.
 
-Names settle what they can. A guess that remains adds a warning with the flag for the other
-reading, and where no reading is the usual one, the table is refused.
+Where the names leave two readings, the usual one is taken, with a warning that shows the flag for
+the other. If neither is usual, the table is refused.
 """
 
 import re
@@ -64,7 +64,7 @@ def _measured(columns: Columns, request: ResponseColumns) -> ResponseColumns:
 
 
 def _named_counts(columns: Columns, request: ResponseColumns) -> ResponseColumns:
-    """A list of counts may hold their total. One in cbind() does not, though it is often meant."""
+    """Find the total in a list of counts. In cbind() it is read as a count, with a warning."""
     parts, categories = list(request.response), list(columns.model.categories or ())
     if request.literal and set(parts) == set(categories) and parts != categories:
         raise InputError(
@@ -124,24 +124,24 @@ def _label_column(columns: Columns, request: ResponseColumns, has_total: bool) -
         tallied = request.frequency or any(words.is_frequency(n, surely=True) for n in counts)
         many_rows = words.is_response(label) and len(columns.table) > 3 * size and not has_total
         many_rows &= not any(words.are_complements(label, name) for name in counts)
-        wins = len(counts) < size - 1 or many_rows or (tallied and len(counts) <= 1)
+        is_label_column = len(counts) < size - 1 or many_rows or (tallied and len(counts) <= 1)
     else:
-        wins = len(counts) < 2 or (declared and not has_total)
-    rivals = [n for n in columns.all if n not in counts and len(columns.labels(n)) == size]
-    rivals = list(dict.fromkeys([*labelled, *rivals]))
-    if wins and not declared and len(rivals) > 1:
-        ways = "say " + " or ".join(flag("response", name) for name in rivals[:4])
-        raise columns.unclear(rivals, "one column of categories", ways)
+        is_label_column = len(counts) < 2 or (declared and not has_total)
+    alternatives = [n for n in columns.all if n not in counts and len(columns.labels(n)) == size]
+    alternatives = list(dict.fromkeys([*labelled, *alternatives]))
+    if is_label_column and not declared and len(alternatives) > 1:
+        ways = "say " + " or ".join(flag("response", name) for name in alternatives[:4])
+        raise columns.unclear(alternatives, "one column of categories", ways)
     others = [label] * (label in columns.numeric) + counts
     if (
-        wins
+        is_label_column
         and len(others) == size
         and not request.frequency
         and not any(map(words.is_frequency, counts))
     ):
         other = flag("response", *sorted(others, key=columns.all.index))
         columns.warn(f"{label} is read as the category of one unit a row. For counts, say {other}")
-    return label if wins else ""
+    return label if is_label_column else ""
 
 
 def _holds_events(columns: Columns, request: ResponseColumns) -> bool:

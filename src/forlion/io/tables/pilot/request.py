@@ -30,7 +30,7 @@ class ResponseColumns:
     frequency: str = ""
     event: str = ""  # a label of the response's column
     ignore: Sequence[str] = ()
-    relation: str = "=="  # in which the response stands to `event`
+    relation: str = "=="  # how the response is compared with `event`
     literal: bool = False  # the counts came in cbind() or a + b, so none is a total
 
 
@@ -82,7 +82,7 @@ class Quantity:
                 expression = parser.parse(text)
             except InputError as error:
                 if not re.search(r"[(+*/^-]", text):
-                    table.cells(text)  # it names the nearest column
+                    table.cells(text)  # raises an error that names the nearest column
                 raise InputError(f"the response {text[:80]!r} is no column, and {error}") from None
             self.columns = list(parser.parameters)
             self._tape = Tape(parser.algebra, list(parser.parameters.values()), [expression])

@@ -31,7 +31,7 @@ _EVENTS = _set(
     "germinated germ infected diseased defective defectives defects tumor tumors tumour tumours "
     "cured toxic dlt hits correct present"
 )
-# Beside another count, these are its complement. The second kind is often the event itself.
+# Beside another count, these are its complement. `_OPPOSITES` are often the event itself.
 _DENIALS = _set("failure failures no none negative negatives neg controls absent misses false")
 _OPPOSITES = _set("alive live living survived surviving survivors healthy well")
 # These name an outcome too, though not which one is the event.
@@ -89,7 +89,7 @@ def is_event(name: str) -> bool:
 
 
 def denies(name: str, other: str) -> bool:
-    """Whether the name says `not the other`, as failures, nondead and unaffected do."""
+    """Whether the name negates the other, as failures, nondead and unaffected do."""
     text, stems = words(name).replace(" ", ""), _stems(other)
     negated = any(text in {no + stem for no in ("no", "non", "not", "un", "in")} for stem in stems)
     denial = not _DENIALS.isdisjoint(_stems(name)) or re.match(r"(not|non) ", words(name))

@@ -1,8 +1,8 @@
 """The columns of a formula's model matrix, each as arithmetic for our own parser.
 
 The model is R's. Wherever formulaic builds that same model, the columns are formulaic's, since
-problem files know the parameters by its names. It never sees the user's expressions: it would run
-them.
+problem files know the parameters by its names. It is never given the user's expressions, since it
+would run them as code.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""The algebra of a formula's right side, as R has it, but no term vanishes in silence.
+"""The algebra of a formula's right side, as in R, except that no term is lost silently.
 
 sum     = [sign] product {sign product}
 product = nested {("*" | "/") nested}
@@ -128,7 +128,7 @@ class Expansion:
                 adding = not adding
             else:
                 more = self._product(depth)
-            self._spend(len(terms) // 8)
+            self._count_products(len(terms) // 8)
             terms = _distinct(terms + more) if adding else self._without(terms, more, depth)
             sign = self._take("+", "-")
         return terms
@@ -192,10 +192,10 @@ class Expansion:
         return self._pairs(left, right)
 
     def _pairs(self, left: list[Term], right: list[Term]) -> list[Term]:
-        self._spend(len(left) * len(right))
+        self._count_products(len(left) * len(right))
         return _distinct(_joined([a, b]) for a in left for b in right)
 
-    def _spend(self, work: int) -> None:
+    def _count_products(self, work: int) -> None:
         self._work += work
         if self._work > _MAX_WORK:
             raise InputError(f"it expands past the limit of {MAX_TERMS} terms; simplify it")
