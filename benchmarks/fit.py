@@ -5,6 +5,7 @@ Run: python benchmarks/fit.py [DATA_SETS]. The yardstick is SciPy's least square
 
 import sys
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,10 @@ NOISE = 0.03  # of the curve's range
 
 def measure(mean: str, truth: dict[str, float], data_sets: int) -> tuple[list[float], int]:
     """CPU seconds of each fit, and how many were as good as the yardstick."""
-    keys = {"factors": {"x": {"range": [0, 300]}}, "model": {"family": "normal", "mean": mean}}
+    keys: dict[str, Any] = {
+        "factors": {"x": {"range": [0, 300]}},
+        "model": {"family": "normal", "mean": mean},
+    }
     known = forlion.make_problem(**keys, parameters=truth).parametric
     seconds, best = [], 0
 

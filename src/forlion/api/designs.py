@@ -239,7 +239,7 @@ def solve_monitored(
 ) -> Result:
     """As `solve`, with a monitor that the caller can use to show progress or to stop the search."""
     if existing is not None:
-        problem, existing = _with_design(problem, existing)
+        problem, existing = with_design(problem, existing)
         try:
             problem.region.require_inside(existing.settings)
         except InputError as error:
@@ -303,7 +303,7 @@ def check(
 
 
 def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
-    problem, design = _with_design(problem, design)
+    problem, design = with_design(problem, design)
     checked = partial(checking.check, design=design, monitor=monitor)
     return certified(problem, checked, monitor, prove=prove)
 
@@ -355,7 +355,7 @@ def criteria_rows(
     problem: Problem, design: Any, monitor: Monitor, prove: bool = False
 ) -> list[dict[str, Any]]:
     """Check the design under each criterion. Where it has no value, the row has a note."""
-    problem, design = _with_design(problem, design)
+    problem, design = with_design(problem, design)
     checked = partial(checking.check, design=design, monitor=monitor, spread=False)
     keys = ("criterion_value", "efficiency", "efficiency_bound", "bound_method", "status")
     rows = []
@@ -368,7 +368,8 @@ def criteria_rows(
     return rows
 
 
-def _with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
+def with_design(problem: Problem, source: Any) -> tuple[Problem, Design]:
+    """Read a design for a problem, and add the notes on how it was read to that problem."""
     if isinstance(source, Design):
         if source.region is problem.region:
             return problem, source

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.api.designs import _with_design
+from forlion.api.designs import with_design
 from forlion.inference.power.analysis import Question
 from forlion.inference.power.report import analyse
 from forlion.inference.power.result import Power
@@ -102,4 +102,4 @@ def joint_tests(test: Any) -> list[list[str]]:
 
 
 def power_monitored(problem: Problem, design: Any, question: Question, monitor: Monitor) -> Power:
-    return analyse(*_with_design(problem, design), question, monitor)
+    return analyse(*with_design(problem, design), question, monitor)

@@ -1,6 +1,6 @@
 """Plot pilot data against the fitted curve, which shows a misread table at a glance."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,6 +20,12 @@ _MARKERS = "os^Dv<>P"
 _FEW_UNITS = 4  # with fewer units at a point, proportions are pooled with their neighbours
 _BINS = 10
 _LOG_SPAN = 30  # positive values that span this ratio get a log axis
+
+
+class _Series(NamedTuple):
+    row: int  # of the responses: a category, or 0
+    style: int  # picks the colour and the marker
+    label: str
 
 
 def plot_fit(problem: Problem, data: Observations) -> Any:
@@ -47,10 +53,10 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
         setting = region.labels(np.insert(levels, along, 0.0))
         label = literal(describe({k: v for k, v in setting.items() if k != region.names[along]}))
         ax = axes[g if shown > 1 else 0]
-        styles = (
-            [(j, literal(data.categories[j])) for j in range(shown)] if shown > 1 else [(g, label)]
-        )
-        _draw_curves(ax, model, data.rows(group.ravel() == g), along, data.x[:, along], styles)
+        series = [_Series(0, g, label)]
+        if shown > 1:
+            series = [_Series(j, j, literal(data.categories[j])) for j in range(shown)]
+        _draw_curves(ax, model, data.rows(group.ravel() == g), along, data.x[:, along], series)
         ax.set(
             xlabel=literal(region.names[along]),
             ylabel=_response_label(model, data),
@@ -59,7 +65,7 @@ def plot_fit(problem: Problem, data: Observations) -> Any:
     fitted = _means(model, data.x)
     for j in range(shown):
         name = literal(data.categories[j]) if shown > 1 else ""
-        _draw_points(axes[-1], model, data, fitted[j], j, j, name)
+        _draw_points(axes[-1], model, data, fitted[j], _Series(j, j, name))
     axes[-1].axline((float(fitted[0, 0]),) * 2, slope=1, color="0.4", lw=1, ls="--")
     axes[-1].set(xlabel="Fitted", ylabel="Observed")
     for ax in axes:
@@ -87,7 +93,7 @@ def _draw_curves(
     data: Observations,
     along: int,
     span: Array,
-    styles: list[tuple[int, str]],
+    series: list[_Series],
 ) -> None:
     low, high = span.min(), span.max()
     least = span[span > 0].min(initial=high)
@@ -101,21 +107,16 @@ def _draw_curves(
     # A factor that is compared has no values between its levels.
     if model.region.names[along] in model.terms.compared:
         x = np.unique(data.x, axis=0)
-    for j, (curve, (style, label)) in enumerate(zip(_means(model, x), styles)):
-        ax.plot(x[:, along], curve, color=_COLOURS[style % 8], lw=1.5)
-        _draw_points(ax, model, data, data.x[:, along], j, style, label)
+    for curve, one in zip(_means(model, x), series):
+        ax.plot(x[:, along], curve, color=_COLOURS[one.style % 8], lw=1.5)
+        _draw_points(ax, model, data, data.x[:, along], one)
 
 
 def _draw_points(
-    ax: Axes,
-    model: ParametricModel,
-    data: Observations,
-    at: Array,
-    row: int,
-    style: int,
-    label: str,
+    ax: Axes, model: ParametricModel, data: Observations, at: Array, series: _Series
 ) -> None:
     """Draw the observations. The marker of a proportion grows with its number of units."""
+    row, style, label = series
     y, size = data.y[row], np.full(len(at), 20.0 if len(at) < 300 else 5.0)
     if model.family.categorical:
         units = data.y.sum(axis=0)

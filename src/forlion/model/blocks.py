@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from forlion.model.families.glm import PowerVariance
 from forlion.model.interface import Array, Index, Model, scenarios_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.wrappers import Wrapper
@@ -74,7 +75,7 @@ def with_effect(model: Any) -> ParametricModel:
 
 
 def _variance(model: Any, ratio: float) -> float:
-    return ratio / getattr(model.family, "precision", 1.0)
+    return ratio / model.family.precision if isinstance(model.family, PowerVariance) else ratio
 
 
 def decorrelated(model: Model, x: Array, runs: Array, groups: Index, ratio: float) -> Array:

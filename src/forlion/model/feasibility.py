@@ -6,6 +6,7 @@ minimisation from the worst probes then looks for zeros of the margin and of den
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -211,11 +212,12 @@ def _require_no_pole(model: ParametricModel, region: Region, x: Array) -> None:
         with np.errstate(all="ignore"):
             return np.abs(model.terms.singular_parts(x, model.theta))
 
+    def size_of(j: int, x: Array) -> Array:
+        return parts(x)[j]
+
     for j, sizes in enumerate(parts(flat)):
-        places = _minimise_by_coordinates(
-            lambda x, j=j: parts(x)[j], region, flat[np.argsort(sizes)[:4]]
-        )  # type: ignore[misc]
-        vanishes = parts(places)[j] <= _ZERO_DENOMINATOR * np.median(sizes)
+        places = _minimise_by_coordinates(partial(size_of, j), region, flat[np.argsort(sizes)[:4]])
+        vanishes = size_of(j, places) <= _ZERO_DENOMINATOR * np.median(sizes)
         for place in places[vanishes]:
             inward = np.where(place[region.continuous] < region.low + region.width / 2, 1, -1)
             near = np.tile(place, (3, 1))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forlion.errors import InputError, unknown
+from forlion.model.estimands.targets import Function, Target
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 
@@ -16,15 +17,15 @@ class Quantities:
     def __init__(self, problem: Problem) -> None:
         self.parameters, self._targets = problem.model.parameter_names, problem.targets
         members = problem.targets.members if problem.targets else ()
-        self._kept = [
-            j
-            for j, member in enumerate(members)
-            if not (member.name in self.parameters and getattr(member, "text", "") == member.name)
-        ]
+        self._kept = [j for j, member in enumerate(members) if not self._is_parameter(member)]
         self.targets = [members[j].name for j in self._kept]
         own = [name + " (parameter)" * (name in self.targets) for name in self.parameters]
         self.names = [*own, *self.targets]
         self.linear = np.array([True] * len(own) + [members[j].linear for j in self._kept])
+
+    def _is_parameter(self, target: Target) -> bool:
+        plain = isinstance(target, Function) and target.text == target.name
+        return plain and target.name in self.parameters
 
     def evaluate(self, vectors: Array) -> tuple[Array, Array]:
         """Values (S, k) and derivatives (S, p, k), NaN where a target has none."""

@@ -10,7 +10,7 @@ from forlion.errors import InputError, listing, unknown
 from forlion.io.documents import Schema, validate
 from forlion.io.problems.region import FactorSchema, RegionKeys, build_factor, level_codes
 from forlion.io.problems.values import LevelValue, Number
-from forlion.model.estimands.dose import Dose
+from forlion.model.estimands.dose import Dose, DoseAxis
 from forlion.model.estimands.prediction import Prediction
 from forlion.model.estimands.targets import Function, Target, Targets
 from forlion.model.problem import Problem
@@ -114,7 +114,7 @@ def _dose(problem: Problem, name: str, spec: DoseSchema) -> Dose:
     extent = spec.between or (float(min(ends)), float(max(ends)))
     if not -np.inf < extent[0] < extent[1] < np.inf:
         raise InputError("between needs two finite numbers, the lower first")
-    return Dose(name, model, spec.mean, column, setting, extent, _category(problem, spec))
+    return Dose(name, model, spec.mean, DoseAxis(column, setting, extent), _category(problem, spec))
 
 
 def _category(problem: Problem, spec: DoseSchema) -> int:

@@ -4,6 +4,8 @@ The dose t(theta) solves mu(t, theta) = level, and is found by bisection. By the
 theorem its gradient is -(d mu / d theta) / (d mu / d t).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from forlion.errors import InputError
@@ -21,12 +23,18 @@ _OUTSIDE_RANGE = 2.0 ** np.arange(-4.0, 40.0)
 _BISECTIONS = 60
 
 
-class Dose:
-    """The value of the factor in `column` at which the mean, or a `category`'s probability, is
-    `mean`.
+class DoseAxis(NamedTuple):
+    """The line along which a dose is sought."""
 
-    `setting` holds the other factors' values. A root is sought in the interval `extent`, and if
-    there is none there, the nearest one outside is taken.
+    column: int  # of the factor that is solved for
+    setting: Array  # the other factors' values
+    extent: tuple[float, float]  # the interval that is searched first
+
+
+class Dose:
+    """The value on `axis` at which the mean, or a `category`'s probability, equals `mean`.
+
+    If there is none within the axis's extent, the nearest one outside is taken.
     """
 
     linear = False
@@ -36,15 +44,13 @@ class Dose:
         name: str,
         model: ParametricModel,
         mean: float,
-        column: int,
-        setting: Array,
-        extent: tuple[float, float],
+        axis: DoseAxis,
         category: int = 0,
     ) -> None:
         self.name, self.family, self.mean, self.category = name, model.family, mean, category
-        self.column, self.setting, self.extent = column, setting, extent
-        terms, self.factor = model.terms, model.region.names[column]
-        along = [terms.algebra.derivative(e, terms.inputs[column]) for e in terms.eta]
+        self.column, self.setting, self.extent = axis
+        terms, self.factor = model.terms, model.region.names[axis.column]
+        along = [terms.algebra.derivative(e, terms.inputs[axis.column]) for e in terms.eta]
         self._eta = Tape(terms.algebra, terms.inputs, terms.eta)
         self._slopes = Tape(terms.algebra, terms.inputs, [*along, *terms.jacobian_entries])
 
