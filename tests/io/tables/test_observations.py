@@ -1,7 +1,8 @@
 """One small experiment, in the layouts that programs and textbooks give it."""
 
-import contextlib
+import itertools
 import json
+import re
 
 import numpy as np
 import openpyxl
@@ -234,8 +235,81 @@ def test_the_command_says_how_it_read_in_text_and_in_json(saved, tmp_path):
     assert json.loads(flagged.stdout)["parameters"] == pytest.approx(RIGHT)
 
 
+# For each layout: the family, its options, and a sound table whose first column is the factor.
+SOUND = {
+    "events and total": ("binomial", {}, "x,dead,n|0,2,9|0.3,4,8|0.6,5,9|0.8,6,8|1,8,9"),
+    "two counts": ("binomial", {}, "x,dead,alive|0,2,7|0.3,4,4|0.6,5,4|0.8,6,2|1,8,1"),
+    "counts": ("poisson", {}, "x,y|0,2|0.3,4|0.6,5|0.8,9|1,12"),
+    "frequencies": ("poisson", {}, "x,y,Freq|0,2,3|0.3,4,2|0.6,5,1|0.8,9,2|1,12,4"),
+    "measurements": ("normal", {}, "x,y|0,2.5|0.3,4.1|0.6,5.2|0.8,9.9|1,12.4"),
+    "categories": (
+        "multinomial",
+        {"link": "cumulative", "categories": ["a", "b", "c"]},
+        "x,a,b,c|0,7,3,1|0.3,5,4,2|0.6,3,5,4|0.8,2,4,6|1,1,3,8",
+    ),
+}
+MISSING = ["NA", "*", ".", "?", ""]
+NO_NUMBER = {"abc": "is not a number", "3..": "is not a number", "1e400": "is not finite"}
+NO_COUNT = ["-1", "2.5"]
+
+
+def each_cell(text):
+    """Yields the line, the column's name, and the table with {} in place of that cell."""
+    rows = [row.split(",") for row in text.split("|")]
+    for i, j in itertools.product(range(1, len(rows)), range(len(rows[0]))):
+        damaged = [*rows[:i], [*rows[i][:j], "{}", *rows[i][j + 1 :]], *rows[i + 1 :]]
+        yield i + 1, rows[0][j], "|".join(map(",".join, damaged))
+
+
+@pytest.mark.parametrize("layout", SOUND)
+def test_a_missing_value_in_any_cell_leaves_out_its_row_and_says_so(saved, layout):
+    family, options, text = SOUND[layout]
+    problem = case("", family, **options)
+    for line, column, table in each_cell(text):
+        others = "|".join(row for i, row in enumerate(text.split("|"), 1) if i != line)
+        expected = forlion.fit(problem, saved(others)).parameters
+        for mark in MISSING:
+            path = saved(table.format(mark))
+            if column == "x" and not mark:  # it may be a merged cell
+                with pytest.raises(forlion.InputError, match=f"line {line}: x = '' is empty"):
+                    forlion.fit(problem, path)
+                continue
+            found, what = forlion.fit(problem, path), "x" if column == "x" else "response"
+            assert found.parameters == pytest.approx(expected), table.format(mark)
+            assert f"Left out 1 row with a missing {what}: line {line}." in found.notes
+
+
+@pytest.mark.parametrize("layout", SOUND)
+def test_a_bad_value_in_any_cell_is_refused_with_its_line_and_column(saved, layout):
+    family, options, text = SOUND[layout]
+    problem = case("", family, **options)
+    for line, column, table in each_cell(text):
+        is_count = column != "x" and family != "normal"
+        for value, cause in (
+            NO_NUMBER | dict.fromkeys(NO_COUNT * is_count, "is not a count")
+        ).items():
+            path, flags = saved(table.format(value)), {}
+            if column == "Freq":  # until it is named, it could be a covariate that is not used
+                assert "--frequency Freq" in forlion.fit(problem, path).warnings[0]
+                flags = {"frequency": "Freq"}
+            with pytest.raises(forlion.InputError) as error:
+                forlion.fit(problem, path, **flags)
+            assert f"line {line}: {column} = {value!r} {cause}" in str(error.value)
+
+
+def test_a_damaged_frequency_beside_counts_by_category_earns_a_warning(saved):
+    found = forlion.fit(case("cbind(b, a)"), saved("x,a,b,Freq|0,3,1,2|1,1,4,-1"))
+    assert "--frequency Freq" in found.warnings[0]
+
+
+@pytest.mark.parametrize("left", ["cbind()", "cbind(y, )"])
+def test_an_empty_place_in_cbind_is_not_taken_for_a_column(saved, left):
+    with pytest.raises(forlion.InputError, match="empty place"):
+        forlion.fit(case(left, "normal"), saved("x,%,y|0,9,1|0,0,2|1,3,4"))
+
+
 @pytest.mark.parametrize("seed", range(2))
-def test_no_table_ends_in_a_traceback(saved, seed):
+def test_a_random_table_is_refused_in_one_line_or_accounted_for_in_full(saved, seed):
     rng = np.random.default_rng(seed)
     names = ["y", "n", "dead", "alive", "Freq", "p", "%", "", "a", "b", "c", "no", "run", "x"]
     kinds = [["0", "1"], ["0", "3", "9"], ["0.2", "1"], ["a", "b", "c"], ["NA", "2"], ["20"]]
@@ -244,7 +318,6 @@ def test_no_table_ends_in_a_traceback(saved, seed):
     three = {"link": "cumulative", "categories": ["a", "b", "c"]}
     families = [("binomial", {}), ("normal", {}), ("poisson", {}), ("multinomial", three)]
     cases = [case(left, name, **more) for left in lefts for name, more in families]
-    fitted = 0
     for _ in range(300):
         header, rows = ["x", *rng.choice(names, rng.integers(1, 4))], rng.integers(1, 9)
         columns = [rng.choice(kinds[k], rows) for k in [1, *rng.integers(8, size=len(header) - 1)]]
@@ -254,10 +327,16 @@ def test_no_table_ends_in_a_traceback(saved, seed):
             for k in ("trials", "frequency", "event")
             if rng.random() < 0.1
         }
-        with contextlib.suppress(forlion.InputError):
-            json.dumps(forlion.fit(rng.choice(cases), path, **flags).to_dict(), allow_nan=False)
-            fitted += 1
-    assert fitted
+        try:
+            found = forlion.fit(rng.choice(cases), path, **flags)
+        except forlion.InputError as error:
+            assert len(str(error).splitlines()) == 1
+            continue
+        read = json.loads(json.dumps(found.to_dict(), allow_nan=False))["data"]
+        assert read["rows"] + read["rows_left_out"] == rows
+        used = " ".join([*read["response"], read["trials"] or "", read["frequency"] or ""])
+        assert set(header) <= {"x", "", *re.findall(r"[\w%]+", used), *read["columns_left_out"]}
+        assert read["rows_left_out"] == 0 or "Left out" in " ".join(found.notes)
 
 
 def test_readings_of_the_first_release_stand(saved):

@@ -29,6 +29,10 @@ def label_of(cell: object) -> str:
     return str(cell).strip().casefold().removesuffix(".0")
 
 
+def _is_called_frequency(name: str) -> bool:
+    return words.words(name) in ("freq", "frequency")
+
+
 class Columns:
     """The columns that are not factors, and to which the user gave no role."""
 
@@ -94,14 +98,16 @@ class Columns:
         return not (self.values(total) < sum(map(self.values, counts))).any()
 
     def called_frequency(self) -> str:
-        return next(
-            (
-                n
-                for n in self.numeric
-                if words.words(n) in ("freq", "frequency") and self.is_count(n)
-            ),
-            "",
-        )
+        return next((n for n in self.numeric if _is_called_frequency(n) and self.is_count(n)), "")
+
+    def warn_of_unread_frequency(self, used: Sequence[str]) -> None:
+        """One bad cell keeps a column such as Freq from being read, which changes the fit."""
+        for name in self.all:
+            if _is_called_frequency(name) and name not in used and not self.is_count(name):
+                self.warn(
+                    f"{name} is left out, because not all its values are counts. If it counts "
+                    f"units, say {flag('frequency', name)} to find the fault"
+                )
 
     def is_count(self, name: str) -> bool:
         values = self.values(name)

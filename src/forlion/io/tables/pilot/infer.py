@@ -27,7 +27,9 @@ def complete(table: Table, model: ParametricModel, request: ResponseColumns) -> 
         request = _named_counts(columns, request)
     rest = Columns(table, model, request)
     if len(request.response) > 1 or request.trials:
-        return replace(request, frequency=request.frequency or rest.called_frequency())
+        if not (frequency := request.frequency or rest.called_frequency()):
+            rest.warn_of_unread_frequency(request.response)
+        return replace(request, frequency=frequency)
     if _holds_events(rest, request):
         return _with_total(rest, request)
     return _with_frequency(rest, request, named)
@@ -49,6 +51,8 @@ def _measured(columns: Columns, request: ResponseColumns) -> ResponseColumns:
     if len(response) != 1:
         raise columns.unclear(response, "one response column")
     frequency = request.frequency or tally * (tally not in response)
+    if not frequency:
+        columns.warn_of_unread_frequency(response)
     is_count = columns.model.family.name in ("poisson", "negative_binomial")
     for name in (name for name in columns.numeric if name not in (*response, frequency)):
         if is_count and (words.is_exposure(name) or words.is_total(name)):

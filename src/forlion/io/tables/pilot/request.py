@@ -50,6 +50,8 @@ def spelled_out(request: ResponseColumns, table: Table, categorical: bool) -> Re
             text = arguments[0]
     if function in ("cbind", "c"):
         arguments = [re.sub(rf"^{NAME}\s*=(?!=)\s*", "", argument) for argument in arguments]
+        if not (arguments and all(arguments)):
+            raise InputError(f"the response {text[:80]} has an empty place; name a column there")
         return replace(request, response=arguments, literal=True)
     if not categorical:
         return replace(request, response=[text])

@@ -90,7 +90,11 @@ def _events(table: Table, response: Quantity, total: Array, trials: str) -> Arra
         return response.counts(table)
     shares = values / 100 if in_percent else values
     cause = f"is not a count or a proportion; for a percentage, say {percent_flag}"
-    response.require(table, (shares >= 0) & (shares <= 1), cause)
+    is_share, is_count = (shares >= 0) & (shares <= 1), (values >= 0) & (values % 1 == 0)
+    if not (is_share.all() or signed or in_percent) and is_count.sum() > is_share.sum():
+        # Most rows hold counts, so the fault is in a row that does not.
+        response.require(table, is_count, f"is not a count; for a percentage, say {percent_flag}")
+    response.require(table, is_share, cause)
     note = (
         f"{name} is read as a {'percentage' if in_percent or signed else 'proportion'} of {trials}."
     )
