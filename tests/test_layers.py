@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -9,8 +10,8 @@ import forlion
 LAYERS = ["errors", "tolerances", "watch", "compiled", "numerics", "model", "criteria"]
 LAYERS += ["sensitivity", "objective", "certificate", "algorithms", "exact", "planning"]
 LAYERS += ["inference", "io", "display", "api", "study", "cli", "optimality"]
-# A result and a fit can show themselves, so these two files call up to `display` when asked to.
-SELF_SHOWING = ("planning/result.py", "fitting/estimate.py")
+# A fit can plot itself, so this file calls up to `display` when asked to.
+SELF_SHOWING = "fitting/estimate.py"
 
 
 def imports(path):
@@ -32,6 +33,22 @@ def test_a_layer_imports_only_those_before_it_and_never_snakemake():
                 if below == "display" and path.as_posix().endswith(SELF_SHOWING):
                     continue
                 assert LAYERS.index(below) <= layer, (path, name)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    """Imports inside functions and for annotations count too."""
+    paths = set((ROOT / "src/forlion").rglob("*.py")) - {ROOT / "src/forlion/__init__.py"}
+    modules = {
+        ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in paths
+    }
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in modules.items()
+    }
+    graphlib.TopologicalSorter(graph).prepare()  # its error lists the cycle
 
 
 def test_the_promised_names():

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     )
     from forlion.api.fits import fit, from_statsmodels
     from forlion.api.power import power
+    from forlion.api.result import Result
     from forlion.certificate.bound import Certificate
     from forlion.errors import InputError, SearchError
     from forlion.inference.fitting.estimate import Fit
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from forlion.model.region.factors import Continuous, Discrete
     from forlion.model.region.region import Region
     from forlion.objective.design import Design
-    from forlion.planning.result import Result
 
 __version__ = "0.2.0"
 FORMAT_VERSION = 1  # of problem files, of what `--json` prints, and of stored results
@@ -70,7 +70,7 @@ _HOMES = {
     "objective.design": ["Design"],
     "inference.fitting.estimate": ["Fit"],
     "inference.power.result": ["Power"],
-    "planning.result": ["Result"],
+    "api.result": ["Result"],
 }
 
 

@@ -7,7 +7,7 @@ import pytest
 from support import example, problem
 
 import forlion
-from forlion.planning.result import CANNOT_BE_FITTED
+from forlion.planning.scored import CANNOT_BE_FITTED
 
 EMAX = (
     {"dose": (0.001, 1000)},

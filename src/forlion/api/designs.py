@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
+from forlion.api.result import Result, as_result
 from forlion.errors import InputError
 from forlion.exact.request import Request
 from forlion.io.problems.load import build_problem
@@ -19,7 +20,7 @@ from forlion.planning import check as checking
 from forlion.planning import solve as solving
 from forlion.planning.certified import certified
 from forlion.planning.method import Method
-from forlion.planning.result import Result
+from forlion.planning.scored import ScoredDesign
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -248,10 +249,10 @@ def solve_monitored(
     if prove and algorithm == DEFAULT:
         options = {"tolerance": _PROOF_TOLERANCE} | dict(options)
 
-    def solved(problem: Problem) -> Result:
+    def solved(problem: Problem) -> ScoredDesign:
         return solving.solve(problem, Method(algorithm, options, seed), monitor, request, existing)
 
-    return certified(problem, solved, monitor, request, prove)
+    return as_result(certified(problem, solved, monitor, request, prove))
 
 
 def check(
@@ -305,7 +306,7 @@ def check(
 def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
     problem, design = with_design(problem, design)
     checked = partial(checking.check, design=design, monitor=monitor)
-    return certified(problem, checked, monitor, prove=prove)
+    return as_result(certified(problem, checked, monitor, prove=prove))
 
 
 def check_criteria(
@@ -361,7 +362,7 @@ def criteria_rows(
     rows = []
     for name, other in checking.under_each_criterion(problem).items():
         try:
-            found = certified(other, checked, monitor, prove=prove).to_dict()
+            found = as_result(certified(other, checked, monitor, prove=prove)).to_dict()
             rows.append({"criterion": name} | {key: found[key] for key in keys})
         except InputError as error:
             rows.append({"criterion": name, "note": str(error)})

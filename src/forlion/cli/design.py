@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.api import designs
+from forlion.api.result import Result
 from forlion.cli.arguments import (
     Json,
     Plot,
@@ -29,7 +30,6 @@ from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
 from forlion.objective.design import Design
-from forlion.planning.result import Result
 from forlion.planning.solve import efficiency_by_settings
 
 

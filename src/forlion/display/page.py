@@ -16,6 +16,7 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.criteria import criterion_named
 from forlion.display.model_text import model_text
 from forlion.display.plots import plot_design
+from forlion.display.sentences import summary
 from forlion.errors import InputError, listing
 from forlion.inference.power.analysis import Question
 from forlion.inference.power.report import analyse
@@ -23,7 +24,7 @@ from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Factor
 from forlion.model.wrappers import AugmentedModel
 from forlion.objective.design import Design
-from forlion.planning.result import Result
+from forlion.planning.scored import ScoredDesign
 
 MAX_PAGE_ROWS = 20_000  # a browser is slow with more
 _LANDSCAPE_COLUMNS = 9  # with more columns, the sheet is printed in landscape
@@ -32,7 +33,7 @@ _SMALL_TYPE_COLUMNS = 16  # with more columns, it is printed in small type
 
 def page(
     problem: Problem,
-    result: Result,
+    result: ScoredDesign,
     rows: Sequence[Sequence[str]],
     title: str,
     curve: Mapping[int, float] | None = None,
@@ -50,7 +51,7 @@ def page(
         title=title,
         version=__version__,
         exact=result.design.runs is not None,
-        summary=result.summary().splitlines(),
+        summary=summary(result).splitlines(),
         header=[*header, *[problem.parametric.terms.response or "response"] * one_a_row],
         body=[[*row, *[""] * one_a_row] for row in body],
         opens=[i > 0 and group != groups[i - 1] for i, group in enumerate(groups)],
@@ -102,7 +103,7 @@ def _conditions(problem: Problem) -> Iterator[tuple[str, str]]:
         yield "Groups", f"{groups.count} of {groups.size} runs, with {effects}"
 
 
-def _picture(result: Result, curve: Mapping[int, float] | None) -> str:
+def _picture(result: ScoredDesign, curve: Mapping[int, float] | None) -> str:
     figure, stream = plot_design(result, curve)[0].get_figure(root=True), io.BytesIO()
     figure.suptitle("")
     figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
@@ -110,7 +111,7 @@ def _picture(result: Result, curve: Mapping[int, float] | None) -> str:
     return base64.b64encode(stream.getvalue()).decode()
 
 
-def _all_runs(result: Result) -> Design:
+def _all_runs(result: ScoredDesign) -> Design:
     """The design together with any existing runs, whose groups come after the new ones."""
     design, model = result.design, result.problem.model
     if not isinstance(model, AugmentedModel) or design.runs is None:
@@ -125,7 +126,7 @@ def _all_runs(result: Result) -> Design:
     return Design.exact(design.region, x, np.rint(runs).astype(np.intp), groups).tidy()
 
 
-def _standard_errors(problem: Problem, result: Result) -> dict[str, Any]:
+def _standard_errors(problem: Problem, result: ScoredDesign) -> dict[str, Any]:
     design = _all_runs(result)
     runs = 10 ** math.ceil(math.log10(10 * problem.p)) if design.runs is None else None
     try:

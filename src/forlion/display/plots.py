@@ -16,14 +16,14 @@ from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Discrete
 from forlion.objective.design import Design
 from forlion.planning.optimum import verdict
-from forlion.planning.result import Result
+from forlion.planning.scored import ScoredDesign
 from forlion.sensitivity.nodes import Lines
 from forlion.tolerances import TINY
 
 _LABELLED_ROWS = 60
 
 
-def plot_design(result: Result, curve: Mapping[int, float] | None = None) -> Any:
+def plot_design(result: ScoredDesign, curve: Mapping[int, float] | None = None) -> Any:
     """Draw the support points with their weights, and below them d(x) along each factor.
 
     `curve` adds a panel of efficiency against the number of support points. A region with

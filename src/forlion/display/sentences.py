@@ -7,7 +7,7 @@ from typing import Any
 from forlion.criteria import criterion_named
 from forlion.errors import listing
 from forlion.model.region.region import describe
-from forlion.planning.result import CANNOT_BE_FITTED, Result
+from forlion.planning.scored import CANNOT_BE_FITTED, ScoredDesign
 
 _ROBUST_LABELS = {
     "ew": "EW ",
@@ -28,7 +28,7 @@ _ADVICE = {
 }
 
 
-def summary(result: Result) -> str:
+def summary(result: ScoredDesign) -> str:
     """How good the design is, in plain sentences, one a line."""
     certificate, problem = result.certificate, result.problem
     robust = _ROBUST_LABELS[problem.robust] if problem.prior else ""
@@ -96,7 +96,7 @@ def summary(result: Result) -> str:
     return "\n".join(line for line in [*lines, _ADVICE[result.status], *result.notes] if line)
 
 
-def _values(result: Result) -> str:
+def _values(result: ScoredDesign) -> str:
     problem, value = result.problem, result.criterion_value
     error = result.integration_error
     uncertain = "" if error is None else f" (integration error {error:.1g})"

@@ -19,7 +19,7 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.objective.groups import as_scored
 from forlion.planning.final_check import final_check
-from forlion.planning.result import Result
+from forlion.planning.scored import ScoredDesign
 
 _ROUNDS = 4
 _AIM_OF_A_PROOF = 1e-4  # for the error of integration, which a proved bound gives up
@@ -31,11 +31,11 @@ _KNOWN_WELL = 0.999  # an optimum with a lower bound is too poor a measure to pa
 
 def certified(
     problem: Problem,
-    work: Callable[[Problem], Result],
+    work: Callable[[Problem], ScoredDesign],
     monitor: Monitor,
     request: Request | None = None,
     prove: bool = False,
-) -> Result:
+) -> ScoredDesign:
     """`request` is what a design was made for. Without one, `work` checks a user's design."""
     heuristic = request is not None and bool(any(request) or problem.budgets or problem.groups)
     own, sobol = problem.fresh(), problem.prior is not None and problem.prior.order is None
@@ -44,7 +44,7 @@ def certified(
     if prove:
         from forlion.planning.proving import proved  # slow to import
 
-        def again(suspects: Array) -> Result:
+        def again(suspects: Array) -> ScoredDesign:
             return _until_agreed(replace(amended, suspects=suspects), work, monitor, aim)[1]
 
         ours = result.optimum is not None and result.optimum.is_ours
@@ -55,8 +55,8 @@ def certified(
 
 
 def _until_agreed(
-    problem: Problem, work: Callable[[Problem], Result], monitor: Monitor, aim: float
-) -> tuple[Problem, Result]:
+    problem: Problem, work: Callable[[Problem], ScoredDesign], monitor: Monitor, aim: float
+) -> tuple[Problem, ScoredDesign]:
     result = work(problem)
     for _ in range(_ROUNDS):
         if monitor.expired or monitor.share_spent > _TIME_FOR_ANOTHER_ROUND:
@@ -75,7 +75,7 @@ def _until_agreed(
     return problem, _with_what_is_unsettled(replace(result, can_be_fitted=fitted))
 
 
-def _amended(problem: Problem, result: Result, aim: float) -> Problem | None:
+def _amended(problem: Problem, result: ScoredDesign, aim: float) -> Problem | None:
     """The problem with what the certificate found and the solver did not; None if nothing."""
     optimum, verdict = result.optimum, result.verdict
     assert verdict is not None and result.integral is not None and optimum is not None
@@ -98,7 +98,7 @@ def _amended(problem: Problem, result: Result, aim: float) -> Problem | None:
     return problem
 
 
-def _with_what_is_unsettled(result: Result) -> Result:
+def _with_what_is_unsettled(result: ScoredDesign) -> ScoredDesign:
     """Say what could not be settled, and withdraw the claims that rest on it."""
     optimum, problem, notes = result.optimum, result.problem, list[str]()
     if optimum and optimum.falls_short and result.status == "converged":
@@ -120,7 +120,7 @@ def _with_what_is_unsettled(result: Result) -> Result:
     return replace(result, notes=(*result.notes, *notes))
 
 
-def _disagreement(result: Result) -> str:
+def _disagreement(result: ScoredDesign) -> str:
     over_prior = max(found.over_prior for found in result.integrals) >= result.relative_error / 2
     if result.relative_error == math.inf:
         return "The design is singular for part of the prior, so its mean value is not reliable."

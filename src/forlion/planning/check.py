@@ -13,15 +13,15 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored, breaches, with_groups
 from forlion.planning.optimum import Optimum, efficiency, optimum
-from forlion.planning.result import Result
 from forlion.planning.robustness import efficiency_spread
+from forlion.planning.scored import ScoredDesign
 
 _UNFINISHED_OPTIMUM = (
     "The search for the optimum ended early too, so the efficiency may be too high."
 )
 
 
-def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> Result:
+def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> ScoredDesign:
     """See `forlion.check`."""
     design = replace(design.checked(), dual=None)  # a given design is judged by its settings alone
     problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
@@ -40,7 +40,7 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
             budget.key.replace("_", " "),
         )
         notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
-    return Result.beside(
+    return ScoredDesign.beside(
         Optimum.of(problem, best),
         problem,
         design,

@@ -24,8 +24,8 @@ from forlion.objective.design import Design
 from forlion.planning.check import require_finite
 from forlion.planning.method import Solver
 from forlion.planning.optimum import Optimum, efficiency, judged_once, optimum
-from forlion.planning.result import BudgetRelaxation, Cost, Result
 from forlion.planning.schedule import Schedule
+from forlion.planning.scored import BudgetRelaxation, Cost, ScoredDesign
 
 _HEURISTIC = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
@@ -51,7 +51,7 @@ class ExactTask:
     solver: Solver
     schedule: Schedule
 
-    def solve(self, problem: Problem) -> Result:
+    def solve(self, problem: Problem) -> ScoredDesign:
         task = self
         if self.existing is not None:
             problem, existing = _with_existing(problem, self.existing)
@@ -60,7 +60,7 @@ class ExactTask:
         result = task._within_budgets(problem) if problem.budgets else task._of_given_size(problem)
         return replace(result, status="time_limit") if self.schedule.cut_short else result
 
-    def _of_given_size(self, problem: Problem) -> Result:
+    def _of_given_size(self, problem: Problem) -> ScoredDesign:
         """With a fixed number of runs, a cap on the support points, or both."""
         request, schedule = self.request, self.schedule
         problem = self._augmented(problem, request.runs)
@@ -79,7 +79,7 @@ class ExactTask:
             return result
         return _under_the_cap(result, capped, request.max_replicates)
 
-    def _within_budgets(self, problem: Problem) -> Result:
+    def _within_budgets(self, problem: Problem) -> ScoredDesign:
         """The budget's bound comes from a relaxed problem, whose runs need not be whole."""
         request, schedule = self.request, self.schedule
         relaxed = relaxation(
@@ -144,17 +144,19 @@ def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]
     return replace(problem, notes=(*problem.notes, *notes)), existing
 
 
-def _scored(problem: Problem, design: Design, status: Status, best: Run, **more: Any) -> Result:
+def _scored(
+    problem: Problem, design: Design, status: Status, best: Run, **more: Any
+) -> ScoredDesign:
     """An unfinished optimum would flatter the design, so its own bound is then counted in."""
     found, share = Optimum.of(problem, best), efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return Result.beside(found, problem, design, status, efficiency=share, **more)
+        return ScoredDesign.beside(found, problem, design, status, efficiency=share, **more)
     more["notes"] += (_ONLY_A_BOUND,)
-    result = Result.beside(found, problem, design, status, **more)
+    result = ScoredDesign.beside(found, problem, design, status, **more)
     return replace(result, efficiency=max(share * found.bound, result.certificate.efficiency_bound))
 
 
-def _under_the_cap(result: Result, capped: Capped, cap: int) -> Result:
+def _under_the_cap(result: ScoredDesign, capped: Capped, cap: int) -> ScoredDesign:
     """Score against the bound on weights within the cap, since the best found may fall short."""
     assert result.verdict is not None
     value, certificate = result.verdict.log_value, result.certificate

@@ -13,13 +13,13 @@ from forlion.exact.request import Request
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.groups import breaches
-from forlion.planning.result import Result
+from forlion.planning.scored import ScoredDesign
 from forlion.tolerances import TYPED_ROUNDING
 
 _CONSISTENT = 2e-5  # by which two figures that come from different searches may be out of order
 
 
-def final_check(problem: Problem, result: Result, request: Request | None) -> None:
+def final_check(problem: Problem, result: ScoredDesign, request: Request | None) -> None:
     """Without a `request` the design is the user's, and notes say what it breaks."""
     faults = list(_contradictions(result))
     if request is not None:
@@ -62,7 +62,7 @@ def _broken_limits(problem: Problem, design: Design, request: Request) -> Iterat
             yield f"it uses {spent:.10g} of a {budget.key} of {budget.total:.10g}"
 
 
-def _contradictions(result: Result) -> Iterator[str]:
+def _contradictions(result: ScoredDesign) -> Iterator[str]:
     certificate, paid = result.certificate, result.cost or result.time
     bound = certificate.efficiency_bound
     figures = result.criterion_value, result.efficiency, result.log_det, result.integration_error

@@ -15,7 +15,7 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.dual import Dual
 from forlion.objective.objective import Objective
-from forlion.planning.result import BudgetRelaxation, Result
+from forlion.planning.scored import BudgetRelaxation, ScoredDesign
 from forlion.watch import Watch
 
 _LEVEL = 0.999999  # the most that a proof aims at
@@ -25,7 +25,9 @@ _ROUNDS = 6
 _SUMMED_COSTS = 1 - 1e-12  # allows for the rounding of a sheet's shares of the budget
 
 
-def proved(result: Result, watch: Watch, again: Callable[[Array], Result] | None = None) -> Result:
+def proved(
+    result: ScoredDesign, watch: Watch, again: Callable[[Array], ScoredDesign] | None = None
+) -> ScoredDesign:
     """`again` does the work once more, given the settings at which peaks were missed."""
     try:
         result, proof = _without_missed_peaks(result, watch, again)
@@ -65,8 +67,8 @@ def proved(result: Result, watch: Watch, again: Callable[[Array], Result] | None
 
 
 def _without_missed_peaks(
-    result: Result, watch: Watch, again: Callable[[Array], Result] | None
-) -> tuple[Result, Proof]:
+    result: ScoredDesign, watch: Watch, again: Callable[[Array], ScoredDesign] | None
+) -> tuple[ScoredDesign, Proof]:
     proof = _proof(result, watch)
     for _ in range(_ROUNDS):
         if again is None or watch.expired or not _shows_a_missed_peak(proof, result):
@@ -79,12 +81,12 @@ def _without_missed_peaks(
     return result, proof
 
 
-def _shows_a_missed_peak(proof: Proof, result: Result) -> bool:
+def _shows_a_missed_peak(proof: Proof, result: ScoredDesign) -> bool:
     lower = proof.efficiency_bound < result.certificate.efficiency_bound * (1 - _MISSED)
     return lower and len(proof.settings) > 0
 
 
-def _proof(result: Result, watch: Watch) -> Proof:
+def _proof(result: ScoredDesign, watch: Watch) -> Proof:
     assert result.verdict is not None
     if result.design.groups is not None:
         raise Unprovable("no proof is given for runs in groups, which have no equivalence theorem")

@@ -10,8 +10,8 @@ from forlion.objective.design import Design
 from forlion.objective.groups import with_groups
 from forlion.planning.method import Method, Solver
 from forlion.planning.optimum import Optimum, efficiency, optimum
-from forlion.planning.result import Result
 from forlion.planning.schedule import Schedule
+from forlion.planning.scored import ScoredDesign
 
 _ITS_OWN_RULE = (
     "The algorithm met its own stopping rule, but the bound does not show its design to be optimal."
@@ -26,7 +26,7 @@ def solve(
     monitor: Monitor,
     request: Request,
     existing: Design | None = None,
-) -> Result:
+) -> ScoredDesign:
     """One pass of `forlion.solve`. `planning.certified` checks it, and may ask for another."""
     schedule = Schedule(monitor)
     solver = Solver(method, schedule)
@@ -39,12 +39,12 @@ def solve(
     return ExactTask(request, existing, solver, schedule).solve(problem)
 
 
-def _approximate(problem: Problem, solver: Solver, request: Request) -> Result:
+def _approximate(problem: Problem, solver: Solver, request: Request) -> ScoredDesign:
     run = solver.run(problem, request)
     found = Optimum.of(problem, run, solver.tolerance)
     unfounded = run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL
     notes = problem.notes + (_ITS_OWN_RULE,) * unfounded
-    return Result.beside(found, problem, run.design, run.status, notes=notes)
+    return ScoredDesign.beside(found, problem, run.design, run.status, notes=notes)
 
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:

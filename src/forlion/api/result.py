@@ -1,0 +1,158 @@
+"""What `solve` and `check` return: a scored design that can show itself."""
+
+import html
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any
+
+from forlion import FORMAT_VERSION
+from forlion.algorithms.harness.base import Status
+from forlion.certificate.integration import integral
+from forlion.model.problem import Problem
+from forlion.objective.design import Design
+from forlion.objective.groups import as_scored, with_groups
+from forlion.planning.optimum import verdict
+from forlion.planning.scored import CANNOT_BE_FITTED, ScoredDesign
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result(ScoredDesign):
+    """A design with its criterion value and its efficiency, from `solve` or `check`.
+
+    It prints as a table and a summary. F is the Fisher information per run, of the new and any
+    existing runs together. An attribute that does not apply is None.
+
+    Attributes
+    ----------
+    problem : Problem
+        The problem that the design was scored on.
+    design : Design
+        The support points and weights, and the runs of an exact design.
+    status : {"converged", "stalled", "iteration_limit", "time_limit"}
+        Why the search ended. From `check`, this is the search for the optimum.
+    criterion_value : float
+        The value of the criterion, as `Problem` defines it.
+    log_det, trace_inverse : float or None
+        The values of log det F and trace F^-1, or None if F is singular. For a Bayesian, minimax
+        or maximin design they are at the nominal parameter values.
+    certificate : Certificate
+        The lower bound on the efficiency.
+    efficiency : float or None
+        The efficiency against the approximate optimum: from `check`, for an exact design, and
+        with `max_settings`.
+    cost, time : Cost or None
+        With a budget: the amount `spent`, the `total`, and an `efficiency_bound` against every
+        design within the budget.
+    integration_error : float or None
+        The estimated error of `criterion_value`, where it is an integral.
+    spread : Spread or None
+        From `check` with a prior: the least, the quartiles and the mean of the efficiencies
+        against the locally optimal designs at draws from the prior.
+    max_replicates : int or None
+        The cap on the runs at one point, if the efficiency and its bound allow for it.
+    can_be_fitted : bool
+        False for a singular design, which estimates its targets but not every parameter.
+    notes : tuple of str
+        Remarks and warnings, such as which levels were left out.
+    verdict, optimum, integral, relaxation : object
+        Internal. What the final check and the proof work from.
+
+    Examples
+    --------
+    >>> quadratic = forlion.make_problem(
+    ...     factors={"x": {"range": [-1, 1], "step": 0.5}},
+    ...     model={"family": "normal", "formula": "~ x + I(x^2)"},
+    ... )
+    >>> result = forlion.solve(quadratic, runs=6)
+    >>> result.design.points, result.design.runs.tolist()
+    ([{'x': -1.0}, {'x': 0.0}, {'x': 1.0}], [2, 2, 2])
+    >>> result.status, round(result.efficiency, 4)
+    ('converged', 1.0)
+    """
+
+    @classmethod
+    def score(
+        cls,
+        problem: Problem,
+        design: Design,
+        status: Status,
+        best: Design | None = None,
+        **more: Any,
+    ) -> "Result":
+        """Any design with its value and certificate. `best` is the optimum, if it is at hand."""
+        problem = problem.fresh() if design.groups is None else with_groups(problem.fresh())
+        found = verdict(problem, design, None if problem.groups else best)
+        means = integral(as_scored(problem, design), found)
+        problem.cache.clear()
+        return cls._of(problem, design, status, found, means, more)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the design as a DataFrame, as `Design.to_frame` does."""
+        return self.design.to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that ``--json`` prints, which docs/commands.md describes."""
+        design, certificate, paid = self.design, self.certificate, self.cost or self.time
+        alone = design.groups is None  # runs in groups have no sensitivity
+        out = {
+            "format_version": FORMAT_VERSION,
+            "points": design.points,
+            "allocation": design.allocation.tolist(),
+            "runs": None if design.runs is None else design.runs.tolist(),
+            "group": None if design.groups is None else (design.groups + 1).tolist(),
+            "criterion": self.criterion,
+            "criterion_value": self.criterion_value,
+            "robust": self.problem.robust if self.problem.prior else None,
+            "targets": self.targets,
+            "worst_parameters": self.worst_parameters,
+            "log_det": self.log_det,
+            "trace_inverse": self.trace_inverse if self.criterion == "A" else None,
+            "max_sensitivity": certificate.max_sensitivity if alone else None,
+            "max_sensitivity_at": certificate.setting if alone else None,
+            "efficiency_bound": certificate.efficiency_bound,
+            "bound_method": certificate.method,
+            "proved": certificate.proved,
+            "efficiency": self.efficiency,
+            "status": self.status,
+            "cost": self.cost and self.cost.spent,
+            "time": self.time and self.time.spent,
+            "budget_efficiency_bound": paid and paid.efficiency_bound,
+            "integration_error": self.integration_error,
+            "efficiency_spread": self.spread and asdict(self.spread),
+            "can_be_fitted": self.can_be_fitted,
+            "notes": [CANNOT_BE_FITTED] * (not self.can_be_fitted) + list(self.notes),
+        }
+        return {key: value for key, value in out.items() if value is not None or key == "log_det"}
+
+    def plot(self) -> Any:
+        """Draw the weights and the sensitivity function, and return the matplotlib axes."""
+        from forlion.display.plots import plot_design  # matplotlib is slow to import
+
+        return plot_design(self)
+
+    def summary(self) -> str:
+        """Describe the design's value and efficiency in plain sentences, one a line."""
+        from forlion.display.sentences import summary
+
+        return summary(self)
+
+    def around_table(self) -> tuple[str, str]:
+        """The part of the summary that must be read before the design, and the rest."""
+        first, _, rest = (text := self.summary()).partition("\n")
+        return ("", text) if self.can_be_fitted else (first, rest)
+
+    def __repr__(self) -> str:
+        before, after = self.around_table()
+        return "\n\n".join(filter(None, [before, self.to_frame().to_string(index=False), after]))
+
+    def _repr_html_(self) -> str:
+        before, after = (
+            text and "<p>" + html.escape(text).replace("\n", "<br>") + "</p>"
+            for text in self.around_table()
+        )
+        return before + self.design._repr_html_() + after
+
+
+def as_result(scored: ScoredDesign) -> Result:
+    return Result(**{field.name: getattr(scored, field.name) for field in fields(scored)})
