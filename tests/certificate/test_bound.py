@@ -26,7 +26,7 @@ def test_brute_force_never_beats_a_reported_maximum(family):
 
 
 def test_a_peak_on_a_flat_top_is_found():
-    # Here d bends little at the nodes of some edges, and much between them.
+    # Here d curves little at the nodes of some edges, and much between them.
     case = example("ten_factors")
     result = forlion.solve(case)
     found = brute_force_max(case, result.design, np.random.default_rng(0), points=300)

@@ -8,7 +8,7 @@ from flint import arb, arb_series, ctx
 from scipy import special
 
 from forlion.numerics.intervals import functions, links
-from forlion.numerics.intervals.interval import LIBRARY, UNDERFLOW, Interval
+from forlion.numerics.intervals.interval import LIBRARY_ERROR, UNDERFLOW, Interval
 from forlion.numerics.intervals.taylor import Taylor, pairs, squared_norm
 
 TAILS = [1e-300, 1e-30, 1e-9, 0.003, 0.4, 1.0, 2.5, 8.0, 37.0, 39.0, 300.0, 709.0, 746.0, 1e5]
@@ -91,7 +91,7 @@ def test_a_function_and_its_three_derivatives(function):
     assert tight.hi - tight.lo < 1e-13
 
 
-def test_steps_and_kinks_are_not_called_smooth():
+def test_steps_and_corners_are_not_called_smooth():
     across, aside = Interval(-1.0, 2.0), Interval(-3.0, -2.0)
     for function, over, away in [
         (functions.absolute, (0, 2), (2, 3)),
@@ -146,7 +146,7 @@ def test_a_link_s_weight_far_into_both_tails(link):
         exact = derivatives(lambda _, x=x: log_nu(link, x), x)
         assert all(map(holds, function(span), exact)), x
         assert all(map(holds, function.over(span), exact[::3])), x
-        assert not function.light or exact[0] <= 2 - abs(x)
+        assert not function.light_tailed or exact[0] <= 2 - abs(x)
     tight = next(function(Interval(1.3)))
     assert tight.hi - tight.lo < 1e-9
 
@@ -167,7 +167,7 @@ def test_numpy_is_well_within_the_assumed_error(name):
         x *= rng.choice([-1, 1], len(x))
     with ctx.workprec(200):
         exact = [getattr(arb(t), name)() for t in x]
-    assert worst_error(getattr(np, name)(x), exact) < LIBRARY / 3
+    assert worst_error(getattr(np, name)(x), exact) < LIBRARY_ERROR / 3
 
 
 def test_scipy_is_well_within_the_assumed_error():
@@ -175,16 +175,16 @@ def test_scipy_is_well_within_the_assumed_error():
     x = np.r_[rng.uniform(-38, 38, 300), rng.normal(size=100), -(10 ** rng.uniform(1, 16, 50))]
     tails = [(abs(arb(t)) / arb(2).sqrt()).erfc() / 2 for t in x]
     exact = [tail.log() if t < 0 else (-tail).log1p() for t, tail in zip(x, tails)]
-    assert worst_error(special.log_ndtr(x), exact) < links.SPECIAL / 3
+    assert worst_error(special.log_ndtr(x), exact) < links.SPECIAL_FUNCTION_ERROR / 3
     for df in (*links.DEGREES_OF_FREEDOM, 1.0, 2.0, 3.5, 30.0, 417.3):
-        t = np.r_[x[::8], links.NEAR_ZERO * np.array([1, -1, -1.7, 3, -10])]
-        t = t[np.abs(t) >= links.NEAR_ZERO]
+        t = np.r_[x[::8], links.STUDENT_SERIES_RADIUS * np.array([1, -1, -1.7, 3, -10])]
+        t = t[np.abs(t) >= links.STUDENT_SERIES_RADIUS]
         t = t[df / 2 * np.log1p(t * t / df) < 750]  # beyond this the tail underflows
         exact = [student_tail(df, value) for value in t]
-        assert worst_error(special.stdtr(df, t), exact) < links.SPECIAL / 3, df
+        assert worst_error(special.stdtr(df, t), exact) < links.SPECIAL_FUNCTION_ERROR / 3, df
     for half in 10 ** rng.uniform(-1.31, 3.7, 100):
         exact = arb(half).lgamma()
-        assert abs(special.gammaln(half) - exact) < LIBRARY * (1 + abs(exact))
+        assert abs(special.gammaln(half) - exact) < LIBRARY_ERROR * (1 + abs(exact))
 
 
 def formula(x, y, z, call):

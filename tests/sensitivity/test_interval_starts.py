@@ -16,7 +16,7 @@ def test_the_enclosures_alone_lead_to_every_peak_of_a_tiny_bump():
     design = forlion.solve(task).design
     sensitivity = sensitivity_of(task, task.model.roots(design.settings), design.allocation)
     scan = scan_of(task)
-    # Other values than the solver's own, so that its hideouts are not reused.
+    # Other values than the solver's own, so that its cached starts are not reused.
     starts = starts_from_boxes(scan, sensitivity, 2 * scan.values(sensitivity), design.settings[:1])
     peaks, _ = climb(task.model, task.region, sensitivity, starts)
     assert (np.abs(design.settings - [0.37, -0.6]).max(axis=1) < 0.05).sum() >= 3

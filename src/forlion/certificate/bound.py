@@ -1,4 +1,14 @@
-"""The one scorer: a design's criterion value, and a bound on its efficiency."""
+"""A design's criterion value, and the equivalence theorem's bound on its efficiency.
+
+Every criterion Phi is concave and homogeneous of degree 1, so it lies below each of its tangent
+planes. With d the sensitivity function of a tangent at the design,
+
+    efficiency >= p / max d
+
+(Atwood 1969, for D). Where Phi has no gradient, the tangent is that of a smoothed criterion near
+the optimum, called a `Dual`. docs/certificate.md has the argument. The results of all algorithms
+are scored here.
+"""
 
 import math
 from dataclasses import dataclass
@@ -77,34 +87,34 @@ class Certificate:
 
 
 class Verdict(NamedTuple):
-    """All that the scorer finds."""
+    """A design's value and certificate, with the objective and the dual that they come from."""
 
-    objective: Objective  # with the design's worst case in view
+    objective: Objective  # its scenarios include the design's worst case
     log_value: float  # an efficiency is exp of a difference of these
     dual: Dual
     certificate: Certificate
     peaks: Array  # the settings at which the certificate found d highest
-    own: Sensitivity | None = None  # if the bound is by the design's own gradient
+    own: Sensitivity | None = None  # the design's own gradient, if the bound uses it
 
     def sensitivity_at(self, x: Array) -> Array:
         """d on the scale of the certificate."""
         problem, sensitivity = self.dual.objective.problem, self.dual.sensitivity()
         scale = self.certificate.limit / problem.p * math.exp(sensitivity.tangent - self.log_value)
         d = sensitivity(problem.model.roots(x))
-        if problem.quotas:  # less the price of a run, so that the limit is the same in each cell
+        if problem.quotas:  # the multiplier terms make the limit the same in each cell
             d = d - multiplier_terms_of(problem, sensitivity)[problem.quotas.cell_of(x)]
         return scale * d
 
 
 def nominal(problem: Problem) -> Problem:
-    """With one F: the problem itself, or in place of scenarios that at its `parameters`."""
+    """The problem with a single information matrix: scenarios give way to its `parameters`."""
     if problem.prior is None or problem.robust == "ew":
         return problem
     return problem.with_parameters({})
 
 
 def log_det(problem: Problem, design: Design) -> float:
-    """Of the nominal F. Raises `SingularError`."""
+    """log det of the nominal Fisher information. Raises `SingularError`."""
     return factorise(nominal(problem).model.roots(design.settings), design.allocation).log_det
 
 
@@ -121,7 +131,7 @@ def needs_dual(problem: Problem, design: Design) -> bool:
 
 
 def valued(problem: Problem, design: Design, dual: Dual | None = None) -> tuple[Objective, float]:
-    """The objective with the design's worst case in view, and the design's log value."""
+    """The objective, extended by the design's worst case, and the design's log value under it."""
     if dual := dual or _own_dual(problem, design):
         objective = dual.widened(design.settings, design.allocation)
     elif problem.is_worst_case or problem.criterion == "G":
@@ -146,9 +156,11 @@ def _own_dual(problem: Problem, design: Design) -> Dual | None:
 def judge(
     problem: Problem, design: Design, dual: Dual | None = None, rivals: Array | None = None
 ) -> Verdict:
-    """By the design's own gradient, unless it comes with a dual or `needs_dual` says so.
+    """Value a design and bound its efficiency.
 
-    `rivals` are the settings of a better design. d is high at some, so a search starts there too.
+    The bound uses the design's own gradient, unless the design carries a dual or `needs_dual`.
+    `rivals` are the support points of a better design. d is high at some of them, so the search for
+    max d starts there too.
     """
     x, weights = design.settings, design.allocation
     dual = _own_dual(problem, design) or (dual if dual and needs_dual(problem, design) else None)
@@ -167,12 +179,12 @@ def judge(
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
     peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
-    shortfall = (
+    log_gap = (
         sensitivity.tangent
         - value
         + _LOCAL_OPTIMUM_SLACK * objective.estimands.optimal_values.any()
     )
-    ratio = max(float(peaks.ceiling) / problem.p * math.exp(min(shortfall, 700)), 1.0)
+    ratio = max(float(peaks.ceiling) / problem.p * math.exp(min(log_gap, 700)), 1.0)
     setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
     method = (
         method_of(dual.objective.problem) if dual.exhaustive and not problem.undecided else "search"

@@ -16,9 +16,9 @@ from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
 from forlion.objective.spanning import widest_settings
 
-_DRAWS = 64
-_BESIDE = 1e-6  # of the prior's intervals
-_CUSP = 5.0  # a fall of the log criterion, times the parameters, that no regular design has there
+_PRIOR_DRAWS = 64
+_SINGULARITY_STEP = 1e-6  # a share of the prior's intervals
+_SINGULARITY_DROP = 5.0  # no regular design's p log(criterion) falls this much over that step
 
 
 def can_be_fitted(design: Design, verdict: Verdict) -> bool:
@@ -29,7 +29,7 @@ def can_be_fitted(design: Design, verdict: Verdict) -> bool:
     objective, x, weights = verdict.objective, design.settings, design.allocation
     problem = objective.problem
     if problem.is_worst_case:
-        _require_no_cusp(objective, design)
+        _require_regular_at_the_worst_case(objective, design)
     if problem.groups and problem.groups.fixed:  # they absorb some parameters in every design
         x = x[:, : len(problem.region.names)]
     elif objective.is_singular(x, weights):
@@ -51,7 +51,9 @@ def _at_draws(problem: Problem) -> Problem:
     """The Bayesian problem on a few of the prior's most likely vectors."""
     assert problem.prior is not None
     prior = problem.prior
-    chosen = np.searchsorted(np.cumsum(prior.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    chosen = np.searchsorted(
+        np.cumsum(prior.weights), (np.arange(_PRIOR_DRAWS) + 0.5) / _PRIOR_DRAWS
+    )
     draws = Prior(prior.vectors[np.unique(chosen)])
     return replace(problem, robust="bayesian").with_model(ScenarioModel(problem.parametric, draws))
 
@@ -78,24 +80,28 @@ def _require_estimable_at_the_draws(objective: Objective, design: Design) -> Non
     )
 
 
-def _require_no_cusp(objective: Objective, design: Design) -> None:
-    """Where a design is singular at one vector of the intervals, a search only comes near it."""
+def _require_regular_at_the_worst_case(objective: Objective, design: Design) -> None:
+    """Refuse a design that is singular at one parameter vector inside the prior's intervals.
+
+    The search for the worst case only comes near such a vector, so it returns a finite value. The
+    sign is a criterion that falls steeply there.
+    """
     problem, x, weights = objective.problem, design.settings, design.allocation
     assert problem.prior is not None
     if (box := problem.prior.distribution) is None:
         return
-    estimands, values = (
-        objective.estimands,
-        objective.scenario_values(problem.model.roots(x), weights),
-    )
+    estimands = objective.estimands
+    values = objective.scenario_values(problem.model.roots(x), weights)
     worst = int(values.argmin())
     unit = box.unit_of(problem.parametric.vectors[worst, None])
-    steps = _BESIDE * np.eye(unit.shape[1])
+    steps = _SINGULARITY_STEP * np.eye(unit.shape[1])
     beside = problem.at_scenarios(box.at(np.clip(unit + np.r_[steps, -steps], 0, 1)))
     points = None if estimands.points is None else estimands.points[worst]
     own = make_estimands(beside, points, estimands.reference.settings if estimands.reference else x)
     near = Objective(beside, own).scenario_values(beside.model.roots(x), weights)
-    if (near.max() - values[worst] - estimands.optimal_values[worst]) * problem.p > _CUSP:
+    if (
+        near.max() - values[worst] - estimands.optimal_values[worst]
+    ) * problem.p > _SINGULARITY_DROP:
         where = dict(zip(problem.model.parameter_names, problem.parametric.vectors[worst].tolist()))
         raise InputError(
             f"the design is singular where the prior has {describe(where)}, so its efficiency is "

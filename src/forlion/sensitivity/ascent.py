@@ -1,4 +1,7 @@
-"""Newton's method on d over the continuous factors, for many settings at once."""
+"""Local ascent of d over the continuous factors, for many settings at once.
+
+Each step is a projected Newton step from `LocalQuadraticModel`, with a backtracking line search.
+"""
 
 import numpy as np
 
@@ -8,9 +11,9 @@ from forlion.numerics.batches import slices
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.local_model import LocalQuadraticModel
 
-_NUMBERS = 16_000_000  # slopes and second derivatives at once
-_SHORTER = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that has failed
-_AT_A_MAXIMUM = 1e-11  # a setting that can raise d by a smaller share has arrived
+_BATCH_NUMBERS = 16_000_000  # slopes and second derivatives in memory at once
+_BACKTRACKING = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step that failed
+_STATIONARY_GAIN = 1e-11  # a setting has converged if its predicted relative gain is less
 
 
 def climb(
@@ -18,7 +21,7 @@ def climb(
 ) -> tuple[Array, Array]:
     """Each setting moved uphill to a local maximum, and d there."""
     k = region.n_continuous
-    if len(batches := slices(len(x), k * (root_size(model) + k), _NUMBERS)) > 1:
+    if len(batches := slices(len(x), k * (root_size(model) + k), _BATCH_NUMBERS)) > 1:
         parts = [climb(model, region, sensitivity, x[rows], steps) for rows in batches]
         return np.concatenate([x for x, _ in parts]), np.concatenate([d for _, d in parts])
     x, d = x.copy(), sensitivity.at(model, x)
@@ -29,9 +32,9 @@ def climb(
             break
         shape = LocalQuadraticModel(model, region, sensitivity, x[active]).shape()
         before = d[active]
-        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _AT_A_MAXIMUM * before
+        rising = np.einsum("nf,nf->n", shape.gradient, shape.gradient) > _STATIONARY_GAIN * before
         shifts, trying = np.einsum("nkf,nf->nk", shape.basis, shape.gradient), rising.nonzero()[0]
-        for lengths in (np.ones(1), _SHORTER):
+        for lengths in (np.ones(1), _BACKTRACKING):
             if not len(trying):
                 break
             each, rows = trying.repeat(len(lengths)), active[trying]
@@ -46,7 +49,7 @@ def climb(
             trying = trying[~better]
         gain = d[active] - before
         going = gain > 0
-        if step >= 3:  # one that could not reach the highest at this pace has done
+        if step >= 3:  # drop those that could not reach the highest value at this rate
             going &= d[active] + (steps - step) * gain >= d.max()
         active = active[going]
     return x, d

@@ -1,7 +1,12 @@
-"""The peaks of d over a whole problem, whose quotas may cut its region into cells.
+"""Maximise d for a whole problem, whose quotas may divide its region into cells.
 
-Under quotas the greatest mean of d that they allow takes the place of max d. That is a linear
-programme on the maximum of d in each cell.
+Under quotas the equivalence theorem needs the greatest mean of d over the designs that meet them.
+With m_c the maximum of d in cell c, that is the linear programme
+
+    maximise sum_c w_c m_c    over shares w with w' E <= 0
+
+By duality it equals max_c (m_c - (E y)_c) for the Lagrange multipliers y >= 0, and any other y >= 0
+gives an upper bound. (E y)_c is called the multiplier term of the cell.
 """
 
 from dataclasses import replace
@@ -19,10 +24,11 @@ from forlion.tolerances import TINY
 
 
 def scans_of(problem: Problem, independent: bool = False) -> list[Scan]:
+    """One scan for each cell of the quotas, or one for the whole region."""
     if problem.quotas is None:
         return [scan_of(problem, independent)]
     cells = problem.quotas.cells
-    independent &= problem.region.n_continuous > 0  # cells list their settings
+    independent &= problem.region.n_continuous > 0  # a finite cell is listed in full
     return problem.cache.get(
         problem,
         ("cells", independent),
@@ -31,7 +37,7 @@ def scans_of(problem: Problem, independent: bool = False) -> list[Scan]:
 
 
 def open_scan(problem: Problem) -> Scan:
-    """Of the region, less any cell that the quotas leave no runs."""
+    """A scan of the region, without the cells in which the quotas allow no runs."""
     quotas = problem.quotas
     if quotas is None or quotas.spread.all():
         return scan_of(problem)
@@ -40,12 +46,12 @@ def open_scan(problem: Problem) -> Scan:
 
 
 def method_of(problem: Problem) -> Method:
-    """The weakest of the cells' methods, as the certificate has them."""
+    """The weakest of the methods that the certificate uses in the cells."""
     return max(scan.method for scan in scans_of(problem, independent=True))
 
 
 def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
-    """Of d over these settings: its maximum, unless quotas limit their shares."""
+    """The greatest mean of d over these settings: its maximum, unless quotas limit their shares."""
     if problem.quotas is None:
         return float(d.max())
     return float((d - problem.quotas.multiplier_terms(d, problem.quotas.membership(x))).max())
@@ -54,9 +60,9 @@ def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
 def approximate_peaks_of(
     problem: Problem, sensitivity: Sensitivity, most: int, near: float
 ) -> tuple[Array, Array, float]:
-    """Settings worth adding, their roots, and about the greatest mean of d.
+    """Candidate support points, their roots, and an estimate of the greatest mean of d.
 
-    While that mean is above `near`, the peaks will move anyway, and nodes serve for them.
+    While that mean is above `near`, the local maxima will still move, so nodes stand in for them.
     """
     scans, quotas = scans_of(problem), problem.quotas
     values = [scan.values(sensitivity) for scan in scans]
@@ -65,20 +71,20 @@ def approximate_peaks_of(
             return *scans[0].high_nodes(values[0], problem.p, most), top
         x = scans[0].approximate_peaks(values[0], problem.p, most)
     else:
-        tops = np.array([own.max() for own in values])
+        maxima = np.array([own.max() for own in values])
         each = max(most // len(scans), 2 * problem.p)
         x = np.concatenate(
             [scan.approximate_peaks(own, 0.0, each) for scan, own in zip(scans, values)]
         )
-        top = (tops - quotas.multiplier_terms(tops, quotas.patterns)).max()
+        top = (maxima - quotas.multiplier_terms(maxima, quotas.patterns)).max()
     return x, problem.model.roots(x), top
 
 
 def multiplier_terms_of(problem: Problem, sensitivity: Sensitivity) -> Array:
-    """About the price of a run in each cell of the quotas, on the scale of d."""
+    """An estimate of each cell's multiplier term, on the scale of d."""
     assert problem.quotas is not None
-    tops = np.array([scan.values(sensitivity).max() for scan in scans_of(problem)])
-    return problem.quotas.multiplier_terms(tops, problem.quotas.patterns)
+    maxima = np.array([scan.values(sensitivity).max() for scan in scans_of(problem)])
+    return problem.quotas.multiplier_terms(maxima, problem.quotas.patterns)
 
 
 def peaks_of(
@@ -90,7 +96,7 @@ def peaks_of(
     slack: float = SLACK,
     independent: bool = False,
 ) -> Peaks:
-    """As `find_peaks`. Under quotas, d is less the price of the runs that it takes from them."""
+    """As `find_peaks`. Under quotas, each cell's multiplier term is subtracted from d."""
     scans, quotas = scans_of(problem, independent), problem.quotas
     if quotas is None:
         peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
@@ -115,6 +121,7 @@ def peaks_of(
 def _with_missed_peaks(
     problem: Problem, sensitivity: Sensitivity, peaks: Peaks, region: Region
 ) -> Peaks:
+    """Also ascend from the points at which an earlier certificate or proof found d too high."""
     if problem.suspects is None or not (inside := region.permits(problem.suspects)).any():
         return peaks
     x, d = climb(problem.model, region, sensitivity, problem.suspects[inside])

@@ -1,4 +1,8 @@
-"""Lines through a region with constraints: its edges, and chords across it."""
+"""Lines through a region with constraints: the edges of its polytope, and random chords.
+
+Lines are clipped to the linear constraints exactly. Where they cross a curved constraint is found
+on a grid, and then by repeated subdivision.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,13 +17,15 @@ from forlion.sensitivity.nodes import Lines, fixed_rng
 
 Found = TypeVar("Found", bound=Lines | None)
 
-_OFF_THE_BOUNDARY = 1e-11  # a vertex that passes a constraint by more is moved back
-_MARCH = 33  # points along a chord at which the curved constraints are tested
-_PIECES, _PASSES = 8, 16  # of the gap in which it leaves the region, down to rounding
+_VERTEX_TOLERANCE = 1e-11  # a vertex that violates a constraint by more is projected
+_FEASIBILITY_NODES = 33  # points on a line at which the curved constraints are tested
+_CROSSING_PIECES, _CROSSING_PASSES = 8, 16  # enough to locate a crossing to rounding
 
 
-def shared(cache: Cache, make: Callable[..., Found], region: Region, *arguments: int) -> Found:
-    """These lines are dear and depend on the region alone, so all parameter vectors share them."""
+def cached_lines(
+    cache: Cache, make: Callable[..., Found], region: Region, *arguments: int
+) -> Found:
+    """These lines are costly and depend on the region alone, so parameter vectors share them."""
 
     def ends() -> tuple[Array, Array | None] | None:
         lines = make(region, *arguments)
@@ -29,8 +35,8 @@ def shared(cache: Cache, make: Callable[..., Found], region: Region, *arguments:
     return cast(Found, found and _lines(region, *found))
 
 
-def _by_case(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
-    """The polytope of each choice of the levels that matter, and the rows that share it."""
+def _polytopes(region: Region, levels: Array) -> list[tuple[Polytope, np.ndarray]]:
+    """One polytope for each combination of the constrained levels, and the rows that have it."""
     assert region.constraints is not None
     case = np.unique(levels[:, region.constraints.levels_used], return_inverse=True, axis=0)[1]
     rows = [np.flatnonzero(case.ravel() == c) for c in range(case.max() + 1)]
@@ -42,11 +48,11 @@ def _lines(region: Region, first: Array, last: Array) -> Lines:
 
 
 def polytope_edges(region: Region, most: int) -> Lines | None:
-    """Every edge that the linear constraints leave, cut by the others. None if there are more."""
+    """The polytope's edges, clipped to the curved constraints. None if there are over `most`."""
     if region.n_combinations > most:
         return None
     levels, parts = region.combinations(), []
-    for polytope, rows in _by_case(region, levels):
+    for polytope, rows in _polytopes(region, levels):
         edges = polytope.edges()
         if edges is None or (most := most - len(rows) * len(edges[0])) < 0:
             return None
@@ -54,25 +60,27 @@ def polytope_edges(region: Region, most: int) -> Lines | None:
         parts.append(_lines(region, *(region.product(levels[rows], values) for values in ends)))
     lines = _feasible_parts(Lines.joined(parts))
     assert lines.ends is not None
-    return _lines(region, _corrected(region, lines.anchors), _corrected(region, lines.ends))
+    return _lines(
+        region, _projected_vertices(region, lines.anchors), _projected_vertices(region, lines.ends)
+    )
 
 
-def _corrected(region: Region, x: Array) -> Array:
+def _projected_vertices(region: Region, x: Array) -> Array:
     """Vertices are found in shares of the ranges: too coarse for a region far smaller than them."""
     assert region.constraints is not None
-    off = region.constraints.excess(x).max(axis=1) > _OFF_THE_BOUNDARY
+    off = region.constraints.excess(x).max(axis=1) > _VERTEX_TOLERANCE
     x = x.copy()
     x[off] = region.projected(x[off])[0]
     return x
 
 
 def random_chords(region: Region, n: int, seed: int) -> Lines:
-    """Through pairs of random settings, on faces and inside, and single boundary settings."""
+    """Chords through pairs of random settings, and boundary settings as lines of length 0."""
     rng = fixed_rng(seed)
     x = np.concatenate([region.sample(n // 2, rng, on_bound) for on_bound in (0.0, 0.7)])
-    outline = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
+    boundary = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
     parts = []
-    for polytope, rows in _by_case(region, x[:, region.discrete])[:200]:
+    for polytope, rows in _polytopes(region, x[:, region.discrete])[:200]:
         through = polytope.coordinates(x[rows])
         along = through - rng.permutation(through)
         along[~along.any(axis=1)] = rng.standard_normal(polytope.dimension)
@@ -81,7 +89,7 @@ def random_chords(region: Region, n: int, seed: int) -> Lines:
         levels = x[rng.choice(rows, len(first))][:, region.discrete]
         first[:, region.discrete] = last[:, region.discrete] = levels
         parts.append(_lines(region, first, last))
-    return Lines.joined([_feasible_parts(Lines.joined(parts)), _lines(region, outline, outline)])
+    return Lines.joined([_feasible_parts(Lines.joined(parts)), _lines(region, boundary, boundary)])
 
 
 def _feasible_parts(lines: Lines) -> Lines:
@@ -89,21 +97,29 @@ def _feasible_parts(lines: Lines) -> Lines:
     region = lines.region
     if region.constraints is None or region.constraints.linear:
         return lines
-    met, grid = region.constraints.excess, np.linspace(0, 1, _MARCH)
+    excess_at, grid = region.constraints.excess, np.linspace(0, 1, _FEASIBILITY_NODES)
     curved = ~region.constraints.affine
 
     def feasible(line: np.ndarray, position: Array) -> np.ndarray:
-        return np.all(met(lines.settings(line, position))[:, curved] <= 0, axis=1)
+        return np.all(excess_at(lines.settings(line, position))[:, curved] <= 0, axis=1)
 
-    inside = feasible(np.repeat(np.arange(len(lines)), _MARCH), np.tile(grid, len(lines)))
-    change = np.diff(np.pad(inside.reshape(-1, _MARCH), ((0, 0), (1, 1))).astype(int), axis=1)
+    inside = feasible(
+        np.repeat(np.arange(len(lines)), _FEASIBILITY_NODES), np.tile(grid, len(lines))
+    )
+    change = np.diff(
+        np.pad(inside.reshape(-1, _FEASIBILITY_NODES), ((0, 0), (1, 1))).astype(int), axis=1
+    )
     line, step = np.nonzero(change)  # a stretch's first end, and then its last
     sign, rows = change[line, step], np.arange(len(line))
     within = step - (sign < 0)
-    good, bad = grid[within], grid[np.clip(within - sign, 0, _MARCH - 1)]
-    for _ in range(_PASSES):
-        tried = good[:, None] + (bad - good)[:, None] * (np.arange(_PIECES + 1) / _PIECES)
-        holds = feasible(line.repeat(_PIECES - 1), tried[:, 1:-1].ravel()).reshape(-1, _PIECES - 1)
+    good, bad = grid[within], grid[np.clip(within - sign, 0, _FEASIBILITY_NODES - 1)]
+    for _ in range(_CROSSING_PASSES):
+        tried = good[:, None] + (bad - good)[:, None] * (
+            np.arange(_CROSSING_PIECES + 1) / _CROSSING_PIECES
+        )
+        holds = feasible(line.repeat(_CROSSING_PIECES - 1), tried[:, 1:-1].ravel()).reshape(
+            -1, _CROSSING_PIECES - 1
+        )
         last = holds.cumprod(axis=1).sum(axis=1)
         good, bad = tried[rows, last], tried[rows, last + 1]
     ends = lines.settings(line, good)

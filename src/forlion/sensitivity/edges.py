@@ -1,23 +1,32 @@
-"""The peaks of d along a scan's lines, by branch and bound between its nodes."""
+"""Maximise d along the edges of the region, by branch and bound between the nodes of a scan.
+
+On an interval of length h in which -d'' <= c / h^2, d lies below the parabola
+
+    d(0) + (d(h) - d(0)) u + c u (1 - u) / 2,    u in [0, 1]
+
+as in Breiman and Cutler (1993). Here c is estimated from second differences and from the model's
+weight functions, so the result is a numerical bound and not a proof. docs/certificate.md says when
+the maximum over the edges is the maximum over the region.
+"""
 
 import numpy as np
 
 from forlion.model.interface import Array, Index
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.scan import Scan, varied
+from forlion.sensitivity.scan import Scan, best_and_random
 from forlion.tolerances import TINY
 
-_ROUNDING = 1e-10  # the share that the ceiling allows for it
-_JUMP = 1e-7  # of the gap between two nodes
-_DIGITS = 1e-13  # of a position: a shorter interval holds too few numbers to cut
-_HIGHER = 1e-13  # the share by which a peak must top the nodes beside it
-_PASSES = 12
+_CEILING_ALLOWANCE = 1e-10  # relative, for rounding
+_DISCONTINUITY_WIDTH = 1e-7  # as a share of the gap between two nodes
+_POSITION_RESOLUTION = 1e-13  # relative; a shorter interval holds too few floats to divide
+_MIN_PEAK_RISE = 1e-13  # the share by which a local maximum must exceed the nodes beside it
+_MAX_PASSES = 12
 
 
-def _bound(left: Array, right: Array, bend: Array) -> Array:
-    """The top of the parabola through an interval's ends, if -d'' h^2 is at most `bend`."""
-    reach = np.maximum(bend / 2 - np.abs(right - left), 0.0)
-    return np.maximum(left, right) + reach * (reach / np.maximum(2 * bend, TINY))
+def _parabola_maximum(left: Array, right: Array, curvature: Array) -> Array:
+    """A bound on d in an interval with these values at its ends, if -d'' h^2 <= `curvature`."""
+    rise = np.maximum(curvature / 2 - np.abs(right - left), 0.0)
+    return np.maximum(left, right) + rise * (rise / np.maximum(2 * curvature, TINY))
 
 
 def _node_bounds(scan: Scan, values: Array) -> Array:
@@ -26,10 +35,10 @@ def _node_bounds(scan: Scan, values: Array) -> Array:
     slope = (values[1:] - values[:-1]) / gap
     second = np.zeros(len(values))
     second[1:-1] = np.abs(slope[1:] - slope[:-1]) / (gap[1:] + gap[:-1]) * scan.inner[1:-1]
-    seen = 6 * np.maximum(second[1:], second[:-1]) * gap**2  # three times the bend at the ends
-    # On a flat top the bend at the nodes can vanish, so allow also for what the weights can do.
-    possible = scan.bend * np.maximum(values[1:], values[:-1])
-    return _bound(values[:-1], values[1:], np.maximum(seen, possible)) * scan.joined
+    observed = 6 * np.maximum(second[1:], second[:-1]) * gap**2  # 3 |d''| h^2 at the ends
+    # Beside a flat maximum d'' can vanish at the nodes, so the weight functions give a floor.
+    possible = scan.curvature * np.maximum(values[1:], values[:-1])
+    return _parabola_maximum(values[:-1], values[1:], np.maximum(observed, possible)) * scan.joined
 
 
 def peaks_on_lines(
@@ -44,54 +53,68 @@ def peaks_on_lines(
     values, floor = values / unit, min(floor / unit, 1.0)
     bounds = _node_bounds(scan, values)
     ends = np.maximum(values[:-1], values[1:])
-    group = np.flatnonzero((bounds > floor) & (bounds > ends))
-    best, place, bound = ends[group], scan.position[group], bounds[group]
-    owner, low, high = np.arange(len(group)), scan.position[group], scan.position[group + 1]
+    intervals = np.flatnonzero((bounds > floor) & (bounds > ends))
+    best, place, bound = ends[intervals], scan.position[intervals], bounds[intervals]
+    owner, low, high = (
+        np.arange(len(intervals)),
+        scan.position[intervals],
+        scan.position[intervals + 1],
+    )
     found = ceiling = 1.0
-    # Of too many intervals, some are followed to their own peak, and the rest only to the highest.
-    wanted = group % (len(group) // (4 * most) | 1) == 0
-    for _ in range(_PASSES):
-        bar = np.where(wanted[owner], np.maximum(best[owner], floor), found)
-        open_ = bound > bar * (1 + slack)
-        ceiling = max(ceiling, bound.max(initial=0.0, where=~open_))
-        owner, low, high, bound = owner[open_], low[open_], high[open_], bound[open_]
-        if not len(owner) or len(owner) > 20 * len(group) + 1000:  # done, or chasing rounding noise
+    # If the intervals are many, only a sample is refined to its own local maximum. The others
+    # are refined only while they may hold the global one.
+    wanted = intervals % (len(intervals) // (4 * most) | 1) == 0
+    for _ in range(_MAX_PASSES):
+        threshold = np.where(wanted[owner], np.maximum(best[owner], floor), found)
+        unresolved = bound > threshold * (1 + slack)
+        ceiling = max(ceiling, bound.max(initial=0.0, where=~unresolved))
+        owner, low, high, bound = (
+            owner[unresolved],
+            low[unresolved],
+            high[unresolved],
+            bound[unresolved],
+        )
+        if (
+            not len(owner) or len(owner) > 20 * len(intervals) + 1000
+        ):  # done, or chasing rounding noise
             break
         pieces = min(max(600 // len(owner), 6), 48)
         grid = low[:, None] + (high - low)[:, None] * (np.arange(pieces + 1) / pieces)
         grid[:, -1] = high
-        d = _values(scan, sensitivity, scan.line[group[owner]], grid) / unit
+        d = _values_on_grid(scan, sensitivity, scan.line[intervals[owner]], grid) / unit
         rows, columns = np.arange(len(d)), d.argmax(axis=1)
         top = d[rows, columns]
         np.maximum.at(best, owner, top)
         leads = top == best[owner]
         place[owner[leads]] = grid[rows, columns][leads]
         found = max(found, top.max())
-        bends = 2 * d[:, 1:-1] - d[:, 2:] - d[:, :-2]
-        # The largest bend seen, plus twice the spread of all that were seen.
-        bend = np.maximum(3 * bends.max(axis=1) - 2 * bends.min(axis=1), 0.0)
-        # What still bends at this scale is a jump, as of a change point, and hides no peak.
-        gap = scan.position[group[owner] + 1] - scan.position[group[owner]]
-        bend[high - low < _JUMP * gap + _DIGITS * np.abs(low)] = 0
-        bound = _bound(d[:, :-1], d[:, 1:], bend[:, None]).ravel()
+        second_differences = 2 * d[:, 1:-1] - d[:, 2:] - d[:, :-2]
+        # The largest second difference, plus twice their range.
+        curvature = np.maximum(
+            3 * second_differences.max(axis=1) - 2 * second_differences.min(axis=1), 0.0
+        )
+        # Curvature at this scale comes from a discontinuity, such as a change point.
+        gap = scan.position[intervals[owner] + 1] - scan.position[intervals[owner]]
+        curvature[high - low < _DISCONTINUITY_WIDTH * gap + _POSITION_RESOLUTION * np.abs(low)] = 0
+        bound = _parabola_maximum(d[:, :-1], d[:, 1:], curvature[:, None]).ravel()
         owner, low, high = np.repeat(owner, pieces), grid[:, :-1].ravel(), grid[:, 1:].ravel()
-    ceiling = max(ceiling, found, bound.max(initial=0.0)) * (1 + _ROUNDING)
+    ceiling = max(ceiling, found, bound.max(initial=0.0)) * (1 + _CEILING_ALLOWANCE)
 
-    inside = (best > ends[group] * (1 + _HIGHER)) & (
+    inside = (best > ends[intervals] * (1 + _MIN_PEAK_RISE)) & (
         wanted | (best > (floor + found) / 2) | (best == found)
     )
-    group, nodes = group[inside], scan.tops(values)
-    beaten = np.zeros(len(values), dtype=bool)
-    beaten[group] = beaten[group + 1] = True
-    nodes = nodes[~beaten[nodes]]
-    line = scan.line[np.concatenate([nodes, group])]
+    intervals, nodes = intervals[inside], scan.local_maxima(values)
+    superseded = np.zeros(len(values), dtype=bool)
+    superseded[intervals] = superseded[intervals + 1] = True
+    nodes = nodes[~superseded[nodes]]
+    line = scan.line[np.concatenate([nodes, intervals])]
     position = np.concatenate([scan.position[nodes], place[inside]])
     d = np.concatenate([values[nodes], best[inside]])
-    keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
+    keep = best_and_random(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return scan.lines.settings(line[keep], position[keep]), d[keep] * unit, float(ceiling * unit)
 
 
-def _values(scan: Scan, sensitivity: Sensitivity, line: Index, grid: Array) -> Array:
+def _values_on_grid(scan: Scan, sensitivity: Sensitivity, line: Index, grid: Array) -> Array:
     """d at each row of positions, on that row's line."""
     out, size = np.empty_like(grid), 1 + 6000 // grid.shape[1]
     for rows in (slice(i, i + size) for i in range(0, len(line), size)):

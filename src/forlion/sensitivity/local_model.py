@@ -1,4 +1,10 @@
-"""d around many settings at once, to second order in the continuous factors."""
+"""A local quadratic model of d in the continuous factors, around many settings at once.
+
+The gradient is analytic, and the Hessian is a forward difference of gradients. Both are restricted
+to the directions that the active bounds and constraints leave free. The Hessian's eigenvalues are
+replaced by their absolute values, with a floor, so that Newton's step always ascends and stays in a
+trust region (Nocedal and Wright 2006, section 3.4).
+"""
 
 import math
 from typing import NamedTuple
@@ -13,23 +19,23 @@ from forlion.numerics.batches import WORKING_NUMBERS, in_batches, slices
 from forlion.sensitivity.function import Sensitivity
 from forlion.tolerances import TINY
 
-# Second derivatives are differences of gradients.
-_FIRST_TRY = 1e-6  # the step, as a share of the range, before a factor's natural scale is known
-_DIFFERENCE = 1e-4  # as a share of that scale
-_TOO_LONG = 2e-3  # a first try past this share of it is made again
-_DIGITS = 1e-13  # a smaller share of a value is lost when added to it
+# The steps of the finite differences.
+_TRIAL_STEP = 1e-6  # a share of the range, used before a factor's natural scale is known
+_SCALED_STEP = 1e-4  # a share of the natural scale
+_MAX_TRIAL_STEP = 2e-3  # a longer trial step, as a share of that scale, is taken again
+_MIN_RELATIVE_STEP = 1e-13  # a smaller share of a value is lost when added to it
 
-_FLAT = 1e-7  # the least curvature, as a share of d
-_DAMPING = 0.7  # Levenberg and Marquardt's, as a multiple of the gradient's size
-_RADIUS = 0.7  # the longest step, in units of the natural scale
+_MIN_CURVATURE = 1e-7  # as a share of d
+_DAMPING = 0.7  # Levenberg-Marquardt damping, as a multiple of the gradient's norm
+_TRUST_RADIUS = 0.7  # in units of the natural scale
 
 
 def gradient_of(model: Model, sensitivity: Sensitivity, x: Array) -> tuple[Array, Array, Array]:
     """d, its gradient (n, k) by the continuous factors, and the roots' slopes."""
     roots, slopes = model.roots_and_slopes(x)
     z = transformed(roots, sensitivity.scaled)
-    pull = transformed(z, 2 * sensitivity.scaled.swapaxes(1, 2))
-    return np.einsum("nrp,nrp->n", z, z), np.einsum("nrp,nkrp->nk", pull, slopes), slopes
+    by_root = transformed(z, 2 * sensitivity.scaled.swapaxes(1, 2))
+    return np.einsum("nrp,nrp->n", z, z), np.einsum("nrp,nkrp->nk", by_root, slopes), slopes
 
 
 def natural_scale(region: Region, sensitivity: Sensitivity, d: Array, slopes: Array) -> Array:
@@ -51,10 +57,10 @@ class LocalShape(NamedTuple):
 
 
 class LocalQuadraticModel:
-    """d, its `gradient` and the roots' `slopes` at settings x, whose ranges have these `values`.
+    """d, its `gradient` and the roots' `slopes` at settings x. `values` are x's continuous part.
 
-    A call of the model costs more than its arithmetic, so the differences that are likely to be
-    needed, of the factors inside their ranges, go into the same call.
+    The overhead of calling the model exceeds its arithmetic. So the finite differences that are
+    likely to be needed, those of the factors inside their ranges, go into the same call.
     """
 
     def __init__(
@@ -69,7 +75,7 @@ class LocalQuadraticModel:
         self.values = values = x.take(region.continuous, axis=1)
         up, down = (values < region.high) & movable, (values > region.low) & movable
         tried = up | down if region.constraints else up & down
-        size = max(_FIRST_TRY, math.sqrt(sensitivity.noise)) * region.width
+        size = max(_TRIAL_STEP, math.sqrt(sensitivity.noise)) * region.width
         row, axis = tried.nonzero()
         probes, step = self._probes(row, axis, size[axis])
         # Only the probes' gradients are kept, so those that do not fit come in batches.
@@ -88,15 +94,15 @@ class LocalQuadraticModel:
         self._scale = scale = natural_scale(region, sensitivity, self.d, self.slopes)
         # A factor is held where d would push it out of its range.
         self._free = tried if region.constraints else np.where(self.gradient > 0, up, down)
-        row, axis = (self._free > (tried & (size <= _TOO_LONG * scale))).nonzero()
+        row, axis = (self._free > (tried & (size <= _MAX_TRIAL_STEP * scale))).nonzero()
         if len(row):
-            probes, step = self._probes(row, axis, _DIFFERENCE * np.fmax(scale[row, axis], TINY))
+            probes, step = self._probes(row, axis, _SCALED_STEP * np.fmax(scale[row, axis], TINY))
             self._hessian[row, axis] = (gradients(probes) - gradient[row]) / step
 
     def _probes(self, row: Index, axis: Index, size: Array) -> tuple[Array, Array]:
         """Settings moved along these axes towards the middle, and a column of the steps."""
         values = self.values[row, axis]
-        size = np.maximum(size, _DIGITS * np.abs(values))
+        size = np.maximum(size, _MIN_RELATIVE_STEP * np.abs(values))
         step = np.copysign(size, self.region.middle[axis] - values)
         probes = self.x.take(row, axis=0)  # which may hold a group's column after the factors
         probes[np.arange(len(row)), self.region.continuous.take(axis)] = values + step
@@ -108,14 +114,20 @@ class LocalQuadraticModel:
         pinned: np.ndarray | bool = False,
         weights: Array | None = None,
     ) -> LocalShape:
-        """With `weights`, the settings are a design's, and will move together."""
+        """The model on each setting's free directions, scaled so that its Hessian is -I.
+
+        Only `movable` factors move, and a setting stays on its `pinned` constraints. With
+        `weights`, the settings are a design's support points, which move together and are damped.
+        """
         free, hessian, held = self._free & movable, self._hessian, None
         scale = self._scale * free
         if constraints := self.region.constraints:
-            frame, prices = free_directions(constraints, self.x, self.gradient, scale, pinned)
+            frame, multipliers = free_directions(constraints, self.x, self.gradient, scale, pinned)
             frame = frame[:, :, : frame.any(axis=1).sum(axis=1).max()]
-            hessian = hessian if constraints.linear else hessian - self._bending(prices)
-            held = (prices != 0) | pinned
+            hessian = (
+                hessian if constraints.linear else hessian - self._constraint_hessian(multipliers)
+            )
+            held = (multipliers != 0) | pinned
         elif free.shape[1] == 1:
             frame = scale[:, :, None]
         else:
@@ -123,32 +135,34 @@ class LocalQuadraticModel:
             frame = (slot[:, :, None] == np.arange(1, slot.max() + 1)) * scale[:, :, None]
         hessian = frame.swapaxes(1, 2) @ hessian @ frame
         if frame.shape[2] <= 1:
-            bends = hessian.reshape(len(frame), frame.shape[2])
+            eigenvalues = hessian.reshape(len(frame), frame.shape[2])
         else:
             hessian = hessian + hessian.swapaxes(1, 2)
-            bends, directions = np.linalg.eigh(np.where(np.isfinite(hessian), hessian / 2, 0.0))
+            eigenvalues, directions = np.linalg.eigh(
+                np.where(np.isfinite(hessian), hessian / 2, 0.0)
+            )
             frame = frame @ directions
         gradient = (self.gradient[:, None] @ frame)[:, 0]
         # Treat every direction as concave, and as curved enough to keep the step within the radius.
-        least = np.abs(gradient) / _RADIUS + (_FLAT * self.d + TINY)[:, None]
+        min_curvature = np.abs(gradient) / _TRUST_RADIUS + (_MIN_CURVATURE * self.d + TINY)[:, None]
         if weights is not None:
-            # Where d is flat, a long move would look like a free way to make up for the others.
+            # Undamped, a point where d is flat would move far to offset the moves of the others.
             size = math.sqrt(np.vdot(gradient * weights[:, None], gradient))
-            least = np.maximum(least, _DAMPING * size)
-        unit = np.fmax(np.abs(bends), least) ** -0.5
+            min_curvature = np.maximum(min_curvature, _DAMPING * size)
+        unit = np.fmax(np.abs(eigenvalues), min_curvature) ** -0.5
         return LocalShape(frame * unit[:, None], gradient * unit, held)
 
-    def _bending(self, prices: Array) -> Array:
-        """Along a curved constraint, d bends by the constraint's own curvature too."""
+    def _constraint_hessian(self, multipliers: Array) -> Array:
+        """The Hessian of sum_c multiplier_c g_c, which the Lagrangian subtracts from that of d."""
         constraints, (n, k) = self.region.constraints, self.values.shape
         assert constraints is not None
         row, axis = np.divmod(np.arange(n * k), k)
-        probes, step = self._probes(row, axis, _FIRST_TRY * self.region.width[axis])
-        x, each = np.concatenate([self.x, probes]), np.concatenate([prices, prices[row]])
-        pull = np.concatenate(
+        probes, step = self._probes(row, axis, _TRIAL_STEP * self.region.width[axis])
+        x, each = np.concatenate([self.x, probes]), np.concatenate([multipliers, multipliers[row]])
+        weighted = np.concatenate(
             [
                 np.einsum("nc,nck->nk", each[rows], constraints.gradients(x[rows]))
-                for rows in slices(len(x), prices.shape[1] * k)
+                for rows in slices(len(x), multipliers.shape[1] * k)
             ]
         )
-        return ((pull[n:] - pull[row]) / step).reshape(n, k, k)
+        return ((weighted[n:] - weighted[row]) / step).reshape(n, k, k)

@@ -8,7 +8,7 @@ from forlion.model.interface import Array
 from forlion.sensitivity.edges import peaks_on_lines
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.multistart import search_peaks
-from forlion.sensitivity.scan import Scan, varied
+from forlion.sensitivity.scan import Scan, best_and_random
 
 SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling may be
 
@@ -42,8 +42,8 @@ def _find(
     if scan.method == "edges":
         return Peaks(*peaks_on_lines(scan, sensitivity, values, floor, most, slack))
     if scan.method == "exhaustive":
-        keep = varied(np.flatnonzero(values >= min(floor, values.max())), values, most)
+        keep = best_and_random(np.flatnonzero(values >= min(floor, values.max())), values, most)
         return Peaks(scan.settings(keep), values[keep], float(values.max()))
     x, d = search_peaks(scan, sensitivity, values, starts, last=most == 1)
-    keep = varied(np.flatnonzero(d >= min(floor, d.max())), d, most)
+    keep = best_and_random(np.flatnonzero(d >= min(floor, d.max())), d, most)
     return Peaks(x[keep], d[keep], float(d.max()))

@@ -1,4 +1,9 @@
-"""Estimate max d where no argument confines it: climb from the best nodes, and jump from there."""
+"""Estimate max d by local ascent from many starts, where the edge argument does not apply.
+
+The starts are the design's support points, the local maxima among the scan's nodes, and random
+settings. Newton's method takes each to a local maximum, and changes of one factor at a time lead on
+to other combinations of levels. The global maximum may be missed.
+"""
 
 import numpy as np
 
@@ -12,11 +17,11 @@ from forlion.sensitivity.nodes import Lines, fixed_rng
 from forlion.sensitivity.scan import Scan, highest
 from forlion.tolerances import TINY
 
-_LINES = 600  # through the starts, times parameter vectors
-_ACROSS = 17  # nodes on each
-_SETTLED = 1.0001  # times d at the starts: with a higher peak, the solver has work enough
-_WORK = 5_000_000  # starts times p^2, which binds from about 50 parameters
-_CLOSE = 1e-4  # peaks that agree to this share, in place and in height, are one
+_MAX_AXIAL_LINES = 600  # through the starts, times parameter vectors
+_AXIAL_NODES = 17  # on each of those lines
+_CLEAR_VIOLATION = 1.0001  # a maximum this many times d at the support needs no closer search
+_MAX_START_WORK = 5_000_000  # starts times p^2, which binds from about 50 parameters
+_DUPLICATE_TOLERANCE = 1e-4  # local maxima this close in place and in value count as one
 
 
 def search_peaks(
@@ -27,12 +32,16 @@ def search_peaks(
     If none is much higher than the starts, or this search is the `last`, it looks for hideouts.
     """
     model, region, size = scan.model, scan.region, sensitivity.p**2
-    most = min(size, _WORK // size)
+    most = min(size, _MAX_START_WORK // size)
     approximate_peaks = scan.approximate_peaks(values, 0.0, most + 200 if scan.cost == 1 else 60)
     x = np.concatenate([starts, approximate_peaks, scan.settings(values.argmax(0, keepdims=True))])
     if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
         x = np.concatenate(
-            [x, _around(scan, sensitivity, starts), _across(scan, sensitivity, starts)]
+            [
+                x,
+                _starts_nearby(scan, sensitivity, starts),
+                _starts_along_axes(scan, sensitivity, starts),
+            ]
         )
     if not scan.covers_edges:
         probes = scan.probes
@@ -40,52 +49,60 @@ def search_peaks(
         x = np.concatenate(
             [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
         )
-    x, d = _local_maxima(scan, *climb(model, region, sensitivity, x))
+    x, d = _distinct_maxima(scan, *climb(model, region, sensitivity, x))
     # Without all edges, most combinations of levels hold no node. With them, a peak on a face
-    # may still have a higher twin on the opposite face.
+    # may still be exceeded by its mirror image on the opposite face.
     rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
     found = [(x, d)]
     for _ in range(rounds):
         x = ascend_by_jumps(
-            scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _WORK // size + 50)]
+            scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _MAX_START_WORK // size + 50)]
         )
         if not len(x):
             break
-        x, d = _local_maxima(scan, *climb(model, region, sensitivity, x))
+        x, d = _distinct_maxima(scan, *climb(model, region, sensitivity, x))
         found.append((x, d))
-    x, d = _local_maxima(scan, *map(np.concatenate, zip(*found)))
-    if not last and len(starts) and d.max() > _SETTLED * sensitivity.at(model, starts).max():
+    x, d = _distinct_maxima(scan, *map(np.concatenate, zip(*found)))
+    if (
+        not last
+        and len(starts)
+        and d.max() > _CLEAR_VIOLATION * sensitivity.at(model, starts).max()
+    ):
         return x, d
-    # Only this search needs the enclosures, so `edges` never loads them.
+    # Imported here so that the other methods do not pay for loading the interval code.
     from forlion.sensitivity.intervals.starts import starts_from_boxes
 
-    if len(hidden := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
-        hidden, heights = climb(model, region, sensitivity, hidden)
-        x, d = np.r_[x, hidden], np.r_[d, heights]
+    if len(more := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
+        more, heights = climb(model, region, sensitivity, more)
+        x, d = np.r_[x, more], np.r_[d, heights]
     return x, d
 
 
-def _local_maxima(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
-    """Many starts reach one peak. The highest of those that agree closely stands for them."""
+def _distinct_maxima(scan: Scan, x: Array, d: Array) -> tuple[Array, Array]:
+    """Many starts reach the same local maximum. Of each group of near-duplicates, keep the best."""
     order, region = np.argsort(-d), scan.region
-    rough = x[order]
-    values = rough[:, region.continuous] - rough[:, region.continuous].min(axis=0)
-    rough[:, region.continuous] = np.round(values / (values.max(axis=0) + TINY) / _CLOSE)
-    kept = order[first_rows(np.c_[rough, np.round(d[order] / (d.max() + TINY) / _CLOSE)])]
+    rounded = x[order]
+    values = rounded[:, region.continuous] - rounded[:, region.continuous].min(axis=0)
+    rounded[:, region.continuous] = np.round(
+        values / (values.max(axis=0) + TINY) / _DUPLICATE_TOLERANCE
+    )
+    kept = order[
+        first_rows(np.c_[rounded, np.round(d[order] / (d.max() + TINY) / _DUPLICATE_TOLERANCE)])
+    ]
     return x[kept], d[kept]
 
 
-def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+def _starts_nearby(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     """The best of a few random settings near each start, at each of several distances.
 
-    The design's settings mark where the information is, however small a part of the region.
+    The support points mark where the information is, however small that part of the region.
     """
     region, tries = scan.region, 24 if scan.cost == 1 and not scan.region.constraints else 4
     starts = starts[:: len(starts) // 100 + 1]
     d, _, slopes = gradient_of(scan.model, sensitivity, starts)
     scale = np.nan_to_num(natural_scale(region, sensitivity, d, slopes))
-    reach = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
-    shift = reach * fixed_rng(scan.seed).standard_normal(
+    radius = np.array([0.5, 1.5, 4.0])[:, None, None, None] * scale[:, None]
+    shift = radius * fixed_rng(scan.seed).standard_normal(
         (3, len(starts), tries, region.n_continuous)
     )
     x = region.moved(
@@ -95,20 +112,20 @@ def _around(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
     return x[np.arange(len(best)) * tries + best]
 
 
-def _across(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
-    """The highest other hills on the lines through the starts, along each factor.
+def _starts_along_axes(scan: Scan, sensitivity: Sensitivity, starts: Array) -> Array:
+    """The highest other local maxima on the lines through the starts, along each factor.
 
-    Peaks tend to line up: a missed one often differs from a known one in a single factor.
+    A missed local maximum often differs from a known one in a single factor.
     """
     region, k = scan.region, scan.region.n_continuous
-    starts = starts[:: len(starts) * k * scan.cost // _LINES + 1]
+    starts = starts[:: len(starts) * k * scan.cost // _MAX_AXIAL_LINES + 1]
     lines = Lines(region, np.repeat(starts, k, axis=0), np.tile(np.arange(k), len(starts)))
-    position = region.from_unit(np.linspace(0, 1, _ACROSS)[:, None]).T[lines.axes]
-    x = lines.settings(np.repeat(np.arange(len(lines)), _ACROSS), position.ravel())
+    position = region.from_unit(np.linspace(0, 1, _AXIAL_NODES)[:, None]).T[lines.axes]
+    x = lines.settings(np.repeat(np.arange(len(lines)), _AXIAL_NODES), position.ravel())
     d = (sensitivity.at(scan.model, x) * region.permits(x)).reshape(len(lines), -1)
     padded = np.pad(d, ((0, 0), (1, 1)))
     own = starts[:, region.continuous].reshape(-1, 1)
-    far = np.abs(position - own) > region.width[lines.axes, None] / (_ACROSS - 1)
-    tops = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
-    x = x[highest(tops, d.ravel(), 2 * len(starts) + 20)]
+    far = np.abs(position - own) > region.width[lines.axes, None] / (_AXIAL_NODES - 1)
+    maxima = np.flatnonzero((d > padded[:, :-2]) & (d >= padded[:, 2:]) & far)
+    x = x[highest(maxima, d.ravel(), 2 * len(starts) + 20)]
     return x[first_rows(x)]

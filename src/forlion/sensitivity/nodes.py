@@ -1,8 +1,9 @@
-"""Lines through the region along single factors, with nodes wherever the information changes.
+"""Lines through the region, with an adaptive grid of nodes on each.
 
-A fixed grid misses information that sits in a sliver of a range. Here an interval is divided
-until each of the model's landmarks changes little across it. The nodes depend on the model
-alone, so one set serves every design.
+An even grid misses information that is concentrated in a small part of a range. So an interval is
+divided until each of the model's `Landmarks` (its log weight functions, and the parts of a curved
+predictor) changes little across it. The nodes depend on the model alone, so one set serves every
+design.
 """
 
 import itertools
@@ -16,13 +17,15 @@ from forlion.model.region.region import Region
 from forlion.numerics.batches import in_batches
 from forlion.tolerances import TINY
 
-_DIGITS, _FINEST = 1e-14, 1e-40  # of a position, and of a range: no gap is cut below these
-_STEP = 0.5  # the most that a warped landmark may change between neighbouring nodes
-_LOOSE_STEP = 1.5
-# With l = log nu, an affine GLM has -d''/d <= l'^2 - l''. This turns a step into a bound on that.
-_BEND = 6.0
-_PIECES = 12  # the most pieces that one pass cuts an interval into
-_PASSES = 40
+# No gap is divided below this share of its position, plus this share of the range.
+_POSITION_RESOLUTION, _RANGE_RESOLUTION = 1e-14, 1e-40
+_MAX_CHANGE = 0.5  # of a rescaled landmark between neighbouring nodes
+_MAX_CHANGE_FOR_STARTS = 1.5  # the same, where the nodes only start a local ascent
+# With l = log nu, an affine GLM has -d''/d <= l'^2 - l''. Times h^2, that is taken to be at most
+# this factor times the squared change of the landmarks.
+_CURVATURE_FACTOR = 6.0
+_MAX_PIECES = 12  # into which one pass divides an interval
+_MAX_PASSES = 40
 _MAX_NODES = 12_000_000  # landmarks times nodes held at once; past it the nodes stay coarse
 
 
@@ -31,8 +34,8 @@ class Nodes(NamedTuple):
 
     line: Index
     position: Array
-    bend: Array  # the most that -d'' h^2 / d is taken to be, in the interval after each node
-    resolved: bool
+    curvature: Array  # the most that -d'' h^2 / d is taken to be, in the interval after each node
+    resolved: bool  # whether every interval became as short as the model needs
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,8 @@ class Lines:
     @staticmethod
     def joined(parts: list["Lines"]) -> "Lines":
         anchors = np.concatenate([part.anchors for part in parts])
-        axes, ends = (
-            np.concatenate([p.axes for p in parts]),
-            [p.ends for p in parts if p.ends is not None],
-        )
+        axes = np.concatenate([part.axes for part in parts])
+        ends = [part.ends for part in parts if part.ends is not None]
         return Lines(parts[0].region, anchors, axes, np.concatenate(ends) if ends else None)
 
     def settings(self, line: Index, position: Array) -> Array:
@@ -84,39 +85,41 @@ class Lines:
             position, length = np.tile(unit, len(self)), np.ones(len(self))
             kept = (position == 0) | (self.ends != self.anchors).any(axis=1)[line]
             line, position = line[kept], position[kept]
-        # Only `edges` rests on the nodes alone. Elsewhere they are places to climb from.
+        # Only `edges` rests on the nodes alone. Elsewhere they start a local ascent.
         structure = structure_of(model)
         curved = structure is not None and not structure.affine and region.n_continuous > 1
-        step = _LOOSE_STEP if curved else _STEP
+        step = _MAX_CHANGE_FOR_STARTS if curved else _MAX_CHANGE
         for done in itertools.count():
-            marks = _warp(_landmarks(model, self.settings(line, position)), line)
-            change = np.abs(marks[:, 1:] - marks[:, :-1]).max(axis=0, initial=0.0)
+            scaled = _rescaled(_landmarks(model, self.settings(line, position)), line)
+            change = np.abs(scaled[:, 1:] - scaled[:, :-1]).max(axis=0, initial=0.0)
             gap = position[1:] - position[:-1]
-            finest = _DIGITS * np.abs(position[1:]) + _FINEST * length[line[1:]]
+            finest = (
+                _POSITION_RESOLUTION * np.abs(position[1:]) + _RANGE_RESOLUTION * length[line[1:]]
+            )
             coarse = (change > step) & (line[1:] == line[:-1]) & (gap > finest)
-            growth = _PIECES * len(marks) * coarse.sum()
-            if not growth or marks.size + growth > _MAX_NODES or done == _PASSES:
+            growth = _MAX_PIECES * len(scaled) * coarse.sum()
+            if not growth or scaled.size + growth > _MAX_NODES or done == _MAX_PASSES:
                 break
             # Cut a little finer than asked, since a landmark is seldom straight.
             pieces = np.ones(len(line), dtype=np.intp)
-            pieces[:-1][coarse] = np.minimum(np.ceil(1.3 * change[coarse] / step), _PIECES)
+            pieces[:-1][coarse] = np.minimum(np.ceil(1.3 * change[coarse] / step), _MAX_PIECES)
             rank = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
             stride = np.append(gap, 0.0) / pieces
             line = np.repeat(line, pieces)
             position = np.repeat(position, pieces) + rank * np.repeat(stride, pieces)
-        bend = np.append(_BEND * np.minimum(change, 1) ** 2, 0.0)
-        return Nodes(line, position, bend, not coarse.any())
+        curvature = np.append(_CURVATURE_FACTOR * np.minimum(change, 1) ** 2, 0.0)
+        return Nodes(line, position, curvature, not coarse.any())
 
 
 def _landmarks(model: Model, x: Array) -> Landmarks:
     if structure := structure_of(model):
         return structure.landmarks(x)
-    size = np.abs(model.roots(x)).max(axis=2).T  # of a custom model, only its size can be seen
+    size = np.abs(model.roots(x)).max(axis=2).T  # a custom model shows only its roots
     logs = 2 * np.log(np.maximum(size, TINY))
     return Landmarks(np.maximum(logs, logs.max() - 1000), logs[:0], logs[:0])
 
 
-def _warp(landmarks: Landmarks, line: Index) -> Array:
+def _rescaled(landmarks: Landmarks, line: Index) -> Array:
     """Landmarks on scales where steps of equal size matter equally."""
     first = np.searchsorted(line, np.arange(line[-1] + 1))
 
@@ -124,19 +127,19 @@ def _warp(landmarks: Landmarks, line: Index) -> Array:
         return np.maximum.reduceat(values, first, axis=1).take(line, axis=1)
 
     # A weight is followed closely near its peak on the line, and ever more loosely below it.
-    logs = _within(landmarks.log_weights, 1e15)
-    marks = [3 * np.log1p(np.minimum(peak_of_line(logs) - logs, 1500) / 3)]
+    logs = _clipped(landmarks.log_weights, 1e15)
+    scaled = [3 * np.log1p(np.minimum(peak_of_line(logs) - logs, 1500) / 3)]
     if len(landmarks.plain):
-        marks.append(_within(landmarks.plain, 1e15) * np.isfinite(landmarks.plain))
+        scaled.append(_clipped(landmarks.plain, 1e15) * np.isfinite(landmarks.plain))
     if len(landmarks.parts):
         # A part is followed down to 1e-7 of its largest size, or to 1e-4 if that is less.
-        parts = _within(landmarks.parts, 1e12)
+        parts = _clipped(landmarks.parts, 1e12)
         unit = 1e-7 * np.clip(peak_of_line(np.abs(parts)), 1e-200, 1e3)
-        marks.append(np.arcsinh(parts / unit) / 1.5)
-    return np.concatenate(marks)
+        scaled.append(np.arcsinh(parts / unit) / 1.5)
+    return np.concatenate(scaled)
 
 
-def _within(values: Array, size: float) -> Array:
+def _clipped(values: Array, size: float) -> Array:
     """Clipped to [-size, size], with NaN at the lower end."""
     return np.fmin(np.fmax(values, -size), size)
 
@@ -168,13 +171,12 @@ def focused_lines(model: Model, lines: Lines, rng: np.random.Generator) -> list[
         x = lines.settings(nodes.line, nodes.position)
         size = in_batches(lambda x: np.abs(model.roots(x)).max(axis=(1, 2)), x, root_size(model))
         size = np.log(np.fmax(size, TINY))
-        size += _within(_landmarks(model, x).log_weights, 1e15).mean(
-            axis=0
-        )  # guides past underflow
-        tops = np.maximum.reduceat(size, np.searchsorted(nodes.line, np.arange(len(lines))))
-        if np.mean(tops > tops.max() - 8) > 0.5:
+        # The log weights still differ where the roots underflow.
+        size += _clipped(_landmarks(model, x).log_weights, 1e15).mean(axis=0)
+        line_maxima = np.maximum.reduceat(size, np.searchsorted(nodes.line, np.arange(len(lines))))
+        if np.mean(line_maxima > line_maxima.max() - 8) > 0.5:
             break
-        chosen = rng.choice(np.flatnonzero(size >= tops.max() - 4), 60)
+        chosen = rng.choice(np.flatnonzero(size >= line_maxima.max() - 4), 60)
         turn = rng.integers(1, region.n_continuous, len(chosen))
         lines = Lines(
             region, x[chosen], (lines.axes[nodes.line[chosen]] + turn) % region.n_continuous

@@ -1,4 +1,4 @@
-"""The steps between enclosures and the bound, each against an account of its own."""
+"""The steps between enclosures and the bound, each against an independent computation."""
 
 from itertools import pairwise
 
@@ -35,7 +35,7 @@ def exact():
         yield
 
 
-def chances(link, eta):
+def probabilities(link, eta):
     if link == "cumulative":
         return [b - a for a, b in pairwise([0, *map(MEANS["logit"], eta), 1])]
     if link == "continuation":
@@ -50,7 +50,7 @@ def chances(link, eta):
 def by_definition(family, link, eta, of_mean):
     """h' F h, for predictors given as series along the direction h of the parameters."""
     if family == "multinomial":
-        parts = [(c[1], c[0]) for c in chances(link, eta)]
+        parts = [(c[1], c[0]) for c in probabilities(link, eta)]
     else:
         mean = MEANS[link](eta[0])
         variance = {"binomial": mean * (1 - mean), "negative_binomial": mean + mean * mean / 2.5}
@@ -132,6 +132,6 @@ def test_only_the_faces_that_the_edge_argument_leaves_are_searched(texts, family
     link = {"link": "baseline"} if family == "multinomial" else {}
     task = problem(dict.fromkeys("xyz", (0, 1)), texts, dict.fromkeys("abcd", 1.0), family, link)
     information = InformationEnclosure(task.model.terms, task.model.family, task.model.vectors)
-    boxes = faces(task.region, information.symbols, information.held)
+    boxes = faces(task.region, information.symbols, information.affine_conditions)
     found = ["".join(np.array(list("xyz"))[wide]) for wide in boxes.hi > boxes.lo]
     assert sorted(found) == sorted(name for name in free for _ in range(2 ** (3 - len(name))))

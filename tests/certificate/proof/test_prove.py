@@ -156,7 +156,7 @@ def test_a_stopped_proof_gives_the_weaker_bound_that_it_has():
 
 
 @pytest.mark.parametrize("source, name", [(duals, "whiteners"), (quadratics, "multipliers")])
-def test_bad_advice_cannot_raise_a_bound(monkeypatch, source, name):
+def test_poor_dual_variables_cannot_raise_a_bound(monkeypatch, source, name):
     task = problem(SQUARE, "a + b*x + c*z", {}, constraints=["x + z <= 1.2"]).feasible()
     design, honest = rough(task), getattr(source, name)
     true = efficiency(task, design, optimum(task).design)

@@ -1,7 +1,7 @@
-"""Prove a design's efficiency bound, rounding included. docs/proof.md gives the argument.
+"""Prove a design's efficiency bound, rounding included.
 
-`numerics/intervals/` and `argument/` must be trusted, and this file to ask them the right question.
-The other files only make suggestions.
+docs/proof.md gives the argument, and lists the files that must be trusted. This file chooses the
+statement to prove, and says in notes where that differs from the problem as given.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ from forlion.watch import Watch
 
 __all__ = ["Proof", "Unprovable", "prove"]
 
-_OWN_LEVEL = 1 - 1e-7  # aimed at for each scenario's own optimum, in a maximin design
+_LOCAL_OPTIMUM_LEVEL = 1 - 1e-7  # the efficiency to prove for each scenario's optimum, for maximin
 
 
 @dataclass(frozen=True)
@@ -51,36 +51,38 @@ class Proof:
 def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watch: Watch) -> Proof:
     """Prove an efficiency of `level`, or else nearly all that the verdict's dual can show."""
     with np.errstate(all="ignore"):
-        scenarios = Scenarios(_in_view(problem, verdict))
-        x, weights, gaps = design.settings, design.allocation, []
+        scenarios = Scenarios(_with_relevant_scenarios(problem, verdict))
+        x, weights, caveats = design.settings, design.allocation, []
         if verdict.objective.is_singular(x, weights):
             x, weights, share = duals.regular(verdict.objective, x, weights, verdict.log_value)
-            gaps.append(
+            caveats.append(
                 "Whether a singular design estimates its targets turns on rounding, so the proof "
                 f"is for the design with a share of {share:.0e} moved to other settings."
             )
         if problem.is_worst_case and problem.prior and problem.prior.distribution:
-            gaps.append(
+            caveats.append(
                 f"The proof is for the worst of the {scenarios.count} parameter vectors that the "
                 "search found, and not for the whole intervals."
             )
         if problem.undecided:
-            gaps.append("The proof does not cover the combinations of levels that were left out.")
+            caveats.append(
+                "The proof does not cover the combinations of levels that were left out."
+            )
         guides: list[ProofStrategy] = []
         optimal_values, exact = _optimal_values(scenarios, verdict.dual, watch, guides)
         if not exact:
-            gaps.append("The proof takes the value of each vector's own optimum as computed.")
+            caveats.append("The proof takes the value of each vector's own optimum as computed.")
         points = Boxes.points(x)
         found = _conclude(
             scenarios, points, weights, verdict.dual, optimal_values, level, watch, guides
         )
-    notes = [*gaps, *_as_computed(problem)]
+    notes = [*caveats, *_notes_on_targets(problem)]
     if not found.complete:
-        cause = "ran out of memory" if guides[-1].crowded else "was stopped"
+        cause = "ran out of memory" if guides[-1].out_of_memory else "was stopped"
         notes.append(f"The proof {cause} before its end, so its bound is weaker than it could be.")
     boxes = sum(guide.boxes for guide in guides)
     bound, settings = min(found.efficiency, 1.0), guides[-1].settings
-    return Proof(bound, found.ceiling, settings, found.complete, not gaps, tuple(notes), boxes)
+    return Proof(bound, found.ceiling, settings, found.complete, not caveats, tuple(notes), boxes)
 
 
 def _conclude(
@@ -100,7 +102,7 @@ def _conclude(
     suggested = DualVariables(
         duals.whiteners(scenarios.problem, x.lo, weights),
         dual.sensitivity().scaled,
-        duals.prices(dual),
+        duals.quota_multipliers(dual),
         duals.predicted(dual),
         quadratics.multipliers,
         guide,
@@ -108,7 +110,7 @@ def _conclude(
     return conclude(scenarios, x, weights, optimal_values, suggested)
 
 
-def _in_view(problem: Problem, verdict: Verdict) -> Problem:
+def _with_relevant_scenarios(problem: Problem, verdict: Verdict) -> Problem:
     """For a worst case: the dual's scenarios, then the rest of the table or the design's worst."""
     if not (problem.is_worst_case and problem.prior):
         return problem
@@ -140,12 +142,14 @@ def _optimal_values(
         points, inside = admitted(local.region, duals.inside(local.region, x))
         if not inside.all():
             return computed, False
-        found = _conclude(Scenarios(local), points, weights, own, zero, _OWN_LEVEL, watch, guides)
+        found = _conclude(
+            Scenarios(local), points, weights, own, zero, _LOCAL_OPTIMUM_LEVEL, watch, guides
+        )
         values.append(found.log_values)
     return stacked(values), True
 
 
-def _as_computed(problem: Problem) -> list[str]:
+def _notes_on_targets(problem: Problem) -> list[str]:
     """What the criterion itself takes from floating point, and the proof takes as exact."""
     if problem.targets and not all(isinstance(t, Function) for t in problem.targets.members):
         return ["The proof takes the derivatives of a solved-for target as computed."]

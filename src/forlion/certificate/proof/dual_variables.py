@@ -1,4 +1,7 @@
-"""The numbers that a proof starts from. Nothing here is trusted: the proof checks them."""
+"""The dual variables of a proof, computed in floating point.
+
+Nothing here is trusted: poor values weaken the bound, and cannot make it false.
+"""
 
 import numpy as np
 
@@ -16,13 +19,15 @@ from forlion.objective.objective import Objective
 from forlion.objective.predicted import own_models, prediction_of
 from forlion.sensitivity.cells import peaks_of
 
-_SPARE_SHARES = 10.0 ** -np.arange(2, 13)  # tried for the runs that make a design regular
-_NOISES = 100  # about what a proof loses to rounding, in units of the estimate of it
-_DEPTHS = (1e-14, 1e-12, 1e-10, 1e-8)  # shares of the ranges, tried in turn
-_IDLE = 1e-14  # a setting to be predicted with less weight is left out
+# Of the runs, tried for making a singular design regular.
+_REGULARISING_SHARES = 10.0 ** -np.arange(2, 13)
+_ROUNDING_LOSS = 100  # what a proof loses to rounding, as a multiple of the estimated error
+_INTERIOR_DEPTHS = (1e-14, 1e-12, 1e-10, 1e-8)  # shares of the ranges, tried in turn
+_NEGLIGIBLE_WEIGHT = 1e-14  # of a setting to be predicted
 
 
 def whiteners(problem: Problem, x: Array, weights: Array) -> Array:
+    """W_s with W_s' F_s W_s about the identity, for each scenario."""
     found = factorise_each(stacked(problem.model.roots(x), weights, scenarios_of(problem.model)))
     if not np.isfinite(found.log_det).all():
         raise Unprovable(
@@ -37,26 +42,26 @@ def regular(
 ) -> tuple[Array, Array, float]:
     """The regular design next to a singular one whose value is nearest, and the share it moves."""
     assert objective.estimands.reference is not None
-    spare, exact = (
-        objective.estimands.reference.settings,
-        objective.smoothed(objective.sharpness, 0.0),
-    )
+    spare = objective.estimands.reference.settings
+    exact = objective.smoothed(objective.sharpness, 0.0)
     x = np.r_[x, spare]
     roots = objective.problem.model.roots(x)
-    mixes = [np.r_[weights * (1 - e), np.full(len(spare), e / len(spare))] for e in _SPARE_SHARES]
+    mixes = [
+        np.r_[weights * (1 - e), np.full(len(spare), e / len(spare))] for e in _REGULARISING_SHARES
+    ]
 
     def distance(weights: Array) -> float:
         view, noise = exact.view(roots, weights)
         each = exact.estimands.criterion.evaluate(view).exact - exact.estimands.optimal_values
         value = exact.join(np.where(np.isfinite(view.log_det), each, -np.inf))
-        return float(np.nan_to_num(abs(value - log_value) + _NOISES * noise, nan=np.inf))
+        return float(np.nan_to_num(abs(value - log_value) + _ROUNDING_LOSS * noise, nan=np.inf))
 
     best = int(np.argmin([distance(mix) for mix in mixes]))
-    return x, mixes[best], float(_SPARE_SHARES[best])
+    return x, mixes[best], float(_REGULARISING_SHARES[best])
 
 
-def prices(dual: Dual) -> Array:
-    """The dual of the programme that shares the runs among the peaks of the quotas' cells."""
+def quota_multipliers(dual: Dual) -> Array:
+    """The Lagrange multipliers of the programme that shares the runs among the quotas' cells."""
     problem, sensitivity = dual.objective.problem, dual.sensitivity()
     if problem.quotas is None:
         return np.zeros(0)
@@ -71,7 +76,7 @@ def prices(dual: Dual) -> Array:
 def inside(region: Region, x: Array) -> Array:
     """Settings beside these that intervals can tell from the region's boundary, where possible."""
     moved = x.copy()
-    for depth in _DEPTHS if region.constraints else ():
+    for depth in _INTERIOR_DEPTHS if region.constraints else ():
         if (left := ~admitted(region, moved)[1]).any():
             assert region.constraints is not None
             moved[left] = moved_inside(region.constraints, x[left], depth)
@@ -88,5 +93,7 @@ def predicted(dual: Dual) -> list[tuple[Array, Array]]:
     for model, z, own in zip(own_models(objective.problem), objective.estimands.points, whitener):
         variances = ((model.roots(z) @ own) ** 2).sum(axis=(1, 2))
         weights = soft_greatest(np.log(variances + 1e-300), objective.sharpness - 1)[1]
-        found.append((inside(region, z[weights > _IDLE]), weights[weights > _IDLE]))
+        found.append(
+            (inside(region, z[weights > _NEGLIGIBLE_WEIGHT]), weights[weights > _NEGLIGIBLE_WEIGHT])
+        )
     return found

@@ -1,15 +1,20 @@
-"""From a ceiling on d to a bound on the efficiency.
+"""The inequalities that turn an upper bound on d into a bound on the efficiency.
 
-Let Phi be the criterion of one scenario, and H any matrix. Every F has
+Let K hold the targets' derivatives, C = K' F^- K, and B = H'K for any matrix H. The Gauss-Markov
+theorem gives trace(H' F H) >= trace(B C^-1 B'), and so
 
-    Phi(F) <= trace(H' F H) / worth
+    Phi(F) <= trace(H' F H) / a
 
-where the worth depends on B = H'K alone: it is k det(B'B)^(1/k) for D, the squared sum of B's
-singular values for A, and trace(B'B) for E. Hoelder's inequality, reversed, joins the scenarios.
-The sum of trace(H' F H) is a mean of d, so no design's criterion exceeds ceiling / worth.
+with a dual constant a that depends on B alone (Pukelsheim 1993, chapters 6 and 7):
 
-Worths and values are logs, of which only the lower ends count.
-NumPy's factorisations supply candidates, which are then checked: nothing is assumed of them.
+    criterion   Phi                 a                                    by
+    D           det C^(-1/k)        k det(B'B)^(1/k)                     the AM-GM inequality
+    A, I        1 / trace C         (the sum of B's singular values)^2   Cauchy-Schwarz
+    E           1 / lambda_max(C)   trace(B'B)                           C <= lambda_max(C) I
+
+The reversed Hoelder inequality joins the scenarios. Values and dual constants are returned as
+intervals of logs, and only their lower ends are valid bounds. NumPy's factorisations supply
+candidates, which are then checked: nothing is assumed of them.
 """
 
 import math
@@ -22,36 +27,36 @@ from forlion.numerics.intervals.interval import Interval
 
 
 def log_dual_constant(criterion: str, dual: Array, derivatives: Interval) -> Interval:
-    """For H of shape (S, p, c) and K of shape (S, p, k)."""
+    """log a in each scenario, for H of shape (S, p, c) and K of shape (S, p, k)."""
     b = Interval(dual).T @ derivatives
     k = b.lo.shape[2]
     if criterion == "D":
         return _log_det_gram(b) / k + _log(Interval(k))
     if criterion == "E":
-        return _log_squares(b)
+        return _log_sum_of_squares(b)
     # The sum of the singular values is at least trace(Q'B) / |Q| for any Q.
     left, _, right = np.linalg.svd(_centre(b), full_matrices=False)
-    turn = Interval(left @ right)
-    return 2 * _log((turn * b).sum(axis=2).sum(axis=1)) - _log_greatest(turn)
+    rotation = Interval(left @ right)
+    return 2 * _log((rotation * b).sum(axis=2).sum(axis=1)) - _log_max_eigenvalue(rotation)
 
 
-def log_value(criterion: str, shortfall: Interval, whitened: Interval) -> Interval:
-    """Phi of a design, for T = W'K, where W'FW is at least `shortfall` times the identity.
+def log_value(criterion: str, log_floor: Interval, whitened: Interval) -> Interval:
+    """log Phi of a design, for T = W'K, where W'FW >= s I and `log_floor` holds log s.
 
-    Then C = K' F^-1 K is at most T'T / shortfall, and Phi falls as C grows.
+    Then C = K' F^-1 K is at most T'T / s, and Phi falls as C grows.
     """
     if criterion == "D":
-        return shortfall - _log_det_gram(whitened) / whitened.lo.shape[2]
-    return shortfall - (_log_greatest if criterion == "E" else _log_squares)(whitened)
+        return log_floor - _log_det_gram(whitened) / whitened.lo.shape[2]
+    return log_floor - (_log_max_eigenvalue if criterion == "E" else _log_sum_of_squares)(whitened)
 
 
-def log_least(gram: Interval) -> Interval:
-    """Holds the least eigenvalue of symmetric matrices (S, p, p) near the identity: Gershgorin."""
+def log_min_eigenvalue(gram: Interval) -> Interval:
+    """The log of the least eigenvalue of matrices (S, p, p); tight near the identity."""
     return _log(_eigenvalues(gram))
 
 
 def log_mean(logs: Interval, shares: Interval, exponent: float) -> Interval:
-    """The weighted power mean. With exponent minus infinity it is the least."""
+    """The log of a weighted power mean. With exponent minus infinity it is the minimum."""
     if exponent == -math.inf:
         return Interval(logs.lo.min(), logs.hi.min())
     if exponent == 0:
@@ -64,7 +69,7 @@ def log_mean(logs: Interval, shares: Interval, exponent: float) -> Interval:
 def log_joint_dual_constant(
     dual_constants: Interval, shares: Interval, exponent: float
 ) -> Interval:
-    """The worth for a power mean of the Phi: a mean with the conjugate exponent."""
+    """log a for a power mean of the Phi_s: the mean of a_s / share_s with conjugate exponent."""
     conjugate = {1: -math.inf, 0: 0, -1: 0.5, -math.inf: 1}[exponent]
     return log_mean(dual_constants - _log(shares), shares, conjugate)
 
@@ -80,30 +85,30 @@ def _log_det_gram(b: Interval) -> Interval:
     return k * _log(_eigenvalues(near.T @ near)) - 2 * log_det
 
 
-def _log_greatest(b: Interval) -> Interval:
+def _log_max_eigenvalue(b: Interval) -> Interval:
     """Its upper end is at least the log of the greatest eigenvalue of B'B."""
-    b, log_unit = _unit(b)
+    b, log_unit = _normalised(b)
     if b.lo.shape[1] < b.lo.shape[2]:
         b = b.T
     axes = Interval(np.linalg.svd(_centre(b), full_matrices=False)[2].swapaxes(1, 2))
     spread = b @ axes
-    ratio = _log(_eigenvalues(spread.T @ spread)) - log_least(axes.T @ axes)
+    ratio = _log(_eigenvalues(spread.T @ spread)) - log_min_eigenvalue(axes.T @ axes)
     return ratio + 2 * log_unit
 
 
-def _log_squares(b: Interval) -> Interval:
-    b, log_unit = _unit(b)
+def _log_sum_of_squares(b: Interval) -> Interval:
+    b, log_unit = _normalised(b)
     return _log((b**2).sum(axis=2).sum(axis=1)) + 2 * log_unit
 
 
-def _unit(b: Interval) -> tuple[Interval, Interval]:
+def _normalised(b: Interval) -> tuple[Interval, Interval]:
     """B over its greatest entry, so that squares neither overflow nor underflow; and its log."""
     unit = Interval(np.clip(b.size.max(axis=(1, 2)), 1e-300, 1e300))
     return b / unit[:, None, None], _log(unit)
 
 
 def _eigenvalues(gram: Interval) -> Interval:
-    """Holds them all."""
+    """An interval that holds every eigenvalue of each symmetric matrix, by Gershgorin's theorem."""
     k = gram.lo.shape[1]
     radius = Interval(np.where(np.eye(k), 0.0, gram.size)).sum(axis=2).hi
     discs = gram[:, range(k), range(k)] + Interval(-radius, radius)

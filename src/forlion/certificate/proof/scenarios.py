@@ -26,12 +26,8 @@ class Scenarios:
         self.problem, model = problem, problem.model
         self._old, old_runs, new_runs = np.zeros((0, len(problem.region.names))), np.zeros(0), 1.0
         if isinstance(model, AugmentedModel):
-            self._old, old_runs, new_runs, model = (
-                model.old,
-                model.old_runs,
-                model.new_runs,
-                model.inner,
-            )
+            self._old, old_runs, new_runs = model.old, model.old_runs, model.new_runs
+            model = model.inner
         self.prices = Prices(model) if isinstance(model, PricedModel) else None
         model = model.inner if isinstance(model, PricedModel) else model
         if type(model) not in (ParametricModel, ExpectedModel, ScenarioModel):
@@ -49,7 +45,7 @@ class Scenarios:
         self.information = InformationEnclosure(model.terms, model.family, model.vectors)
 
     def gram(self, x: Boxes, weights: Array, matrix: Array) -> Interval:
-        """H_s' F_s H_s for the design, and the existing runs. With no settings, for those alone."""
+        """H_s' F_s H_s for the design with the existing runs. With no settings, for those alone."""
         new = Interval(weights) / Interval(weights).sum() * self.new_share
         shares = Interval(np.r_[new.lo, self._old_shares.lo], np.r_[new.hi, self._old_shares.hi])
         if not len(shares.lo):
@@ -65,7 +61,7 @@ class Scenarios:
         return roots.reshape(*shape).T @ weighted.reshape(*shape)
 
     def derivatives(self) -> Interval:
-        """K of shape (count, p, k). That of a dose, or of criterion I, is taken as computed."""
+        """K of shape (count, p, k). For criterion I or a solved-for target it is as computed."""
         problem = self.problem
         if problem.criterion == "I":
             return Interval(mean_derivatives(problem))

@@ -1,4 +1,14 @@
-"""The whole proof: a floor under the design's criterion, and a ceiling over every design's."""
+"""The proof: a lower bound on the design's criterion, and an upper bound on every design's.
+
+For any matrices H_s, let d(x) = sum_s trace(H_s' F_s(x) H_s). `efficiency` gives a constant a such
+that every design has Phi <= (its mean of d) / a <= max d / a. So the design's efficiency is at
+least
+
+    Phi(design) a / max d
+
+This is weak duality for information functions (Pukelsheim 1993, chapter 7). Phi(design) and a are
+enclosed from below, and max d from above.
+"""
 
 import math
 from collections.abc import Callable
@@ -21,7 +31,7 @@ from forlion.sensitivity.intervals.function import Multipliers, SensitivityEnclo
 from forlion.sensitivity.intervals.information import InformationEnclosure
 
 # How a prior averages each criterion: the exponent of a power mean of Phi.
-_EXPONENTS = {"D": 0, "A": -1, "I": -1, "G": -1, "E": 1}
+_PRIOR_EXPONENTS = {"D": 0, "A": -1, "I": -1, "G": -1, "E": 1}
 
 
 class DualVariables(NamedTuple):
@@ -29,7 +39,7 @@ class DualVariables(NamedTuple):
 
     whiteners: Array  # (S, p, p): about W with W' F W = I, for the design
     dual: Array  # (S', p, c): H, for the first S' scenarios; S' < S only for a worst case
-    prices: Array  # of each quota's upper limit, then of each lower one
+    quota_multipliers: Array  # of the upper limits, and then of the lower ones
     # For criterion G, in each of the S' scenarios: settings to be predicted, and their weights.
     predicted: list[tuple[Array, Array]]
     multipliers: Multipliers
@@ -50,16 +60,16 @@ def conclude(
     """`optimal_values` hold the log of what each scenario's Phi is divided by, for maximin."""
     problem, dual, used = scenarios.problem, duals.dual, slice(len(duals.dual))
     assert len(dual) == scenarios.count or problem.is_worst_case
-    shortfall = efficiency.log_least(scenarios.gram(x, weights, duals.whiteners))
+    log_floor = efficiency.log_min_eigenvalue(scenarios.gram(x, weights, duals.whiteners))
     if problem.criterion == "G":
-        variances, dual_constants, complete = _worst_prediction(scenarios, duals)
-        values = shortfall - variances
+        variances, dual_constants, complete = _enclose_criterion_g(scenarios, duals)
+        values = log_floor - variances
     else:
         derivatives, complete = scenarios.derivatives(), True
         whitened = Interval(duals.whiteners).T @ derivatives
-        values = efficiency.log_value(problem.criterion, shortfall, whitened)
+        values = efficiency.log_value(problem.criterion, log_floor, whitened)
         dual_constants = efficiency.log_dual_constant(problem.criterion, dual, derivatives[used])
-    exponent = -math.inf if problem.is_worst_case else _EXPONENTS[problem.criterion]
+    exponent = -math.inf if problem.is_worst_case else _PRIOR_EXPONENTS[problem.criterion]
     shares = Interval(np.ones(1)) if scenarios.pooled else scenarios.shares
     value = efficiency.log_mean(values - optimal_values, shares, exponent)
     dual_constant = efficiency.log_joint_dual_constant(
@@ -67,7 +77,7 @@ def conclude(
     )
     numerator = float((value + dual_constant).apply(exp).lo)
 
-    # d(x) is the new run's part, plus that of the existing runs, less what the quotas charge.
+    # d(x) is the new run's part, plus that of the existing runs, minus the quotas' terms.
     model, padded = scenarios.model, np.zeros((scenarios.count, *dual.shape[1:]))
     padded[used] = dual
     diagonal = np.arange(dual.shape[2])
@@ -78,7 +88,7 @@ def conclude(
         problem.region,
         dual,
         (each * scenarios.new_share).apply(log),
-        lambda x: existing - _multiplier_terms(problem.quotas, duals.prices, x),
+        lambda x: existing - _multiplier_terms(problem.quotas, duals.quota_multipliers, x),
         duals.multipliers,
         scenarios.prices,
     )
@@ -97,19 +107,19 @@ def _ceiling(
     )
 
 
-def _multiplier_terms(quotas: Quotas | None, prices: Array, x: Array) -> Interval:
-    """Their mean is at most 0 in any design that meets the quotas, whatever the prices."""
+def _multiplier_terms(quotas: Quotas | None, multipliers: Array, x: Array) -> Interval:
+    """The quotas' terms of the Lagrangian. A design that meets the quotas has a mean of <= 0."""
     if quotas is None:
         return Interval(0.0)
     member, limits = quotas.membership(x), np.r_[quotas.high, -quotas.low]
     excess = np.c_[member, -member] - outward(limits, limits)
-    return (excess @ Interval(np.maximum(prices, 0.0)[:, None])).T[None]
+    return (excess @ Interval(np.maximum(multipliers, 0.0)[:, None])).T[None]
 
 
-def _worst_prediction(
+def _enclose_criterion_g(
     scenarios: Scenarios, duals: DualVariables
 ) -> tuple[Interval, Interval, bool]:
-    """Criterion G: the log of each scenario's greatest |g(z) W|^2, and the worths.
+    """The log of each scenario's greatest variance |g(z) W|^2, and the log dual constants.
 
     The greatest variance is at least any mean of variances, which is a criterion A.
     """

@@ -1,4 +1,8 @@
-"""Constraints on the settings, each as g(x) <= 0 or g(x) == 0."""
+"""Constraints on the settings, each as g(x) <= 0 or g(x) == 0.
+
+A setting meets one if g(x) / s(x) <= TYPED_ROUNDING, where s(x) is the size of g near x. So
+rounding is forgiven, and the answer does not depend on the units of g.
+"""
 
 import itertools
 import math
@@ -18,14 +22,14 @@ from forlion.tolerances import TINY, TYPED_ROUNDING
 
 MAX_CONSTRAINTS = 100
 MAX_CURVED = 2000  # curved constraints times continuous factors
-_PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[<>=!]=|=[<>]|.""", re.S)
+_TOKEN = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[<>=!]=|=[<>]|.""", re.S)
 _RELATIONS = {"<=": "<=", "=<": "<=", "\u2264": "<=", ">=": ">=", "=>": ">=", "\u2265": ">="}
 _RELATIONS |= {"<": "<", ">": ">", "==": "==", "=": "==", "!=": "!="}
 _NO_PARAMETERS = np.zeros(0)
 _LARGEST_EXPONENT = 700.0  # exp stops just short of overflow, so that exp(x)/(1 + exp(x)) is 1
-# Both are times TYPED_ROUNDING, the share of its scale by which a constraint may be missed.
-_NEAR_0 = 2e-4  # of a range: arithmetic on the range may leave a value this far from an exact 0
-_SUMMED = 1e-6  # of the terms' sizes: what is lost in adding them up
+# Two parts of s(x). Each is multiplied by TYPED_ROUNDING to give a tolerance.
+_RANGE_SCALE = 2e-4  # a share of each range, for a value that is 0 but for rounding
+_CANCELLATION_SCALE = 1e-6  # a share of the terms' sizes, for what is lost in adding them
 
 
 class Constraints:
@@ -49,14 +53,16 @@ class Constraints:
         self.sources, self.expressions, kinds = map(list, zip(*found))
         self.equal, self._strict = (np.array(kinds) == kind for kind in ("==", "<"))
         self._margin = 2 * TYPED_ROUNDING * self._strict
-        moving = [self.inputs[j] for j in box.continuous]
-        self.slopes = slopes = [self.algebra.gradient(g, moving) for g in self.expressions]
-        self.affine = np.array([not self._use(own, moving) for own in slopes])
-        self.on_levels_only = np.array([not self._use([g], moving) for g in self.expressions])
+        continuous = [self.inputs[j] for j in box.continuous]
+        self.slopes = slopes = [self.algebra.gradient(g, continuous) for g in self.expressions]
+        self.affine = np.array([not self._depend_on(own, continuous) for own in slopes])
+        self.on_levels_only = np.array(
+            [not self._depend_on([g], continuous) for g in self.expressions]
+        )
         self.linear = bool(self.affine.all())
         used = frozenset().union(*map(self.algebra.inputs, self.expressions))
         self.levels_used = [i for i, j in enumerate(box.discrete) if self.inputs[j] in used]
-        self._require_closed_and_flat()
+        self._require_supported_forms()
         if (curved := np.sum(~self.affine)) * box.n_continuous > MAX_CURVED:
             raise InputError(
                 f"constraints: {curved} curved ones times {box.n_continuous} continuous factors is "
@@ -65,29 +71,36 @@ class Constraints:
         self._values = Tape(self.algebra, self.inputs, self.expressions)
         self._slopes = Tape(self.algebra, self.inputs, [*itertools.chain(*slopes)])
         self._with_sizes = Tape(
-            self.algebra, self.inputs, [*self.expressions, *self._sizes(moving, slopes)]
+            self.algebra, self.inputs, [*self.expressions, *self._sizes(continuous, slopes)]
         )
-        seen = self.values(box.sample(200, np.random.default_rng(0), on_bound=0.3))
-        spread = np.ptp(np.where(np.isfinite(seen), seen, 0.0), axis=0)
+        sampled = self.values(box.sample(200, np.random.default_rng(0), on_bound=0.3))
+        spread = np.ptp(np.where(np.isfinite(sampled), sampled, 0.0), axis=0)
         self.scale = np.where(spread > 0, spread, 1e-3)
 
-    def _sizes(self, moving: list[Expression], slopes: list[list[Expression]]) -> list[Expression]:
+    def _sizes(
+        self, continuous: list[Expression], slopes: list[list[Expression]]
+    ) -> list[Expression]:
         """For each g the sum of its terms' sizes; then for each, sum_j |dg/dx_j| (|x_j| + e_j)."""
 
         def size(term: Expression) -> Expression:
             return self.algebra.opaque("abs", term) if term.free_symbols else abs(term)
 
-        reach = [size(x) + _NEAR_0 * width for x, width in zip(moving, self.box.width.tolist())]
+        magnitudes = [
+            size(x) + _RANGE_SCALE * width for x, width in zip(continuous, self.box.width.tolist())
+        ]
         terms = [g.args if isinstance(g, se.Add) else [g] for g in self.expressions]
         return [
             *(se.Add(*map(size, own)) for own in terms),
-            *(se.Add(0, *(size(s) * r for s, r in zip(own, reach) if s != 0)) for own in slopes),
+            *(
+                se.Add(0, *(size(s) * r for s, r in zip(own, magnitudes) if s != 0))
+                for own in slopes
+            ),
         ]
 
-    def _use(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
+    def _depend_on(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
         return any(not self.algebra.inputs(e).isdisjoint(symbols) for e in expressions)
 
-    def _require_closed_and_flat(self) -> None:
+    def _require_supported_forms(self) -> None:
         for i, source in enumerate(self.sources):
             text = f"constraints: {self.texts[source][:80]!r}"
             if self._strict[i] and not self.on_levels_only[i]:
@@ -106,7 +119,7 @@ class Constraints:
             return self._values(x, _NO_PARAMETERS, _LARGEST_EXPONENT).T
 
     def gradients(self, x: Array) -> Array:
-        """Of shape (n, constraints, continuous factors)."""
+        """The gradients of g, of shape (n, constraints, continuous factors)."""
         with np.errstate(all="ignore"):
             slopes = self._slopes(x, _NO_PARAMETERS, _LARGEST_EXPONENT)
             if not math.isfinite(slopes.sum()):
@@ -124,18 +137,19 @@ class Constraints:
             parts = self._with_sizes(x, _NO_PARAMETERS, _LARGEST_EXPONENT)
             values, terms, change = parts.reshape(3, len(self.equal), len(x)).swapaxes(1, 2)
             terms, change = (np.where(size < np.inf, size, 0.0) for size in (terms, change))
-            scale = np.minimum(terms + change, self.scale) + _SUMMED * terms + TINY
+            scale = np.minimum(terms + change, self.scale) + _CANCELLATION_SCALE * terms + TINY
             values = values / scale + self._margin
         return np.fmin(np.abs(values, out=values, where=self.equal), np.inf)
 
     def met(self, x: Array) -> np.ndarray:
+        """Whether each setting meets every constraint, but for rounding."""
         return np.all(self.excess(x) <= TYPED_ROUNDING, axis=1)
 
 
 def _relations(text: str, parser: Parser) -> list[tuple[Expression, str]]:
     """Each comparison of a text, as g and how it compares with 0."""
     sides, signs, depth = [""], [], 0
-    for piece in _PIECE.findall(text):
+    for piece in _TOKEN.findall(text):
         depth += (piece == "(") - (piece == ")")
         if depth == 0 and piece in _RELATIONS:
             sides.append("")

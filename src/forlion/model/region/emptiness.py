@@ -17,19 +17,19 @@ from forlion.model.region.constraints import Constraints
 from forlion.model.region.region import Region
 from forlion.numerics.intervals.interval import Interval, stacked
 
-_MOST_BOXES = 400_000  # enclosed in all
-_MOST_OPEN = 8192  # boxes at one combination of levels; past this it stays undecided
-_MOST_HALVINGS = 50  # of each range
+_MAX_BOXES = 400_000  # enclosed in all
+_MAX_OPEN_BOXES = 8192  # boxes at one combination of levels; past this it stays undecided
+_MAX_HALVINGS = 50  # of each range
 _PROJECT_EVERY = 4  # rounds
 
 # From boxes (lo, hi), each of shape (n, factors), to whether each holds no feasible setting.
 Excludes: TypeAlias = Callable[[Array, Array], np.ndarray]
-# From settings, and whether more effort is due, to settings near them and which are feasible.
+# From settings, and whether to project them first, to the settings tried and which are feasible.
 Finds: TypeAlias = Callable[[Array, bool], tuple[Array, np.ndarray]]
 
 
 class Decision(NamedTuple):
-    """One entry for each combination of levels. One that is neither is undecided."""
+    """For each combination of levels: shown `empty`, `found` feasible, or else undecided."""
 
     empty: np.ndarray
     found: np.ndarray
@@ -43,7 +43,7 @@ def bisect(
     lo, hi, case = box.join(levels, box.low), box.join(levels, box.high), np.arange(len(levels))
     settings, (found, undecided) = lo.copy(), np.zeros((2, len(levels)), dtype=bool)
     spent = 0
-    for done in range(_MOST_HALVINGS * len(columns) + 1):
+    for done in range(_MAX_HALVINGS * len(columns) + 1):
         with np.errstate(all="ignore"):
             kept = ~excludes(lo, hi)
         spent, lo, hi, case = spent + len(lo), lo[kept], hi[kept], case[kept]
@@ -52,13 +52,13 @@ def bisect(
         middle, first = lo / 2 + hi / 2, np.unique(case, return_index=True)[1]
         trials = [(x, case, False) for x in (lo, hi, middle)]
         trials += [(middle[first], case[first], True)] * (done % _PROJECT_EVERY == 0)
-        for x, owners, effort in trials:
-            x, feasible = finds(x, effort)
+        for x, owners, project in trials:
+            x, feasible = finds(x, project)
             settings[owners[feasible]], found[owners[feasible]] = x[feasible], True
-        undecided |= np.bincount(case, minlength=len(levels)) > _MOST_OPEN
+        undecided |= np.bincount(case, minlength=len(levels)) > _MAX_OPEN_BOXES
         kept = ~(found | undecided)[case]
         lo, hi, middle, case = lo[kept], hi[kept], middle[kept], case[kept]
-        if spent > _MOST_BOXES or not len(case) or not len(columns):
+        if spent > _MAX_BOXES or not len(case) or not len(columns):
             break
         lower, upper, j = hi.copy(), lo.copy(), columns[done % len(columns)]
         lower[:, j] = upper[:, j] = middle[:, j]
@@ -74,8 +74,8 @@ def decide(constraints: Constraints, levels: Array) -> Decision:
     def excludes(lo: Array, hi: Array) -> np.ndarray:
         return breaks(constraints, lo, hi)
 
-    def finds(x: Array, effort: bool) -> tuple[Array, np.ndarray]:
-        if effort:
+    def finds(x: Array, project: bool) -> tuple[Array, np.ndarray]:
+        if project:
             return Region(box.factors, constraints=constraints).projected(x)
         return x, constraints.met(x)
 
@@ -118,7 +118,7 @@ def affine_parts(constraints: Constraints, rows: np.ndarray, x: Array) -> tuple[
 def _linear_programme(constraints: Constraints, levels: Array) -> tuple[bool, Array]:
     """Whether the affine constraints alone exclude every setting, and the setting nearest to them.
 
-    The programme minimises the greatest breach. Its multipliers give a sum of the constraints,
+    The programme minimises the greatest violation. Its multipliers give a sum of the constraints,
     and intervals check that this sum is positive throughout the box.
     """
     box, rows = constraints.box, np.flatnonzero(constraints.affine)

@@ -187,8 +187,10 @@ class Discrete:
         nearest = np.flatnonzero(distance == distance.min())
         if distance.min() <= TYPED_ROUNDING * abs(self._numbers[nearest[0]]) < math.inf:
             if len(nearest) > 1 and self.is_text:
-                twins = " or ".join(str(self.levels[i]) for i in nearest.tolist())
-                raise InputError(f"{self.name} = {level} may be the level {twins}; give it as text")
+                candidates = " or ".join(str(self.levels[i]) for i in nearest.tolist())
+                raise InputError(
+                    f"{self.name} = {level} may be the level {candidates}; give it as text"
+                )
             return float(self.codes[nearest[0]])
         raise InputError(unknown(f"level of {self.name}", level, map(str, self.levels)))
 

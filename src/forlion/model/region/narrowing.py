@@ -1,4 +1,9 @@
-"""A region under constraints, or an error that names those in conflict."""
+"""Apply constraints to a region, or raise an error that names those in conflict.
+
+Constraints on levels alone strike out combinations of levels. For the others, a feasible setting is
+sought at each combination by projecting random starts, and then by `emptiness`. A combination with
+none is left out, and is listed as undecided unless it is shown to be infeasible.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,9 +15,9 @@ from forlion.model.interface import Array
 from forlion.model.region.constraints import Constraints
 from forlion.model.region.region import Region
 
-_STARTS = (1, 8)  # for a feasible setting, tried in turn before intervals are
-_LAST_STARTS = 100  # where intervals do not decide
-_MOST_CASES = 2000  # combinations of the levels that the constraints use, each tried alone
+_RANDOM_STARTS = (1, 8)  # tried in turn, before interval arithmetic is
+_FINAL_RANDOM_STARTS = 100  # where intervals do not decide
+_MAX_CASES = 2000  # combinations of the levels that the constraints use, each tried alone
 
 
 class Narrowed(NamedTuple):
@@ -21,6 +26,7 @@ class Narrowed(NamedTuple):
 
 
 def constrained(region: Region, texts: Sequence[str], constants: Mapping[str, float]) -> Region:
+    """The region under these constraints. If it is empty, the error names a minimal conflict."""
     narrowed, certain = _narrowed(region, texts, constants)
     if narrowed is not None:
         return narrowed
@@ -36,19 +42,22 @@ def constrained(region: Region, texts: Sequence[str], constants: Mapping[str, fl
 
 
 def _narrowed(region: Region, texts: Sequence[str], constants: Mapping[str, float]) -> Narrowed:
-    """Without the combinations of levels at which no feasible setting is found."""
+    """The region without the combinations of levels at which no feasible setting is found."""
     box, rng = Region(region.factors), np.random.default_rng(0)
     whole, listable = Constraints(box, texts, constants), region.is_listable()
     allowed, rest = region.allowed, list(texts)
-    simple = [
+    on_levels = [
         t for i, t in enumerate(texts) if whole.on_levels_only[np.equal(whole.sources, i)].all()
     ]
-    if simple and listable:  # these only strike out combinations, and the region stays a box
+    if on_levels and listable:  # these only strike out combinations, and the region stays a box
         levels = region.combinations()
-        met = Constraints(box, simple, constants).met(box.join(levels, box.low))
+        met = Constraints(box, on_levels, constants).met(box.join(levels, box.low))
         if not met.any():
             return Narrowed(None)
-        allowed, rest = allowed if met.all() else levels[met], [t for t in texts if t not in simple]
+        allowed, rest = (
+            allowed if met.all() else levels[met],
+            [t for t in texts if t not in on_levels],
+        )
     region = Region(box.factors, allowed, whole, undecided=region.undecided)
     if not rest:
         return Narrowed(region)
@@ -59,8 +68,8 @@ def _narrowed(region: Region, texts: Sequence[str], constants: Mapping[str, floa
         levels = region.combinations() if listable else region.sample(5000, rng)[:, box.discrete]
     used = levels[:, constraints.levels_used]
     _, first, case = np.unique(used, return_index=True, return_inverse=True, axis=0)
-    complete = (listable or not constraints.levels_used) and len(first) <= _MOST_CASES
-    tried = first if complete else rng.permutation(first)[:_MOST_CASES]
+    complete = (listable or not constraints.levels_used) and len(first) <= _MAX_CASES
+    tried = first if complete else rng.permutation(first)[:_MAX_CASES]
     seeds, found, empty = _feasible(constraints, levels[tried], rng)
     if not found.any():
         return Narrowed(None, complete and bool(empty.all()))
@@ -85,11 +94,11 @@ def _feasible(
         seeds[np.repeat(left, starts)[met]] = x[met]
         found[np.repeat(left, starts)[met]] = True
 
-    for starts in _STARTS[: 1 if constraints.linear else None]:
+    for starts in _RANDOM_STARTS[: 1 if constraints.linear else None]:
         search(starts)
     if (left := ~found).any():
         from forlion.model.region.emptiness import decide  # few problems need its imports
 
         empty[left], found[left], seeds[left] = decide(constraints, levels[left])
-        search(_LAST_STARTS)
+        search(_FINAL_RANDOM_STARTS)
     return seeds, found, empty

@@ -1,4 +1,8 @@
-"""The polytope that the linear constraints cut from the box, at one combination of levels."""
+"""The polytope that the linear constraints cut from the box, at one combination of levels.
+
+The equalities are eliminated, which leaves inequalities in d coordinates y. An edge lies on d - 1
+of them, so each choice of d - 1 gives a line, which is clipped to the others.
+"""
 
 import itertools
 import math
@@ -9,37 +13,35 @@ from scipy.optimize import linprog
 from forlion.model.interface import Array
 from forlion.model.region.constraints import Constraints
 
-_FLAT = 1e-10  # a smaller singular value, slope or length is 0 but for rounding
-_DECIMALS = 13  # of a vertex, in shares of the ranges, so that two edges agree on it
-_WORTH_THINNING = 2000  # choices of faces, above which the redundant ones are removed first
-_MOST_CHOICES = 60_000
+_ZERO_TOLERANCE = 1e-10  # a smaller singular value, slope or length is 0 but for rounding
+_VERTEX_DECIMALS = 13  # in shares of the ranges, so that two edges agree on a vertex
+_PRUNE_ABOVE = 2000  # with more choices of faces, redundant faces are removed first
+_MAX_FACE_CHOICES = 60_000
 
 
 class Polytope:
-    """The settings origin + span y with normals y <= room, in shares of the ranges."""
+    """The settings origin + span y with normals y <= slack, in shares of the ranges."""
 
     def __init__(self, constraints: Constraints, levels: Array) -> None:
         box, self.levels = constraints.box, levels
         self.box, k = box, box.n_continuous
         corner = box.join(levels[None], box.low)
         slopes = constraints.gradients(corner)[0] * box.width / constraints.scale[:, None]
-        room = -constraints.values(corner)[0] / constraints.scale
-        equal, under = constraints.equal, constraints.affine & ~constraints.equal
+        slack = -constraints.values(corner)[0] / constraints.scale
+        equal, inequality = constraints.equal, constraints.affine & ~constraints.equal
         _, sizes, axes = np.linalg.svd(np.concatenate([slopes[equal], np.zeros((1, k))]))
-        self.span = axes[np.sum(sizes > _FLAT) :].T
-        self.origin = np.linalg.pinv(slopes[equal], _FLAT) @ room[equal]
-        normals = np.concatenate([slopes[under], np.eye(k), -np.eye(k)])
-        room = np.r_[room[under], np.ones(k), np.zeros(k)] - normals @ self.origin
+        self.span = axes[np.sum(sizes > _ZERO_TOLERANCE) :].T
+        self.origin = np.linalg.pinv(slopes[equal], _ZERO_TOLERANCE) @ slack[equal]
+        normals = np.concatenate([slopes[inequality], np.eye(k), -np.eye(k)])
+        slack = np.r_[slack[inequality], np.ones(k), np.zeros(k)] - normals @ self.origin
         size = np.linalg.norm(normals @ self.span, axis=1)
-        real = size > _FLAT
-        self.normals, self.room = (
-            (normals @ self.span)[real] / size[real, None],
-            (room / (size + ~real))[real],
-        )
+        nonzero = size > _ZERO_TOLERANCE
+        self.normals = (normals @ self.span)[nonzero] / size[nonzero, None]
+        self.slack = (slack / (size + ~nonzero))[nonzero]
         self.dimension = self.span.shape[1]
 
     def settings(self, y: Array) -> Array:
-        unit = np.round(self.origin + y @ self.span.T, _DECIMALS)
+        unit = np.round(self.origin + y @ self.span.T, _VERTEX_DECIMALS)
         return self.box.join(np.tile(self.levels, (len(y), 1)), self.box.from_unit(unit))
 
     def coordinates(self, x: Array) -> Array:
@@ -49,12 +51,12 @@ class Polytope:
 
     def chords(self, through: Array, along: Array) -> tuple[Array, Array]:
         """The ends of each line within the polytope. Lines that miss it are left out."""
-        rate, room = along @ self.normals.T, self.room - through @ self.normals.T
-        reach = room / np.where(np.abs(rate) > _FLAT, rate, 1.0)
-        ahead = reach.min(axis=1, where=rate > _FLAT, initial=np.inf)
-        behind = reach.max(axis=1, where=rate < -_FLAT, initial=-np.inf)
-        meets = (ahead >= behind - _FLAT) & np.isfinite(ahead - behind)
-        meets &= (room > -_FLAT).all(axis=1, where=np.abs(rate) <= _FLAT)
+        rate, slack = along @ self.normals.T, self.slack - through @ self.normals.T
+        reach = slack / np.where(np.abs(rate) > _ZERO_TOLERANCE, rate, 1.0)
+        ahead = reach.min(axis=1, where=rate > _ZERO_TOLERANCE, initial=np.inf)
+        behind = reach.max(axis=1, where=rate < -_ZERO_TOLERANCE, initial=-np.inf)
+        meets = (ahead >= behind - _ZERO_TOLERANCE) & np.isfinite(ahead - behind)
+        meets &= (slack > -_ZERO_TOLERANCE).all(axis=1, where=np.abs(rate) <= _ZERO_TOLERANCE)
         through, along = through[meets], along[meets]
         return through + behind[meets, None] * along, through + ahead[meets, None] * along
 
@@ -63,26 +65,26 @@ class Polytope:
         d = self.dimension
         if d == 0:
             return np.zeros((1, 0)), np.zeros((1, 0))
-        if math.comb(len(self.room), d - 1) > _WORTH_THINNING:
-            self._thin()
-        if math.comb(len(self.room), d - 1) > _MOST_CHOICES:
+        if math.comb(len(self.slack), d - 1) > _PRUNE_ABOVE:
+            self._drop_redundant_faces()
+        if math.comb(len(self.slack), d - 1) > _MAX_FACE_CHOICES:
             return None
-        faces = np.array([*itertools.combinations(range(len(self.room)), d - 1)], dtype=np.intp)
+        faces = np.array([*itertools.combinations(range(len(self.slack)), d - 1)], dtype=np.intp)
         left, sizes, axes = np.linalg.svd(self.normals[faces])
-        regular = (sizes > _FLAT).all(axis=1)
+        regular = (sizes > _ZERO_TOLERANCE).all(axis=1)
         left, sizes, axes, faces = left[regular], sizes[regular], axes[regular], faces[regular]
-        parts = np.einsum("nij,ni->nj", left, self.room[faces]) / sizes
+        parts = np.einsum("nij,ni->nj", left, self.slack[faces]) / sizes
         first, last = self.chords(np.einsum("nj,njd->nd", parts, axes[:, :-1]), axes[:, -1])
-        long = np.abs(last - first).max(axis=1) > _FLAT
+        long = np.abs(last - first).max(axis=1) > _ZERO_TOLERANCE
         first, last = (first[long], last[long]) if long.any() else (first[:1], last[:1])
         unique = np.unique(np.round(first + last, 9) + 0.0, return_index=True, axis=0)[1]
         return first[unique], last[unique]
 
-    def _thin(self) -> None:
-        for i in reversed(range(len(self.room))):
-            others = np.arange(len(self.room)) != i
+    def _drop_redundant_faces(self) -> None:
+        for i in reversed(range(len(self.slack))):
+            others = np.arange(len(self.slack)) != i
             found = linprog(
-                -self.normals[i], self.normals[others], self.room[others], bounds=(None, None)
+                -self.normals[i], self.normals[others], self.slack[others], bounds=(None, None)
             )
-            if found.success and -found.fun <= self.room[i] + _FLAT / 100:
-                self.normals, self.room = self.normals[others], self.room[others]
+            if found.success and -found.fun <= self.slack[i] + _ZERO_TOLERANCE / 100:
+                self.normals, self.slack = self.normals[others], self.slack[others]

@@ -1,7 +1,8 @@
-"""Nodes and weights for a mean over a region. Each combination of levels counts the same.
+"""Quadrature rules for a mean over a region. Each combination of levels counts the same.
 
-A rule at a higher `level` shares no node with one below it, so that their difference measures
-the error of the coarser.
+A box gets a Gauss-Legendre product rule, a polytope a conical product rule on each simplex (Stroud
+1971), and a region of many dimensions scrambled Sobol' points. A rule at a higher `level` has other
+nodes, so that the difference of two rules measures the error of the coarser.
 """
 
 import numpy as np
@@ -12,16 +13,16 @@ from forlion.model.interface import Array, Index
 from forlion.model.region.polytope import Polytope
 from forlion.model.region.region import Region, cross
 
-_PANEL = 4  # Gauss nodes between two nodes of a scan
-_LEAST_ORDER = 5  # with fewer Gauss nodes a factor, quasi-Monte Carlo is the more accurate
-_LEAST_STEEP_ORDER = 24
-_MOST_DIMENSIONS = 12  # of a polytope that is cut into simplices
-_EXACT_NODES = 600_000  # worth spending on a rule that is exact
+_PANEL_ORDER = 4  # Gauss nodes between two nodes of a scan
+_MIN_GAUSS_ORDER = 5  # with fewer Gauss nodes a factor, quasi-Monte Carlo is the more accurate
+_MIN_REFINED_ORDER = 24
+_MAX_SIMPLEX_DIMENSIONS = 12  # of a polytope that is cut into simplices
+_MAX_EXACT_NODES = 600_000  # of a rule that is exact for the model's polynomials
 
 
 def gauss_panels(line: Index, position: Array, level: int = 0) -> tuple[Index, Array, Array]:
     """The line, position and weight of Gauss nodes between neighbouring nodes of lines."""
-    unit, shares = special.roots_sh_legendre(_PANEL + level)
+    unit, shares = special.roots_sh_legendre(_PANEL_ORDER + level)
     first = np.flatnonzero(line[1:] == line[:-1])
     gap = (position[first + 1] - position[first])[:, None]
     weights = (gap * shares).ravel()
@@ -35,11 +36,11 @@ def even_nodes(
     """About `budget` settings, or just enough for polynomials of a given `degree`."""
     k, combinations = region.n_continuous, region.n_combinations
     if region.constraints:
-        return _cut_nodes(region, budget, level, degree)
+        return _constrained_nodes(region, budget, level, degree)
     order = _gauss_order(budget / combinations, max(k, 1), level)
-    if degree is not None and combinations * (degree // 2 + 1) ** k <= _EXACT_NODES:
+    if degree is not None and combinations * (degree // 2 + 1) ** k <= _MAX_EXACT_NODES:
         order = degree // 2 + 1
-    elif combinations > _EXACT_NODES or (k and not order):
+    elif combinations > _MAX_EXACT_NODES or (k and not order):
         return _sobol_nodes(region, budget, level)
     unit, shares = special.roots_sh_legendre(order if k else 1)
     x = region.product(region.combinations(), region.from_unit(cross([unit] * k)))
@@ -54,10 +55,12 @@ def _gauss_order(nodes: float, dimensions: int, level: int) -> int:
     """
     first = int((nodes / 4**level) ** (1 / dimensions))
     order = max(min(int(nodes ** (1 / dimensions)), 256 * 2**level), min(first, 256) + level)
-    return order if first >= _LEAST_ORDER and (level < 2 or order >= _LEAST_STEEP_ORDER) else 0
+    return order if first >= _MIN_GAUSS_ORDER and (level < 2 or order >= _MIN_REFINED_ORDER) else 0
 
 
-def _cut_nodes(region: Region, budget: int, level: int, degree: int | None) -> tuple[Array, Array]:
+def _constrained_nodes(
+    region: Region, budget: int, level: int, degree: int | None
+) -> tuple[Array, Array]:
     """Under constraints, a combination of levels counts by the volume that they leave it."""
     constraints, found = region.constraints, []
     assert constraints is not None
@@ -82,7 +85,7 @@ def _in_simplices(
     from scipy.spatial import Delaunay
 
     d, edges = polytope.dimension, polytope.edges()
-    if edges is None or d > _MOST_DIMENSIONS:
+    if edges is None or d > _MAX_SIMPLEX_DIMENSIONS:
         raise InputError("criterion I needs a mean over the region, which has too many faces")
     vertices = np.unique(np.round(np.concatenate(edges), 12) + 0.0, axis=0)
     if len(vertices) <= max(d, 1):
@@ -90,7 +93,7 @@ def _in_simplices(
     simplices = vertices[None] if len(vertices) == d + 1 else vertices[Delaunay(vertices).simplices]
     volumes = np.abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1]))
     order = _gauss_order(budget / len(simplices), d, level)
-    exact = degree is not None and len(simplices) * (degree // 2 + 1) ** d <= _EXACT_NODES
+    exact = degree is not None and len(simplices) * (degree // 2 + 1) ** d <= _MAX_EXACT_NODES
     if exact or (smooth and order):
         order = degree // 2 + 1 if exact and degree is not None else order
         rules = [special.roots_sh_jacobi(order, d - j, 1) for j in range(d)]

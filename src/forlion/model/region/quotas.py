@@ -17,7 +17,7 @@ from forlion.model.region.region import Region
 from forlion.numerics.batches import in_batches
 from forlion.tolerances import TYPED_ROUNDING
 
-_MISSED = 1e-6  # a share that passes its limit by less is rounded, and keeps to it
+_SHARE_TOLERANCE = 1e-6  # a share that passes its limit by less is taken as rounded
 
 MAX_QUOTAS = 500
 MAX_CELLS = 10_000
@@ -92,7 +92,7 @@ class Quotas:
 
     @property
     def patterns(self) -> Array:
-        """The membership of each cell."""
+        """The groups that each cell belongs to, of shape (cells, groups)."""
         return self._partition[0]
 
     @cached_property
@@ -100,6 +100,8 @@ class Quotas:
         return [self.region.only(levels) for levels in self._partition[1]]
 
     def cell_of(self, x: Array) -> Index:
+        """The index of each setting's cell."""
+
         def nearest(x: Array) -> Array:
             matches = self.membership(x) @ (2 * self.patterns.T) - self.patterns.sum(axis=1)
             return matches.argmax(axis=1)
@@ -107,9 +109,9 @@ class Quotas:
         return in_batches(nearest, x, len(self.patterns) + len(self.members))
 
     def multiplier_terms(self, values: Array, membership: Array) -> Array:
-        """What to take off each value, so that the greatest one left is the greatest mean.
+        """The quotas' terms of the Lagrangian: max(values - terms) is the greatest feasible mean.
 
-        Any prices of 0 or more give a valid bound, so the programme's rounding does no harm.
+        Any multipliers >= 0 give an upper bound, so the programme's rounding does no harm.
         """
         excess, unit = self.excess(membership), values.max()
         best = best_shares(values / unit, excess)
@@ -149,7 +151,7 @@ class Quotas:
     def broken(self, x: Array, weights: Array) -> list[str]:
         """In words, each quota that a design misses."""
         shares, scale = weights @ self.membership(x), self.runs or 1
-        missed = (shares > self.high + _MISSED) | (shares < self.low - _MISSED)
+        missed = (shares > self.high + _SHARE_TOLERANCE) | (shares < self.low - _SHARE_TOLERANCE)
         return [
             f"{quota.label} has {'' if self.runs else 'a share of '}{share * scale:.6g}"
             + " runs" * bool(self.runs)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 RESERVED = ("allocation", "runs")
 MAX_FACTORS = 100
-_DRAWS = 6  # rounds of random settings, before those found so far are repeated
-_TOWARDS_A_SEED = (0.25, 0.03, 1e-3, 1e-6, 0.0)  # shares of the way from it to a drawn setting
+_SAMPLING_ROUNDS = 6  # after these, the feasible settings found so far are repeated
+_RESTART_SHARES = (0.25, 0.03, 1e-3, 1e-6, 0.0)  # of the way from a feasible setting
 MAX_GRID = 2_000_000
 MAX_GRID_CELLS = 30_000_000
 
@@ -218,7 +218,7 @@ class Region:
         if not (on_bound or self.constraints.equal.any()):
             x = self._in_the_box(8 * n, rng, on_bound)
             found.append(x[self.constraints.met(x)])
-        for _ in range(_DRAWS):
+        for _ in range(_SAMPLING_ROUNDS):
             if (lacking := n - sum(map(len, found))) > 0:
                 x, met = self.brought_inside(self._in_the_box(lacking, rng, on_bound))
                 found.append(x[met])
@@ -240,7 +240,7 @@ class Region:
         seed = np.array([row_of.get(levels.tobytes(), -1) for levels in x[:, used] + 0.0])
         anchor = self._seeds[seed][:, self.continuous]
         away = x[:, self.continuous] - anchor
-        for share in _TOWARDS_A_SEED:
+        for share in _RESTART_SHARES:
             if (left := ~met & (seed >= 0)).any():
                 start = self.join(x[left][:, self.discrete], (anchor + share * away)[left])
                 found[left], met[left] = self.projected(start)

@@ -1,4 +1,5 @@
-"""Trusted: numbers that enclose the true value, rounding included. It knows nothing of designs.
+"""Interval arithmetic and Taylor models: enclosures of true values, rounding included.
 
-Overflow and NaN are expected, and mean "unknown", so callers silence NumPy's warnings.
+The proof trusts this package. Overflow and NaN are expected, and mean "unknown", so callers silence
+NumPy's warnings.
 """

@@ -1,4 +1,8 @@
-"""Arrays of closed intervals, rounded outward."""
+"""Arrays of closed intervals, rounded outward (Moore 1966).
+
+NumPy cannot set the rounding mode. So each end is computed to nearest and then moved outward by a
+bound on its error. Matrix products use the midpoint-radius form (Rump 1999).
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
@@ -7,8 +11,8 @@ import numpy as np
 
 from forlion.numerics.arrays import Array
 
-ROUNDING = 2.0**-52  # twice the relative error of one IEEE operation
-LIBRARY = 2.0**-48  # the assumed relative error of exp, log, sin and the like: 16 ulp or more
+EPSILON = 2.0**-52  # twice the relative error of one IEEE operation
+LIBRARY_ERROR = 2.0**-48  # the assumed relative error of exp, log and the like: 16 ulp or more
 UNDERFLOW = 1e-305  # covers all that the underflows of one operation can lose
 _LARGEST = 1e308
 
@@ -20,7 +24,7 @@ class Interval:
     """[lo, hi], elementwise. An end may be infinite, and is never NaN. A plain number is exact."""
 
     __slots__ = ("hi", "lo")
-    __array_ufunc__ = None  # array + interval is the interval's business
+    __array_ufunc__ = None  # makes NumPy leave array + interval to `__radd__`
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
         self.lo = np.asarray(lo, dtype=float)
@@ -74,21 +78,21 @@ class Interval:
         lo, hi = base.lo, base.hi
         for _ in range(n - 1):  # by magnitude, so that an underflow is never multiplied up
             lo, hi = lo * np.abs(base.lo), hi * np.abs(base.hi)
-        return _keep_sign(outward(lo, hi, n * ROUNDING), base)
+        return _keep_sign(outward(lo, hi, n * EPSILON), base)
 
     def __abs__(self) -> "Interval":
         return Interval(self.least, self.size)
 
     def __matmul__(self, other: "Interval") -> "Interval":
         (a, a_radius), (b, b_radius) = self.ball(), other.ball()
-        rounding = (a.shape[-1] + 1) * ROUNDING * np.abs(a)  # in any order of summation
-        radius = above((a_radius + rounding) @ other.size + np.abs(a) @ b_radius)
+        rounding = (a.shape[-1] + 1) * EPSILON * np.abs(a)  # in any order of summation
+        radius = rounded_up((a_radius + rounding) @ other.size + np.abs(a) @ b_radius)
         return around(a @ b, radius)
 
     def sum(self, axis: int | None = None) -> "Interval":
         slack = self.lo.size if axis is None else self.lo.shape[axis]
-        lo = self.lo.sum(axis) - slack * ROUNDING * np.abs(self.lo).sum(axis)
-        return outward(lo, self.hi.sum(axis) + slack * ROUNDING * np.abs(self.hi).sum(axis))
+        lo = self.lo.sum(axis) - slack * EPSILON * np.abs(self.lo).sum(axis)
+        return outward(lo, self.hi.sum(axis) + slack * EPSILON * np.abs(self.hi).sum(axis))
 
     def reshape(self, *shape: int) -> "Interval":
         return Interval(self.lo.reshape(shape), self.hi.reshape(shape))
@@ -111,9 +115,9 @@ class Interval:
     def ball(self) -> tuple[Array, Array]:
         """A centre, and a radius that reaches both ends. Both may be NaN if an end is infinite."""
         centre = self.lo / 2 + self.hi / 2
-        return centre, above(np.maximum(self.hi - centre, centre - self.lo))
+        return centre, rounded_up(np.maximum(self.hi - centre, centre - self.lo))
 
-    # What follows is shared with the other kinds of number.
+    # Taylor models and limits have the following members too.
 
     @property
     def range(self) -> "Interval":
@@ -131,8 +135,8 @@ WHOLE = Interval(-np.inf, np.inf)
 POSITIVE = Interval(0.0, np.inf)
 
 
-def outward(lo: Any, hi: Any, error: float = ROUNDING, floor: float = UNDERFLOW) -> Interval:
-    """From ends computed to within this relative and this absolute error."""
+def outward(lo: Any, hi: Any, error: float = EPSILON, floor: float = UNDERFLOW) -> Interval:
+    """The interval for ends that were computed to within this relative and absolute error."""
     lo, hi = np.minimum(lo, _LARGEST), np.maximum(hi, -_LARGEST)  # an overflow still bounds
     lo, hi = lo - (np.abs(lo) * error + floor), hi + (np.abs(hi) * error + floor)
     return Interval(np.fmax(lo, -np.inf), np.fmin(hi, np.inf))
@@ -146,7 +150,7 @@ def around(centre: Array, radius: Array) -> Interval:
     return outward(centre - radius, centre + radius)
 
 
-def above(value: Array) -> Array:
+def rounded_up(value: Array) -> Array:
     """At least the true value of a sum of products of numbers >= 0, of up to a million steps."""
     return value * (1 + 2.0**-30) + UNDERFLOW
 

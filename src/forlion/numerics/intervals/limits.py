@@ -16,13 +16,13 @@ from forlion.numerics.intervals.functions import absolute, exp, expm1, log, soft
 from forlion.numerics.intervals.interval import WHOLE, Function, Interval, outward
 from forlion.numerics.intervals.links import LogWeight
 
-DEEP = 3.0  # from this depth on, log(L) / L falls
+MIN_DEPTH = 3.0  # from this depth on, log(L) / L falls
 
 
 class Limit:
     """A `value` with its `order` and `rate`. `depth` is the least L in the box.
 
-    Where the depth is less than DEEP, the order and the rate mean nothing and are not used.
+    Where the depth is less than MIN_DEPTH, the order and the rate mean nothing and are not used.
     """
 
     __array_ufunc__ = None
@@ -37,9 +37,9 @@ class Limit:
         by_rate = self._per_depth(abs(rate).apply(log)) + self._per_depth(depth.apply(log))
         self.order = order = order.within(by_rate)
         size = _product(order, deeper).apply(exp)
-        steep = 0.5 * Interval(np.maximum(order.lo, 0.0)) ** 2 * depth  # e^(a L) >= (a L)^2 / 2
-        self.rate = rate.within(_signed(Interval(steep.lo, np.inf), span))
-        known, deep = _signed(size, span).within(_product(self.rate, deeper)), depth.lo >= DEEP
+        min_rate = 0.5 * Interval(np.maximum(order.lo, 0.0)) ** 2 * depth  # e^(a L) >= (a L)^2 / 2
+        self.rate = rate.within(_signed(Interval(min_rate.lo, np.inf), span))
+        known, deep = _signed(size, span).within(_product(self.rate, deeper)), depth.lo >= MIN_DEPTH
         lo, hi = np.where(deep, known.lo, -np.inf), np.where(deep, known.hi, np.inf)
         self.value = value.within(Interval(lo.max(axis=0), hi.min(axis=0)))
 
@@ -100,7 +100,7 @@ class Limit:
         elif function is softplus:  # within log 2 of max(f, 0)
             rate = Interval(np.maximum(self.rate.lo, 0.0), np.maximum(self.rate.hi, 0.0))
             rate = rate + self._per_depth(Interval(0.7))
-        elif isinstance(function, LogWeight) and function.light:
+        elif isinstance(function, LogWeight) and function.light_tailed:
             rate = Interval(-np.inf, (self._per_depth(Interval(2.0)) - abs(self.rate)).hi)
         return Limit(self.value.apply(function), self.depth, order, rate)
 

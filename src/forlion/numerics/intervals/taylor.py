@@ -1,7 +1,7 @@
-"""Taylor models: a function on a box, as a quadratic with a bound on the rest.
+"""Taylor models (Makino and Berz 2003): a function on a box, as a quadratic and a remainder bound.
 
-The box is -1 <= u_j <= 1 in k variables. The bound shrinks with the cube of the box's true width,
-and sums cancel in the quadratic, as they would not in intervals. Arrays have the shape
+The box is -1 <= u_j <= 1 in k variables. The remainder shrinks with the cube of the box's true
+width, and sums cancel in the quadratic, as they would not in intervals. Arrays have the shape
 (parameter vectors, rows, boxes), where the first may be 1 and the rows are the quadratic's terms.
 """
 
@@ -14,12 +14,12 @@ import numpy as np
 from forlion.numerics.arrays import Array, Index
 from forlion.numerics.intervals.functions import reciprocal
 from forlion.numerics.intervals.interval import (
+    EPSILON,
     POSITIVE,
-    ROUNDING,
     Function,
     Interval,
-    above,
     outward,
+    rounded_up,
 )
 from forlion.numerics.intervals.links import LogWeight
 
@@ -46,6 +46,7 @@ class Taylor:
 
     @staticmethod
     def of(value: "Interval | Taylor", k: int) -> "Taylor":
+        """An interval as a constant Taylor model in k variables."""
         if isinstance(value, Taylor):
             return value
         centre, radius = (np.atleast_3d(part) for part in value.ball())
@@ -55,7 +56,7 @@ class Taylor:
 
     @staticmethod
     def variable(span: Interval, axis: np.ndarray) -> "Taylor":
-        """Runs over `span` as the u_j does for which `axis[j]` is set, in a box that has one."""
+        """The factor that covers `span`. In each box it is the u_j for which `axis[j]` is set."""
         centre, radius = span.ball()
         out = Taylor.of(Interval(centre), len(axis))
         out.terms[:, 1 : len(axis) + 1] = radius * axis
@@ -71,10 +72,12 @@ class Taylor:
     @cached_property
     def range(self) -> Interval:
         k, terms = self.k, self.terms
-        slope, bend = np.abs(terms[:, 1 : k + 1]), terms[:, k + 1 : 2 * k + 1]
+        slope, curvature = np.abs(terms[:, 1 : k + 1]), terms[:, k + 1 : 2 * k + 1]
         rest = self.error + _total(np.abs(terms[:, 2 * k + 1 :]))
-        rest = rest + (k + 4) * ROUNDING * self._sizes[2]
-        fall, rise = (above(_total(_peak(slope, side)) + rest) for side in (-bend, bend))
+        rest = rest + (k + 4) * EPSILON * self._sizes[2]
+        fall, rise = (
+            rounded_up(_total(_peak(slope, side)) + rest) for side in (-curvature, curvature)
+        )
         return outward(terms[:, :1] - fall, terms[:, :1] + rise).within(self.outer)
 
     def within(self, other: Interval, shares: Array | None = None) -> "Taylor":
@@ -112,7 +115,7 @@ class Taylor:
         b = Taylor.of(Interval(other) if isinstance(other, int | float) else other, self.k)
         error_by_axis = self.error_by_axis + b.error_by_axis if b is other else self.error_by_axis
         out = Taylor(self.terms + b.terms, self.error, self.outer + b.outer, error_by_axis)
-        out.error = above(self.error + b.error + ROUNDING * out._sizes[2])
+        out.error = rounded_up(self.error + b.error + EPSILON * out._sizes[2])
         return out
 
     def __sub__(self, other: Any) -> Any:
@@ -127,30 +130,30 @@ class Taylor:
         a1, a2, a_size = a._sizes
         if isinstance(b, Interval):
             centre, radius = b.ball()
-            error = above(a.error * b.size + a_size * (radius + ROUNDING * np.abs(centre)))
+            error = rounded_up(a.error * b.size + a_size * (radius + EPSILON * np.abs(centre)))
             return Taylor(a.terms * centre, error, a.outer * b, a.error_by_axis * b.size)
         if not isinstance(b, Taylor):
             return NotImplemented
         b1, b2, b_size = b._sizes
         dropped = a1 * b2 + a2 * (b1 + b2)  # the terms of degree 3 and 4
-        error = a.error * b.range.size + a_size * (b.error + 3 * ROUNDING * b_size) + dropped
+        error = a.error * b.range.size + a_size * (b.error + 3 * EPSILON * b_size) + dropped
         error_by_axis = (
             a.error_by_axis * b.range.size
             + a_size * b.error_by_axis
             + dropped * (a.shares + b.shares) / 2
         )
         outer = a.range**2 if a is b else a.range * b.range
-        return Taylor(_product(a.terms, b.terms, self.k), above(error), outer, error_by_axis)
+        return Taylor(_product(a.terms, b.terms, self.k), rounded_up(error), outer, error_by_axis)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def sum(self) -> "Taylor":
         """Over the parameter vectors."""
-        error = self.error + len(self.terms) * ROUNDING * self._sizes[2]
+        error = self.error + len(self.terms) * EPSILON * self._sizes[2]
         terms, error, error_by_axis = (
             part.sum(axis=0)[None] for part in (self.terms, error, self.error_by_axis)
         )
-        return Taylor(terms, above(error), self.range.sum(axis=0)[None], error_by_axis)
+        return Taylor(terms, rounded_up(error), self.range.sum(axis=0)[None], error_by_axis)
 
     def __pow__(self, n: int) -> "Taylor":
         if n < 0:
@@ -165,7 +168,7 @@ class Taylor:
         span = self.range
         centre = Interval(np.clip(np.nan_to_num(self.terms[:, :1]), span.lo, span.hi))
         near = function(centre)
-        value, slope, bend = next(near), next(near), next(near)
+        value, slope, curvature = next(near), next(near), next(near)
         if isinstance(function, LogWeight):
             whole, third = function.over(span)
         else:
@@ -173,7 +176,7 @@ class Taylor:
         rest = third * (span - centre) ** 3 / 6
         step = self - centre
         step.range = span - centre
-        out = (step * step) * (0.5 * bend) + step * slope + (value + rest)
+        out = (step * step) * (0.5 * curvature) + step * slope + (value + rest)
         out.error_by_axis = out.error_by_axis + rest.size * self.shares
         return out.within(whole, self.shares)
 
@@ -188,22 +191,22 @@ def squared_norm(entries: Sequence[Taylor], matrix: Array) -> Taylor:
 
     It is `+` and `*` in bulk: `error` follows the same rules.
     """
-    k, turned = entries[0].k, matrix.swapaxes(1, 2)
+    k, transposed = entries[0].k, matrix.swapaxes(1, 2)
 
     def mapped(by: Array, parts: list[Array]) -> Array:
         stack = np.stack(np.broadcast_arrays(*parts), axis=1)
         out = by @ stack.reshape(*stack.shape[:2], -1)
         return out.reshape(*out.shape[:2], *stack.shape[2:])
 
-    z, weights = mapped(turned, [e.terms for e in entries]), np.abs(turned)
-    rounding = len(entries) * ROUNDING
-    z_error = above(mapped(weights, [e.error + rounding * e._sizes[2] for e in entries]))
+    z, weights = mapped(transposed, [e.terms for e in entries]), np.abs(transposed)
+    rounding = len(entries) * EPSILON
+    z_error = rounded_up(mapped(weights, [e.error + rounding * e._sizes[2] for e in entries]))
     z_error = z_error[:, :, 0]
     size = np.abs(z)
     linear, quadratic = size[:, :, 1 : k + 1].sum(axis=2), size[:, :, k + 1 :].sum(axis=2)
     whole = size[:, :, 0] + linear + quadratic
     dropped = _total(quadratic * (2 * linear + quadratic))
-    rounding = (matrix.shape[2] + 3) * ROUNDING
+    rounding = (matrix.shape[2] + 3) * EPSILON
     error = dropped + _total(z_error * (2 * whole + z_error) + rounding * whole * whole)
 
     terms = 2 * np.einsum("scn,scmn->smn", z[:, :, 0], z)
@@ -215,7 +218,7 @@ def squared_norm(entries: Sequence[Taylor], matrix: Array) -> Taylor:
     reach = weights.swapaxes(1, 2) @ (2 * whole + z_error)
     error_by_axis = sum(e.error_by_axis * reach[:, i, None] for i, e in enumerate(entries))
     error_by_axis = error_by_axis + dropped * _shares(size.sum(axis=1), np.zeros((1, k, 1)))
-    return Taylor(terms, above(error), POSITIVE, error_by_axis)
+    return Taylor(terms, rounded_up(error), POSITIVE, error_by_axis)
 
 
 def _product(a: Array, b: Array, k: int) -> Array:
@@ -228,9 +231,9 @@ def _product(a: Array, b: Array, k: int) -> Array:
     return out
 
 
-def _peak(slope: Array, bend: Array) -> Array:
+def _peak(slope: Array, curvature: Array) -> Array:
     """The greatest value of slope u + bend u^2 for 0 <= u <= 1, where slope >= 0."""
-    return np.where(slope < -2 * bend, slope * (slope / (-4 * bend)), slope + bend)
+    return np.where(slope < -2 * curvature, slope * (slope / (-4 * curvature)), slope + curvature)
 
 
 def _total(rows: Array) -> Array:

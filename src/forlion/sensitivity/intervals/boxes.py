@@ -55,7 +55,7 @@ class Boxes(NamedTuple):
         return Boxes.joined([self._replace(hi=lower_hi), self._replace(lo=upper_lo)])
 
 
-class Held(NamedTuple):
+class AffineCondition(NamedTuple):
     """Expressions that must be affine in T. Each is `copies` linear functions to keep fixed."""
 
     algebra: Algebra
@@ -63,12 +63,12 @@ class Held(NamedTuple):
     copies: int
 
 
-def faces(region: Region, symbols: Sequence[Expression], held: Sequence[Held]) -> Boxes:
-    """`symbols` are those of the factors."""
-    k, free = (
-        region.n_continuous,
-        _free_sets([symbols[i] for i in region.continuous.tolist()], held),
-    )
+def faces(
+    region: Region, symbols: Sequence[Expression], conditions: Sequence[AffineCondition]
+) -> Boxes:
+    """The faces of the region that the edge argument leaves. `symbols` are those of the factors."""
+    k = region.n_continuous
+    free = _free_sets([symbols[i] for i in region.continuous.tolist()], conditions)
     count = region.n_combinations * sum(2 ** (k - len(inside)) for inside in free)
     if count * len(symbols) > MAX_NUMBERS:
         raise Unprovable(
@@ -86,13 +86,15 @@ def faces(region: Region, symbols: Sequence[Expression], held: Sequence[Held]) -
     return Boxes.joined(parts)
 
 
-def _free_sets(symbols: list[Expression], held: Sequence[Held]) -> list[tuple[int, ...]]:
+def _free_sets(
+    symbols: list[Expression], conditions: Sequence[AffineCondition]
+) -> list[tuple[int, ...]]:
     """The largest sets of factors that contain no set T."""
 
-    def changes(chosen: tuple[int, ...]) -> float:
+    def n_fixed_functions(chosen: tuple[int, ...]) -> float:
         """The number of linear functions of these factors to keep fixed."""
         among, total = {symbols[j] for j in chosen}, 0
-        for algebra, expressions, copies in held:
+        for algebra, expressions, copies in conditions:
             if any(_degree(algebra, e, among) > 1 for e in set(expressions)):
                 return math.inf
             if copies:
@@ -101,7 +103,7 @@ def _free_sets(symbols: list[Expression], held: Sequence[Held]) -> list[tuple[in
                 )
         return total
 
-    affine = [j for j in range(len(symbols)) if changes((j,)) < math.inf]
+    affine = [j for j in range(len(symbols)) if n_fixed_functions((j,)) < math.inf]
     curved = tuple(j for j in range(len(symbols)) if j not in affine)
     largest: list[tuple[int, ...]] = []
     level: set[tuple[int, ...]] = {()}
@@ -110,14 +112,14 @@ def _free_sets(symbols: list[Expression], held: Sequence[Held]) -> list[tuple[in
             return [tuple(range(len(symbols)))]
         grown = {(*some, j) for some in level for j in affine if j > max(some, default=-1)}
         grown = {t for t in grown if level.issuperset(combinations(t, size - 1))}
-        grown = {t for t in grown if changes(t) >= size}
+        grown = {t for t in grown if n_fixed_functions(t) >= size}
         largest += sorted(level - {some for t in grown for some in combinations(t, size - 1)})
         level = grown
     return [(*curved, *some) for some in largest]
 
 
 def _degree(algebra: Algebra, expression: Expression, among: set[Expression]) -> float:
-    """At least the degree in these symbols."""
+    """An upper bound on the expression's degree as a polynomial in these symbols."""
     if among.isdisjoint(algebra.inputs(expression)):
         return 0
     if isinstance(expression, se.Add | se.Mul):

@@ -1,6 +1,9 @@
-"""Each family's information about eta, as a sum of squares with positive weights.
+"""Enclosures of each family's Fisher information U about eta, as a sum of squares.
 
-U = sum over terms of exp(log_weight) c c', where c is a contrast: whole numbers, one a predictor.
+    U = sum over terms of exp(log_weight) c c'
+
+Each contrast c has one whole number for each predictor. The terms are all positive semidefinite, so
+nothing cancels between them and the enclosure stays tight in the tails.
 """
 
 from collections.abc import Callable
@@ -18,9 +21,14 @@ from forlion.numerics.intervals import links
 from forlion.numerics.intervals.functions import exp, log, log1mexp, softplus
 from forlion.numerics.intervals.interval import Interval
 
-_POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}  # of mu, in the variance
-EXPONENTS = {"identity": 1, "sqrt": 2, "reciprocal": -1, "inverse_squared": -0.5}  # mu = eta^this
-_QUARTER = Interval(-np.inf, -1.38)  # two chances have a product of at most 1/4
+_VARIANCE_POWERS = {"normal": 0, "poisson": 1, "gamma": 2, "inverse_gaussian": 3}
+LINK_EXPONENTS = {
+    "identity": 1,
+    "sqrt": 2,
+    "reciprocal": -1,
+    "inverse_squared": -0.5,
+}  # mu = eta^this
+_LOG_PRODUCT_RANGE = Interval(-np.inf, -1.38)  # pi_s pi_t is at most 1/4
 
 
 class Term(NamedTuple):
@@ -28,15 +36,15 @@ class Term(NamedTuple):
     contrast: dict[int, Any]
 
 
-class Eta(NamedTuple):
+class PredictorForms(NamedTuple):
     """The predictors, and two forms of them in which a difference does not cancel."""
 
     values: list[Any]
-    own: list[Any]  # less a part that they all share
-    complement: Callable[[], Any]  # 1 less the first
+    own: list[Any]  # each predictor minus the terms that all share
+    complement: Callable[[], Any]  # 1 minus the first predictor
 
 
-def terms_of(family: Family, predictors: Eta) -> list[Term]:
+def terms_of(family: Family, predictors: PredictorForms) -> list[Term]:
     eta, own, complement = predictors
     kinds: dict[type, Any] = {
         Binomial: partial(_binomial, complement),
@@ -76,11 +84,11 @@ def _binomial(complement: Callable[[], Any], family: Binomial, eta: Any) -> Any:
 
 def _power_variance(family: PowerVariance, eta: Any) -> Any:
     """nu = precision (d mu / d eta)^2 / mu^power."""
-    power, scale = _POWERS[family.name], Interval(family.precision)
+    power, scale = _VARIANCE_POWERS[family.name], Interval(family.precision)
     if family.link == "log":
         rate, variable = 2.0 - power, eta
-    elif family.link in EXPONENTS:
-        exponent = EXPONENTS[family.link]
+    elif family.link in LINK_EXPONENTS:
+        exponent = LINK_EXPONENTS[family.link]
         rate, scale = (2.0 - power) * exponent - 2, scale * exponent**2
         variable = eta.apply(log) if rate else eta
     else:
@@ -102,9 +110,11 @@ def _negative_binomial(family: NegativeBinomial, eta: Any) -> Any:
 
 
 def _continuation(eta: list[Any]) -> list[Term]:
-    """A logistic response at each stage, times the chance of reaching it."""
-    reach = accumulate((-e.apply(softplus) for e in eta[:-1]), initial=Interval(0.0))
-    return [Term(r + e.apply(links.LOGIT), {s: 1}) for s, (r, e) in enumerate(zip(reach, eta))]
+    """A logistic response at each stage, times the probability of reaching it."""
+    log_reached = accumulate((-e.apply(softplus) for e in eta[:-1]), initial=Interval(0.0))
+    return [
+        Term(r + e.apply(links.LOGIT), {s: 1}) for s, (r, e) in enumerate(zip(log_reached, eta))
+    ]
 
 
 def _cumulative(eta: list[Any], own: list[Any]) -> list[Term]:
@@ -131,32 +141,37 @@ def _cumulative(eta: list[Any], own: list[Any]) -> list[Term]:
 def _baseline(eta: list[Any]) -> list[Term]:
     """U is the variance of the category's indicator: a term pi_s pi_t for each pair."""
     q = len(eta)
-    chances = log_chances([*eta, Interval(0.0)])
+    log_pi = log_probabilities([*eta, Interval(0.0)])
     return [
-        Term((chances[s] + chances[t]).within(_QUARTER), {s: 1} if t == q else {s: 1, t: -1})
-        for s, t in _pairs(chances)
+        Term(
+            (log_pi[s] + log_pi[t]).within(_LOG_PRODUCT_RANGE), {s: 1} if t == q else {s: 1, t: -1}
+        )
+        for s, t in _pairs(log_pi)
     ]
 
 
 def _adjacent(eta: list[Any]) -> list[Term]:
     """The baseline model whose predictor s is the sum of these from s on."""
-    chances = log_chances([*reversed(list(accumulate(reversed(eta)))), Interval(0.0)])
+    log_pi = log_probabilities([*reversed(list(accumulate(reversed(eta)))), Interval(0.0)])
     return [
-        Term((chances[s] + chances[t]).within(_QUARTER), dict.fromkeys(range(s, t), 1))
-        for s, t in _pairs(chances)
+        Term((log_pi[s] + log_pi[t]).within(_LOG_PRODUCT_RANGE), dict.fromkeys(range(s, t), 1))
+        for s, t in _pairs(log_pi)
     ]
 
 
-def log_chances(log_odds: list[Any]) -> list[Any]:
-    """The odds' shares. Each is monotone in its differences from the others, which limits it."""
+def log_probabilities(log_odds: list[Any]) -> list[Any]:
+    """The log probabilities from log odds.
+
+    Each is monotone in the differences of the log odds, which gives a second enclosure.
+    """
     total = reduce(lambda a, b: a + (b - a).apply(softplus), log_odds)
     apart = {(s, t): (log_odds[t] - log_odds[s]).range for s, t in _pairs(log_odds)}
     apart |= {(t, s): -span for (s, t), span in apart.items()}
-    chances = []
+    log_pi = []
     for s, own in enumerate(log_odds):
         ratios = sum(span.apply(exp) for (first, _), span in apart.items() if first == s)
-        chances.append((own - total).within(-(Interval(1.0) + ratios).apply(log)))
-    return chances
+        log_pi.append((own - total).within(-(Interval(1.0) + ratios).apply(log)))
+    return log_pi
 
 
 def _pairs(values: list[Any]) -> list[tuple[int, int]]:

@@ -1,4 +1,8 @@
-"""The function whose maximum is to be bounded, on a region with constraints."""
+"""An upper bound on d over the part of a box that meets the constraints g(x) <= 0.
+
+For multipliers y >= 0 (of any sign for an equality), d <= d - y'g at every feasible setting. The
+bound is the lower of the enclosures of d and of this Lagrangian.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from forlion.model.interface import Array
 from forlion.model.region.region import Region
 from forlion.numerics.intervals.interval import Interval
 from forlion.numerics.intervals.taylor import Taylor
-from forlion.sensitivity.intervals.boxes import Boxes, Held, faces
+from forlion.sensitivity.intervals.boxes import AffineCondition, Boxes, faces
 from forlion.sensitivity.intervals.information import InformationEnclosure, variables
 from forlion.sensitivity.intervals.prices import Prices
 
@@ -42,12 +46,15 @@ class SensitivityEnclosure:
     prices: Prices | None = None
 
     def faces(self) -> Boxes:
-        held, limits = self.information.held, self.region.constraints
-        held += self.prices.held if self.prices else []
-        if limits is not None:
-            assert list(limits.inputs) == self.information.symbols
-            held = [*held, Held(limits.algebra, limits.expressions, 1)]
-        return faces(self.region, self.information.symbols, held)
+        conditions, constraints = self.information.affine_conditions, self.region.constraints
+        conditions += self.prices.affine_conditions if self.prices else []
+        if constraints is not None:
+            assert list(constraints.inputs) == self.information.symbols
+            conditions = [
+                *conditions,
+                AffineCondition(constraints.algebra, constraints.expressions, 1),
+            ]
+        return faces(self.region, self.information.symbols, conditions)
 
     def _enclose(self, boxes: Boxes) -> Taylor:
         d = self.information.norm(boxes, self.matrix, self.log_shares, limits=False)
@@ -60,18 +67,20 @@ class SensitivityEnclosure:
         return d + self.offset(boxes.lo)
 
     def bound(self, boxes: Boxes) -> tuple[Array, Enclosed]:
-        d, limits = self._enclose(boxes), self.region.constraints
-        if limits is None:
+        d, constraints = self._enclose(boxes), self.region.constraints
+        if constraints is None:
             return d.range.hi.ravel(), Enclosed(d, [], d)
-        values = Values(limits.algebra, dict(zip(limits.inputs, variables(boxes))))
+        values = Values(constraints.algebra, dict(zip(constraints.inputs, variables(boxes))))
         everywhere = Interval(np.zeros((1, 1, boxes.count)))
-        sides = [Taylor.of(values[g] + everywhere, d.k) for g in limits.expressions]
+        g_models = [Taylor.of(values[g] + everywhere, d.k) for g in constraints.expressions]
         # Where g <= 0, or g = 0 for an equality, taking a multiple of it off d cannot lower d.
         lagrangian, outside = d, np.zeros(boxes.count, dtype=bool)
-        for g, equal, times in zip(sides, limits.equal, self.multipliers(d, sides, limits.equal)):
+        for g, equal, multiplier in zip(
+            g_models, constraints.equal, self.multipliers(d, g_models, constraints.equal)
+        ):
             outside |= ((g.range.lo > 0) | (equal & (g.range.hi < 0))).ravel()
-            times = times if equal else np.maximum(times, 0.0)
-            if times.any():
-                lagrangian = lagrangian - g * Interval(times[None, None])
+            multiplier = multiplier if equal else np.maximum(multiplier, 0.0)
+            if multiplier.any():
+                lagrangian = lagrangian - g * Interval(multiplier[None, None])
         bounds = np.minimum(d.range.hi, lagrangian.range.hi).ravel()
-        return np.where(outside, -np.inf, bounds), Enclosed(d, sides, lagrangian)
+        return np.where(outside, -np.inf, bounds), Enclosed(d, g_models, lagrangian)

@@ -1,4 +1,11 @@
-"""Enclosures of a model's information: on boxes, and at a design's settings."""
+"""Enclosures of the Fisher information F(x) = X' U X: on boxes, and at a design's support points.
+
+`families` gives U as a sum of terms exp(log_weight) c c'. So with r = X' c,
+
+    trace(H' F(x) H) = sum over terms of exp(log_weight) |H' r|^2
+
+which is evaluated in Taylor models on a box, and in intervals at a point.
+"""
 
 import operator
 from collections import Counter
@@ -15,13 +22,13 @@ from forlion.model.families.base import Family
 from forlion.model.interface import Array
 from forlion.numerics.intervals.functions import exp, log
 from forlion.numerics.intervals.interval import UNDERFLOW, WHOLE, Interval, stacked
-from forlion.numerics.intervals.limits import DEEP, Limit
+from forlion.numerics.intervals.limits import MIN_DEPTH, Limit
 from forlion.numerics.intervals.taylor import Taylor, squared_norm
-from forlion.sensitivity.intervals.boxes import Boxes, Held
-from forlion.sensitivity.intervals.families import Eta, terms_of
+from forlion.sensitivity.intervals.boxes import AffineCondition, Boxes
+from forlion.sensitivity.intervals.families import PredictorForms, terms_of
 from forlion.sensitivity.intervals.means import mean_terms
 
-_EXTREME = 200  # a matrix with entries past 2^this, either way, is scaled so that its square fits
+_MAX_BINARY_EXPONENT = 200  # a matrix beyond 2^this or 2^-this is scaled before it is squared
 
 
 class RootRow(NamedTuple):
@@ -33,7 +40,7 @@ class RootRow(NamedTuple):
 
 
 def variables(boxes: Boxes) -> list[Any]:
-    """Each factor on the boxes."""
+    """Each factor on the boxes: a Taylor model where it varies, and otherwise an interval."""
     out: list[Any] = []
     for j, (lo, hi) in enumerate(zip(boxes.lo.T.copy(), boxes.hi.T.copy())):
         span, axis = Interval(lo[None, None], hi[None, None]), np.equal(boxes.axes.T, j)
@@ -54,20 +61,18 @@ class InformationEnclosure:
         vectors: Array,
         of_mean: bool = False,
     ) -> None:
-        self.predictors, self._terms, self._family = (
-            predictors,
-            mean_terms if of_mean else terms_of,
-            family,
-        )
+        self.predictors, self._family = predictors, family
+        self._terms = mean_terms if of_mean else terms_of
         self._constant = family.link == "identity" if of_mean else family.constant
         self.vectors, self.symbols = vectors, predictors.inputs[: -predictors.p]
 
     @property
-    def held(self) -> list[Held]:
+    def affine_conditions(self) -> list[AffineCondition]:
+        """What the edge argument needs: X affine, and eta affine and fixed if U depends on it."""
         algebra, eta = self.predictors.algebra, [] if self._constant else self.predictors.eta
         return [
-            Held(algebra, self.predictors.jacobian_entries, 0),
-            Held(algebra, eta, len(self.vectors)),
+            AffineCondition(algebra, self.predictors.jacobian_entries, 0),
+            AffineCondition(algebra, eta, len(self.vectors)),
         ]
 
     def values(self, factors: list[Any], *refine: Any) -> Values:
@@ -90,7 +95,7 @@ class InformationEnclosure:
             shared, *own = map(values.total, self._sums)
             eta = [shared + part for part in own]
         rows, complement = [], partial(values.complement, self.predictors.eta[0])
-        for log_weight, contrast in self._terms(self._family, Eta(eta, own, complement)):
+        for log_weight, contrast in self._terms(self._family, PredictorForms(eta, own, complement)):
             # An entry of X that two predictors share cancels exactly.
             multiples: Counter[tuple[Expression, int]] = Counter()
             for s, multiple in contrast.items():
@@ -128,7 +133,7 @@ class InformationEnclosure:
         factors = variables(Boxes(lo, hi, boxes.axes))
         plain, ones = self.values(factors), np.ones((len(self.vectors), 1, boxes.count))
         depths = {e: -abs(plain[e].range).apply(log).hi * ones for e in self.vanishing}
-        deep = [e for e, depth in depths.items() if (depth >= DEEP).any()]
+        deep = [e for e, depth in depths.items() if (depth >= MIN_DEPTH).any()]
         if not deep:
             return self._rows(plain)
         depth = Interval(np.clip([depths[e] for e in deep], 1.0, 1e6))
@@ -190,7 +195,7 @@ def _weighted(size: Taylor, log_weight: Any) -> Taylor:
 def _scaled(matrix: Array) -> tuple[Array, Interval]:
     """The matrix over a power of 2, if that is needed and exact; and the log of its square."""
     power = np.frexp(np.abs(matrix).max(axis=(1, 2), keepdims=True))[1]
-    power *= np.abs(power) > _EXTREME
+    power *= np.abs(power) > _MAX_BINARY_EXPONENT
     power *= np.array_equal(np.ldexp(np.ldexp(matrix, -power), power), matrix)
     return np.ldexp(matrix, -power), Interval(2.0).apply(log) * (2.0 * power)
 

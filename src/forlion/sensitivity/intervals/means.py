@@ -10,16 +10,22 @@ from forlion.model.families.base import Family
 from forlion.numerics.intervals.functions import exp, log, softplus
 from forlion.numerics.intervals.interval import Interval
 from forlion.numerics.intervals.links import LOGIT
-from forlion.sensitivity.intervals.families import EXPONENTS, Eta, Term, log_chances, unknown_family
+from forlion.sensitivity.intervals.families import (
+    LINK_EXPONENTS,
+    PredictorForms,
+    Term,
+    log_probabilities,
+    unknown_family,
+)
 
 _ZERO = Interval(0.0)
 
 
-def mean_terms(family: Family, predictors: Eta) -> list[Term]:
+def mean_terms(family: Family, predictors: PredictorForms) -> list[Term]:
     eta = predictors.values
     if family.name != "multinomial":
         return [Term(2 * _log_slope(family, eta[0]), {0: 1})]
-    q = len(eta)  # one term for the chance of each of the q + 1 categories
+    q = len(eta)  # one term for the probability of each of the q + 1 categories
     if family.link == "cumulative":
         density = [e.apply(LOGIT).apply(exp) for e in eta]
         return [
@@ -28,23 +34,25 @@ def mean_terms(family: Family, predictors: Eta) -> list[Term]:
         ]
     if family.link == "continuation":
         stop, go = [-(-e).apply(softplus) for e in eta], [-e.apply(softplus) for e in eta]
-        before = [-chance.apply(exp) for chance in stop]
+        before = [-log_p.apply(exp) for log_p in stop]
         reach = list(accumulate(go, initial=_ZERO))
         slopes = [[*before[:s], go[s].apply(exp)] for s in range(q)] + [before]
-        chances = [reach[s] + stop[s] for s in range(q)] + [reach[q]]
+        log_pi = [reach[s] + stop[s] for s in range(q)] + [reach[q]]
     elif family.link in ("baseline", "adjacent"):
         adjacent = family.link == "adjacent"
-        chances = log_chances([*(list(accumulate(eta[::-1]))[::-1] if adjacent else eta), _ZERO])
-        slopes = [[int(s == t) - chances[t].apply(exp) for t in range(q)] for s in range(q + 1)]
+        log_pi = log_probabilities(
+            [*(list(accumulate(eta[::-1]))[::-1] if adjacent else eta), _ZERO]
+        )
+        slopes = [[int(s == t) - log_pi[t].apply(exp) for t in range(q)] for s in range(q + 1)]
         slopes = [list(accumulate(row)) for row in slopes] if adjacent else slopes
     else:
         raise unknown_family(family)
-    return [Term(2 * chance, dict(enumerate(row))) for chance, row in zip(chances, slopes)]
+    return [Term(2 * log_p, dict(enumerate(row))) for log_p, row in zip(log_pi, slopes)]
 
 
 def _log_slope(family: Any, eta: Any) -> Any:
-    if family.link in EXPONENTS:
-        half = (EXPONENTS[family.link] - 1) / 2
+    if family.link in LINK_EXPONENTS:
+        half = (LINK_EXPONENTS[family.link] - 1) / 2
         return (eta**2).apply(log) * half if half else _ZERO
     if family.link in ("cloglog", "loglog"):
         eta = eta if family.link == "cloglog" else -eta

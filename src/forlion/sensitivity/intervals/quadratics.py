@@ -1,6 +1,7 @@
-"""What the enclosures' quadratics suggest. Nothing here is trusted.
+"""Approximate maximisers and Lagrange multipliers, from the quadratic parts of Taylor models.
 
-`terms` are of shape (terms, boxes), and a point u of each box is of shape (k, boxes).
+Nothing here is trusted. `terms` are of shape (terms, boxes), and a point u of each box is of shape
+(k, boxes).
 """
 
 from itertools import combinations
@@ -11,7 +12,7 @@ from forlion.model.interface import Array
 from forlion.numerics.intervals.taylor import Taylor, pairs
 from forlion.sensitivity.intervals.boxes import Boxes
 
-_STEPS = 6  # of Gauss-Newton, onto the constraints
+_GAUSS_NEWTON_STEPS = 6
 
 
 def values_at(terms: Array, u: Array) -> Array:
@@ -28,25 +29,25 @@ def slope_at(terms: Array, u: Array, j: int) -> Array:
 
 
 def maximiser(terms: Array, k: int) -> Array:
-    """Near where each quadratic peaks in its box: sweeps of exact moves along each axis."""
+    """An approximate maximiser of each quadratic in its box, by coordinate ascent."""
     u = np.zeros((k, terms.shape[1]))
     for j in [*range(k)] * min(k, 2):
         u[j] = 0.0
-        slope, bend = slope_at(terms, u, j), terms[1 + k + j]
-        inside = np.abs(slope) < -2 * bend
-        u[j] = np.where(inside, slope / (-2 * bend), np.where(slope > 0, 1.0, -1.0))
+        slope, curvature = slope_at(terms, u, j), terms[1 + k + j]
+        inside = np.abs(slope) < -2 * curvature
+        u[j] = np.where(inside, slope / (-2 * curvature), np.where(slope > 0, 1.0, -1.0))
     return u
 
 
 def onto_constraints(terms: Array, equal: np.ndarray, u: Array) -> Array:
-    """Moved within its box towards the constraints, whose `terms` are stacked on a first axis."""
+    """u moved within its box towards the constraints, whose `terms` are stacked on axis 0."""
     k, held = len(u), np.tile(equal[:, None], u.shape[1])
-    for _ in range(_STEPS if k else 0):
+    for _ in range(_GAUSS_NEWTON_STEPS if k else 0):
         values = np.nan_to_num(values_at(terms, u))
         held |= values > 0
         slopes = np.nan_to_num(terms[:, 1 : k + 1]) * held[:, None]
-        push = (slopes * values[:, None]).sum(axis=0)
-        slopes = (slopes * ((np.abs(u) < 1) | (push * u > 0))).transpose(2, 0, 1)
+        direction = (slopes * values[:, None]).sum(axis=0)
+        slopes = (slopes * ((np.abs(u) < 1) | (direction * u > 0))).transpose(2, 0, 1)
         u = np.clip(u - (np.linalg.pinv(slopes) @ values.T[:, :, None])[:, :, 0].T, -1, 1)
     return u
 
@@ -61,28 +62,32 @@ def settings_at(boxes: Boxes, u: Array) -> Array:
     return x
 
 
-def multipliers(d: Taylor, sides: list[Taylor], equal: np.ndarray) -> Array:
-    """Of shape (constraints, n): the best dual of each box's linearised programme.
+def multipliers(d: Taylor, constraints: list[Taylor], equal: np.ndarray) -> Array:
+    """Lagrange multipliers (constraints, n): the best dual solution of each box's linearisation.
 
-    At a vertex of the dual, some multipliers cancel as many slopes of d. All such are tried.
+    At a vertex of the dual, m multipliers cancel m slopes of d. All vertices with m <= 3 are tried.
     """
     k, slope = d.k, d.terms[0, 1 : d.k + 1].T
-    linear = np.stack([g.terms[0, : k + 1].T for g in sides], axis=2)  # (n, 1 + k, constraints)
-    near: np.ndarray = np.array([(g.range.hi >= 0) & (g.range.lo <= 0) for g in sides])[:, 0, 0].T
+    linear = np.stack(
+        [g.terms[0, : k + 1].T for g in constraints], axis=2
+    )  # (n, 1 + k, constraints)
+    near: np.ndarray = np.array([(g.range.hi >= 0) & (g.range.lo <= 0) for g in constraints])[
+        :, 0, 0
+    ].T
     near &= np.isfinite(linear.sum(axis=1) + slope.sum(axis=1)[:, None])
     best, top = np.zeros(near.shape), np.abs(slope).sum(axis=1)
     for size in range(1, min(k, 3) + 1):
         for chosen in map(list, combinations(np.flatnonzero(near.any(axis=0)), size)):
             rows = np.flatnonzero(near[:, chosen].all(axis=1))
-            level, tilt = linear[rows, 0][:, chosen], linear[rows, 1:][:, :, chosen]
+            offsets, gradients = linear[rows, 0][:, chosen], linear[rows, 1:][:, :, chosen]
             for free in map(list, combinations(range(k), size) if len(rows) else ()):
-                regular = np.abs(np.linalg.det(tilt[:, free])) > 0
-                square = np.where(regular[:, None, None], tilt[:, free], np.eye(size))
-                times = np.linalg.solve(square, slope[rows][:, free, None])[:, :, 0]
-                times = np.where(equal[chosen], times, np.maximum(times, 0))
-                left = slope[rows] - (tilt * times[:, None]).sum(axis=2)
-                value = np.abs(left).sum(axis=1) - (times * level).sum(axis=1)
+                regular = np.abs(np.linalg.det(gradients[:, free])) > 0
+                square = np.where(regular[:, None, None], gradients[:, free], np.eye(size))
+                y = np.linalg.solve(square, slope[rows][:, free, None])[:, :, 0]
+                y = np.where(equal[chosen], y, np.maximum(y, 0))
+                left = slope[rows] - (gradients * y[:, None]).sum(axis=2)
+                value = np.abs(left).sum(axis=1) - (y * offsets).sum(axis=1)
                 better = value < top[rows]
                 top[rows[better]], best[rows[better]] = value[better], 0.0
-                best[np.ix_(rows[better], chosen)] = times[better]
+                best[np.ix_(rows[better], chosen)] = y[better]
     return best.T
