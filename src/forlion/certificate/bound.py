@@ -28,7 +28,7 @@ from forlion.objective.objective import ESTIMABLE, Objective
 from forlion.objective.spanning import parameters, spanning_settings
 from forlion.sensitivity.cells import method_of, multiplier_terms_of, peaks_of
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.scan import Method
+from forlion.sensitivity.interface import Method
 
 _LOCAL_OPTIMUM_SLACK = 1e-5  # the most by which a scenario's own optimum may have been missed
 
@@ -179,16 +179,12 @@ def judge(
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
     peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
-    log_gap = (
-        sensitivity.tangent
-        - value
-        + _LOCAL_OPTIMUM_SLACK * objective.estimands.optimal_values.any()
-    )
+    allowance = _LOCAL_OPTIMUM_SLACK * objective.estimands.optimal_values.any()
+    log_gap = sensitivity.tangent - value + allowance
     ratio = max(float(peaks.ceiling) / problem.p * math.exp(min(log_gap, 700)), 1.0)
     setting = problem.region.labels(peaks.settings[peaks.d.argmax()])
-    method = (
-        method_of(dual.objective.problem) if dual.exhaustive and not problem.undecided else "search"
-    )
+    covered = dual.exhaustive and not problem.undecided
+    method = method_of(dual.objective.problem) if covered else "search"
     limit = objective.limit(value)
     certificate = Certificate(ratio * limit, limit, 1 / ratio, setting, method)
     return Verdict(objective, value, dual, certificate, peaks.settings, own)

@@ -18,8 +18,9 @@ from forlion.model.problem import Problem
 from forlion.model.region.region import Region
 from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.maximise import SLACK, Peaks, find_peaks
-from forlion.sensitivity.scan import Method, Scan, scan_of
+from forlion.sensitivity.interface import Method, Peaks
+from forlion.sensitivity.maximise import SCAN_MAXIMISERS, SLACK, find_peaks
+from forlion.sensitivity.scan import Scan, scan_of
 from forlion.tolerances import TINY
 
 
@@ -47,7 +48,8 @@ def open_scan(problem: Problem) -> Scan:
 
 def method_of(problem: Problem) -> Method:
     """The weakest of the methods that the certificate uses in the cells."""
-    return max(scan.method for scan in scans_of(problem, independent=True))
+    methods = (scan.method for scan in scans_of(problem, independent=True))
+    return max(methods, key=list(SCAN_MAXIMISERS).index)
 
 
 def greatest_mean(problem: Problem, x: Array, d: Array) -> float:
@@ -108,13 +110,11 @@ def peaks_of(
         peaks = find_peaks(scan, sensitivity, own, floor / problem.p * level, most, slack)
         found.append(_with_missed_peaks(problem, sensitivity, peaks, scan.region))
     ceilings = np.array([peaks.ceiling for peaks in found])
-    multiplier_terms = quotas.multiplier_terms(ceilings, quotas.patterns)
+    terms = quotas.multiplier_terms(ceilings, quotas.patterns)
     return Peaks(
         np.concatenate([peaks.settings for peaks in found]),
-        np.concatenate(
-            [peaks.d - multiplier_term for peaks, multiplier_term in zip(found, multiplier_terms)]
-        ),
-        float((ceilings - multiplier_terms).max()),
+        np.concatenate([peaks.d - term for peaks, term in zip(found, terms)]),
+        float((ceilings - terms).max()),
     )
 
 

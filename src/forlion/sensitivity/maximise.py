@@ -1,22 +1,27 @@
-"""The peaks of a sensitivity function over the whole region, by the best method that holds."""
+"""Maximise a sensitivity function over a region, by the most certain method that applies."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from forlion.model.interface import Array
-from forlion.sensitivity.edges import peaks_on_lines
+from forlion.sensitivity.edges import EdgeMaximiser
+from forlion.sensitivity.finite import FiniteSetMaximiser
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.multistart import search_peaks
-from forlion.sensitivity.scan import Scan, best_and_random
+from forlion.sensitivity.interface import Maximiser, Method, PeakRequest, Peaks
+from forlion.sensitivity.multistart import MultistartMaximiser
+from forlion.sensitivity.scan import Scan
 
-SLACK = 3e-8  # how far above the true maximum, as a share, an `edges` ceiling may be
+__all__ = ["SCAN_MAXIMISERS", "SLACK", "Peaks", "find_peaks"]
 
+SLACK = 3e-8  # the share by which a ceiling from the edges may exceed the true maximum
 
-class Peaks(NamedTuple):
-    settings: Array
-    d: Array
-    ceiling: float  # max d, rounded up by what the method and rounding leave unresolved
+# From the most certain to the least.
+SCAN_MAXIMISERS: dict[Method, Callable[[Scan, PeakRequest], Maximiser[Sensitivity]]] = {
+    "exhaustive": FiniteSetMaximiser,
+    "edges": EdgeMaximiser,
+    "search": MultistartMaximiser,
+}
 
 
 def find_peaks(
@@ -27,23 +32,10 @@ def find_peaks(
     most: int = 1,
     slack: float = SLACK,
 ) -> Peaks:
-    """The highest peak, and the next ones above `floor`, up to `most` in all.
+    """The global maximum, and other local maxima above `floor`, up to `most` in all.
 
-    `starts` are the design's own settings: near the optimum, each lies near a peak.
+    `PeakRequest` describes the options. The ceiling allows for the rounding error of d.
     """
-    peaks = _find(scan, sensitivity, starts, floor, most, slack)
+    maximiser = SCAN_MAXIMISERS[scan.method](scan, PeakRequest(starts, floor, most, slack))
+    peaks = maximiser.maximise(sensitivity)
     return peaks._replace(ceiling=peaks.ceiling * (1 + sensitivity.noise))
-
-
-def _find(
-    scan: Scan, sensitivity: Sensitivity, starts: Array, floor: float, most: int, slack: float
-) -> Peaks:
-    values = scan.values(sensitivity)
-    if scan.method == "edges":
-        return Peaks(*peaks_on_lines(scan, sensitivity, values, floor, most, slack))
-    if scan.method == "exhaustive":
-        keep = best_and_random(np.flatnonzero(values >= min(floor, values.max())), values, most)
-        return Peaks(scan.settings(keep), values[keep], float(values.max()))
-    x, d = search_peaks(scan, sensitivity, values, starts, last=most == 1)
-    keep = best_and_random(np.flatnonzero(d >= min(floor, d.max())), d, most)
-    return Peaks(x[keep], d[keep], float(d.max()))

@@ -5,16 +5,19 @@ settings. Newton's method takes each to a local maximum, and changes of one fact
 to other combinations of levels. The global maximum may be missed.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from forlion.model.interface import Array
 from forlion.numerics.rows import first_rows
 from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.interface import Maximiser, PeakRequest, Peaks
 from forlion.sensitivity.jumps import ascend_by_jumps
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.nodes import Lines, fixed_rng
-from forlion.sensitivity.scan import Scan, highest
+from forlion.sensitivity.scan import Scan, highest, requested
 from forlion.tolerances import TINY
 
 _MAX_AXIAL_LINES = 600  # through the starts, times parameter vectors
@@ -24,57 +27,74 @@ _MAX_START_WORK = 5_000_000  # starts times p^2, which binds from about 50 param
 _DUPLICATE_TOLERANCE = 1e-4  # local maxima this close in place and in value count as one
 
 
-def search_peaks(
-    scan: Scan, sensitivity: Sensitivity, values: Array, starts: Array, last: bool
-) -> tuple[Array, Array]:
-    """Local maxima of d, and their values, from `starts` and from the scan's best hills.
+@dataclass
+class MultistartMaximiser(Maximiser[Sensitivity]):
+    """The ceiling is the highest value found, so it is an estimate."""
 
-    If none is much higher than the starts, or this search is the `last`, it looks for hideouts.
-    """
-    model, region, size = scan.model, scan.region, sensitivity.p**2
-    most = min(size, _MAX_START_WORK // size)
-    approximate_peaks = scan.approximate_peaks(values, 0.0, most + 200 if scan.cost == 1 else 60)
-    x = np.concatenate([starts, approximate_peaks, scan.settings(values.argmax(0, keepdims=True))])
-    if region.n_continuous > 1 and scan.covers_edges and values.max() < 1e100 and len(starts):
-        x = np.concatenate(
-            [
-                x,
-                _starts_nearby(scan, sensitivity, starts),
-                _starts_along_axes(scan, sensitivity, starts),
-            ]
-        )
+    scan: Scan
+    request: PeakRequest
+
+    def maximise(self, sensitivity: Sensitivity) -> Peaks:
+        scan, values = self.scan, self.scan.values(sensitivity)
+        starts = _all_starts(scan, sensitivity, values, self.request.starts)
+        x, d = _with_jumps(scan, sensitivity, *_ascend(scan, sensitivity, starts))
+        if not self._has_clear_violation(sensitivity, d):
+            x, d = _with_narrow_peaks(scan, sensitivity, values, x, d)
+        keep = requested(d, self.request.floor, self.request.most)
+        return Peaks(x[keep], d[keep], float(d.max()))
+
+    def _has_clear_violation(self, sensitivity: Sensitivity, d: Array) -> bool:
+        """Whether a solver already has points to add. A certificate asks for one maximum."""
+        support = self.request.starts
+        if self.request.most == 1 or not len(support):
+            return False
+        return bool(d.max() > _CLEAR_VIOLATION * sensitivity.at(self.scan.model, support).max())
+
+
+def _all_starts(scan: Scan, sensitivity: Sensitivity, values: Array, support: Array) -> Array:
+    """`values` are d at the scan's nodes."""
+    size = sensitivity.p**2
+    most = min(size, _MAX_START_WORK // size) + 200 if scan.cost == 1 else 60
+    best_node = scan.settings(values.argmax(0, keepdims=True))
+    starts = [support, scan.approximate_peaks(values, 0.0, most), best_node]
     if not scan.covers_edges:
-        probes = scan.probes
-        heights = sensitivity.at(model, probes)
-        x = np.concatenate(
-            [x, probes[highest(np.arange(len(probes)), heights, len(probes) // 200)]]
-        )
-    x, d = _distinct_maxima(scan, *climb(model, region, sensitivity, x))
+        probes, d = scan.probes, sensitivity.at(scan.model, scan.probes)
+        starts.append(probes[highest(np.arange(len(probes)), d, len(probes) // 200)])
+    elif scan.region.n_continuous > 1 and values.max() < 1e100 and len(support):
+        starts.append(_starts_nearby(scan, sensitivity, support))
+        starts.append(_starts_along_axes(scan, sensitivity, support))
+    return np.concatenate(starts)
+
+
+def _ascend(scan: Scan, sensitivity: Sensitivity, starts: Array) -> tuple[Array, Array]:
+    return _distinct_maxima(scan, *climb(scan.model, scan.region, sensitivity, starts))
+
+
+def _with_jumps(scan: Scan, sensitivity: Sensitivity, x: Array, d: Array) -> tuple[Array, Array]:
+    """These local maxima, and those that are reached by jumps from the best of them."""
     # Without all edges, most combinations of levels hold no node. With them, a peak on a face
     # may still be exceeded by its mirror image on the opposite face.
-    rounds = 2 if not scan.covers_edges else int(region.n_continuous > 1 and scan.cost == 1)
-    found = [(x, d)]
+    rounds = 2 if not scan.covers_edges else int(scan.region.n_continuous > 1 and scan.cost == 1)
+    found, most = [(x, d)], 2 * _MAX_START_WORK // sensitivity.p**2 + 50
     for _ in range(rounds):
-        x = ascend_by_jumps(
-            scan, sensitivity, x[highest(np.arange(len(x)), d, 2 * _MAX_START_WORK // size + 50)]
-        )
+        x = ascend_by_jumps(scan, sensitivity, x[highest(np.arange(len(x)), d, most)])
         if not len(x):
             break
-        x, d = _distinct_maxima(scan, *climb(model, region, sensitivity, x))
+        x, d = _ascend(scan, sensitivity, x)
         found.append((x, d))
-    x, d = _distinct_maxima(scan, *map(np.concatenate, zip(*found)))
-    if (
-        not last
-        and len(starts)
-        and d.max() > _CLEAR_VIOLATION * sensitivity.at(model, starts).max()
-    ):
-        return x, d
+    return _distinct_maxima(scan, *map(np.concatenate, zip(*found)))
+
+
+def _with_narrow_peaks(
+    scan: Scan, sensitivity: Sensitivity, values: Array, x: Array, d: Array
+) -> tuple[Array, Array]:
+    """These local maxima, and those to which enclosures of d on boxes lead."""
     # Imported here so that the other methods do not pay for loading the interval code.
     from forlion.sensitivity.intervals.starts import starts_from_boxes
 
-    if len(more := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
-        more, heights = climb(model, region, sensitivity, more)
-        x, d = np.r_[x, more], np.r_[d, heights]
+    if len(starts := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
+        more, more_d = climb(scan.model, scan.region, sensitivity, starts)
+        return np.r_[x, more], np.r_[d, more_d]
     return x, d
 
 

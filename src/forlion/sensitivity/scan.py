@@ -5,7 +5,6 @@ Evaluating d at all of them is then one matrix product, from which every search 
 """
 
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from forlion.model.problem import Problem
 from forlion.numerics.rows import first_rows
 from forlion.sensitivity.chords import cached_lines, polytope_edges, random_chords
 from forlion.sensitivity.function import Sensitivity
+from forlion.sensitivity.interface import Method
 from forlion.sensitivity.nodes import Lines, all_edges, fixed_rng, focused_lines, random_lines
 from forlion.tolerances import TINY
-
-Method = Literal["exhaustive", "edges", "search", "intervals"]
 
 _MAX_EDGE_WORK = 3_000_000  # edges times entries of a root, for a scan of all edges
 _MAX_EXHAUSTIVE_WORK = 2e10  # settings times p^2, for a list of every setting
@@ -217,10 +215,12 @@ def highest(index: Index, values: Array, most: int) -> Index:
     return index[np.argpartition(values[index], -most)[-most:]]
 
 
-def best_and_random(index: Index, values: Array, most: int) -> Index:
-    """At most `most` of these indices: half with the highest values, and half drawn at random."""
+def requested(d: Array, floor: float, most: int) -> Index:
+    """The index of the highest value, and of others from `floor` up: at most `most` in all.
+
+    If they are too many, half are the highest and half are drawn at random, for variety.
+    """
+    index = np.flatnonzero(d >= min(floor, d.max()))
     if len(index) <= most or most == 1:
-        return highest(index, values, most)
-    return np.union1d(
-        highest(index, values, most // 2), fixed_rng().choice(index, most // 2, False)
-    )
+        return highest(index, d, most)
+    return np.union1d(highest(index, d, most // 2), fixed_rng().choice(index, most // 2, False))

@@ -12,8 +12,8 @@ from forlion.certificate.bound import Verdict, needs_dual
 from forlion.certificate.proof import dual_variables as duals
 from forlion.certificate.proof.admission import admitted
 from forlion.certificate.proof.scenarios import Scenarios
-from forlion.certificate.proof.strategy import ProofStrategy
-from forlion.certificate.proof.theorem import Conclusion, DualVariables, conclude
+from forlion.certificate.proof.strategy import SearchControl
+from forlion.certificate.proof.theorem import conclude
 from forlion.errors import Unprovable
 from forlion.model.estimands.targets import Function
 from forlion.model.interface import Array
@@ -22,7 +22,6 @@ from forlion.numerics.intervals.interval import Interval, stacked
 from forlion.objective.design import Design
 from forlion.objective.dual import Dual
 from forlion.objective.objective import Objective
-from forlion.sensitivity.intervals import quadratics
 from forlion.sensitivity.intervals.boxes import Boxes
 from forlion.watch import Watch
 
@@ -68,46 +67,25 @@ def prove(problem: Problem, design: Design, verdict: Verdict, level: float, watc
             caveats.append(
                 "The proof does not cover the combinations of levels that were left out."
             )
-        guides: list[ProofStrategy] = []
-        optimal_values, exact = _optimal_values(scenarios, verdict.dual, watch, guides)
+        local, control = SearchControl(_LOCAL_OPTIMUM_LEVEL, watch), SearchControl(level, watch)
+        optimal_values, exact = _optimal_values(scenarios, verdict.dual, local)
         if not exact:
             caveats.append("The proof takes the value of each vector's own optimum as computed.")
-        points = Boxes.points(x)
-        found = _conclude(
-            scenarios, points, weights, verdict.dual, optimal_values, level, watch, guides
-        )
+        suggested = duals.suggest(scenarios.problem, x, weights, verdict.dual)
+        found = conclude(scenarios, Boxes.points(x), weights, optimal_values, suggested, control)
     notes = [*caveats, *_notes_on_targets(problem)]
-    if not found.complete:
-        cause = "ran out of memory" if guides[-1].out_of_memory else "was stopped"
+    if control.stopped:
+        cause = "ran out of memory" if control.out_of_memory else "was stopped"
         notes.append(f"The proof {cause} before its end, so its bound is weaker than it could be.")
-    boxes = sum(guide.boxes for guide in guides)
-    bound, settings = min(found.efficiency, 1.0), guides[-1].settings
-    return Proof(bound, found.ceiling, settings, found.complete, not caveats, tuple(notes), boxes)
-
-
-def _conclude(
-    scenarios: Scenarios,
-    x: Boxes,
-    weights: Array,
-    dual: Dual,
-    optimal_values: Interval,
-    level: float,
-    watch: Watch,
-    guides: list[ProofStrategy],
-) -> Conclusion:
-    def guide(*arguments: object) -> ProofStrategy:
-        guides.append(ProofStrategy(*arguments, level, watch))  # type: ignore[arg-type,call-arg]
-        return guides[-1]
-
-    suggested = DualVariables(
-        duals.whiteners(scenarios.problem, x.lo, weights),
-        dual.sensitivity().scaled,
-        duals.quota_multipliers(dual),
-        duals.predicted(dual),
-        quadratics.multipliers,
-        guide,
+    return Proof(
+        efficiency_bound=min(found.efficiency, 1.0),
+        ceiling=found.peaks.ceiling,
+        settings=found.peaks.settings,
+        complete=not control.stopped,
+        proved=not caveats,
+        notes=tuple(notes),
+        boxes=local.boxes + control.boxes,
     )
-    return conclude(scenarios, x, weights, optimal_values, suggested)
 
 
 def _with_relevant_scenarios(problem: Problem, verdict: Verdict) -> Problem:
@@ -122,7 +100,7 @@ def _with_relevant_scenarios(problem: Problem, verdict: Verdict) -> Problem:
 
 
 def _optimal_values(
-    scenarios: Scenarios, dual: Dual, watch: Watch, guides: list[ProofStrategy]
+    scenarios: Scenarios, dual: Dual, control: SearchControl
 ) -> tuple[Interval, bool]:
     """For maximin, the log value of each scenario's own optimum, and whether that is proved."""
     problem = scenarios.problem
@@ -142,9 +120,8 @@ def _optimal_values(
         points, inside = admitted(local.region, duals.inside(local.region, x))
         if not inside.all():
             return computed, False
-        found = _conclude(
-            Scenarios(local), points, weights, own, zero, _LOCAL_OPTIMUM_LEVEL, watch, guides
-        )
+        suggested = duals.suggest(local, points.lo, weights, own)
+        found = conclude(Scenarios(local), points, weights, zero, suggested, control)
         values.append(found.log_values)
     return stacked(values), True
 

@@ -6,6 +6,7 @@ Nothing here is trusted: poor values weaken the bound, and cannot make it false.
 import numpy as np
 
 from forlion.certificate.proof.admission import admitted
+from forlion.certificate.proof.theorem import DualVariables
 from forlion.criteria.base import soft_greatest
 from forlion.criteria.information import factorise_each, stacked
 from forlion.errors import Unprovable
@@ -18,12 +19,24 @@ from forlion.objective.dual import Dual
 from forlion.objective.objective import Objective
 from forlion.objective.predicted import own_models, prediction_of
 from forlion.sensitivity.cells import peaks_of
+from forlion.sensitivity.intervals import quadratics
 
 # Of the runs, tried for making a singular design regular.
 _REGULARISING_SHARES = 10.0 ** -np.arange(2, 13)
 _ROUNDING_LOSS = 100  # what a proof loses to rounding, as a multiple of the estimated error
 _INTERIOR_DEPTHS = (1e-14, 1e-12, 1e-10, 1e-8)  # shares of the ranges, tried in turn
 _NEGLIGIBLE_WEIGHT = 1e-14  # of a setting to be predicted
+
+
+def suggest(problem: Problem, x: Array, weights: Array, dual: Dual) -> DualVariables:
+    """The dual variables for the design with these support points and weights."""
+    return DualVariables(
+        whiteners(problem, x, weights),
+        dual.sensitivity().scaled,
+        quota_multipliers(dual),
+        predicted(dual),
+        quadratics.multipliers,
+    )
 
 
 def whiteners(problem: Problem, x: Array, weights: Array) -> Array:

@@ -27,6 +27,30 @@ _MAX_PEAKS = 40
 _NEIGHBOURHOODS = 16  # along each range; one setting of each is kept
 
 
+class SearchControl:
+    """The efficiency `level` that a proof aims at, its time limit, and a tally of its searches."""
+
+    def __init__(self, level: float, watch: Watch) -> None:
+        self.level, self.watch = level, watch
+        self._strategies: list[ProofStrategy] = []
+
+    def strategy(self, numerator: float | None, d: SensitivityEnclosure, k: int) -> "ProofStrategy":
+        self._strategies.append(ProofStrategy(d, k, numerator, self.level, self.watch))
+        return self._strategies[-1]
+
+    @property
+    def boxes(self) -> int:
+        return sum(strategy.boxes for strategy in self._strategies)
+
+    @property
+    def stopped(self) -> bool:
+        return any(strategy.stopped for strategy in self._strategies)
+
+    @property
+    def out_of_memory(self) -> bool:
+        return any(strategy.out_of_memory for strategy in self._strategies)
+
+
 class ProofStrategy(BranchingRule):
     """Aims at a ceiling of `numerator` / `level`, or of just above max d if that is higher.
 
@@ -46,7 +70,7 @@ class ProofStrategy(BranchingRule):
         self._slack = _VARIANCE_SLACK if numerator is None else _CEILING_SLACK
         self._numerator, self._watch, self._reported = numerator, watch, time.monotonic()
         self.settings, self.values = np.zeros((0, len(self.widths))), np.zeros(0)
-        self.out_of_memory = False
+        self.stopped = self.out_of_memory = False
 
     def should_continue(self, ceiling: float, waiting: int) -> bool:
         if time.monotonic() > self._reported + _REPORT_SECONDS:
@@ -55,7 +79,8 @@ class ProofStrategy(BranchingRule):
             state = f"{bound:.7f} so far" if self._numerator else "the greatest variance"
             self._watch.report(f"proof: {state}, after {self.boxes:,} boxes")
         self.out_of_memory = waiting * len(self.widths) > _MAX_WAITING
-        return not (self.out_of_memory or self._watch.expired)
+        self.stopped = self.out_of_memory or self._watch.expired
+        return not self.stopped
 
     def inspect(self, boxes: Boxes, enclosed: Enclosed, rows: Index) -> Index:
         """Raise the threshold to the highest feasible value that the boxes' quadratics show."""

@@ -11,7 +11,7 @@ enclosed from below, and max d from above.
 """
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +19,18 @@ import numpy as np
 from forlion.certificate.proof import efficiency
 from forlion.certificate.proof.admission import admitted
 from forlion.certificate.proof.scenarios import Scenarios
+from forlion.certificate.proof.strategy import SearchControl
 from forlion.errors import Unprovable
 from forlion.model.interface import Array
 from forlion.model.region.quotas import Quotas
 from forlion.numerics.intervals.functions import exp, log
 from forlion.numerics.intervals.interval import Interval, outward, stacked
 from forlion.objective.predicted import prediction_of
-from forlion.sensitivity.intervals import branch_and_bound
+from forlion.sensitivity.interface import Peaks
 from forlion.sensitivity.intervals.boxes import Boxes
 from forlion.sensitivity.intervals.function import Multipliers, SensitivityEnclosure
 from forlion.sensitivity.intervals.information import InformationEnclosure
+from forlion.sensitivity.intervals.maximiser import IntervalMaximiser
 
 # How a prior averages each criterion: the exponent of a power mean of Phi.
 _PRIOR_EXPONENTS = {"D": 0, "A": -1, "I": -1, "G": -1, "E": 1}
@@ -43,29 +45,34 @@ class DualVariables(NamedTuple):
     # For criterion G, in each of the S' scenarios: settings to be predicted, and their weights.
     predicted: list[tuple[Array, Array]]
     multipliers: Multipliers
-    # Makes a guide from the function, the boxes' dimension, and what its ceiling will divide.
-    guide: Callable[[SensitivityEnclosure, int, float | None], branch_and_bound.Strategy]
 
 
 class Conclusion(NamedTuple):
-    efficiency: float
-    ceiling: float  # of d
-    log_values: Interval  # from under the design's criterion to over the optimum's
-    complete: bool
+    efficiency: float  # a lower bound
+    peaks: Peaks  # of d
+    log_values: Interval  # from below the design's criterion to above the optimum's
 
 
 def conclude(
-    scenarios: Scenarios, x: Boxes, weights: Array, optimal_values: Interval, duals: DualVariables
+    scenarios: Scenarios,
+    x: Boxes,
+    weights: Array,
+    optimal_values: Interval,
+    duals: DualVariables,
+    control: SearchControl,
 ) -> Conclusion:
-    """`optimal_values` hold the log of what each scenario's Phi is divided by, for maximin."""
+    """Bound the efficiency of the design with these weights on a support point in each box of x.
+
+    `optimal_values` hold the log of what each scenario's Phi is divided by, for maximin.
+    """
     problem, dual, used = scenarios.problem, duals.dual, slice(len(duals.dual))
     assert len(dual) == scenarios.count or problem.is_worst_case
     log_floor = efficiency.log_min_eigenvalue(scenarios.gram(x, weights, duals.whiteners))
     if problem.criterion == "G":
-        variances, dual_constants, complete = _enclose_criterion_g(scenarios, duals)
+        variances, dual_constants = _enclose_criterion_g(scenarios, duals, control)
         values = log_floor - variances
     else:
-        derivatives, complete = scenarios.derivatives(), True
+        derivatives = scenarios.derivatives()
         whitened = Interval(duals.whiteners).T @ derivatives
         values = efficiency.log_value(problem.criterion, log_floor, whitened)
         dual_constants = efficiency.log_dual_constant(problem.criterion, dual, derivatives[used])
@@ -76,14 +83,22 @@ def conclude(
         dual_constants + optimal_values[used], shares[used], exponent
     )
     numerator = float((value + dual_constant).apply(exp).lo)
+    peaks = _maximise(_sensitivity(scenarios, duals), numerator, control)
+    bound = max(float((Interval(numerator) / peaks.ceiling).lo), 0.0)
+    optimum = Interval(peaks.ceiling).apply(log) - dual_constant
+    return Conclusion(bound, peaks, Interval(value.lo, optimum.hi))
 
-    # d(x) is the new run's part, plus that of the existing runs, minus the quotas' terms.
-    model, padded = scenarios.model, np.zeros((scenarios.count, *dual.shape[1:]))
-    padded[used] = dual
+
+def _sensitivity(scenarios: Scenarios, duals: DualVariables) -> SensitivityEnclosure:
+    """d(x): the new run's part, plus that of the existing runs, minus the quotas' terms."""
+    problem, model, dual = scenarios.problem, scenarios.model, duals.dual
+    padded = np.zeros((scenarios.count, *dual.shape[1:]))
+    padded[: len(dual)] = dual
+    no_settings = Boxes.points(np.zeros((0, len(problem.region.names))))
     diagonal = np.arange(dual.shape[2])
-    existing = scenarios.gram(x.take(slice(0)), weights[:0], padded)[:, diagonal, diagonal].sum()
+    existing = scenarios.gram(no_settings, np.zeros(0), padded)[:, diagonal, diagonal].sum()
     each = scenarios.shares if scenarios.pooled else Interval(np.ones(len(dual)))
-    d = SensitivityEnclosure(
+    return SensitivityEnclosure(
         InformationEnclosure(model.terms, model.family, model.vectors[: len(each.lo)]),
         problem.region,
         dual,
@@ -92,19 +107,11 @@ def conclude(
         duals.multipliers,
         scenarios.prices,
     )
-    ceiling, ended = _ceiling(d, duals, numerator)
-    bound = max(float((Interval(numerator) / ceiling).lo), 0.0)
-    optimum = Interval(ceiling).apply(log) - dual_constant
-    return Conclusion(bound, ceiling, Interval(value.lo, optimum.hi), complete and ended)
 
 
-def _ceiling(
-    function: SensitivityEnclosure, duals: DualVariables, numerator: float | None
-) -> tuple[float, bool]:
-    boxes = function.faces()
-    return branch_and_bound.ceiling(
-        function, boxes, duals.guide(function, boxes.axes.shape[1], numerator)
-    )
+def _maximise(d: SensitivityEnclosure, numerator: float | None, control: SearchControl) -> Peaks:
+    """`numerator` is what the ceiling will divide. It only says how low a ceiling is enough."""
+    return IntervalMaximiser(partial(control.strategy, numerator)).maximise(d)
 
 
 def _multiplier_terms(quotas: Quotas | None, multipliers: Array, x: Array) -> Interval:
@@ -117,8 +124,8 @@ def _multiplier_terms(quotas: Quotas | None, multipliers: Array, x: Array) -> In
 
 
 def _enclose_criterion_g(
-    scenarios: Scenarios, duals: DualVariables
-) -> tuple[Interval, Interval, bool]:
+    scenarios: Scenarios, duals: DualVariables, control: SearchControl
+) -> tuple[Interval, Interval]:
     """The log of each scenario's greatest variance |g(z) W|^2, and the log dual constants.
 
     The greatest variance is at least any mean of variances, which is a criterion A.
@@ -126,7 +133,7 @@ def _enclose_criterion_g(
     model, prediction = scenarios.model, prediction_of(scenarios.problem)
     terms, p = prediction.at(model.theta).terms, model.terms.p
     shares = scenarios.shares if scenarios.pooled else Interval(np.ones(1))
-    ceilings, dual_constants, complete = [], [], True
+    ceilings, dual_constants = [], []
     for s, vectors in enumerate([model.vectors] if scenarios.pooled else model.vectors[:, None]):
         slopes = InformationEnclosure(terms, model.family, vectors, of_mean=True)
         variance = SensitivityEnclosure(
@@ -137,9 +144,7 @@ def _enclose_criterion_g(
             lambda x: Interval(0.0),
             duals.multipliers,
         )
-        ceiling, ended = _ceiling(variance, duals, None)
-        ceilings.append(ceiling)
-        complete &= ended
+        ceilings.append(_maximise(variance, None, control).ceiling)
         if s < len(duals.dual):
             z, weights = duals.predicted[s]
             boxes, inside = admitted(prediction.region, z)
@@ -155,4 +160,4 @@ def _enclose_criterion_g(
             dual_constants.append(
                 efficiency.log_dual_constant("A", duals.dual[s, None], derivatives)[0]
             )
-    return Interval(np.array(ceilings)).apply(log), stacked(dual_constants), complete
+    return Interval(np.array(ceilings)).apply(log), stacked(dual_constants)

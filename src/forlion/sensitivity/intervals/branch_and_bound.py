@@ -34,8 +34,8 @@ class Strategy(Protocol):
     def should_continue(self, ceiling: float, waiting: int) -> bool: ...
 
 
-def ceiling(function: Bounded, boxes: Boxes, strategy: Strategy) -> tuple[float, bool]:
-    """The ceiling, and whether the search ran to its end."""
+def ceiling(function: Bounded, boxes: Boxes, strategy: Strategy) -> float:
+    """An upper bound on the function over all the boxes."""
     heap: list[tuple[float, int, Array, Boxes]] = []  # the highest bound first, then the newest
     ages, aside, waiting = itertools.count(), -np.inf, 0
 
@@ -49,7 +49,7 @@ def ceiling(function: Bounded, boxes: Boxes, strategy: Strategy) -> tuple[float,
     enqueue(boxes, np.full(boxes.count, np.inf))
     while heap and -heap[0][0] > strategy.threshold:
         if not strategy.should_continue(max(aside, -heap[0][0]), waiting):
-            return float(max(aside, -heap[0][0])), False
+            break
         parts = [heapq.heappop(heap)]
         while heap and sum(len(part[2]) for part in parts) < strategy.batch:
             parts.append(heapq.heappop(heap))
@@ -63,4 +63,4 @@ def ceiling(function: Bounded, boxes: Boxes, strategy: Strategy) -> tuple[float,
         for slots in cuts:
             boxes, bounds = boxes.halves(slots), np.tile(bounds, 2)
         enqueue(boxes, bounds)
-    return float(max(aside, -heap[0][0] if heap else -np.inf)), True
+    return float(max(aside, -heap[0][0] if heap else -np.inf))

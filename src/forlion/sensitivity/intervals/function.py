@@ -50,10 +50,7 @@ class SensitivityEnclosure:
         conditions += self.prices.affine_conditions if self.prices else []
         if constraints is not None:
             assert list(constraints.inputs) == self.information.symbols
-            conditions = [
-                *conditions,
-                AffineCondition(constraints.algebra, constraints.expressions, 1),
-            ]
+            conditions.append(AffineCondition(constraints.algebra, constraints.expressions, 1))
         return faces(self.region, self.information.symbols, conditions)
 
     def _enclose(self, boxes: Boxes) -> Taylor:
@@ -75,9 +72,8 @@ class SensitivityEnclosure:
         g_models = [Taylor.of(values[g] + everywhere, d.k) for g in constraints.expressions]
         # Where g <= 0, or g = 0 for an equality, taking a multiple of it off d cannot lower d.
         lagrangian, outside = d, np.zeros(boxes.count, dtype=bool)
-        for g, equal, multiplier in zip(
-            g_models, constraints.equal, self.multipliers(d, g_models, constraints.equal)
-        ):
+        suggested = self.multipliers(d, g_models, constraints.equal)
+        for g, equal, multiplier in zip(g_models, constraints.equal, suggested):
             outside |= ((g.range.lo > 0) | (equal & (g.range.hi < 0))).ravel()
             multiplier = multiplier if equal else np.maximum(multiplier, 0.0)
             if multiplier.any():
