@@ -97,7 +97,11 @@ def _cause(problem: Problem, roots: Array) -> str:
             "no setting in the region gives any information; remove the term, or check the "
             "parameter values and the ranges"
         )
-    if (rules := problem.region.rules) and rules.equal.any() and _independent(problem, rules.box):
+    if (
+        (rules := problem.region.rules)
+        and rules.equal.any()
+        and _independent(problem, Region(rules.box.factors))
+    ):
         equality = rules.texts[rules.sources[rules.equal.argmax()]]
         return (
             f"the constraint {equality} makes one of their terms redundant, as a mixture's parts "

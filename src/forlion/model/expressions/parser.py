@@ -15,8 +15,8 @@ import symengine as se
 
 from forlion.errors import InputError, unknown
 from forlion.model.expressions.algebra import Algebra, Expression
+from forlion.model.region.box import Box
 from forlion.model.region.factors import Discrete
-from forlion.model.region.region import Region
 
 MAX_LENGTH = 200_000
 MAX_DEPTH = 40
@@ -81,7 +81,7 @@ class Parser:
     `factors` holds the factors' symbols, and `parameters` those of the parameters met so far.
     """
 
-    def __init__(self, region: Region, constants: Mapping[str, float] | None = None) -> None:
+    def __init__(self, region: Box, constants: Mapping[str, float] | None = None) -> None:
         self.region, self.constants = region, dict(constants or {})
         self.algebra = Algebra()
         self.factors = [se.Symbol(f"x{i}") for i in range(len(region.names))]

@@ -17,7 +17,7 @@ from forlion.model.expressions.algebra import Expression
 from forlion.model.expressions.parser import Parser
 from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
-from forlion.model.region.region import Region
+from forlion.model.region.box import Box
 from forlion.tolerances import TINY, TYPED_ROUNDING
 
 MAX_CONSTRAINTS = 100
@@ -39,7 +39,7 @@ class Constraints:
     such as `0 <= x <= 1` makes two. `scale` is about how much each varies over the box.
     """
 
-    def __init__(self, box: Region, texts: Sequence[str], constants: Mapping[str, float]) -> None:
+    def __init__(self, box: Box, texts: Sequence[str], constants: Mapping[str, float]) -> None:
         self.box, self.texts, self.constants = box, tuple(texts), constants
         parser, found = Parser(box, constants), []
         for i, text in enumerate(texts):

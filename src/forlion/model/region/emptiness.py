@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 
 from forlion.model.expressions.enclosures import Values
 from forlion.model.interface import Array
+from forlion.model.region.box import Box
 from forlion.model.region.constraints import Constraints
 from forlion.model.region.region import Region
 from forlion.numerics.intervals.interval import Interval, stacked
@@ -37,7 +38,7 @@ class Decision(NamedTuple):
 
 
 def bisect(
-    box: Region, levels: Array, columns: np.ndarray, excludes: Excludes, finds: Finds
+    box: Box, levels: Array, columns: np.ndarray, excludes: Excludes, finds: Finds
 ) -> Decision:
     """Decide each row of `levels`, by halving the ranges in `columns` in turn."""
     lo, hi, case = box.join(levels, box.low), box.join(levels, box.high), np.arange(len(levels))

@@ -9,17 +9,13 @@ reduces to non-negative least squares (Lawson and Hanson 1974, chapter 23). Curv
 linearised again until they are met, which gives a feasible setting but not always the nearest.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.optimize import nnls
 
 from forlion.model.interface import Array
+from forlion.model.region.constraints import Constraints
 from forlion.numerics.batches import slices
 from forlion.tolerances import TINY
-
-if TYPE_CHECKING:
-    from forlion.model.region.constraints import Constraints
 
 _MAX_LINEARISATIONS = 25
 _ACTIVE_SET_GUESSES = 3
@@ -35,7 +31,7 @@ def _length(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...k,...k->...", vectors, vectors))
 
 
-def _linearised(constraints: "Constraints", x: Array) -> tuple[Array, Array]:
+def _linearised(constraints: Constraints, x: Array) -> tuple[Array, Array]:
     """Unit normals (n, 2 c + 2 k, k) and their slack: each constraint both ways, then the ends."""
     box, c, k = constraints.box, len(constraints.equal), constraints.box.n_continuous
     own = constraints.gradients(x) * box.width
@@ -48,7 +44,7 @@ def _linearised(constraints: "Constraints", x: Array) -> tuple[Array, Array]:
     return normals, np.concatenate([slack, -slack, 1 - unit, unit], axis=1)
 
 
-def _in_force(constraints: "Constraints", held: np.ndarray, k: int) -> np.ndarray:
+def _in_force(constraints: Constraints, held: np.ndarray, k: int) -> np.ndarray:
     """Which rows count: an inequality's reverse does so only while it is held."""
     n, c = held.shape
     counts = np.ones((n, 2 * (c + k)), dtype=bool)
@@ -111,7 +107,7 @@ def _least_distance_moves(
 
 
 def project(
-    constraints: "Constraints", x: Array, movable: np.ndarray | bool, held: np.ndarray | None
+    constraints: Constraints, x: Array, movable: np.ndarray | bool, held: np.ndarray | None
 ) -> tuple[Array, np.ndarray]:
     """Settings near these that meet the constraints, and whether each was found.
 
@@ -125,12 +121,12 @@ def project(
     return x, constraints.met(x)
 
 
-def _batches(constraints: "Constraints", n: int) -> list[slice]:
+def _batches(constraints: Constraints, n: int) -> list[slice]:
     k, c = constraints.box.n_continuous, len(constraints.equal)
     return slices(n, 2 * (c + k) * (k + 1))
 
 
-def _project(constraints: "Constraints", x: Array, free: np.ndarray, held: np.ndarray) -> Array:
+def _project(constraints: Constraints, x: Array, free: np.ndarray, held: np.ndarray) -> Array:
     box, x, k, todo = constraints.box, x.copy(), constraints.box.n_continuous, np.arange(len(x))
     for _ in range(_MAX_LINEARISATIONS):
         excess, values = constraints.excess(x[todo]), x[todo[:, None], box.continuous]
@@ -155,7 +151,7 @@ def _project(constraints: "Constraints", x: Array, free: np.ndarray, held: np.nd
     return x
 
 
-def moved_inside(constraints: "Constraints", x: Array, depth: float) -> Array:
+def moved_inside(constraints: Constraints, x: Array, depth: float) -> Array:
     """Settings moved to `depth`, a share of the ranges, within each inequality and each range."""
     c, k = len(constraints.equal), constraints.box.n_continuous
     normals, slack = _linearised(constraints, x)
@@ -167,7 +163,7 @@ def moved_inside(constraints: "Constraints", x: Array, depth: float) -> Array:
     return x
 
 
-def leaving(constraints: "Constraints", x: Array, shift: Array) -> np.ndarray:
+def leaving(constraints: Constraints, x: Array, shift: Array) -> np.ndarray:
     """The inequalities (n, c) that each setting's shift would cross."""
     normals, slack = (part[:, : len(constraints.equal)] for part in _linearised(constraints, x))
     outward = np.einsum("nck,nk->nc", normals, shift / constraints.box.width)
@@ -175,7 +171,7 @@ def leaving(constraints: "Constraints", x: Array, shift: Array) -> np.ndarray:
 
 
 def free_directions(
-    constraints: "Constraints", x: Array, gradient: Array, scale: Array, pinned: np.ndarray | bool
+    constraints: Constraints, x: Array, gradient: Array, scale: Array, pinned: np.ndarray | bool
 ) -> tuple[Array, Array]:
     """Where each setting may move uphill, and the constraints' Lagrange multipliers (n, c).
 

@@ -5,18 +5,15 @@ Constraints may cut the box.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from forlion.errors import InputError, unknown
 from forlion.model.interface import Array
+from forlion.model.region.constraints import Constraints
 from forlion.model.region.factors import Continuous, Discrete, Factor, Level
 from forlion.model.region.projection import project
 from forlion.numerics.rows import keys_of
-
-if TYPE_CHECKING:
-    from forlion.model.region.constraints import Constraints
 
 RESERVED = ("allocation", "runs")
 MAX_FACTORS = 100
@@ -98,8 +95,8 @@ class Region:
         self,
         factors: Sequence[Factor],
         allowed: Array | None = None,
-        rules: "Constraints | None" = None,
-        constraints: "Constraints | None" = None,
+        rules: Constraints | None = None,
+        constraints: Constraints | None = None,
         seeds: Array | None = None,
         undecided: tuple[str, ...] = (),
     ) -> None:
