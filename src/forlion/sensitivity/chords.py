@@ -53,6 +53,7 @@ def polytope_edges(region: Region, most: int) -> Lines | None:
         return None
     levels, parts = region.combinations(), []
     for polytope, rows in _polytopes(region, levels):
+        polytope = polytope.magnified()
         edges = polytope.edges()
         if edges is None or (most := most - len(rows) * len(edges[0])) < 0:
             return None

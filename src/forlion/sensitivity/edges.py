@@ -62,6 +62,8 @@ class EdgeMaximiser(Maximiser[Sensitivity]):
     def maximise(self, sensitivity: Sensitivity) -> Peaks:
         scan, values = self.scan, self.scan.values(sensitivity)
         unit = values.max()  # work relative to it: a poor design's d can be near overflow
+        if unit == 0:  # a cell of the quotas may carry no information
+            return Peaks(scan.settings(slice(1)), np.zeros(1), 0.0)
         values, floor = values / unit, min(self.request.floor / unit, 1.0)
 
         def evaluate(line: Index, grid: Array) -> Array:

@@ -121,3 +121,21 @@ def test_a_region_past_a_limit_is_refused_by_that_limit(k, kind, keys, cause):
     with pytest.raises(forlion.InputError, match=cause):
         model = {"family": "normal", "formula": "~ ."}
         forlion.solve(forlion.make_problem(factors=factors, model=model, **keys))
+
+
+@pytest.mark.parametrize("text", ["log(1 + exp(u)) <= 800", "log(1 + exp(u)) >= 0.9*u"])
+def test_a_constraint_that_overflow_would_misjudge_is_refused(text):
+    with pytest.raises(forlion.InputError, match="an exp in it overflows at u = "):
+        constraints({"u": (0, 1000)}, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "met"),
+    [
+        ("log(1 + exp(u)) <= 5", False),
+        ("exp(u)/(1 + exp(u)) >= 0.9", True),
+        ("expit(-u) >= 0", True),
+    ],
+)
+def test_an_overflow_that_cannot_change_the_answer_is_harmless(text, met):
+    assert constraints({"u": (0, 1000)}, text).met(np.array([[1000.0]])).item() == met

@@ -27,6 +27,8 @@ _RELATIONS = {"<=": "<=", "=<": "<=", "\u2264": "<=", ">=": ">=", "=>": ">=", "\
 _RELATIONS |= {"<": "<", ">": ">", "==": "==", "=": "==", "!=": "!="}
 _NO_PARAMETERS = np.zeros(0)
 _LARGEST_EXPONENT = 700.0  # exp stops just short of overflow, so that exp(x)/(1 + exp(x)) is 1
+_RAISED_EXPONENT = 705.0  # shows whether a value depends on that stop
+_NEGLIGIBLE_CHANGE = 1e-100  # such as that of exp(-700), which stands for 0
 # Two parts of s(x). Each is multiplied by TYPED_ROUNDING to give a tolerance.
 _RANGE_SCALE = 2e-4  # a share of each range, for a value that is 0 but for rounding
 _CANCELLATION_SCALE = 1e-6  # a share of the terms' sizes, for what is lost in adding them
@@ -73,7 +75,9 @@ class Constraints:
         self._with_sizes = Tape(
             self.algebra, self.inputs, [*self.expressions, *self._sizes(continuous, slopes)]
         )
-        sampled = self.values(box.sample(200, np.random.default_rng(0), on_bound=0.3))
+        x = box.sample(200, np.random.default_rng(0), on_bound=0.3)
+        sampled = self.values(x)
+        self._require_harmless_overflow(x, sampled)
         spread = np.ptp(np.where(np.isfinite(sampled), sampled, 0.0), axis=0)
         self.scale = np.where(spread > 0, spread, 1e-3)
 
@@ -112,6 +116,22 @@ class Constraints:
                     f"{text}: an equality must be linear in the continuous factors; use it to "
                     "eliminate one, or write two inequalities with some room between them"
                 )
+
+    def _require_harmless_overflow(self, x: Array, g: Array) -> None:
+        """Refuse a constraint whose sign may be wrong because exp stops short of overflow.
+
+        The sign is safe if a higher stop leaves g as it is, or takes it further from 0. In
+        log(1 + exp(x)) <= 800 it takes g towards 0.
+        """
+        with np.errstate(all="ignore"):
+            raised = self._values(x, _NO_PARAMETERS, _RAISED_EXPONENT).T
+            doubtful = np.sign(g) * (g - raised) > TYPED_ROUNDING * np.abs(g) + _NEGLIGIBLE_CHANGE
+        for row, i in np.argwhere(doubtful)[:1]:
+            raise InputError(
+                f"constraints: {self.texts[self.sources[i]][:80]!r}: an exp in it overflows at "
+                f"{self.box.describe(x[row])}, so it cannot be judged there; narrow the ranges, or "
+                "rewrite it so that no exp has an argument above 700"
+            )
 
     def values(self, x: Array) -> Array:
         """g of shape (n, constraints). It is NaN where it is not defined."""

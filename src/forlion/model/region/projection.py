@@ -55,8 +55,8 @@ def _in_force(constraints: Constraints, held: np.ndarray, k: int) -> np.ndarray:
 def _nonnegative_least_squares(columns: Array, goals: Array) -> Array:
     """For each i, the u >= 0 that brings u @ columns[i] nearest to goals[i].
 
-    A few guesses at which entries are positive settle most cases, all at once. The rest go to
-    Lawson and Hanson's method one by one.
+    Each column has a length of 1 or 0. A few guesses at which entries are positive settle most
+    cases, all at once. The rest go to Lawson and Hanson's method one by one.
     """
     n, m, _ = columns.shape
     products = np.einsum("nmk,nk->nm", columns, goals)
