@@ -26,7 +26,7 @@ from forlion.objective.dual import Dual
 from forlion.objective.estimands import NULL_SPACE_ROUNDING
 from forlion.objective.objective import ESTIMABLE, Objective
 from forlion.objective.spanning import parameters, spanning_settings
-from forlion.sensitivity.cells import method_of, multiplier_terms_of, peaks_of
+from forlion.sensitivity.cells import independent_peaks_of, method_of, multiplier_terms_of
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.interface import Method
 
@@ -178,7 +178,7 @@ def judge(
     starts = dual.settings if rivals is None or own is None else np.r_[dual.settings, rivals]
     if method_of(dual.objective.problem) == "search" or problem.quotas:
         starts = starts[problem.region.inside(starts)]
-    peaks = peaks_of(dual.objective.problem, sensitivity, starts, independent=True)
+    peaks = independent_peaks_of(dual.objective.problem, sensitivity, starts)
     allowance = _LOCAL_OPTIMUM_SLACK * objective.estimands.optimal_values.any()
     log_gap = sensitivity.tangent - value + allowance
     ratio = max(float(peaks.ceiling) / problem.p * math.exp(min(log_gap, 700)), 1.0)

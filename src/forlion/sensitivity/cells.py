@@ -18,7 +18,7 @@ from forlion.model.problem import Problem
 from forlion.model.region.region import Region
 from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
-from forlion.sensitivity.interface import Method, Peaks
+from forlion.sensitivity.interface import Method, PeakRequest, Peaks
 from forlion.sensitivity.maximise import SCAN_MAXIMISERS, SLACK, find_peaks
 from forlion.sensitivity.scan import Scan, scan_of
 from forlion.tolerances import TINY
@@ -96,10 +96,22 @@ def peaks_of(
     floor: float = np.inf,
     most: int = 1,
     slack: float = SLACK,
-    independent: bool = False,
 ) -> Peaks:
     """As `find_peaks`. Under quotas, each cell's multiplier term is subtracted from d."""
-    scans, quotas = scans_of(problem, independent), problem.quotas
+    request = PeakRequest(starts, floor, most, slack)
+    return _peaks_in_cells(problem, scans_of(problem), sensitivity, request)
+
+
+def independent_peaks_of(problem: Problem, sensitivity: Sensitivity, starts: Array) -> Peaks:
+    """The global maximum for a certificate, from other nodes than the solver's."""
+    request = PeakRequest(starts, slack=SLACK)
+    return _peaks_in_cells(problem, scans_of(problem, independent=True), sensitivity, request)
+
+
+def _peaks_in_cells(
+    problem: Problem, scans: list[Scan], sensitivity: Sensitivity, request: PeakRequest
+) -> Peaks:
+    (starts, floor, most, slack), quotas = request, problem.quotas
     if quotas is None:
         peaks = find_peaks(scans[0], sensitivity, starts, floor, most, slack)
         return _with_missed_peaks(problem, sensitivity, peaks, problem.region)

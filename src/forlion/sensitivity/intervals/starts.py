@@ -36,7 +36,7 @@ _QUADRATIC_TOLERANCE = 0.06  # a box is resolved if its error is this share of t
 _LIKELY_ERROR = 0.4  # the true error is seldom more than this share of the proved one
 _REUSE_TOLERANCE = 0.03  # the starts are reused while d changes by less than this share
 _MERGE_DISTANCE = 1.0  # in box widths; closer maximisers belong to one local maximum
-_MAX_CANDIDATES = 6000  # summits
+_MAX_CANDIDATES = 6000
 _MAX_STARTS = 200  # settings
 
 
