@@ -29,8 +29,9 @@ _NO_PARAMETERS = np.zeros(0)
 _LARGEST_EXPONENT = 700.0  # exp stops just short of overflow, so that exp(x)/(1 + exp(x)) is 1
 _RAISED_EXPONENT = 705.0  # shows whether a value depends on that stop
 _NEGLIGIBLE_CHANGE = 1e-100  # such as that of exp(-700), which stands for 0
-# Two parts of s(x). Each is multiplied by TYPED_ROUNDING to give a tolerance.
+# Parts of s(x). Each is multiplied by TYPED_ROUNDING to give a tolerance.
 _RANGE_SCALE = 2e-4  # a share of each range, for a value that is 0 but for rounding
+_MOST_SCALE = 1e3  # times the terms' sizes
 _CANCELLATION_SCALE = 1e-6  # a share of the terms' sizes, for what is lost in adding them
 
 
@@ -157,6 +158,9 @@ class Constraints:
             parts = self._with_sizes(x, _NO_PARAMETERS, _LARGEST_EXPONENT)
             values, terms, change = parts.reshape(3, len(self.equal), len(x)).swapaxes(1, 2)
             terms, change = (np.where(size < np.inf, size, 0.0) for size in (terms, change))
+            # Unless the terms are 0 but for rounding, a vast range is no reason to forgive more.
+            vanish = terms <= 10 * TYPED_ROUNDING * change
+            change = np.where(vanish, change, np.minimum(change, _MOST_SCALE * terms))
             scale = np.minimum(terms + change, self.scale) + _CANCELLATION_SCALE * terms + TINY
             values = values / scale + self._margin
         return np.fmin(np.abs(values, out=values, where=self.equal), np.inf)
