@@ -112,7 +112,9 @@ def test_an_installed_packages_entry_point_is_found(tmp_path, monkeypatch, cli):
         ("return (", r"SyntaxError: .*mine.py, line 2"),
     ],
 )
-def test_a_file_with_a_helper_beside_it_is_told_its_slip(tmp_path, monkeypatch, body, cause):
+def test_a_faulty_algorithm_file_gets_an_error_that_names_the_fault(
+    tmp_path, monkeypatch, body, cause
+):
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.delitem(sys.modules, "_ends", raising=False)
     helper = "import forlion\nends = lambda p: forlion.Design(p.region, [[80], [200]], [1, 1])"

@@ -114,17 +114,24 @@ def test_a_huge_grid_is_refused(options):
 
 
 @pytest.mark.parametrize("name", ["house_flies", "esd"])
-def test_a_crawl_makes_lift_ones_own_moves(name):
+def test_second_order_sweeps_follow_the_full_sweeps(name):
     case = example(name)
     x = forlion.solve(case).design.settings
-    twins = [case.region.moved(x, share * case.region.width) for share in (-0.003, 0.002)]
-    roots = case.model.roots(np.vstack(twins))
+    near_duplicates = [case.region.moved(x, share * case.region.width) for share in (-0.003, 0.002)]
+    roots = case.model.roots(np.vstack(near_duplicates))
     start = np.full(len(roots), 1 / len(roots))
-    (full, _), (crawled, _) = (
-        lift_one(roots, start, 1e-14, np.random.default_rng(0), max_sweeps=2000, crawling=crawling)
-        for crawling in (0.0, 1e-6)
+    (full, _), (expanded, _) = (
+        lift_one(
+            roots,
+            start,
+            1e-14,
+            np.random.default_rng(0),
+            max_sweeps=2000,
+            second_order_gain=second_order_gain,
+        )
+        for second_order_gain in (0.0, 1e-6)
     )
-    assert 0 < np.abs(crawled - full).max() < 1e-3 * np.abs(full - start).max()
+    assert 0 < np.abs(expanded - full).max() < 1e-3 * np.abs(full - start).max()
 
 
 def test_the_papers_stopping_rule_is_epsilon_and_the_default_its_root():

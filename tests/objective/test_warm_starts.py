@@ -30,7 +30,7 @@ def test_a_start_from_anywhere_leads_to_the_same_optimum(keys):
         assert value == pytest.approx(own_optimum(task, None)[1], abs=1e-5)
 
 
-def test_parameter_vectors_share_a_regions_lines_and_let_them_go():
+def test_parameter_vectors_share_a_regions_lines_without_leaking_the_region():
     factors, values = {"x": (0, 1), "z": (0, 1)}, {"a": 0, "b": 1, "c": 2}
     task = problem(factors, "a + b*x + c*z", values, "binomial", constraints=["x + z <= 1.5"])
     lines = [scan_of(task.with_parameters({"b": b})).lines for b in (1, 3)]

@@ -16,7 +16,7 @@ from forlion.model.interface import Array, Index
 from forlion.model.problem import Problem
 
 _CONTRACTION = (1.4, 0.4)
-_AGREED = 1e-14  # a gap so small that no random draw could move the particle
+_NEGLIGIBLE_GAP = 1e-14  # a gap so small that no random draw could move the particle
 
 
 class Options(AlgorithmOptions):
@@ -70,7 +70,7 @@ def _move(
                 mean, leader = means[j], best[c, s, leaders[s], j]
                 for i in range(particles):
                     own, gap = best[c, s, i, j], contraction * abs(mean - position[c, s, i, j])
-                    if own == leader and gap < _AGREED:
+                    if own == leader and gap < _NEGLIGIBLE_GAP:
                         position[c, s, i, j] = own
                         continue
                     # log(1 / u) for a uniform u is a standard exponential.
@@ -94,7 +94,7 @@ def _breed(space: Particles, best: Array, best_fitness: Array, rng: np.random.Ge
     single = rng.integers(space.coordinates, size=shape)
     coins, places = rng.random(shape), rng.integers(space.settings, size=shape)
     children = _children(best, leaders, donors, single, coins, places)
-    _succeed(children, space.fitness(children), leaders, best, best_fitness)
+    _replace_leaders(children, space.fitness(children), leaders, best, best_fitness)
 
 
 @kernel
@@ -103,19 +103,19 @@ def _children(
 ) -> Array:
     coordinates, swarms, _, settings = best.shape
     out = np.empty((coordinates, swarms, coins.shape[1], settings))
-    gifts = best.reshape(coordinates, -1)
+    genes = best.reshape(coordinates, -1)
     for c in range(coordinates):
         for s in range(swarms):
             for i in range(coins.shape[1]):
                 for j in range(settings):
                     out[c, s, i, j] = best[c, s, leaders[s], j]
                 if c == single[s, i] or coins[s, i] < 0.5:
-                    out[c, s, i, places[s, i]] = gifts[c, donors[s, i]]
+                    out[c, s, i, places[s, i]] = genes[c, donors[s, i]]
     return out
 
 
 @kernel
-def _succeed(
+def _replace_leaders(
     children: Array, fitness: Array, leaders: Index, best: Array, best_fitness: Array
 ) -> None:
     for s in range(len(leaders)):

@@ -23,8 +23,10 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range
-_PATIENCE = 15  # rounds without a gain of epsilon before a run is stalled
-_SETTLED = 1e-4  # after a smaller change in log det, the peaks of d lie near the last round's
+_STALL_ROUNDS = 15  # rounds without a gain of epsilon before a run is stalled
+_SMALL_LOG_DET_CHANGE = (
+    1e-4  # after a smaller change in log det, the peaks of d lie near the last round's
+)
 
 
 class LoopOptions(AlgorithmOptions):
@@ -67,8 +69,8 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
         except StopIteration as stop:
             finished.append((log_det(problem, design), design, stop.value))
     # Among runs that tie within the tolerance, prefer the fewest settings.
-    bar = max(run[0] for run in finished) - problem.p * tolerance
-    _, design, status = min(finished, key=lambda run: (run[0] < bar, len(run[1]), -run[0]))
+    least_tied = max(run[0] for run in finished) - problem.p * tolerance
+    _, design, status = min(finished, key=lambda run: (run[0] < least_tied, len(run[1]), -run[0]))
     yield design
     return status
 
@@ -93,7 +95,7 @@ def _one_run(
     w = rng.exponential(size=len(x)) if random else np.ones(len(x))
 
     best, best_value, idle = Design(problem.region, x, w / w.sum()), -np.inf, 0
-    value, mark, peaks = -np.inf, -np.inf, dict[bytes, Array]()
+    value, last_progress, peaks = -np.inf, -np.inf, dict[bytes, Array]()
     for _ in range(options.max_iterations):
         # 2. Merge.
         x, w = merge(problem, x, w, delta, distance, options.merge)
@@ -105,7 +107,7 @@ def _one_run(
         design, sensitivity = Design(problem.region, x, w), sensitivity_of(problem, roots, w)
         # 5. The new point.
         value, last = p * sensitivity.log_value, value
-        if abs(value - last) > _SETTLED:
+        if abs(value - last) > _SMALL_LOG_DET_CHANGE:
             peaks.clear()
         new, d = best_new_point(problem, sensitivity, x, options.starts, peaks)
         # 6. Stop, or add it.
@@ -115,12 +117,12 @@ def _one_run(
         alpha = min((d - p) / (p * (d - 1)), 1 - 1e-9) if glm else 0.0
         x, w = np.vstack([x, new]), np.append(w * (1 - alpha), alpha)
 
-        moving = value > max(best_value + options.epsilon, mark + options.progress)
-        idle, mark = (0, value) if moving else (idle + 1, mark)
+        moving = value > max(best_value + options.epsilon, last_progress + options.progress)
+        idle, last_progress = (0, value) if moving else (idle + 1, last_progress)
         if value > best_value:
             best, best_value = design, value
         yield best
-        if idle == _PATIENCE:
+        if idle == _STALL_ROUNDS:
             if not automatic or delta < 1e-9:
                 return "stalled"
             delta, idle = delta / 10, 0  # the information lies in a small part of the range

@@ -22,15 +22,15 @@ from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
 from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE
 from forlion.algorithms.steps.newton.sparse import (
-    off_plateaus,
+    moved_to_plateau_ends,
     sparsest,
     without_negligible_weights,
 )
 from forlion.algorithms.steps.newton.start import (
-    approach,
     carried_over,
     first_support,
     most_candidates,
+    optimise_on_scan,
 )
 from forlion.algorithms.steps.newton.step import newton_step, polish
 from forlion.algorithms.steps.newton.support import Support
@@ -47,13 +47,13 @@ from forlion.sensitivity.scan import highest
 CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
-_PATIENCE = 6  # rounds without progress before a run is stalled
-MOST_SETTINGS = 3000  # past this, a Newton step takes minutes and gigabytes
-_POOL = 10  # times p^2: the peaks that step 4 takes in
-_WELL_AHEAD = 30  # times by which smoothing outweighs the rest of the gap
-_PRECISION = 1e-6  # the least that step 3 aims for
-_NONSMOOTH = 5  # times the tolerance, for a worst case
-_AT_THE_LIMIT = 1e-5  # peaks within this share of p may carry weight
+_STALL_ROUNDS = 6  # rounds without progress before a run is stalled
+_MOST_SUPPORT_POINTS = 3000  # past this, a Newton step takes minutes and gigabytes
+_POOL_MULTIPLE = 10  # times p^2: the peaks that step 4 takes in
+_SMOOTHING_DOMINATES = 30  # times by which smoothing outweighs the rest of the gap
+_COARSEST_PRECISION = 1e-6  # the least that step 3 aims for
+_NONSMOOTH_TOLERANCE = 5  # times the tolerance, for a worst case
+_SUPPORT_MARGIN = 1e-5  # peaks within this share of p may carry weight
 
 
 class Options(AlgorithmOptions):
@@ -73,12 +73,14 @@ def run(
 ) -> Search:
     """With a `start`, such as the optimum of a neighbouring problem, steps 1 and 2 begin there."""
     worst_case, p = WorstCaseSearch(problem, own_optimum), problem.p
-    objective = worst_case.opening().smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
+    objective = worst_case.initial_objective().smoothed(
+        smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE
+    )
     smoothed = objective.nonsmooth or objective.may_be_singular
     # A little less than was asked, so that a later check, with its slack, agrees.
-    tolerance = 0.9 * options.tolerance * (_NONSMOOTH if objective.nonsmooth else 1)
+    tolerance = 0.9 * options.tolerance * (_NONSMOOTH_TOLERANCE if objective.nonsmooth else 1)
     precision, slack, merge_distance = (
-        min(tolerance, _PRECISION),
+        min(tolerance, _COARSEST_PRECISION),
         min(SLACK, tolerance / 10),
         NEAR_DUPLICATE,
     )
@@ -90,9 +92,9 @@ def run(
     def examine(support: Support, reach: float) -> tuple[Peaks, Support | None, float]:
         """Step 4: the peaks, the design with a new worst case in view, and its log value."""
         nonlocal dual, bound
-        floor = p * (1 - max(min(reach, 0.01), _AT_THE_LIMIT))
+        floor = p * (1 - max(min(reach, 0.01), _SUPPORT_MARGIN))
         sensitivity, x = support.sensitivity, support.x
-        most = most_candidates(support, _POOL)
+        most = most_candidates(support, _POOL_MULTIPLE)
         peaks = peaks_of(support.problem, sensitivity, x, floor, most, slack)
         own = sensitivity.tangent + math.log(peaks.ceiling / p)
         if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
@@ -105,16 +107,16 @@ def run(
         return peaks, carried_over(support, wider), wider.join(values) - cost
 
     support = first_support(objective, start)
-    for support in approach(support, options.max_iterations):  # noqa: B020
+    for support in optimise_on_scan(support, options.max_iterations):  # noqa: B020
         if not smoothed:
             yield support.design()
-        if np.count_nonzero(support.weights) > MOST_SETTINGS:
+        if np.count_nonzero(support.weights) > _MOST_SUPPORT_POINTS:
             break
     if objective.ridge and not (objective.nonsmooth or support.nearly_singular):
-        support = smoothing.without_need_of_a_ridge(support, tolerance)
+        support = smoothing.with_final_ridge(support, tolerance)
     best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
     for _ in range(options.max_iterations):
-        crowded = np.count_nonzero(support.weights) > MOST_SETTINGS
+        crowded = np.count_nonzero(support.weights) > _MOST_SUPPORT_POINTS
         support = support if crowded else polish(support, precision, merge_distance=merge_distance)
         peaks, wider, value = examine(support, least if len(pool) else 0.0)
         if (gap := bound - value) <= tolerance:
@@ -127,10 +129,10 @@ def run(
         if value > best_value or best_value == -math.inf:
             best, best_value = wider or support, value
         least = min(least, gap)
-        yield shown(smoothing.with_the_ridge_run(best))
+        yield shown(smoothing.with_ridge_points_if_needed(best))
         if crowded:
             return "iteration_limit"
-        if idle == _PATIENCE * (1 + smoothed):
+        if idle == _STALL_ROUNDS * (1 + smoothed):
             return "stalled"
         pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
         missed = support.sensitivity.exact - value - smoothing.RIDGE_COST * support.objective.ridge
@@ -141,7 +143,10 @@ def run(
             ready = behind <= max(3 * smoothing.smoothing_gap(support), tolerance) or idle
             support = wider or support
             for _ in range(1 if objective.nonsmooth else 3):  # each saves a search for peaks
-                if max(behind, tolerance / 3) < smoothing.smoothing_gap(support) / _WELL_AHEAD:
+                if (
+                    max(behind, tolerance / 3)
+                    < smoothing.smoothing_gap(support) / _SMOOTHING_DOMINATES
+                ):
                     support = polish(
                         smoothing.less_smoothed(support, tolerance),
                         precision,
@@ -150,17 +155,17 @@ def run(
             support = smoothing.less_smoothed(support, tolerance) if ready else support
             if excess < tolerance and not (idle or wider):
                 continue
-        support, pool = _reweigh(support, pool, 1.0 if smoothed else excess)
+        support, pool = _reweight(support, pool, 1.0 if smoothed else excess)
     else:
         return "iteration_limit"
 
     size = 0  # go on while the design shrinks, and yield only what is still within the bound
     while True:
         final = smoothing.without_ridge(support, precision, merge_distance)
-        yield replace(shown(final), settings=off_plateaus(final))
+        yield replace(shown(final), settings=moved_to_plateau_ends(final))
         if not options.sparse:
             break
-        level = peaks.settings[peaks.d > p * (1 - _AT_THE_LIMIT)]
+        level = peaks.settings[peaks.d > p * (1 - _SUPPORT_MARGIN)]
         simpler = sparsest(support, level, rng) if len(support.x) != size else None
         if (simpler := simpler or without_negligible_weights(support, tolerance)) is None:
             break
@@ -171,7 +176,7 @@ def run(
     return "converged"
 
 
-def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Array]:
+def _reweight(support: Support, pool: Array, excess: float) -> tuple[Support, Array]:
     """The best weights over the pool, and the part of the pool that is worth keeping.
 
     With many factors, thousands of peaks come close to p. The highest all pull one way, and a
@@ -180,7 +185,7 @@ def _reweigh(support: Support, pool: Array, excess: float) -> tuple[Support, Arr
     problem, roots = support.problem, support.problem.model.roots(pool)
     d = support.sensitivity(roots)
     floor = 0.0 if problem.quotas else problem.p * (1 - 3 * excess)
-    near = highest(np.flatnonzero(d > floor), d, most_candidates(support, _POOL))
+    near = highest(np.flatnonzero(d > floor), d, most_candidates(support, _POOL_MULTIPLE))
     support, _ = newton_step(support.with_candidates(pool[near], roots[near]), move=False)
     return support, pool[near]
 

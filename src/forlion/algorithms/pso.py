@@ -14,7 +14,7 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 
 _INERTIA = (0.9, 0.4)
-_PULL = 2.0
+_ACCELERATION = 2.0
 
 
 class Options(AlgorithmOptions):
@@ -32,8 +32,8 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
     first, last = _INERTIA
     for iteration in range(options.max_iterations):
         inertia = first + (last - first) / options.max_iterations * iteration
-        pulls, leader = rng.random((2, *position.shape)), int(best_fitness.argmax())
-        _move(position, velocity, best, leader, pulls, inertia, options.speed, rng)
+        uniforms, leader = rng.random((2, *position.shape)), int(best_fitness.argmax())
+        _move(position, velocity, best, leader, uniforms, inertia, options.speed, rng)
         keep_better(position, space.fitness(position), best, best_fitness)
         if iteration % 20 == 0:
             yield space.design(best[:, best_fitness.argmax()])
@@ -47,7 +47,7 @@ def _move(
     velocity: Array,
     best: Array,
     leader: int,
-    pulls: Array,
+    uniforms: Array,
     inertia: float,
     speed: float,
     rng: np.random.Generator,
@@ -57,9 +57,9 @@ def _move(
         for i in range(particles):
             for j in range(settings):
                 here = position[c, i, j]
-                own = _PULL * pulls[0, c, i, j] * (best[c, i, j] - here)
-                social = _PULL * pulls[1, c, i, j] * (best[c, leader, j] - here)
-                step = min(max(inertia * velocity[c, i, j] + own + social, -speed), speed)
+                cognitive = _ACCELERATION * uniforms[0, c, i, j] * (best[c, i, j] - here)
+                social = _ACCELERATION * uniforms[1, c, i, j] * (best[c, leader, j] - here)
+                step = min(max(inertia * velocity[c, i, j] + cognitive + social, -speed), speed)
                 position[c, i, j] = min(max(here + step, 0.0), 1.0)
                 # A damped bounce. Without one, weights stick at 0 and settings are lost for good.
                 velocity[c, i, j] = step if 0 <= here + step <= 1 else step * -rng.random()

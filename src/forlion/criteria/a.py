@@ -11,10 +11,5 @@ degree = -1
 
 def evaluate(view: View) -> Derivatives:
     logs, axes = spectrum(view)
-    log_trace, gradient_eigenvalues = soft_greatest(logs, 1.0)
-    return Derivatives.smooth(
-        -log_trace,
-        axes,
-        gradient_eigenvalues,
-        gradient_eigenvalues[:, :, None] + gradient_eigenvalues[:, None],
-    )
+    log_trace, shares = soft_greatest(logs, 1.0)
+    return Derivatives.smooth(-log_trace, axes, shares, shares[:, :, None] + shares[:, None])

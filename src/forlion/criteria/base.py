@@ -26,8 +26,8 @@ class View(NamedTuple):
     @property
     def whitened(self) -> Array:
         """T."""
-        turned = self.whitener.swapaxes(1, 2)
-        return turned if self.derivatives is None else turned @ self.derivatives
+        transposed = self.whitener.swapaxes(1, 2)
+        return transposed if self.derivatives is None else transposed @ self.derivatives
 
 
 class Derivatives(NamedTuple):

@@ -15,21 +15,19 @@ degree = 0
 
 
 @lru_cache(maxsize=16)
-def _even(scenarios: int, p: int, k: int) -> tuple[Array, Array]:
+def _gradient_and_curvature(scenarios: int, p: int, k: int) -> tuple[Array, Array]:
     """The emphasis and the curvature, with k targets on the first axes."""
-    gradient_eigenvalues = (np.arange(p) < k) / k
-    curvature = np.maximum(gradient_eigenvalues[:, None], gradient_eigenvalues)
-    return np.broadcast_to(gradient_eigenvalues, (scenarios, p)), np.broadcast_to(
-        curvature, (scenarios, p, p)
-    )
+    gradient = (np.arange(p) < k) / k
+    curvature = np.maximum(gradient[:, None], gradient)
+    return np.broadcast_to(gradient, (scenarios, p)), np.broadcast_to(curvature, (scenarios, p, p))
 
 
 def evaluate(view: View) -> Derivatives:
     scenarios, p, _ = view.whitener.shape
     if view.derivatives is None:
-        return Derivatives.smooth(view.log_det / p, None, *_even(scenarios, p, p))
+        return Derivatives.smooth(view.log_det / p, None, *_gradient_and_curvature(scenarios, p, p))
     k = view.derivatives.shape[2]
     axes, triangle = np.linalg.qr(view.whitened, mode="complete")
     with np.errstate(divide="ignore"):
         log_det = -2 * np.log(np.abs(triangle.diagonal(axis1=1, axis2=2))).sum(axis=1)
-    return Derivatives.smooth(log_det / k, axes, *_even(scenarios, p, k))
+    return Derivatives.smooth(log_det / k, axes, *_gradient_and_curvature(scenarios, p, k))

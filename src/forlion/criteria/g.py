@@ -15,7 +15,7 @@ subject: Subject = "worst prediction"
 nonsmooth = True
 degree = -1
 
-_IDLE = 1e-14  # a setting with a smaller share in the power mean bends nothing
+_NEGLIGIBLE_SHARE = 1e-14  # a setting with a smaller share in the power mean bends nothing
 
 
 def evaluate(view: View) -> Derivatives:
@@ -23,15 +23,15 @@ def evaluate(view: View) -> Derivatives:
     scenarios, p, _ = whitened.shape
     points = whitened.swapaxes(1, 2).reshape(scenarios, -1, view.width, p)
     variances = np.maximum(np.einsum("sjrp,sjrp->sj", points, points), TINY)
-    soft, shares = soft_greatest(np.log(variances), q)
+    log_norm, shares = soft_greatest(np.log(variances), q)
     rows = (points * np.sqrt(shares / variances)[:, :, None, None]).reshape(scenarios, -1, p)
-    gradient_eigenvalues, axes = np.linalg.eigh(rows.swapaxes(1, 2) @ rows)
-    gradient_eigenvalues = np.maximum(gradient_eigenvalues, 0.0)
+    gradient, axes = np.linalg.eigh(rows.swapaxes(1, 2) @ rows)
+    gradient = np.maximum(gradient, 0.0)
     # Beyond criterion A for these shares, Phi bends as the variances move apart.
-    active = shares.max(axis=0) > _IDLE
-    turned = points[:, active] @ axes[:, None] / np.sqrt(variances[:, active, None, None])
-    apart = turned.swapaxes(2, 3) @ turned - (gradient_eigenvalues[:, :, None] * np.eye(p))[:, None]
-    kinks = np.sqrt((q - 1) * shares[:, active, None, None]) * apart
-    curvature = gradient_eigenvalues[:, :, None] + gradient_eigenvalues[:, None]
+    active = shares.max(axis=0) > _NEGLIGIBLE_SHARE
+    rotated = points[:, active] @ axes[:, None] / np.sqrt(variances[:, active, None, None])
+    deviations = rotated.swapaxes(2, 3) @ rotated - (gradient[:, :, None] * np.eye(p))[:, None]
+    kinks = np.sqrt((q - 1) * shares[:, active, None, None]) * deviations
+    curvature = gradient[:, :, None] + gradient[:, None]
     exact, tangent = -np.log(variances.max(axis=1)), np.log((shares / variances).sum(axis=1))
-    return Derivatives(-soft, axes, gradient_eigenvalues, curvature, exact, tangent, kinks)
+    return Derivatives(-log_norm, axes, gradient, curvature, exact, tangent, kinks)

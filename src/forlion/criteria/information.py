@@ -13,11 +13,13 @@ from forlion.tolerances import HUGE, TINY
 
 # F counts as singular once collinearity inflates a standard error by this factor. The test is
 # free of units, unlike the size of the determinant.
-_INVOLVED = 1e-6  # a parameter with a larger part in a dependence is named
-_INFLATION = 1e12
-_NOISE = 2e-16  # the rounding of one operation, which the inflation multiplies
-_CANCELLED = 1e-8  # a difference below this share of its terms may be 0 but for rounding
-_RANK = 1e-11  # a direction with a smaller share of the scaled roots carries no information
+_DEPENDENCE_COEFFICIENT = 1e-6  # a parameter with a larger part in a dependence is named
+_SINGULAR_INFLATION = 1e12
+_UNIT_ROUNDOFF = 2e-16  # the rounding of one operation, which the inflation multiplies
+_CANCELLATION = 1e-8  # a difference below this share of its terms may be 0 but for rounding
+_RANK_TOLERANCE = (
+    1e-11  # a direction with a smaller share of the scaled roots carries no information
+)
 
 
 class Information(NamedTuple):
@@ -43,9 +45,9 @@ def _factorise(stack: Array) -> Information:
     if len(stack) >= p and min(sizes) > 1 / HUGE and math.isfinite(sum(sizes)):
         triangle = lapack.dgeqrf(stack / scale)[0][:p] * _upper(p)
         inverse, failed = lapack.dtrtri(triangle)
-        if not failed and (inflation := lapack.dlange("M", inverse)) < _INFLATION:
+        if not failed and (inflation := lapack.dlange("M", inverse)) < _SINGULAR_INFLATION:
             log_det = 2 * math.fsum(map(math.log, (np.abs(triangle.diagonal()) * scale).tolist()))
-            return Information(log_det, inverse / scale[:, None], _NOISE * inflation)
+            return Information(log_det, inverse / scale[:, None], _UNIT_ROUNDOFF * inflation)
     raise SingularError("the information matrix is singular")
 
 
@@ -93,10 +95,10 @@ def factorise_each(stack: Array, over_a_prior: bool = True) -> Informations:
             later = columns[j + 1 :]
             later -= np.einsum("ms,kms->ks", column[:m], later[:, :m])[:, None] * column
         inflation = np.abs(columns[:, m:]).max(axis=(0, 1))
-        regular = (inflation < _INFLATION) & (scale.min(axis=0) > 1 / HUGE)
+        regular = (inflation < _SINGULAR_INFLATION) & (scale.min(axis=0) > 1 / HUGE)
         whitener = np.ascontiguousarray((columns[:, m:] / scale).T)
     whitener[~regular] = np.eye(p)
-    noise = _NOISE * inflation.max(initial=0.0, where=regular)
+    noise = _UNIT_ROUNDOFF * inflation.max(initial=0.0, where=regular)
     found = Informations(np.where(regular, 2 * log_det, -np.inf), whitener, noise)
     if over_a_prior and not regular.all():
         found.log_det[~regular], whitener[~regular] = factorise_graded(stack[~regular])
@@ -115,18 +117,18 @@ def factorise_graded(stack: Array) -> tuple[Array, Array]:
     lower, inverse = np.zeros((scenarios, m, p)), np.zeros((scenarios, p, p))
     basis = np.tile(np.eye(p), (scenarios, 1, 1))  # the column operations so far
     with np.errstate(all="ignore"):
-        left, terms = stack.copy(), np.abs(stack)
+        remainder, terms = stack.copy(), np.abs(stack)
         for j in range(p if m else 0):
-            row, column = np.divmod(np.abs(left).reshape(scenarios, -1).argmax(axis=1), p)
-            pivot = left[each, row, column][:, None]
+            row, column = np.divmod(np.abs(remainder).reshape(scenarios, -1).argmax(axis=1), p)
+            pivot = remainder[each, row, column][:, None]
             log_det += np.where(np.abs(pivot) > 1 / HUGE, 2 * np.log(np.abs(pivot)), np.nan)[:, 0]
-            lower[:, :, j] = left[each, :, column] / pivot
+            lower[:, :, j] = remainder[each, :, column] / pivot
             inverse[:, :, j] = basis[each, :, column] / pivot
-            pivot_row = left[each, row][:, None]
+            pivot_row = remainder[each, row][:, None]
             terms += np.abs(lower[:, :, j, None]) * terms[each, row][:, None]
-            left -= lower[:, :, j, None] * pivot_row
+            remainder -= lower[:, :, j, None] * pivot_row
             basis -= inverse[:, :, j, None] * pivot_row
-            left[np.abs(left) <= _CANCELLED * terms] = 0.0
+            remainder[np.abs(remainder) <= _CANCELLATION * terms] = 0.0
         regular = np.isfinite(log_det) & np.isfinite(inverse).all(axis=(1, 2)) & (m >= p)
     whitener, log_det[~regular] = np.tile(np.eye(p), (scenarios, 1, 1)), -np.inf
     if regular.any():
@@ -161,7 +163,7 @@ def filled(stack: Array) -> tuple[Array, Array, np.ndarray]:
     scale = np.where(scale > 1 / HUGE, scale, 1.0)
     square = np.concatenate([stack / scale, np.zeros((scenarios, max(p - m, 0), p))], axis=1)
     _, values, axes = np.linalg.svd(square, full_matrices=False)
-    lacking = values <= _RANK * values[:, :1]
+    lacking = values <= _RANK_TOLERANCE * values[:, :1]
     values = np.where(lacking, 1.0, values)[:, :, None]
     return values * axes * scale, (axes / values / scale).swapaxes(1, 2), lacking
 
@@ -188,5 +190,5 @@ def dependent_columns(roots: Array) -> np.ndarray:
     if scale.min() <= 1 / HUGE:
         return np.flatnonzero(scale <= 1 / HUGE)
     _, values, vectors = np.linalg.svd(np.linalg.qr(rows / scale, mode="r"))
-    rank = min(np.sum(values > _RANK * values[0]), rows.shape[1] - 1)
-    return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > _INVOLVED)
+    rank = min(np.sum(values > _RANK_TOLERANCE * values[0]), rows.shape[1] - 1)
+    return np.flatnonzero(np.abs(vectors[rank:]).max(axis=0) > _DEPENDENCE_COEFFICIENT)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from forlion.objective.dual import Dual
 
-_NEGLIGIBLE, _NEGLIGIBLE_OF_THE_MEAN = 1e-3, 0.1
+_NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_SHARE_OF_MEAN = 1e-3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Design:
     @property
     def negligible(self) -> np.ndarray:
         """Which allocations are too small for any experiment of a usual size."""
-        return self.allocation < min(_NEGLIGIBLE, _NEGLIGIBLE_OF_THE_MEAN / len(self))
+        return self.allocation < min(_NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_SHARE_OF_MEAN / len(self))
 
     crumbs = negligible  # its name in release 0.2.0
 

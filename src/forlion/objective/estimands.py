@@ -50,13 +50,11 @@ class Estimands:
 
 
 def estimands_of(problem: Problem) -> Estimands:
-    return problem.cache.get(problem, "goal", lambda: make_estimands(problem))
+    return problem.cache.get(problem, "estimands", lambda: make_estimands(problem))
 
 
 def make_estimands(
-    problem: Problem,
-    points: Array | None = None,
-    reference: Array | None = None,
+    problem: Problem, points: Array | None = None, reference: Array | None = None
 ) -> Estimands:
     """With the settings of a `reference` given, the region is not searched, nor anything checked.
 

@@ -20,7 +20,7 @@ from forlion.model.problem import Problem
 from forlion.model.wrappers import Wrapper
 from forlion.objective.design import Design
 
-_ABSORBED = 1e-9  # a direction that keeps a smaller share of its root is lost to the groups
+_ABSORBED_SHARE = 1e-9  # a direction that keeps a smaller share of its root is lost to the groups
 FIRST_ORDER_NOTE = (
     "The information in random groups is approximated to first order in their variance, so the "
     "criterion and efficiency are approximate, and often optimistic if that variance is large. "
@@ -67,16 +67,16 @@ def _absorbed(problem: Problem) -> Array:
     _, whitener, lacking = (a[0] for a in filled(model.roots(x).reshape(1, -1, problem.p)))
     left = decorrelated(model, x, np.ones(len(x)), plots, math.inf).reshape(-1, problem.p)
     _, sizes, axes = np.linalg.svd(left @ whitener[:, ~lacking], full_matrices=False)
-    return axes[sizes < _ABSORBED] @ whitener[:, ~lacking].T
+    return axes[sizes < _ABSORBED_SHARE] @ whitener[:, ~lacking].T
 
 
 def _without(problem: Problem, lost: Array) -> Problem:
     """With what fixed groups leave estimable as its targets, unless it has its own."""
     names = problem.model.parameter_names
-    lost = np.where(np.abs(lost) > _ABSORBED * np.abs(lost).max(1, keepdims=True), lost, 0.0)
+    lost = np.where(np.abs(lost) > _ABSORBED_SHARE * np.abs(lost).max(1, keepdims=True), lost, 0.0)
     pivots = np.sort(qr(np.round(lost / np.abs(lost).max(), 9), pivoting=True)[2][: len(lost)])
     lost = np.linalg.solve(lost[:, pivots], lost)
-    lost[np.abs(lost) < 10 * _ABSORBED] = 0.0
+    lost[np.abs(lost) < 10 * _ABSORBED_SHARE] = 0.0
     gone = listing(names[j] for j in pivots)
     if problem.targets:
         slopes = problem.targets.derivatives(problem.parametric.theta[None])[0]

@@ -21,7 +21,9 @@ from forlion.sensitivity.function import Sensitivity
 # The share of a target's derivative that may lie outside what a singular design sees. It lets a
 # design pass whose settings were rounded to four digits.
 ESTIMABLE = 1e-3
-_NULL_SPACE = 1e-8  # a direction with a smaller share of the reference's root is not seen at all
+_NULL_SINGULAR_VALUE = (
+    1e-8  # a direction with a smaller share of the reference's root is not seen at all
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,35 +73,33 @@ class Objective:
         view, noise = self.view(roots, weights)
         if -math.inf in view.log_det.tolist():
             raise SingularError("the information matrix is singular")
-        criterion_derivatives, p = self.estimands.criterion.evaluate(view), roots.shape[2]
-        whitener = (
-            view.whitener
-            if criterion_derivatives.axes is None
-            else view.whitener @ criterion_derivatives.axes
-        )
-        soft, exact, tangent, shares = self._joined(criterion_derivatives)
+        derivatives, p = self.estimands.criterion.evaluate(view), roots.shape[2]
+        whitener = view.whitener if derivatives.axes is None else view.whitener @ derivatives.axes
+        smooth, exact, tangent, shares = self._over_scenarios(derivatives)
         scaled = whitener
-        if criterion_derivatives.axes is not None or len(shares) > 1:
+        if derivatives.axes is not None or len(shares) > 1:
             scaled = (
                 whitener
-                * np.sqrt((p * shares)[:, None] * criterion_derivatives.gradient_eigenvalues)[
-                    :, None
-                ]
+                * np.sqrt((p * shares)[:, None] * derivatives.gradient_eigenvalues)[:, None]
             )
         ridge = None
         if self.ridge and self.estimands.reference:
             root = math.sqrt(self.ridge) * self.estimands.reference.root
             # The design's own mean of d falls short of p by the ridge's part.
-            own = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
-            ridge, scaled, tangent = root @ whitener, scaled / own**0.5, tangent + math.log(own)
+            design_share = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
+            ridge, scaled, tangent = (
+                root @ whitener,
+                scaled / design_share**0.5,
+                tangent + math.log(design_share),
+            )
         return Sensitivity(
             scaled,
-            soft,
+            smooth,
             exact,
             tangent,
             noise,
             whitener,
-            criterion_derivatives,
+            derivatives,
             shares,
             self.exponent,
             view.log_det,
@@ -135,14 +135,10 @@ class Objective:
             values = soft_greatest(power * values + np.log(estimands.shares), 1.0)[0] / power
         return np.where(regular, values if power else values @ estimands.shares, -np.inf)
 
-    def _joined(self, criterion_derivatives: Derivatives) -> tuple[float, float, float, Array]:
+    def _over_scenarios(self, derivatives: Derivatives) -> tuple[float, float, float, Array]:
         """Over the scenarios: the smooth, exact and tangent log values, and their shares."""
         prior, exponent = self.estimands.shares, self.exponent
-        parts = (
-            criterion_derivatives.log_value,
-            criterion_derivatives.exact,
-            criterion_derivatives.tangent,
-        )
+        parts = (derivatives.log_value, derivatives.exact, derivatives.tangent)
         if len(prior) == 1:
             offset = self.estimands.optimal_values.item()
             return (
@@ -151,15 +147,17 @@ class Objective:
                 parts[2].item() - offset,
                 prior,
             )
-        soft, exact, tangent = (part - self.estimands.optimal_values for part in parts)
+        smooth, exact, tangent = (part - self.estimands.optimal_values for part in parts)
         if exponent == 0:
-            return prior @ soft, prior @ exact, prior @ tangent, prior
-        total, shares = _log_mean(soft, prior, -exponent)
+            return prior @ smooth, prior @ exact, prior @ tangent, prior
+        total, shares = _log_mean(smooth, prior, -exponent)
         # The tangent's level is the dual mean of the slopes: Hoelder's inequality, reversed.
         with np.errstate(divide="ignore"):
             slopes = np.log(shares / prior) - tangent
-        dual = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
-        level = slopes.min() if dual is None else _log_mean(slopes, prior, dual)[0]
+        dual_exponent = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
+        level = (
+            slopes.min() if dual_exponent is None else _log_mean(slopes, prior, dual_exponent)[0]
+        )
         return total, self.join(exact), -float(level), shares
 
     def join(self, values: Array) -> float:
@@ -178,17 +176,17 @@ class Objective:
         basis = filled(np.concatenate([stack, estimands.reference.root], axis=1))[1]
         padded = np.concatenate([stack @ basis, np.zeros_like(basis)], axis=1)
         _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
-        seen, basis = sizes > _NULL_SPACE, basis @ axes.swapaxes(1, 2)
-        whitener = basis * (seen / np.maximum(sizes, _NULL_SPACE))[:, None]
-        if len(stack) > 1 and len(faint := np.flatnonzero(~seen.all(axis=1))):
+        in_range, basis = sizes > _NULL_SINGULAR_VALUE, basis @ axes.swapaxes(1, 2)
+        whitener = basis * (in_range / np.maximum(sizes, _NULL_SINGULAR_VALUE))[:, None]
+        if len(stack) > 1 and len(deficient := np.flatnonzero(~in_range.all(axis=1))):
             # At a prior's far vectors, a regular design may see far less than the reference does.
-            log_det, own = factorise_graded(stack[faint])
+            log_det, own = factorise_graded(stack[deficient])
             regular = np.isfinite(log_det)
-            whitener[faint[regular]], seen[faint[regular]] = own[regular], True
+            whitener[deficient[regular]], in_range[deficient[regular]] = own[regular], True
         view = View(
             np.zeros(len(stack)), whitener, estimands.derivatives, estimands.width, self.sharpness
         )
-        return view, estimands.non_estimable(basis, ~seen)
+        return view, estimands.non_estimable(basis, ~in_range)
 
     def is_singular(self, x: Array, weights: Array) -> bool:
         """Whether a design for targets leaves some direction unseen."""
@@ -207,9 +205,9 @@ class Objective:
             estimable = np.isfinite(view.log_det)
         with np.errstate(all="ignore"):
             if not estimable.all():
-                stand_in = np.eye(roots.shape[2])
+                placeholder = np.eye(roots.shape[2])
                 view = view._replace(
-                    whitener=np.where(estimable[:, None, None], view.whitener, stand_in)
+                    whitener=np.where(estimable[:, None, None], view.whitener, placeholder)
                 )
             values = self.estimands.criterion.evaluate(view).exact - self.estimands.optimal_values
         return np.where(estimable, values, -np.inf)

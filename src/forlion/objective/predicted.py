@@ -14,7 +14,7 @@ from forlion.model.region.quadrature import even_nodes, gauss_panels
 from forlion.sensitivity.nodes import all_edges, fixed_rng
 from forlion.tolerances import HUGE, TYPED_ROUNDING
 
-_NODES = 2**16  # settings times scenarios, of a mean over the region
+_QUADRATURE_EVALUATIONS = 2**16  # settings times scenarios, of a mean over the region
 _LEAST_NODES = 2**9
 _FIRST_POINTS = 60
 
@@ -40,18 +40,20 @@ def own_models(problem: Problem) -> list[ParametricModel]:
 
 def _roots(model: ParametricModel, x: Array) -> Array:
     roots = model.roots(x)
-    sound = (np.abs(roots) < HUGE).all(axis=(1, 2))
+    valid = (np.abs(roots) < HUGE).all(axis=(1, 2))
     with np.errstate(all="ignore"):
-        sound &= ~(model.family.margin(model.predictors(x).T) < -TYPED_ROUNDING)
-    if not sound.all():
-        place = model.region.describe(x[~sound][0])
+        valid &= ~(model.family.margin(model.predictors(x).T) < -TYPED_ROUNDING)
+    if not valid.all():
+        place = model.region.describe(x[~valid][0])
         raise InputError(f"predict_over: the model has no mean at {place}; narrow it")
     return roots
 
 
 def region_nodes(problem: Problem) -> int:
     """About how many nodes the mean over the region has, unless fewer make it exact."""
-    return 4**problem.refinements * max(_NODES // problem.parametric.cost, _LEAST_NODES)
+    return 4**problem.refinements * max(
+        _QUADRATURE_EVALUATIONS // problem.parametric.cost, _LEAST_NODES
+    )
 
 
 def mean_derivatives(problem: Problem) -> Array:
@@ -67,7 +69,7 @@ def mean_derivatives(problem: Problem) -> Array:
         x = lines.settings(line, position)
     else:
         x, weights = even_nodes(region, region_nodes(problem), level)
-    scenarios, size = getattr(model, "scenarios", 1), max(_NODES // model.cost, 64)
+    scenarios, size = getattr(model, "scenarios", 1), max(_QUADRATURE_EVALUATIONS // model.cost, 64)
     root = np.zeros((scenarios, problem.p, problem.p))
     for part in (slice(i, i + size) for i in range(0, len(x), size)):
         stack = stacked(_roots(model, x[part]), weights[part], scenarios)

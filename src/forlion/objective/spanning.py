@@ -17,14 +17,14 @@ from forlion.sensitivity.cells import open_scan
 from forlion.sensitivity.nodes import fixed_rng
 from forlion.sensitivity.scan import Scan
 
-_NODES = 100  # rows of roots a parameter, among which a start is looked for first
-_MENDINGS = 12  # scenarios that settings of their own fail to make regular, before we give up
+_ROWS_PER_PARAMETER = 100  # rows of roots a parameter, among which a start is looked for first
+_MOST_FAILURES = 12  # scenarios that stay singular with settings of their own, before we give up
 
 
 def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
     """At most p of the scan's nodes for these rows of the roots, and whether they are enough."""
     blocks, rank = scan.blocks(), scan.block_roots(0)[:1, rows].shape[1]
-    spread = len(scan) * rank // (_NODES * problem.p) | 1
+    spread = len(scan) * rank // (_ROWS_PER_PARAMETER * problem.p) | 1
     for stride, step in ((len(blocks) // 16 + 1, min(spread, 5)), (1, 1)):
         found = []  # a spread of the nodes nearly always serves
         for i in range(0, len(blocks), stride):
@@ -60,7 +60,7 @@ def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
     first = scan.settings(slice(0, 1))
     x, singular, tried = first[:0], np.arange(scenarios_of(problem.model)), list[int]()
     failures = 0
-    while len(left := np.setdiff1d(singular, tried)) and failures < _MENDINGS:
+    while len(left := np.setdiff1d(singular, tried)) and failures < _MOST_FAILURES:
         tried.append(left[len(left) // 2])
         more = _spanning(problem, scan, _rows(problem, first, tried[-1]))[0]
         x = np.unique(np.concatenate([x, more]), axis=0)
@@ -100,16 +100,16 @@ def _cause(problem: Problem, roots: Array) -> str:
     if (
         (rules := problem.region.rules)
         and rules.equal.any()
-        and _independent(problem, Region(rules.box.factors))
+        and _terms_independent(problem, Region(rules.box.factors))
     ):
         equality = rules.texts[rules.sources[rules.equal.argmax()]]
         return (
             f"the constraint {equality} makes one of their terms redundant, as a mixture's parts "
             "do an intercept, or a square; remove that term"
         )
-    if faint := _faint_setting(problem):
+    if setting := _uninformative_setting(problem):
         return (
-            f"they need settings such as {faint}, which carry almost no information, because the "
+            f"they need settings such as {setting}, which carry almost no information, because the "
             "response there is all but certain; check the parameter values, or move the ranges"
         )
     return (
@@ -127,13 +127,13 @@ def _terms(problem: Problem, region: Region) -> tuple[Array, Array]:
     return x, np.nan_to_num(terms, posinf=0, neginf=0)
 
 
-def _independent(problem: Problem, region: Region) -> bool:
+def _terms_independent(problem: Problem, region: Region) -> bool:
     return structure_of(problem.model) is not None and not is_singular(_terms(problem, region)[1])
 
 
-def _faint_setting(problem: Problem) -> str:
+def _uninformative_setting(problem: Problem) -> str:
     """A setting that F needs and all but lacks, if the terms themselves are independent."""
-    if not _independent(problem, problem.region):
+    if not _terms_independent(problem, problem.region):
         return ""
     model, (x, terms) = problem.parametric, _terms(problem, problem.region)
     strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))

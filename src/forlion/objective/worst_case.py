@@ -26,22 +26,22 @@ from forlion.objective.worst_prediction import WorstPrediction
 from forlion.objective.zoom import local_minima, lowest_points
 from forlion.watch import watch
 
-_WORSE = 1e-9  # in log value: a case must be this much worse to be new
-_ACTIVE = 0.02  # scenarios this near the worst start a descent
-_IN_PLAY = 0.05  # and those this near always stay
-_STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
-_NEW = 8  # scenarios that one round adds
-_KEPT = 24  # past this many scenarios, idle ones go
-_SAME = 3e-4  # vectors this close, as shares of the intervals, are one
-_STEP = 1e-5  # of the differences by a parameter, as a share of its interval
-_SOLVED_STEP = 2e-3  # the same, between values that a solver left uncertain
-_BLOCK = 2048  # parameter vectors at once
+_LEAST_WORSENING = 1e-9  # in log value: a case must be this much worse to be new
+_DESCENT_MARGIN = 0.02  # scenarios this near the worst start a descent
+_KEEP_MARGIN = 0.05  # and those this near always stay
+_DESCENT_STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
+_MOST_NEW_SCENARIOS = 8  # scenarios that one round adds
+_MOST_SCENARIOS = 24  # past this many scenarios, idle ones go
+_DUPLICATE_DISTANCE = 3e-4  # vectors this close, as shares of the intervals, are one
+_DIFFERENCE_STEP = 1e-5  # of the differences by a parameter, as a share of its interval
+_SOLVER_DIFFERENCE_STEP = 2e-3  # the same, between values that a solver left uncertain
+_VECTORS_PER_BLOCK = 2048  # parameter vectors at once
 _DENSE_PROBES = {"targets": 4096, "mean prediction": 1024, "worst prediction": 1024}
 _FROM_DENSE_PROBES = 3  # vectors that are then valued exactly
-_FLOOR = -1e3  # stands in for the log value of a design that estimates nothing
+_SINGULAR_LOG_VALUE = -1e3  # stands in for the log value of a design that estimates nothing
 
 
-class OwnOptimum(NamedTuple):
+class LocalOptimum(NamedTuple):
     log_value: float
     settings: Array
     allocation: Array
@@ -55,11 +55,11 @@ class WorstCaseSearch:
         self, problem: Problem, solve: Callable[[Problem, Design | None], tuple[Design, float]]
     ) -> None:
         self.problem, self._solve = problem, solve
-        self._optima: dict[bytes, OwnOptimum] = {}
+        self._optima: dict[bytes, LocalOptimum] = {}
         self._watch, self.timed_out = watch(), False  # whether a time limit cut a search short
         self._predictions = WorstPrediction()
         self._thorough = False
-        self._relative = problem.is_worst_case and problem.robust == "maximin"
+        self._maximin = problem.is_worst_case and problem.robust == "maximin"
         self._box = problem.prior.distribution if problem.prior else None
 
     @cached_property
@@ -80,7 +80,7 @@ class WorstCaseSearch:
         estimated = self.timed_out or (self.problem.is_worst_case and self._box is not None)
         return self._predictions.exhaustive and not estimated
 
-    def opening(self) -> Objective:
+    def initial_objective(self) -> Objective:
         """The objective to start from: for a worst case, the middle of the prior alone."""
         if not self.problem.is_worst_case:
             return Objective.of(self.problem)
@@ -98,12 +98,14 @@ class WorstCaseSearch:
         old = objective.problem.parametric.vectors
         before = objective.scenario_values(objective.problem.model.roots(x), weights)
         vectors, values = self._worst_vectors(
-            objective, x, weights, old[before < before.min() + _ACTIVE]
+            objective, x, weights, old[before < before.min() + _DESCENT_MARGIN]
         )
-        new = vectors[values < before.min() - _WORSE][:_NEW]
+        new = vectors[values < before.min() - _LEAST_WORSENING][:_MOST_NEW_SCENARIOS]
         if not len(new):
             return objective
-        kept = np.argsort(before)[: max(_KEPT - len(new), np.sum(before < before.min() + _IN_PLAY))]
+        kept = np.argsort(before)[
+            : max(_MOST_SCENARIOS - len(new), np.sum(before < before.min() + _KEEP_MARGIN))
+        ]
         points = objective.estimands.points
         if points is not None:
             points = points[np.r_[kept, np.full(len(new), before.argmin())]]
@@ -122,7 +124,7 @@ class WorstCaseSearch:
         )
         return Objective(problem, estimands)
 
-    def own(self, theta: Array) -> OwnOptimum:
+    def own(self, theta: Array) -> LocalOptimum:
         if theta.tobytes() not in self._optima:
             local = self.problem.with_model(self.problem.parametric.at(theta))
             self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
@@ -133,7 +135,7 @@ class WorstCaseSearch:
                     f"where the prior has {describe(local.parameters)}: {error}"
                 ) from None
             self.neighbours.add(theta, design)
-            own = OwnOptimum(value, design.settings, design.allocation, design.is_smooth)
+            own = LocalOptimum(value, design.settings, design.allocation, design.is_smooth)
             self._optima[theta.tobytes()] = own
         return self._optima[theta.tobytes()]
 
@@ -150,11 +152,11 @@ class WorstCaseSearch:
         return vectors[known]
 
     def _optimal_values(self, vectors: Array) -> Array:
-        return np.array([self.own(v).log_value if self._relative else 0.0 for v in vectors])
+        return np.array([self.own(v).log_value if self._maximin else 0.0 for v in vectors])
 
     def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
         """The design's log value at each vector, with no yardstick."""
-        if len(vectors) > _BLOCK:
+        if len(vectors) > _VECTORS_PER_BLOCK:
             halves = np.array_split(vectors, 2)
             return np.concatenate([self._values(like, half, x, weights) for half in halves])
         problem, points = self.problem.at_scenarios(vectors), like.estimands.points
@@ -162,7 +164,7 @@ class WorstCaseSearch:
             points = np.unique(points.reshape(-1, points.shape[2]), axis=0)
         reference = like.estimands.reference.settings if like.estimands.reference else x
         probe = Objective(problem, make_estimands(problem, points, reference), 1.0, like.ridge)
-        return np.fmax(probe.scenario_values(problem.model.roots(x), weights), _FLOOR)
+        return np.fmax(probe.scenario_values(problem.model.roots(x), weights), _SINGULAR_LOG_VALUE)
 
     def _worst_vectors(
         self, objective: Objective, x: Array, weights: Array, active: Array
@@ -170,37 +172,37 @@ class WorstCaseSearch:
         """Local minima of the design's value over the prior, the worst first."""
         assert self.problem.prior is not None
         vectors = self.problem.prior.vectors
-        if self._relative:
+        if self._maximin:
             vectors = self._solved_in_time(vectors)
         values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
-        if self._box and self._box.dimensions and not (self._relative and self._cut_short()):
+        if self._box and self._box.dimensions and not (self._maximin and self._cut_short()):
             unit = self._box.unit_of(vectors)
             starts = np.concatenate(
-                [local_minima(unit, values, _STARTS), self._box.unit_of(active)]
+                [local_minima(unit, values, _DESCENT_STARTS), self._box.unit_of(active)]
             )
             starts = np.unique(starts, axis=0)
             # Each step of a maximin descent solves a problem, so each start stops by itself.
-            groups = starts[:, None] if self._relative else starts[None]
-            late = self._cut_short if self._relative else bool
+            groups = starts[:, None] if self._maximin else starts[None]
+            out_of_time = self._cut_short if self._maximin else bool
             unit = np.concatenate(
-                [u if late() else self._descend(objective, x, weights, u) for u in groups]
+                [u if out_of_time() else self._descend(objective, x, weights, u) for u in groups]
             )
-            unit = unit[np.unique(np.round(unit / _SAME), True, axis=0)[1]]
-            if self._thorough and not late():
-                unit = np.r_[unit, self._between_probes(objective, x, weights)]
+            unit = unit[np.unique(np.round(unit / _DUPLICATE_DISTANCE), True, axis=0)[1]]
+            if self._thorough and not out_of_time():
+                unit = np.r_[unit, self._worst_of_dense_probes(objective, x, weights)]
             vectors = self._box.at(unit)
             values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
         order = np.argsort(values)
         return vectors[order], values[order]
 
-    def _between_probes(self, objective: Objective, x: Array, weights: Array) -> Array:
+    def _worst_of_dense_probes(self, objective: Objective, x: Array, weights: Array) -> Array:
         """The worst points of the unit cube by far more probes than the solver has."""
         box = self._box
         assert box is not None
         varies = np.array([box.marginals[name].varies for name in sorted(box.marginals)])
         known = np.array([np.frombuffer(theta) for theta in self._optima])
         local_optima = None
-        if self._relative:  # solving at every probe would take too long
+        if self._maximin:  # solving at every probe would take too long
             from scipy.interpolate import RBFInterpolator  # slow to import
 
             places, values = box.unit_of(known)[:, varies], self._optimal_values(known)
@@ -225,25 +227,22 @@ class WorstCaseSearch:
 
         def total(shift: Array) -> tuple[float, Array]:
             unit = np.clip(starts + shift, 0, 1)
-            value, gradient = slopes(lambda v: self._values(objective, v, x, weights), unit, _STEP)
-            if self._relative:
+            value, gradient = slopes(
+                lambda v: self._values(objective, v, x, weights), unit, _DIFFERENCE_STEP
+            )
+            if self._maximin:
                 own = self.own(box.at(unit)[0])
                 # The envelope theorem: hold the optimum still, and move only the parameters.
                 held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
                 rule = (
-                    (held, unit, _STEP)
+                    (held, unit, _DIFFERENCE_STEP)
                     if own.smooth
-                    else (self._optimal_values, unit, _SOLVED_STEP)
+                    else (self._optimal_values, unit, _SOLVER_DIFFERENCE_STEP)
                 )
                 value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
             return float(value.sum()), gradient
 
-        limits = {
-            "maxiter": 30,
-            "ftol": 1e-8 if self._relative else 1e-10,
-            "gtol": 1e-4,
-            "maxls": 6,
-        }
+        limits = {"maxiter": 30, "ftol": 1e-8 if self._maximin else 1e-10, "gtol": 1e-4, "maxls": 6}
         found = np.clip(starts + best_shift(total, (-starts, 1 - starts), 1.0, limits), 0, 1)
         # A descent on the sum may give up a little at one start, so the starts stay in.
         return np.concatenate([found, starts[len(starts) == 1 :]])

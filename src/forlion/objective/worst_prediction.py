@@ -12,21 +12,21 @@ from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.maximise import find_peaks
 from forlion.sensitivity.scan import Scan
 
-_HIGHER = 1e-9  # the share by which a peak must top the settings in view
-_NEAR_THE_TOP = 0.02  # peaks within this share of the highest come along, to save rounds
+_LEAST_EXCESS = 1e-9  # the share by which a peak must top the settings in view
+_PEAK_MARGIN = 0.02  # peaks within this share of the highest come along, to save rounds
 
 
 class WorstPrediction:
     def __init__(self, independent: bool = False) -> None:
         self._independent = independent
         self._scans: dict[bytes, Scan] = {}
-        self._first = 0
+        self._permanent_points = 0
         self.exhaustive = True  # whether every search so far was global
 
     def independent(self) -> "WorstPrediction":
         """A search with other scans, for the certificate."""
         other = WorstPrediction(independent=True)
-        other._first = self._first
+        other._permanent_points = self._permanent_points
         return other
 
     def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
@@ -40,7 +40,7 @@ class WorstPrediction:
             (view.whitened**2).sum(axis=1).reshape(*estimands.points.shape[:2], -1).sum(axis=2)
         )
         # The first few stay for good: they hold a design to all that it must estimate.
-        first = self._first = self._first or estimands.points.shape[1]
+        permanent = self._permanent_points = self._permanent_points or estimands.points.shape[1]
         most, sets, changed = p * (p + 1) + 20, [], False
         for model, whitener, points, old in zip(
             predicted.own_models(problem), view.whitener, estimands.points, variances
@@ -51,11 +51,11 @@ class WorstPrediction:
             scan, order = self._scans[key], np.argsort(-old)
             self.exhaustive &= scan.method != "search"
             variance = Sensitivity.of_form(whitener[None] * np.sqrt(p / old.max()))
-            floor = p * (1 - _NEAR_THE_TOP)
+            floor = p * (1 - _PEAK_MARGIN)
             peaks = find_peaks(scan, variance, points[order[:most]], floor, most)
-            changed |= bool(peaks.d.max() > p * (1 + _HIGHER))
-            recent = order[order >= first][: 2 * most]
-            sets.append(np.concatenate([points[:first], points[recent], peaks.settings]))
+            changed |= bool(peaks.d.max() > p * (1 + _LEAST_EXCESS))
+            recent = order[order >= permanent][: 2 * most]
+            sets.append(np.concatenate([points[:permanent], points[recent], peaks.settings]))
         if not changed:
             return objective
         size = max(map(len, sets))

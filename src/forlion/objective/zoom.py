@@ -10,11 +10,11 @@ import numpy as np
 
 from forlion.model.interface import Array
 
-_STARTS = 12
-_OFFSETS = np.array([-1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])
-_FINEST = 1e-13
-_FLAT = 1e-8  # a scan whose values differ by less has arrived
-_STILL_TO_GAIN = 20  # times the spread of a scan: the most that later scans are taken to gain
+_REFINED_MINIMA = 12
+_SCAN_OFFSETS = np.array([-1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])
+_LEAST_RADIUS = 1e-13
+_CONVERGED_SPREAD = 1e-8  # a scan whose values differ by less has arrived
+_FURTHER_GAIN_FACTOR = 20  # times the spread of a scan: the most that later scans are taken to gain
 
 
 def local_minima(unit: Array, values: Array, most: int) -> Array:
@@ -22,8 +22,8 @@ def local_minima(unit: Array, values: Array, most: int) -> Array:
     low = np.argsort(values)[: max(200, len(unit) // 4)]
     near, found = min(2 * unit.shape[1], len(unit) - 1), list[int]()
     for rows in np.array_split(low, len(low) // 100 + 1):
-        apart = (unit**2).sum(axis=1) - 2 * unit[rows] @ unit.T
-        neighbours = np.argpartition(apart, near, axis=1)[:, : near + 1]
+        distances = (unit**2).sum(axis=1) - 2 * unit[rows] @ unit.T
+        neighbours = np.argpartition(distances, near, axis=1)[:, : near + 1]
         found += rows[values[rows] <= values[neighbours].min(axis=1)].tolist()
         if len(found) >= most:
             break
@@ -38,15 +38,18 @@ def lowest_points(function: Callable[[Array], Array], varies: np.ndarray, probes
         unit = np.where(rng.random(unit.shape) < 0.2, np.round(unit), unit)
         unit = np.unique(unit, axis=0)
     axes = np.eye(len(varies))[varies]
-    x = local_minima(unit, function(unit @ axes), _STARTS) @ axes
-    values, reach = function(x), min(2 * probes ** (-1 / k), 0.5)
-    moves, active = (_OFFSETS[:, None, None] * axes).reshape(-1, len(varies)), np.arange(len(x))
-    while len(active) and reach > _FINEST:
-        trials = np.clip(x[active, None] + reach * moves, 0, 1)
+    x = local_minima(unit, function(unit @ axes), _REFINED_MINIMA) @ axes
+    values, radius = function(x), min(2 * probes ** (-1 / k), 0.5)
+    moves, active = (
+        (_SCAN_OFFSETS[:, None, None] * axes).reshape(-1, len(varies)),
+        np.arange(len(x)),
+    )
+    while len(active) and radius > _LEAST_RADIUS:
+        trials = np.clip(x[active, None] + radius * moves, 0, 1)
         found = function(trials.reshape(-1, len(varies))).reshape(len(active), -1)
         best, lowest = found.argmin(axis=1), found.min(axis=1)
         spread, better = found.max(axis=1) - lowest, lowest < values[active]
         x[active[better]], values[active[better]] = trials[better, best[better]], lowest[better]
-        hopeful = values[active] - _STILL_TO_GAIN * spread <= values.min()
-        active, reach = active[hopeful & (spread > _FLAT)], reach / 4
+        promising = values[active] - _FURTHER_GAIN_FACTOR * spread <= values.min()
+        active, radius = active[promising & (spread > _CONVERGED_SPREAD)], radius / 4
     return x[np.argsort(values)]

@@ -13,7 +13,7 @@ from forlion.model.region.factors import Continuous
 from forlion.model.region.region import Region, cross, require_listable
 from forlion.tolerances import TYPED_ROUNDING
 
-_DEFAULT_SIZE = 10_000
+_DEFAULT_GRID_SIZE = 10_000
 
 
 class GridOptions(AlgorithmOptions):
@@ -31,7 +31,7 @@ def grid(region: Region, options: GridOptions) -> Array:
     if step:
         counts = np.floor(np.minimum(region.width / step, 1e18) + TYPED_ROUNDING) + 1
     else:
-        fitting = (_DEFAULT_SIZE / region.n_combinations) ** (1 / max(k, 1))
+        fitting = (_DEFAULT_GRID_SIZE / region.n_combinations) ** (1 / max(k, 1))
         counts = np.full(k, float(min(options.points or np.clip(int(fitting), 3, 201), 10**18)))
     size = region.n_combinations * math.prod(counts.tolist())
     require_listable(size, len(region.names), "the grid", "take a larger step or fewer points")

@@ -13,12 +13,14 @@ from forlion.compiled import kernel
 from forlion.criteria.information import factorise, is_singular
 from forlion.model.interface import Array
 
-_CRAWLING = (
-    1e-6  # a sweep that gains less moves F so little that `second_order_lift_one` can take over
+_SECOND_ORDER_GAIN = 1e-6
+_SECOND_ORDER_DELAY = (
+    20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
 )
-_WORTH_IT = 20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
 _MOST_ENTRIES = 20_000_000  # of all the settings' information, which a crawl holds in memory
-_WHOLE = 1 - 1e-12  # an allocation above this leaves the others too few digits to be scaled
+_NEARLY_ALL_WEIGHT = (
+    1 - 1e-12
+)  # an allocation above this leaves the others too few digits to be scaled
 
 
 def lift_one(
@@ -28,7 +30,7 @@ def lift_one(
     rng: np.random.Generator,
     analytic: bool = True,
     max_sweeps: int = 500_000,
-    crawling: float = _CRAWLING,
+    second_order_gain: float = _SECOND_ORDER_GAIN,
 ) -> tuple[Array, bool]:
     """New allocations, and whether a sweep gained less than `epsilon` within `max_sweeps`.
 
@@ -37,14 +39,14 @@ def lift_one(
     With `crawling` 0, every sweep is computed in full.
     """
     if len(roots) * roots.shape[2] ** 2 > _MOST_ENTRIES:
-        crawling = 0.0
+        second_order_gain = 0.0
     # A new setting can dwarf all the others' information, and then ruins the updates of F^-1.
     # Equal allocations let it count from the start.
     for start in (weights, np.ones(len(weights))):
         z = roots @ factorise(roots, start).whitener
         z = np.ascontiguousarray(np.linalg.qr(z).R if z.shape[1] > z.shape[2] else z)
         found = start / start.sum()
-        done = _sweeps(z, found, epsilon, max_sweeps, analytic, crawling, rng)
+        done = _sweeps(z, found, epsilon, max_sweeps, analytic, second_order_gain, rng)
         if not is_singular(roots[found > 0]):
             break
     return found / found.sum(), done
@@ -57,7 +59,7 @@ def _sweeps(
     epsilon: float,
     max_sweeps: int,
     analytic: bool,
-    crawling: float,
+    second_order_gain: float,
     rng: np.random.Generator,
 ) -> bool:
     m, r, p = z.shape
@@ -65,20 +67,20 @@ def _sweeps(
         return True
     inverse, b, a = np.empty((p, p)), np.empty((r, p)), np.empty((r, r))
     order = np.arange(m)
-    sweep, next_crawl, slow = (
+    sweep, next_expansion, slow = (
         m - m,
-        _WORTH_IT,
+        _SECOND_ORDER_DELAY,
         False,
     )  # a plain 0 would compile `second_order_lift_one` twice
     while sweep < max_sweeps:
         _invert(z, w, inverse)  # afresh, so that rounding does not build up
-        if slow and sweep >= next_crawl:
+        if slow and sweep >= next_expansion:
             last, done = second_order_lift_one(
                 z, w, inverse, order, sweep, max_sweeps, epsilon, rng
             )
             if done:
                 return True
-            sweep, next_crawl = last, sweep + _WORTH_IT
+            sweep, next_expansion = last, sweep + _SECOND_ORDER_DELAY
             continue
         sweep += 1
         shuffle(order, rng)
@@ -93,7 +95,7 @@ def _sweeps(
             i = order[turn]
             if only >= 0 and i != only:
                 continue
-            if w[i] * scale > _WHOLE:
+            if w[i] * scale > _NEARLY_ALL_WEIGHT:
                 # Remark 1: the others share 1 - z equally. Step onto that line, then lift.
                 _share_out(w, i, 1.0)
                 total -= _invert(z, w, inverse)
@@ -125,7 +127,7 @@ def _sweeps(
         if only < 0:
             if total < epsilon:
                 return True
-            slow = total < crawling and w.max() < 0.9  # Remark 1 needs the full sweep
+            slow = total < second_order_gain and w.max() < 0.9  # Remark 1 needs the full sweep
     return False
 
 
@@ -223,11 +225,11 @@ def _slope(a: Array, p: int, u: float) -> tuple[float, float]:
     """The gain's derivative, and minus its second derivative."""
     r = len(a)
     slope = -(p - r) / (1 - u) if p > r else 0.0
-    bend = -slope / (1 - u) if p > r else 0.0
+    curvature = -slope / (1 - u) if p > r else 0.0
     for k in range(r):
         term = (a[k, k] - 1) / max(1 + u * (a[k, k] - 1), 1e-150)
-        slope, bend = slope + term, bend + term * term
-    return slope, bend
+        slope, curvature = slope + term, curvature + term * term
+    return slope, curvature
 
 
 @kernel
@@ -239,10 +241,10 @@ def _maximise(a: Array, p: int, low: float) -> float:
         return 1.0
     u, high = 0.0, 1.0
     for _ in range(100):
-        slope, bend = _slope(a, p, u)
+        slope, curvature = _slope(a, p, u)
         low, high = (u, high) if slope > 0 else (low, u)
-        if slope * slope <= 1e-26 * bend:
+        if slope * slope <= 1e-26 * curvature:
             break
-        u += slope / bend
+        u += slope / curvature
         u = u if low < u < high else (low + high) / 2
     return u

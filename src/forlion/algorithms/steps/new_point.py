@@ -13,8 +13,8 @@ from forlion.sensitivity.scan import highest, scan_of
 
 _MOST_STARTS = 400
 _NEAR_DUPLICATE = 1e-4  # starts this close, as a share of each range, climb the same hill
-_RESOLUTION = 1e-3  # an ascent ends once it gains less than this share of max d - p
-_ROUNDING = 1e-12  # or less than this share of the sum of d, which is all that rounding leaves
+_LEAST_RELATIVE_GAIN = 1e-3  # an ascent ends once it gains less than this share of max d - p
+_ROUNDING_GAIN = 1e-12  # or less than this share of the sum of d, which is all that rounding leaves
 
 
 def best_new_point(
@@ -47,9 +47,9 @@ def best_new_point(
         cells = _cells(region, x)
         begun = np.array([peaks.get(cell, start) for cell, start in zip(cells, x)])
         # Without merging, hundreds of settings can gather on one hill.
-        _, distinct, twins = np.unique(_cells(region, begun), True, True)
+        _, distinct, representative = np.unique(_cells(region, begun), True, True)
         ends = _ascend(problem, sensitivity, begun[distinct])
-        peaks.update(zip(cells, ends[twins]))
+        peaks.update(zip(cells, ends[representative]))
         x = np.concatenate([x, ends])
     d = sensitivity(model.roots(x))
     return x[d.argmax()], float(d.max())
@@ -68,7 +68,7 @@ def _ascend(problem: Problem, sensitivity: Sensitivity, x: Array) -> Array:
     model, region = problem.model, problem.region
     d, _, slopes = first = gradient_of(model, sensitivity, x)
     scale, unit = natural_scale(region, sensitivity, d, slopes), d.max()
-    least_gain = max(_RESOLUTION * min(unit - problem.p, 1.0) / d.sum(), _ROUNDING)
+    least_gain = max(_LEAST_RELATIVE_GAIN * min(unit - problem.p, 1.0) / d.sum(), _ROUNDING_GAIN)
 
     def objective(shift: Array) -> tuple[float, Array]:
         moved = gradient_of(model, sensitivity, region.moved(x, shift)) if shift.any() else first

@@ -15,8 +15,8 @@ from forlion.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
 _RIDGE = 1e-12  # ranks singular particles too, by how singular they are
-_SPARE = 1e-6  # an allocation, or a loss in log det, too small to keep a setting for
-_COINCIDENT = 1e-3  # as a share of the ranges
+_NEGLIGIBLE = 1e-6  # an allocation, or a loss in log det, too small to keep a setting for
+_MERGE_DISTANCE = 1e-3  # as a share of the ranges
 
 
 class Particles:
@@ -77,11 +77,13 @@ class Particles:
     def cleaned(self, particle: Array) -> Design:
         """The design without the spare settings that a particle's fixed length forces on it."""
         design = self.design(particle)
-        used = design.allocation > _SPARE
+        used = design.allocation > _NEGLIGIBLE
         x, w = design.settings[used], design.allocation[used]
-        merged = merge(self.problem, x, w, _COINCIDENT, "scaled", "weighted")
+        merged = merge(self.problem, x, w, _MERGE_DISTANCE, "scaled", "weighted")
         before, after = (factorise(self.problem.model.roots(x), w) for x, w in ((x, w), merged))
-        return Design(self.region, *(merged if after.log_det > before.log_det - _SPARE else (x, w)))
+        return Design(
+            self.region, *(merged if after.log_det > before.log_det - _NEGLIGIBLE else (x, w))
+        )
 
 
 @kernel

@@ -15,7 +15,7 @@ from forlion.model.interface import Array, Index
 
 # The expansion errs in d by about |E|^2, and moves follow differences in d of about the root of a
 # sweep's gain. It is dropped before the one is this share of the other.
-_ACCURACY = 1e-3
+_EXPANSION_ACCURACY = 1e-3
 _KEPT_ROWS = 256  # of inner products; further ones are computed each time
 
 
@@ -71,7 +71,7 @@ def second_order_lift_one(
                 along[j] += u * (rows[slot, j] - along[j])
         for i in range(m):
             w[i] *= scale
-        if only < 0 and drift > _ACCURACY * math.sqrt(max(total, epsilon)):
+        if only < 0 and drift > _EXPANSION_ACCURACY * math.sqrt(max(total, epsilon)):
             break
         if only < 0 and total < epsilon:
             return sweep, True
@@ -79,10 +79,10 @@ def second_order_lift_one(
 
 
 @kernel
-def _step(slope: float, bend: float, share: float) -> tuple[float, float]:
+def _step(slope: float, curvature: float, share: float) -> tuple[float, float]:
     """The best u and its gain. The cap binds only where F_i is F, and any u is as good."""
-    u = min(max(slope / max(bend, 1e-12), -share / (1 - share)), 0.5)
-    return u, u * (slope - u * bend / 2)
+    u = min(max(slope / max(curvature, 1e-12), -share / (1 - share)), 0.5)
+    return u, u * (slope - u * curvature / 2)
 
 
 @kernel

@@ -10,9 +10,9 @@ from scipy.optimize import nnls
 from forlion.algorithms.steps.newton.large_hull import nonnegative_fit
 from forlion.model.interface import Array
 
-_LARGE = 30_000  # entries of the matrix
-_LONG = 60  # entries of a vector; with fewer, few vectors are ever taken
-_STRICT = 1e6  # a limit is then passed by about 1e-12
+_LARGE_MATRIX = 30_000  # entries of the matrix
+_LONG_VECTOR = 60  # entries of a vector; with fewer, few vectors are ever taken
+_LIMIT_PENALTY = 1e6  # a limit is then passed by about 1e-12
 
 
 def least_norm_weights(vectors: Array, start: Array, limits: Array | None = None) -> Array:
@@ -25,7 +25,7 @@ def least_norm_weights(vectors: Array, start: Array, limits: Array | None = None
     rows[:, :-1], rows[:, -1] = vectors, 1
     scale = np.sqrt(np.einsum("ns,ns->n", rows, rows))
     rows /= scale[:, None]
-    if rows.size > _LARGE and rows.shape[1] > _LONG:
+    if rows.size > _LARGE_MATRIX and rows.shape[1] > _LONG_VECTOR:
         weights = nonnegative_fit(rows, start * scale) / scale
     else:
         weights = _lawson_hanson(rows.T) / scale
@@ -36,13 +36,13 @@ def _within_limits(vectors: Array, limits: Array) -> Array:
     """Each limit is a heavily weighted row, with a slack of its own."""
     (n, size), m = vectors.shape, limits.shape[1]
     matrix = np.zeros((m + size + 1, n + m))
-    matrix[:m] = _STRICT * np.hstack([limits.T, np.eye(m)])
+    matrix[:m] = _LIMIT_PENALTY * np.hstack([limits.T, np.eye(m)])
     matrix[m:-1, :n], matrix[-1, :n] = vectors.T, 1
     weights = _lawson_hanson(matrix)[:n]
     return weights / weights.sum()
 
 
 def _lawson_hanson(matrix: Array) -> Array:
-    goal = np.zeros(len(matrix))
-    goal[-1] = 1
-    return nnls(matrix, goal, maxiter=50 * matrix.shape[1] + 100)[0]
+    target = np.zeros(len(matrix))
+    target[-1] = 1
+    return nnls(matrix, target, maxiter=50 * matrix.shape[1] + 100)[0]

@@ -12,13 +12,17 @@ from forlion.sensitivity.scan import highest
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
-_PROXIMITY = 1e-9  # keeps a block of dependent vectors solvable; the next block mends its bias
-_BLOCKS = 12
-_SOLVED = 1e-12  # a smaller pull on a weight is rounding
-_SPENT = 2e-2  # a block that adds less than this share to the gain so far is the last
-_ROUGH = 1e-2  # the same, for the interior-point method's gap
-_NO_GAP = 1e-15
-_DEPENDENT = 1e-13  # the squared distance of a unit vector from the span of others that it is in
+_PROXIMAL_WEIGHT = (
+    1e-9  # keeps a block of dependent vectors solvable; the next block mends its bias
+)
+_MOST_BLOCKS = 12
+_GRADIENT_TOLERANCE = 1e-12  # a smaller pull on a weight is rounding
+_LEAST_BLOCK_GAIN = 2e-2  # a block that adds less than this share to the gain so far is the last
+_RELATIVE_GAP = 1e-2  # the same, for the interior-point method's gap
+_ABSOLUTE_GAP = 1e-15
+_DEPENDENCE_TOLERANCE = (
+    1e-13  # the squared distance of a unit vector from the span of others that it is in
+)
 
 
 def nonnegative_fit(rows: Array, start: Array) -> Array:
@@ -28,11 +32,11 @@ def nonnegative_fit(rows: Array, start: Array) -> Array:
     if len(rows) > 4 * size and np.count_nonzero(start) > size / 2:
         misfit = 1 - combined[-1] ** 2 / (combined @ combined)
         dense = _interior_point(rows.T, misfit)
-        start = _pooled(rows, dense)
+        start = _reduced_to_vertex(rows, dense)
     return _in_blocks(rows, start)
 
 
-def _pooled(rows: Array, dense: Array) -> Array:
+def _reduced_to_vertex(rows: Array, dense: Array) -> Array:
     """The same sum on independent rows: pool the light rows in groups, and keep the groups used."""
     kept, groups = np.argsort(-dense), 2 * rows.shape[1]
     w = dense[kept]
@@ -50,17 +54,17 @@ def _pooled(rows: Array, dense: Array) -> Array:
 
 def _vertex(gram: Array, u: Array) -> Array:
     """Caratheodory's reduction: the same sum of unit vectors, on independent ones."""
-    factor, order, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT * len(u), lower=True)
+    factor, order, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENCE_TOLERANCE * len(u), lower=True)
     if rank == len(u):
         return u
-    basis, spare, u = order[:rank] - 1, order[rank:] - 1, u.copy()
+    basis, dependent, u = order[:rank] - 1, order[rank:] - 1, u.copy()
     # Each spare vector in terms of the basis.
     tableau = lapack.dtrtrs(factor[:rank, :rank], factor[rank:, :rank].T, lower=True, trans=True)[0]
-    for c in reversed(range(len(spare))):
-        column, j = tableau[:, c], spare[c]
-        haste = column / (u[basis] + TINY**0.5)
-        i = haste.argmin()
-        moved = u[j] if haste[i] * u[j] >= -1 else -1 / haste[i]
+    for c in reversed(range(len(dependent))):
+        column, j = tableau[:, c], dependent[c]
+        rate = column / (u[basis] + TINY**0.5)
+        i = rate.argmin()
+        moved = u[j] if rate[i] * u[j] >= -1 else -1 / rate[i]
         u[basis] = np.maximum(u[basis] + moved * column, 0)
         u[j] -= moved
         if u[j] > 0:  # it takes the place of one that reached 0 first
@@ -77,14 +81,17 @@ def _interior_point(matrix: Array, misfit: float) -> Array:
     It stops once what is left is small beside what it has gained on `misfit`.
     """
     size, n = matrix.shape
-    goal = np.eye(size)[-1]
+    target = np.eye(size)[-1]
     start = matrix.mean(axis=1)
     w = np.full(n, start[-1] / (start @ start) / n)
     z = np.full(n, 1e-2)  # the multipliers of w >= 0
     for _ in range(60):
-        left, gap = matrix @ w - goal, w @ z
-        gradient = left @ matrix
-        if gap < max(_NO_GAP, _ROUGH * (misfit - left @ left)) or watch().expired:
+        residual, gap = matrix @ w - target, w @ z
+        gradient = residual @ matrix
+        if (
+            gap < max(_ABSOLUTE_GAP, _RELATIVE_GAP * (misfit - residual @ residual))
+            or watch().expired
+        ):
             break
         ratio = w / z
         try:
@@ -111,52 +118,52 @@ def _in_blocks(rows: Array, start: Array) -> Array:
     used = np.flatnonzero(start)
     own = rows[used]
     u, gram, gained = start[used], own @ own.T, 0.0
-    for _ in range(_BLOCKS):
-        left = -(u @ own)
-        left[-1] += 1
-        pull = rows @ left
-        wanting = pull > _SOLVED
-        wanting[used] = False
-        new = highest(np.flatnonzero(wanting), pull, max(2 * len(used) // 3, 40))
-        if not len(new) and np.abs(pull[used]).max() <= _SOLVED:
+    for _ in range(_MOST_BLOCKS):
+        residual = -(u @ own)
+        residual[-1] += 1
+        descent = rows @ residual
+        violating = descent > _GRADIENT_TOLERANCE
+        violating[used] = False
+        new = highest(np.flatnonzero(violating), descent, max(2 * len(used) // 3, 40))
+        if not len(new) and np.abs(descent[used]).max() <= _GRADIENT_TOLERANCE:
             break
         used, u = np.concatenate([used, new]), np.concatenate([u, np.zeros(len(new))])
         own, m = rows[used], len(gram)
         gram, old = np.empty((len(used), len(used))), gram
         gram[:m, :m], gram[m:] = old, own[m:] @ own.T
         gram[:m, m:] = gram[m:, :m].T
-        after = _descend(gram, pull[used], u)
+        after = _descend(gram, descent[used], u)
         change = after - u
-        gain, kept = change @ (2 * pull[used] - gram @ change), np.flatnonzero(after > 0)
+        gain, kept = change @ (2 * descent[used] - gram @ change), np.flatnonzero(after > 0)
         used, u, own, gram = used[kept], after[kept], own[kept], gram[kept][:, kept]
-        if gain < _SPENT * (gained := gained + gain) or watch().expired:
+        if gain < _LEAST_BLOCK_GAIN * (gained := gained + gain) or watch().expired:
             break
     return np.bincount(used, _vertex(gram, u), len(rows))
 
 
-def _descend(gram: Array, pull: Array, u: Array) -> Array:
+def _descend(gram: Array, descent: Array, u: Array) -> Array:
     """Lawson and Hanson's inner loop: towards the least squares, dropping what reaches 0."""
     m = len(u)
-    factor = lapack.dpotrf(gram + _PROXIMITY * np.eye(m), lower=True, overwrite_a=True)[0]
-    step = lapack.dpotrs(factor, pull, lower=True)[0]
+    factor = lapack.dpotrf(gram + _PROXIMAL_WEIGHT * np.eye(m), lower=True, overwrite_a=True)[0]
+    step = lapack.dpotrs(factor, descent, lower=True)[0]
     if (u + step).min() >= 0:
         return u + step
     inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     inverse = inverse + np.tril(inverse, -1).T
     # Dropping a weight takes an outer product off the inverse. These are kept, not applied.
-    dropped, u, alive = np.empty((m, m)), u.copy(), np.ones(m)
+    dropped, u, active = np.empty((m, m)), u.copy(), np.ones(m)
     for k in range(m - 1):
-        haste = step / (u + TINY**0.5)
-        j = haste.argmin()
-        if haste[j] >= -1:
+        rate = step / (u + TINY**0.5)
+        j = rate.argmin()
+        if rate[j] >= -1:
             break
-        length = -1 / haste[j]
+        length = -1 / rate[j]
         u += length * step
         column = inverse[j] - dropped[:k, j] @ dropped[:k]
         if not column[j] > 0:
-            return np.maximum(u, 0) * alive
+            return np.maximum(u, 0) * active
         step = (1 - length) * (step - column * (step[j] / column[j]))
-        dropped[k], alive[j] = column / column[j] ** 0.5, 0
-        step *= alive
-        np.maximum(u * alive, 0, out=u)
+        dropped[k], active[j] = column / column[j] ** 0.5, 0
+        step *= active
+        np.maximum(u * active, 0, out=u)
     return np.maximum(u + step, 0)

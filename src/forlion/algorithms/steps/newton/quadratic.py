@@ -16,10 +16,10 @@ from forlion.criteria.information import shortest_root, transformed
 from forlion.model.interface import Array, Index
 from forlion.sensitivity.function import Sensitivity
 
-_IDLE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
-_MOST_NUMBERS = 40_000_000
-_MOST_BY_PRODUCTS = 6000
-_LONG = 400  # vectors longer than this, and than their number, are worth shortening
+_NEGLIGIBLE_SHARE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
+_MOST_ENTRIES = 40_000_000
+_MOST_GRAM_VECTORS = 6000
+_LONG_VECTOR = 400  # vectors longer than this, and than their number, are worth shortening
 
 
 class Triangle(NamedTuple):
@@ -27,7 +27,7 @@ class Triangle(NamedTuple):
 
     rows: Index
     columns: Index
-    times: Array  # how often each occurs in the symmetric matrix
+    multiplicity: Array  # how often each occurs in the symmetric matrix
     identity: Array
 
 
@@ -51,7 +51,7 @@ def products(a: Array, b: Array) -> Array:
 
 
 def _is_long(count: int, size: int) -> bool:
-    return size > max(1.3 * count, _LONG)
+    return size > max(1.3 * count, _LONG_VECTOR)
 
 
 def _with_inner_products(gram: Array) -> Array:
@@ -87,33 +87,30 @@ def most_vectors(sensitivity: Sensitivity) -> int:
     by_products = (
         scenarios == 1 and sensitivity.criterion_derivatives.axes is None
     )  # see `short_products`
-    return max(_MOST_NUMBERS // (scenarios * p * (p + 1) // 2), _MOST_BY_PRODUCTS * by_products)
+    return max(_MOST_ENTRIES // (scenarios * p * (p + 1) // 2), _MOST_GRAM_VECTORS * by_products)
 
 
 class Quadratic:
     def __init__(self, sensitivity: Sensitivity) -> None:
-        self.sensitivity, criterion_derivatives, p = (
+        self.sensitivity, derivatives, p = (
             sensitivity,
             sensitivity.criterion_derivatives,
             sensitivity.p,
         )
         rows, columns, count, self._identity = triangle(p)
         shares = sensitivity.shares
-        every = len(shares) == 1 or shares.min() > _IDLE
-        self._active = slice(None) if every else np.flatnonzero(shares > _IDLE)
-        self._shares, curvature = (
-            shares[self._active],
-            criterion_derivatives.curvature[self._active],
-        )
-        self._metric, self._stiffness = np.sqrt(count * self._shares[:, None]), 1.0
-        if criterion_derivatives.axes is not None:
+        every = len(shares) == 1 or shares.min() > _NEGLIGIBLE_SHARE
+        self._active = slice(None) if every else np.flatnonzero(shares > _NEGLIGIBLE_SHARE)
+        self._shares, curvature = (shares[self._active], derivatives.curvature[self._active])
+        self._metric, self._curvature_norm = np.sqrt(count * self._shares[:, None]), 1.0
+        if derivatives.axes is not None:
             self._metric = self._metric * np.sqrt(p * curvature[:, rows, columns])
-            self._stiffness = math.sqrt(curvature[0].trace())
-        self._kinks = None
-        if criterion_derivatives.kinks is not None:
-            kinks = criterion_derivatives.kinks[self._active][:, :, rows, columns] * count
+            self._curvature_norm = math.sqrt(curvature[0].trace())
+        self._rank_one_terms = None
+        if derivatives.kinks is not None:
+            kinks = derivatives.kinks[self._active][:, :, rows, columns] * count
             kinks = shortest_root(kinks) if kinks.shape[1] > len(rows) else kinks
-            self._kinks = kinks * np.sqrt(p * self._shares)[:, None, None]
+            self._rank_one_terms = kinks * np.sqrt(p * self._shares)[:, None, None]
 
     def whitened(self, roots: Array) -> Array:
         """Of shape (n, S, r, p)."""
@@ -132,7 +129,10 @@ class Quadratic:
         a = b = self.whitened(roots if slopes is None else np.concatenate([roots, slopes]))
         if owner is not None:
             b = np.concatenate([a[:n], 2 * a.take(owner, axis=0)])
-        if self.sensitivity.criterion_derivatives.axes is None and a.shape[3] ** 2 > 2 * _LONG:
+        if (
+            self.sensitivity.criterion_derivatives.axes is None
+            and a.shape[3] ** 2 > 2 * _LONG_VECTOR
+        ):
             short = short_products(a, b, 2.0 * (np.arange(len(a)) < n))
             if short is not None:
                 return short
@@ -144,24 +144,24 @@ class Quadratic:
 
     def _vectors(self, entries: Array, n: int) -> Array:
         """From the triangles (any, S, entries) of n settings' whitened information, and slopes."""
-        kinks = None if self._kinks is None else np.einsum("nst,sjt->nsj", entries, self._kinks)
+        kinks = (
+            None
+            if self._rank_one_terms is None
+            else np.einsum("nst,sjt->nsj", entries, self._rank_one_terms)
+        )
         exponent, identity = self.sensitivity.exponent, self._identity
-        if math.isclose(self._stiffness, 1) and (exponent == 0 or len(self._shares) == 1):
+        if math.isclose(self._curvature_norm, 1) and (exponent == 0 or len(self._shares) == 1):
             entries[:n] -= 2 * identity  # what the lines below then come to
         else:
             # The curvature acts on G - g I. What g adds fits into the direction that this frees.
-            gradient_eigenvalues = self.sensitivity.criterion_derivatives.gradient_eigenvalues[
-                self._active
-            ]
-            gradient_eigenvalues = (
-                gradient_eigenvalues.take(triangle(self.sensitivity.p).rows, axis=1) * identity
-            )
-            joined = own = np.einsum("nst,st->ns", entries, gradient_eigenvalues)
+            gradient = self.sensitivity.criterion_derivatives.gradient_eigenvalues[self._active]
+            gradient = gradient.take(triangle(self.sensitivity.p).rows, axis=1) * identity
+            joined = own = np.einsum("nst,st->ns", entries, gradient)
             if len(self._shares) > 1:
                 mean = own.dot(self._shares)[:, None]
                 joined = mean + math.sqrt(exponent + 1) * (own - mean)
-            shift = joined / self._stiffness - own
-            shift[:n] -= 2 / self._stiffness
+            shift = joined / self._curvature_norm - own
+            shift[:n] -= 2 / self._curvature_norm
             entries += shift[:, :, None] * identity
         entries *= self._metric
         vectors = entries if kinks is None else np.concatenate([entries, kinks], axis=-1)

@@ -7,7 +7,11 @@ They form a polytope, and its vertices differ in how many settings they use.
 import numpy as np
 from scipy.optimize import nnls
 
-from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE, alike, signatures
+from forlion.algorithms.steps.newton.near_duplicates import (
+    NEAR_DUPLICATE,
+    information_vectors,
+    near_duplicate_pairs,
+)
 from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.criteria.information import transformed
@@ -15,13 +19,13 @@ from forlion.errors import SingularError
 from forlion.model.interface import Array, structure_of
 
 # Both as shares of the mean allocation.
-_PIVOT = 1e-9  # a smaller entry of the tableau is no pivot
+_LEAST_PIVOT = 1e-9  # a smaller entry of the tableau is no pivot
 _NEGLIGIBLE_WEIGHT = 1e-4  # dropped outright
-_SMALL = 0.03  # worth moving to another vertex for
-_WORK = 3e7  # floating-point operations to spend on trying vertices
+_SMALL_WEIGHT = 0.03  # worth moving to another vertex for
+_VERTEX_SEARCH_FLOPS = 3e7  # floating-point operations to spend on trying vertices
 _MOST_PEAKS = 1500
-_MISFIT = 1e-3  # of the whitened information; Newton steps mend so much
-_FLAT = 1e-8  # a smaller change of a whitened root is none
+_INFORMATION_MISFIT = 1e-3  # of the whitened information; Newton steps mend so much
+_PLATEAU_CHANGE = 1e-8  # a smaller change of a whitened root is none
 
 
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
@@ -32,18 +36,18 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
     least = 1 if support.objective.may_be_singular else -(-support.problem.p // rank)
     if len(peaks) <= m and support.weights.min() >= _NEGLIGIBLE_WEIGHT / m:
         return None  # each peak is one of its settings
-    if m == least and support.weights.min() >= _SMALL / m:
+    if m == least and support.weights.min() >= _SMALL_WEIGHT / m:
         return None
     pool = support.with_candidates(
         peaks if len(peaks) <= _MOST_PEAKS else rng.choice(peaks, _MOST_PEAKS, False)
     )
-    vectors = signatures(pool)
-    repeats = np.tril(alike(vectors, NEAR_DUPLICATE), -1).any(axis=1)
+    vectors = information_vectors(pool)
+    repeats = np.tril(near_duplicate_pairs(vectors, NEAR_DUPLICATE), -1).any(axis=1)
     keep = np.flatnonzero(~repeats | (pool.weights > 0))
     weights = start = pool.weights[keep]
     if len(keep) > m:
-        weights = _fewest(vectors[keep].T, start, least, rng)
-        weights = _evenest(vectors[keep].T, weights)
+        weights = _sparsest_vertex(vectors[keep].T, start, least, rng)
+        weights = _most_even_vertex(vectors[keep].T, weights)
     weights = np.where(weights < _NEGLIGIBLE_WEIGHT / m, 0.0, weights)
     if np.array_equal(weights, start):
         return None
@@ -53,41 +57,45 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
         return None
 
 
-def _fewest(matrix: Array, weights: Array, least: int, rng: np.random.Generator) -> Array:
+def _sparsest_vertex(matrix: Array, weights: Array, least: int, rng: np.random.Generator) -> Array:
     """Of a few vertices of {w >= 0: matrix w = matrix weights}, that with the fewest settings."""
-    m, goal = int(np.count_nonzero(weights)), matrix @ weights
-    for attempt in range(min(int(_WORK / (matrix.size * m)), 40, 3 * (len(weights) - m))):
+    m, target = int(np.count_nonzero(weights)), matrix @ weights
+    for attempt in range(
+        min(int(_VERTEX_SEARCH_FLOPS / (matrix.size * m)), 40, 3 * (len(weights) - m))
+    ):
         # Scaling the columns changes the order in which they enter, and so the vertex.
         scale = np.exp(0.3 * rng.standard_normal(len(weights)) * (attempt > 0))
-        found, misfit = nnls(matrix * scale, goal, maxiter=50 * len(weights))
+        found, misfit = nnls(matrix * scale, target, maxiter=50 * len(weights))
         found *= scale
         size = np.count_nonzero(found > _NEGLIGIBLE_WEIGHT / m)
-        if misfit < _MISFIT and size < np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT / m):
+        if misfit < _INFORMATION_MISFIT and size < np.count_nonzero(
+            weights > _NEGLIGIBLE_WEIGHT / m
+        ):
             weights = found
             if size <= least:
                 break
     return weights
 
 
-def _evenest(matrix: Array, weights: Array) -> Array:
+def _most_even_vertex(matrix: Array, weights: Array) -> Array:
     """Pivot to the neighbouring vertex with the largest least weight, while that is small."""
     m = np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT / np.count_nonzero(weights))
     used = np.argsort(-weights)[:m]
     w = weights[used]
-    if w.min() >= _SMALL / m:
+    if w.min() >= _SMALL_WEIGHT / m:
         return weights
     tableau = np.linalg.lstsq(matrix[:, used], matrix, rcond=None)[0]
     spanned = np.linalg.norm(matrix[:, used] @ tableau - matrix, axis=0) < NEAR_DUPLICATE
     every = np.arange(len(weights))
     for _ in range(m):
-        ratios = w[:, None] / np.maximum(tableau, _PIVOT)
+        ratios = w[:, None] / np.maximum(tableau, _LEAST_PIVOT)
         leaving = ratios.argmin(axis=0)
         after = w[:, None] - tableau * ratios[leaving, every]
         after[leaving, every] = ratios[leaving, every]
         # The sum of reciprocals sees a gain even while several weights are tiny.
         penalty = np.where(spanned, (1 / np.maximum(after, 1e-15)).sum(axis=0), np.inf)
         j = penalty.argmin()
-        if w.min() >= _SMALL / m or penalty[j] > 0.99 * (1 / w).sum():
+        if w.min() >= _SMALL_WEIGHT / m or penalty[j] > 0.99 * (1 / w).sum():
             break
         i, w = leaving[j], after[:, j]
         row = tableau[i] / tableau[i, j]
@@ -102,14 +110,16 @@ def without_negligible_weights(support: Support, tolerance: float) -> Support | 
     if not negligible.any() or support.problem.quotas:
         return None
     try:
-        lean = polish(support.reweighed(support.weights * ~negligible), tolerance / 10, steps=6)
+        reduced = polish(support.reweighted(support.weights * ~negligible), tolerance / 10, steps=6)
     except SingularError:
         return None
-    missed = lean.sensitivity(support.roots[negligible]).max() > support.problem.p * (1 + tolerance)
-    return None if missed else lean
+    violated = reduced.sensitivity(support.roots[negligible]).max() > support.problem.p * (
+        1 + tolerance
+    )
+    return None if violated else reduced
 
 
-def off_plateaus(support: Support) -> Array:
+def moved_to_plateau_ends(support: Support) -> Array:
     """The settings, each at the end of a range if its information is the same there.
 
     On the plateau of a dose-response curve any dose serves, and a user expects 0, not 2e-5.
@@ -121,6 +131,6 @@ def off_plateaus(support: Support) -> Array:
         trial[:, column] = np.where(x[:, column] - low < high - x[:, column], low, high)
         change = problem.model.roots(trial) - support.roots
         size = np.abs(transformed(change, support.sensitivity.whitener)).max(axis=(1, 2))
-        flat = (size < _FLAT) & region.permits(trial)
+        flat = (size < _PLATEAU_CHANGE) & region.permits(trial)
         x[flat] = trial[flat]
     return x

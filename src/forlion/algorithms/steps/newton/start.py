@@ -16,16 +16,20 @@ from forlion.objective.spanning import spanning_settings
 from forlion.sensitivity.cells import approximate_peaks_of, scans_of
 from forlion.watch import watch
 
-_NEAR = 0.03  # the excess of d over p, as a share, at which the settings start to move
-_FAR = 30.0  # past this multiple of p, Newton's method would only double a weight at each step
-_ENTRIES = 7_000_000  # candidates times p^2
-_SPENT = 1e-5  # a step that gains less has got what the scan's nodes can give
+_NEAR_OPTIMAL_EXCESS = (
+    0.03  # the excess of d over p, as a share, at which the settings start to move
+)
+_FAR_FROM_OPTIMAL = (
+    30.0  # past this multiple of p, Newton's method would only double a weight at each step
+)
+_MOST_CANDIDATE_ENTRIES = 7_000_000  # candidates times p^2
+_LEAST_SCAN_GAIN = 1e-5  # a step that gains less has got what the scan's nodes can give
 
 
 def most_candidates(support: Support, multiple: int) -> int:
     """F has about p^2 / 2 entries, so few more than that can enter. Memory limits them too."""
     p = support.problem.p
-    wanted = max(min(multiple * p * p, _ENTRIES // p**2), 50 * min(multiple, 4))
+    wanted = max(min(multiple * p * p, _MOST_CANDIDATE_ENTRIES // p**2), 50 * min(multiple, 4))
     return max(min(wanted, most_vectors(support.sensitivity)), min(3, multiple * p) * p)
 
 
@@ -34,37 +38,43 @@ def first_support(objective: Objective, start: Design | None = None) -> Support:
     if start is not None:
         with suppress(SingularError):
             support = Support.of(objective, start.settings, start.allocation)
-            tops = (scan.values(support.sensitivity).max() for scan in scans_of(objective.problem))
-            if max(tops) < _FAR * objective.problem.p:
+            maxima = (
+                scan.values(support.sensitivity).max() for scan in scans_of(objective.problem)
+            )
+            if max(maxima) < _FAR_FROM_OPTIMAL * objective.problem.p:
                 return support
     reference = objective.estimands.reference
     x = reference.settings if reference else spanning_settings(objective.problem)
     if objective.problem.quotas:
         inside = [scan.settings(slice(0, 1)) for scan in scans_of(objective.problem)]
         x = np.concatenate([x, *inside])
-    return _evenly(objective, x)
+    return _equally_weighted(objective, x)
 
 
-def _evenly(objective: Objective, x: Array) -> Support:
+def _equally_weighted(objective: Objective, x: Array) -> Support:
     quotas = objective.problem.quotas
     return Support.of(objective, x, quotas.evenly(x) if quotas else np.ones(len(x)))
 
 
-def approach(support: Support, rounds: int) -> Iterator[Support]:
+def optimise_on_scan(support: Support, rounds: int) -> Iterator[Support]:
     """Each design on the way. The last one has the remaining hills as candidates."""
     problem, p, gain = support.problem, support.problem.p, np.inf
-    most, near = most_candidates(support, 1), p * (1 + _NEAR)
+    most, near = most_candidates(support, 1), p * (1 + _NEAR_OPTIMAL_EXCESS)
     for _ in range(rounds):
         yield support
-        approximate_peaks, roots, top = approximate_peaks_of(
+        approximate_peaks, roots, max_d = approximate_peaks_of(
             problem, support.sensitivity, most, near
         )
         support = support.with_candidates(approximate_peaks, roots)
-        if top <= near or gain < _SPENT or watch().expired:
+        if max_d <= near or gain < _LEAST_SCAN_GAIN or watch().expired:
             break
-        if top > _FAR * p and len(support.sensitivity.shares) > 1 and not problem.quotas:
+        if (
+            max_d > _FAR_FROM_OPTIMAL * p
+            and len(support.sensitivity.shares) > 1
+            and not problem.quotas
+        ):
             d = support.sensitivity(support.roots)
-            support = support.reweighed(support.weights + (d == d.max()) / (p + 1))
+            support = support.reweighted(support.weights + (d == d.max()) / (p + 1))
         else:
             support, gain = newton_step(support, move=False)
     yield support

@@ -27,26 +27,28 @@ from forlion.sensitivity.local_model import LocalQuadraticModel
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
-_LENGTHS = [0.4**i for i in range(16)]
-_REFITS = 3
-_NOISE = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
-_ROUNDING = 1e-9  # the loss that such a step may show
-_SOON = 0.2  # a bound that this share of a move would pass holds the setting
-_SHORT = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
-_SWAMPED = 1e9  # beside a larger trace, the 1 on the diagonal loses its digits
-_SETTLED = 0.05  # a smaller total change of the weights leaves the cost of the moves as it was
+_STEP_LENGTHS = [0.4**i for i in range(16)]
+_MOST_RESOLVES = 3
+_UNMEASURABLE_GAIN = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
+_ROUNDING_LOSS = 1e-9  # the loss that such a step may show
+_BLOCKING_FRACTION = 0.2  # a bound that this share of a move would pass holds the setting
+_LONG_RESIDUAL = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
+_CHOLESKY_TRACE_LIMIT = 1e9  # beside a larger trace, the 1 on the diagonal loses its digits
+_SETTLED_WEIGHT_CHANGE = (
+    0.05  # a smaller total change of the weights leaves the cost of the moves as it was
+)
 
 
 _identity = lru_cache(maxsize=4)(np.eye)
 
 
-def _limits(support: Support) -> Array | None:
+def _quota_limits(support: Support) -> Array | None:
     quotas = support.problem.quotas
     return quotas and quotas.excess(quotas.membership(support.x))  # type: ignore[return-value]
 
 
 def _weights_and_moves(
-    residuals: Array, slopes: Array, owner: Index, inertia: Array, limits: Array | None
+    residuals: Array, slopes: Array, owner: Index, move_weights: Array, limits: Array | None
 ) -> tuple[Array, Array, Array]:
     """Minimise |sum_i w_i residual_i + inertia_i v_i . slopes_i|^2 + sum_i inertia_i |v_i|^2.
 
@@ -54,14 +56,20 @@ def _weights_and_moves(
     minimum, and v.
     """
     identity = _identity(residuals.shape[1])
-    ridge = slopes * np.sqrt(inertia.take(owner))[:, None]
+    ridge = slopes * np.sqrt(move_weights.take(owner))[:, None]
     factor, failed = lapack.dpotrf(ridge.T.dot(ridge) + identity, lower=True)
-    if failed or np.vdot(ridge, ridge) > _SWAMPED:  # the squares have lost the 1, so do without
+    if (
+        failed or np.vdot(ridge, ridge) > _CHOLESKY_TRACE_LIMIT
+    ):  # the squares have lost the 1, so do without
         factor = shortest_root(np.concatenate([ridge, identity])).T
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
-    weights = least_norm_weights(residuals, inertia, limits)
-    left = weights.dot(residuals)
-    return weights, left, slopes.dot(lapack.dtrtrs(factor, -left, lower=True, trans=True)[0])
+    weights = least_norm_weights(residuals, move_weights, limits)
+    residual = weights.dot(residuals)
+    return (
+        weights,
+        residual,
+        slopes.dot(lapack.dtrtrs(factor, -residual, lower=True, trans=True)[0]),
+    )
 
 
 def newton_step(support: Support, move: bool) -> tuple[Support, float]:
@@ -70,31 +78,31 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
     The step drops settings whose weight falls to 0. If no step helps, the gain is 0.
     """
     if move and support.problem.region.n_continuous:
-        result, gain = _moving_step(support, True, reweigh=True)
-        if gain and (gain < _NOISE or result.value - support.value > 0.1 * gain):
+        result, gain = _moving_step(support, True, reweight=True)
+        if gain and (gain < _UNMEASURABLE_GAIN or result.value - support.value > 0.1 * gain):
             return result, gain
         # The model of the moves was poor, but that of the weights alone never is.
         return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
     residuals = Quadratic(support.sensitivity).around(support.roots)
-    goal = least_norm_weights(residuals, support.weights, _limits(support))
-    before, after = support.weights.dot(residuals), goal.dot(residuals)
-    return _line_search(support, goal, (before - after).dot(before + after))
+    target = least_norm_weights(residuals, support.weights, _quota_limits(support))
+    before, after = support.weights.dot(residuals), target.dot(residuals)
+    return _line_search(support, target, (before - after).dot(before + after))
 
 
 def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
     """A Newton step on the `movable` continuous factors alone, for weights that must stay."""
-    return _moving_step(support, movable, reweigh=False)
+    return _moving_step(support, movable, reweight=False)
 
 
 def _moving_step(
-    support: Support, movable: np.ndarray | bool, reweigh: bool
+    support: Support, movable: np.ndarray | bool, reweight: bool
 ) -> tuple[Support, float]:
     model, region, n = support.problem.model, support.problem.region, len(support.x)
-    quadratic, limits = Quadratic(support.sensitivity), _limits(support) if reweigh else None
+    quadratic, limits = Quadratic(support.sensitivity), _quota_limits(support) if reweight else None
     local_model = LocalQuadraticModel(model, region, support.sensitivity, support.x, movable)
     values, pinned = local_model.values, np.zeros((n, 1), dtype=bool)
     snap: Array | float = 0.0
-    for _ in range(_REFITS):
+    for _ in range(_MOST_RESOLVES):
         shape = local_model.shape(movable, pinned, support.weights)
         owner, slot = np.nonzero(shape.basis.any(axis=1))
         if len(owner) > (room := max(most_vectors(support.sensitivity) - n, n)):
@@ -104,25 +112,27 @@ def _moving_step(
         along = np.einsum("nkf,nkrp->nfrp", shape.basis, local_model.slopes)[owner, slot]
         both = quadratic.around(support.roots, owner, along)
         residuals, slopes = both[:n], both[n:]
-        before, goal = support.weights.dot(residuals), support.weights
+        before, target = support.weights.dot(residuals), support.weights
         # A move costs in proportion to the new weight, so solve again if that changed much.
-        for _ in range(_REFITS):
-            inertia = goal
+        for _ in range(_MOST_RESOLVES):
+            move_weights = target
             found, after, v = _weights_and_moves(
-                residuals if reweigh else before[None], slopes, owner, inertia, limits
+                residuals if reweight else before[None], slopes, owner, move_weights, limits
             )
-            goal = found if reweigh else goal
-            if np.abs(goal - inertia).sum() < _SETTLED:
+            target = found if reweight else target
+            if np.abs(target - move_weights).sum() < _SETTLED_WEIGHT_CHANGE:
                 break
         moves = np.zeros(shape.gradient.shape)
         moves[owner, slot] = v
         shift = (shape.basis @ moves[:, :, None])[:, :, 0]
         # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
-        ahead = values + _SOON * shift
+        ahead = values + _BLOCKING_FRACTION * shift
         blocked = (ahead > region.high) | (ahead < region.low)
         crossed = np.zeros((n, 1), dtype=bool)
         if region.constraints and shape.held is not None:
-            crossed = leaving(region.constraints, support.x, _SOON * shift) & ~shape.held
+            crossed = (
+                leaving(region.constraints, support.x, _BLOCKING_FRACTION * shift) & ~shape.held
+            )
         if not (np.count_nonzero(blocked) or np.count_nonzero(crossed)):
             break
         drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
@@ -131,7 +141,7 @@ def _moving_step(
 
     def settings(length: float, weights: Array) -> Array:
         # A setting that gains weight need move less to the same effect.
-        share = length * inertia / (np.maximum(weights, inertia) + TINY)
+        share = length * move_weights / (np.maximum(weights, move_weights) + TINY)
         if isinstance(snap, float):
             return region.moved(support.x, shift * share[:, None], shape.held, movable)
         start = support.x.copy()  # a little too far, so that a full step ends on the bound
@@ -141,29 +151,31 @@ def _moving_step(
         x = region.moved(start, shift * share[:, None], shape.held, movable)
         return np.where(region.permits(x)[:, None], x, support.x)  # a constraint may bar that bound
 
-    return _line_search(support, goal, before.dot(before) - after.dot(after), settings)
+    return _line_search(support, target, before.dot(before) - after.dot(after), settings)
 
 
 def _line_search(
     support: Support,
-    goal: Array,
-    fall: float,
+    target: Array,
+    decrease: float,
     settings: Callable[[float, Array], Array] | None = None,
 ) -> tuple[Support, float]:
     """Step towards the weights `goal`, over which the model's squared norm falls by `fall`."""
-    weights, gain = support.weights, fall / (2 * support.problem.p)
-    for length in _LENGTHS:
-        trial = goal if length == 1 else weights + length * (goal - weights)
+    weights, gain = support.weights, decrease / (2 * support.problem.p)
+    for length in _STEP_LENGTHS:
+        trial = target if length == 1 else weights + length * (target - weights)
         try:
             if settings is None:
-                result = support.reweighed(trial)
+                result = support.reweighted(trial)
             else:
                 result = Support.of(support.objective, settings(length, trial), trial)
         except SingularError:
             continue
-        if result.value - support.value > (0.05 * length * gain if gain > _NOISE else -_ROUNDING):
+        if result.value - support.value > (
+            0.05 * length * gain if gain > _UNMEASURABLE_GAIN else -_ROUNDING_LOSS
+        ):
             return result, max(gain, 0.0)
-    return support.reweighed(weights), 0.0
+    return support.reweighted(weights), 0.0
 
 
 def polish(
@@ -175,22 +187,22 @@ def polish(
 ) -> Support:
     """Newton steps until d is within about `precision` of p at each setting. It adds none."""
     gain, problem, clock = np.inf, support.problem, watch()
-    if problem.p**2 > 2 * _SHORT and not support.weights.all():
+    if problem.p**2 > 2 * _LONG_RESIDUAL and not support.weights.all():
         support, _ = newton_step(support, move=False)  # candidates are dear in a moving step
     for _ in range(steps):
         if clock.expired:
-            return support.reweighed(support.weights)
+            return support.reweighted(support.weights)
         # Once the settings have settled, what is left of d's excess lies in the weights.
-        enough = precision * support.softness
-        moving = move and gain > enough
+        small_gain = precision * support.gain_scale
+        moving = move and gain > small_gain
         support, gain = newton_step(support, moving)
         size = len(support.x)
         if moving:
             support = merge_near_duplicates(support, merge_distance)
         if len(support.x) < size:
             gain = np.inf
-        elif gain <= enough:
-            top = greatest_mean(problem, support.x, support.sensitivity(support.roots))
-            if top / problem.p - 1 < precision / 2 or gain < precision * enough / 100:
+        elif gain <= small_gain:
+            max_d = greatest_mean(problem, support.x, support.sensitivity(support.roots))
+            if max_d / problem.p - 1 < precision / 2 or gain < precision * small_gain / 100:
                 break
     return support

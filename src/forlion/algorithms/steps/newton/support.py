@@ -40,7 +40,7 @@ class Support:
         return self.sensitivity.log_value
 
     @property
-    def softness(self) -> float:
+    def gain_scale(self) -> float:
         """How much smaller than usual a Newton step's gain is, for the same error in d."""
         objective = self.objective
         return min(1 / objective.sharpness, objective.ridge if self.nearly_singular else 1.0)
@@ -54,7 +54,7 @@ class Support:
     def design(self) -> Design:
         return Design(self.problem.region, self.x, self.weights)
 
-    def reweighed(self, weights: Array) -> "Support":
+    def reweighted(self, weights: Array) -> "Support":
         return Support.of(self.objective, self.x, weights, self.roots)
 
     def under(self, objective: Objective) -> "Support":
