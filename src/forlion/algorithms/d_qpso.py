@@ -86,7 +86,7 @@ def _move(
 def _breed(space: Particles, best: Array, best_fitness: Array, rng: np.random.Generator) -> None:
     """Elitist breeding. Each swarm's leader has children, and the best replaces it if fitter.
 
-    A child takes one whole setting, or one coordinate, from any setting of any best particle.
+    A child takes one whole support point, or one coordinate, from any point of any best particle.
     """
     swarms, particles = best_fitness.shape
     shape, leaders = (swarms, max(2, particles // 3)), best_fitness.argmax(axis=1)

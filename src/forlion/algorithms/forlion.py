@@ -1,6 +1,6 @@
 """Algorithm 1 of Huang, Li, Mandal and Yang (2024).
 
-The numbered comments are the paper's steps. Where one setting's information has rank 1, as in a
+The numbered comments are the paper's steps. Where one point's information has rank 1, as in a
 GLM, the steps of Section 4 apply: a minimal start, lift-one in closed form, and Theorem 5.
 The paper's stopping rule is tolerance=epsilon. The default is looser, since that one often stalls.
 """
@@ -24,7 +24,7 @@ from forlion.objective.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range
 _STALL_ROUNDS = 15  # rounds without a gain of epsilon before a run is stalled
-_SMALL_LOG_DET_CHANGE = (
+_SMALL_LOG_DET_CHANGE = (  # after a smaller one, d's local maxima lie near the last round's
     1e-4  # after a smaller change in log det, the peaks of d lie near the last round's
 )
 
@@ -68,7 +68,7 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
                 yield max(finished, key=lambda run: run[0])[1] if finished else design
         except StopIteration as stop:
             finished.append((log_det(problem, design), design, stop.value))
-    # Among runs that tie within the tolerance, prefer the fewest settings.
+    # Among runs that tie within the tolerance, prefer the fewest support points.
     least_tied = max(run[0] for run in finished) - problem.p * tolerance
     _, design, status = min(finished, key=lambda run: (run[0] < least_tied, len(run[1]), -run[0]))
     yield design

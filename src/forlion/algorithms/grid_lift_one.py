@@ -27,6 +27,6 @@ def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
         yield Design(problem.region, x[w > 0], w[w > 0])
         if converged:
             return "converged"
-        # Report early and often, then as seldom as keeps a time limit responsive.
+        # Yield often at first, then only as often as a time limit needs.
         left, batch = left - batch, min(2 * batch, 10 * (1 + 200_000 // len(x)))
     return "iteration_limit"

@@ -61,5 +61,5 @@ def _move(
                 social = _ACCELERATION * uniforms[1, c, i, j] * (best[c, leader, j] - here)
                 step = min(max(inertia * velocity[c, i, j] + cognitive + social, -speed), speed)
                 position[c, i, j] = min(max(here + step, 0.0), 1.0)
-                # A damped bounce. Without one, weights stick at 0 and settings are lost for good.
+                # A damped bounce. Without one, weights stick at 0 and points are lost for good.
                 velocity[c, i, j] = step if 0 <= here + step <= 1 else step * -rng.random()

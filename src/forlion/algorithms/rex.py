@@ -1,8 +1,12 @@
 """The randomised exchange algorithm on a grid (Harman, Filova and Richtarik 2020).
 
-Each round makes the best exchange between the worst setting in use and the best of the grid.
-It then exchanges weight, in random order, between every setting in use and each of the
-gamma p settings with the highest d. It needs information of rank 1, so no multinomial model.
+Each round makes the optimal exchange of weight between the support point with the least d and the
+grid point with the greatest. It then does so, in random order, between every support point and each
+of the gamma p grid points with the greatest d. Moving weight alpha from u to v multiplies det F by
+
+    1 + alpha (d_v - d_u) - alpha^2 (d_u d_v - d_uv^2),    d_uv = f(u)' F^-1 f(v).
+
+That needs information of rank 1, f(x) f(x)', so it does not serve multinomial models.
 """
 
 import numpy as np

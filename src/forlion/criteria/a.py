@@ -1,4 +1,11 @@
-"""A-optimality: the least sum of variances, Phi = 1 / trace C. With targets it is c or L."""
+"""A-optimality: the least sum of variances. With targets it is c- or L-optimality.
+
+In the notation of `base`, with c_i the eigenvalues of C, padded with zeros to length p:
+
+    criterion   Phi = 1 / trace C
+    gradient    gamma_i = c_i / trace C
+    Hessian     H_ij = gamma_i + gamma_j
+"""
 
 from forlion.criteria.base import Derivatives, Subject, View, soft_greatest, spectrum
 

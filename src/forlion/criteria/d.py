@@ -1,4 +1,11 @@
-"""D-optimality: the smallest confidence ellipsoid, Phi = det C^(-1/k). With targets it is Ds."""
+"""D-optimality: the smallest confidence ellipsoid. With targets it is Ds-optimality.
+
+In the notation of `base`, on axes of which the first k span the columns of T:
+
+    criterion   Phi = (det C)^(-1/k)
+    gradient    gamma_i = 1/k for i <= k, and 0 for the nuisance directions
+    Hessian     H_ij = max(gamma_i, gamma_j)
+"""
 
 from functools import lru_cache
 
@@ -16,7 +23,6 @@ degree = 0
 
 @lru_cache(maxsize=16)
 def _gradient_and_curvature(scenarios: int, p: int, k: int) -> tuple[Array, Array]:
-    """The emphasis and the curvature, with k targets on the first axes."""
     gradient = (np.arange(p) < k) / k
     curvature = np.maximum(gradient[:, None], gradient)
     return np.broadcast_to(gradient, (scenarios, p)), np.broadcast_to(curvature, (scenarios, p, p))

@@ -1,6 +1,12 @@
-"""E-optimality: the shortest longest axis of the confidence ellipsoid.
+"""E-optimality: the shortest major axis of the confidence ellipsoid.
 
-Phi is 1 over the greatest eigenvalue of C. Kiefer's power means of the eigenvalues approach it.
+In the notation of `base`, with c_i the eigenvalues of C, Phi = 1 / max_i c_i. That has no gradient
+at a multiple eigenvalue, so Kiefer's (1974) criterion of order q approximates it:
+
+    criterion   Phi_q = (sum_i c_i^q)^(-1/q)
+    gradient    gamma_i = c_i^q / sum_l c_l^q
+    Hessian     H_ij = (c_i^(q+1) - c_j^(q+1)) / (c_i - c_j) / sum_l c_l^q
+    tangent     -log sum_i gamma_i c_i
 """
 
 import numpy as np
@@ -13,7 +19,7 @@ subject: Subject = "targets"
 nonsmooth = True
 degree = 1
 
-_LEAST_LOG_GAP = (
+_LEAST_LOG_GAP = (  # turns the divided difference at equal eigenvalues into the derivative
     1e-200  # eigenvalues this close have a derivative in place of their divided difference
 )
 

@@ -1,7 +1,11 @@
-"""I-optimality: the least mean variance of the predicted mean.
+"""I-optimality: the least average variance of the predicted mean.
 
-That is criterion A, for a K such that K K' is the mean of g g' over the settings to be predicted,
-where g holds the derivatives of the mean by the parameters.
+With f(x) the derivatives of the mean by the parameters, and K K' the average of f f' over the
+prediction region,
+
+    Phi = 1 / average of f' F^-1 f = 1 / trace(K' F^-1 K).
+
+That is criterion A for this K, so the gradient and the Hessian are those of `a`.
 """
 
 from forlion.criteria import a

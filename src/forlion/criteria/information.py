@@ -1,4 +1,9 @@
-"""The information matrix of a design, factorised without ever being formed."""
+"""Factorisations of the Fisher information F = sum_i w_i R_i' R_i of a design.
+
+R_i is a root of the information of support point i. F itself is never formed, since that would
+square the condition number. The stacked rows sqrt(w_i) R_i are factorised instead, which gives log
+det F and a whitener W with W' F W = I.
+"""
 
 import math
 from functools import cache
@@ -11,13 +16,13 @@ from forlion.errors import SingularError
 from forlion.model.interface import Array
 from forlion.tolerances import HUGE, TINY
 
+_DEPENDENCE_COEFFICIENT = 1e-6  # a larger coefficient involves a parameter in a dependence
 # F counts as singular once collinearity inflates a standard error by this factor. The test is
 # free of units, unlike the size of the determinant.
-_DEPENDENCE_COEFFICIENT = 1e-6  # a parameter with a larger part in a dependence is named
 _SINGULAR_INFLATION = 1e12
 _UNIT_ROUNDOFF = 2e-16  # the rounding of one operation, which the inflation multiplies
 _CANCELLATION = 1e-8  # a difference below this share of its terms may be 0 but for rounding
-_RANK_TOLERANCE = (
+_RANK_TOLERANCE = (  # a smaller singular value, relative to the greatest, counts as 0
     1e-11  # a direction with a smaller share of the scaled roots carries no information
 )
 
@@ -25,7 +30,7 @@ _RANK_TOLERANCE = (
 class Information(NamedTuple):
     log_det: float
     whitener: Array  # W with W' F W = I, so that F^-1 = W W'
-    noise: float  # about the share of d that rounding leaves uncertain
+    noise: float  # the approximate relative rounding error of d
 
 
 @cache
@@ -34,7 +39,7 @@ def _upper(p: int) -> Array:
 
 
 def factorise(roots: Array, weights: Array) -> Information:
-    """Factorise sum_i w_i R_i' R_i by QR of the stacked roots, to keep its digits."""
+    """Factorise F by QR of the stacked roots. Raises `SingularError`."""
     return _factorise((roots * np.sqrt(weights)[:, None, None]).reshape(-1, roots.shape[2]))
 
 
@@ -60,7 +65,7 @@ class Informations(NamedTuple):
 
 
 def stacked(roots: Array, weights: Array, scenarios: int) -> Array:
-    """A root (S, rows, p) of each scenario's information, from the settings' (n, S r, p)."""
+    """A root (S, rows, p) of each scenario's F, from the support points' roots (n, S r, p)."""
     n, _, p = roots.shape
     stack = roots * np.sqrt(weights)[:, None, None]
     if scenarios == 1:
@@ -69,10 +74,12 @@ def stacked(roots: Array, weights: Array, scenarios: int) -> Array:
 
 
 def factorise_each(stack: Array, over_a_prior: bool = True) -> Informations:
-    """For many small matrices, Gram-Schmidt along the scenarios beats a loop over LAPACK.
+    """Factorise each scenario's F, from its root in `stack` (S, rows, p).
 
-    `over_a_prior` says that they are one design's. At a wide prior's far vectors, its settings
-    may differ in information by many orders of magnitude. That does not make it singular.
+    Modified Gram-Schmidt, vectorised over the scenarios, is quicker than a loop over LAPACK.
+    `over_a_prior` says that the matrices belong to one design. At the extremes of a wide prior, its
+    points may differ in information by many orders of magnitude without making F singular, so
+    matrices that fail here are tried again by `factorise_graded`.
     """
     scenarios, m, p = stack.shape
     if scenarios == 1:
@@ -111,6 +118,7 @@ def factorise_graded(stack: Array) -> tuple[Array, Array]:
     Gaussian elimination with complete pivoting gives root = L D U, with L and U well conditioned
     and the sizes in the diagonal D (Demmel et al. 1999). Each entry's cancellation is judged
     against its own terms, so the rank does not depend on the scale of any row or column.
+    A singular F gets a log det of -inf and the identity.
     """
     scenarios, m, p = stack.shape
     each, log_det = np.arange(scenarios), np.zeros(scenarios)
@@ -144,7 +152,7 @@ def shortest_root(stack: Array) -> Array:
 
 
 def transformed(roots: Array, matrices: Array) -> Array:
-    """Each scenario's part of roots (..., S r, p) times its own of the matrices (S, p, c)."""
+    """Multiply each scenario's rows of `roots` (..., S r, p) by its matrix in (S, p, c)."""
     scenarios, p, c = matrices.shape
     if scenarios == 1:
         return roots.reshape(-1, p).dot(matrices[0]).reshape(*roots.shape[:-1], c)
@@ -154,9 +162,9 @@ def transformed(roots: Array, matrices: Array) -> Array:
 
 
 def filled(stack: Array) -> tuple[Array, Array, np.ndarray]:
-    """A square root of each information, made regular in the directions that it lacks.
+    """A square root of each F, made nonsingular by adding information on its null space.
 
-    Returns the roots, their inverses, and which columns of an inverse are such directions.
+    Returns the roots, their inverses, and a mask of the inverses' columns that span the null space.
     """
     scenarios, m, p = stack.shape
     scale = np.abs(stack).max(axis=1, keepdims=True)
@@ -169,13 +177,13 @@ def filled(stack: Array) -> tuple[Array, Array, np.ndarray]:
 
 
 def is_singular(roots: Array, scenarios: int = 1) -> bool:
-    """Whether every design on these settings is singular, in any scenario."""
+    """Whether every design on these points is singular, in at least one scenario."""
     stack = stacked(roots, np.ones(len(roots)), scenarios)
     return not np.isfinite(factorise_each(stack).log_det).all()
 
 
 def spanning(roots: Array) -> np.ndarray:
-    """At most p settings, chosen greedily for the volume that their roots span."""
+    """The indices of at most p points, chosen greedily for volume by QR with column pivoting."""
     n, r, p = roots.shape
     rows = roots.reshape(n * r, p)
     scale = np.maximum(np.abs(rows.T, order="C").max(axis=1), TINY)

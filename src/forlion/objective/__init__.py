@@ -1,1 +1,1 @@
-"""From a problem to the function that is maximised: any criterion, targets and prior, as one."""
+"""The function that a search maximises: a problem's criterion, targets and prior, combined."""

@@ -1,4 +1,4 @@
-"""A design: settings, and the share of the runs that each gets."""
+"""A design: support points (`settings`) and their weights (`allocation`)."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -92,7 +92,7 @@ class Design:
             )
         if not (np.isfinite(allocation).all() and (allocation >= 0).all() and allocation.any()):
             raise InputError("a design's allocations must be finite, not negative, and not all 0")
-        # Other programs' arithmetic can leave a value a hair outside its range.
+        # Rounding in other programs can leave a value just outside its range.
         region, values = self.region, settings[:, self.region.continuous]
         inside = np.minimum(np.maximum(values, region.low), region.high)
         if np.count_nonzero(inside != values):
@@ -121,7 +121,7 @@ class Design:
 
     @property
     def negligible(self) -> np.ndarray:
-        """Which allocations are too small for any experiment of a usual size."""
+        """A mask of the weights that are too small for an experiment of any usual size."""
         return self.allocation < min(_NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_SHARE_OF_MEAN / len(self))
 
     crumbs = negligible  # its name in release 0.2.0

@@ -1,4 +1,11 @@
-"""Where a bound comes from, for a criterion with no gradient at the design itself."""
+"""Dual variables that bound the optimum where the criterion has no gradient at the design.
+
+Phi is concave and homogeneous, so the gradient of its smooth approximation at any design gives a
+linear function that lies above it. With d the sensitivity function of that gradient, every design
+has
+
+    log Phi <= tangent + log(max d / p).
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +19,7 @@ from forlion.sensitivity.function import Sensitivity
 class Dual(NamedTuple):
     """The gradient of a smoothed objective at some design. Any choice gives a valid bound.
 
-    A solver only proposes one. The scorer finds its max d, and values the design, for itself.
+    A solver only proposes one. The certificate maximises its d, and values the design, itself.
     """
 
     objective: Objective
@@ -21,10 +28,12 @@ class Dual(NamedTuple):
     worst_case: WorstCaseSearch | None = None
 
     def serves(self, problem: Problem) -> bool:
+        """Whether it was made for this problem."""
         return (self.worst_case or self.objective).problem is problem
 
     @property
     def exhaustive(self) -> bool:
+        """Whether the worst case is known, and not only estimated by a search."""
         return self.worst_case is None or self.worst_case.independent.exhaustive
 
     @property
@@ -37,11 +46,11 @@ class Dual(NamedTuple):
         return self.objective.sensitivity(roots, self.weights)
 
     def widened(self, x: Array, weights: Array) -> Objective:
-        """The objective itself, with the worst case of another design in view."""
+        """The objective without its ridge, and with the worst case of the design (x, weights)."""
         objective = self.objective.smoothed(self.objective.sharpness, 0.0)
         if self.worst_case is None:
             return objective
-        # Criterion G's worst setting moves with the worst parameters, so go on until both rest.
+        # Criterion G's worst point depends on the worst parameters, so alternate the searches.
         for _ in range(
             1 + 3 * (objective.estimands.points is not None and objective.problem.is_worst_case)
         ):

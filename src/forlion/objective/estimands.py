@@ -1,4 +1,8 @@
-"""What a problem asks to have estimated, as derivatives K at each scenario."""
+"""The estimands of a problem, as the matrix K of their derivatives in each scenario.
+
+They are the parameters, the targets, or predicted means. By the delta method their covariance is K'
+F^- K, and they are estimable if the columns of K lie in the range of F.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,11 +21,11 @@ from forlion.objective import predicted
 from forlion.objective.spanning import spanning_settings, widest_settings
 from forlion.tolerances import TINY
 
-NULL_SPACE_ROUNDING = 1e-7  # the share of a target's derivative that may lie out of sight
+NULL_SPACE_ROUNDING = 1e-7  # the share of a derivative that rounding may put in the null space
 
 
 class Reference(NamedTuple):
-    """A design that sees all that any design can, with a regular root (S, p, p) of its F."""
+    """A design of the greatest possible rank, with a nonsingular root (S, p, p) of its F."""
 
     settings: Array
     root: Array
@@ -32,7 +36,7 @@ class Estimands:
     criterion: Criterion
     size: int  # the number of targets, or of parameters
     shares: Array  # (S,): of the scenarios
-    optimal_values: Array  # (S,): for maximin, the log value of each scenario's own optimum; else 0
+    optimal_values: Array  # (S,): for maximin, the locally optimal log values; else 0
     derivatives: Array | None = None  # K of shape (S, p, k); None stands for the identity
     reference: Reference | None = None  # wherever K is given
     points: Array | None = None  # for G: the settings (S, J, factors) that K belongs to
@@ -44,7 +48,7 @@ class Estimands:
         parts = basis.swapaxes(1, 2) @ self.derivatives
         parts /= np.abs(parts).max(axis=(1, 2), keepdims=True) + TINY
         whole = np.linalg.norm(parts, axis=1)
-        if self.criterion.subject != "targets":  # a column of a prediction is nothing by itself
+        if self.criterion.subject != "targets":  # a prediction's columns share one scale
             whole = whole.max(axis=1, keepdims=True)
         return np.linalg.norm(parts * null_space[:, :, None], axis=1) / (whole + TINY)
 
@@ -56,9 +60,10 @@ def estimands_of(problem: Problem) -> Estimands:
 def make_estimands(
     problem: Problem, points: Array | None = None, reference: Array | None = None
 ) -> Estimands:
-    """With the settings of a `reference` given, the region is not searched, nor anything checked.
+    """The problem's estimands, checked to be estimable. `points` are criterion G's.
 
-    `points` are criterion G's.
+    If the support points of a `reference` design are given, the region is not searched and nothing
+    is checked.
     """
     criterion, scenarios = criterion_named(problem.criterion), scenarios_of(problem.model)
     model = unwrapped(problem.model)

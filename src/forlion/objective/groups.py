@@ -1,6 +1,6 @@
-"""Judging a design whose runs come in groups.
+"""The value of a design whose runs come in blocks or whole plots, and a bound on its efficiency.
 
-No equivalence theorem serves here. But groups never add information, so the approximate optimum
+No equivalence theorem applies. But groups never add information, so the approximate optimum
 for independent runs bounds every design in groups. For criterion D and a normal linear model, the
 terms that are constant within each group lose a known factor, and that tightens the bound.
 """
@@ -71,7 +71,7 @@ def _absorbed(problem: Problem) -> Array:
 
 
 def _without(problem: Problem, lost: Array) -> Problem:
-    """With what fixed groups leave estimable as its targets, unless it has its own."""
+    """Make the functions that fixed groups leave estimable the targets, unless there are some."""
     names = problem.model.parameter_names
     lost = np.where(np.abs(lost) > _ABSORBED_SHARE * np.abs(lost).max(1, keepdims=True), lost, 0.0)
     pivots = np.sort(qr(np.round(lost / np.abs(lost).max(), 9), pivoting=True)[2][: len(lost)])
@@ -101,7 +101,7 @@ def _without(problem: Problem, lost: Array) -> Problem:
 
 
 def certain_loss(problem: Problem) -> float:
-    """What every design in the problem's groups loses, in log value, against independent runs.
+    """The log value that every design in these groups loses against independent runs.
 
     Where the columns W of X are constant within groups of m runs, det X'V^-1X is det W'W over
     (1 + m ratio) for each, times a Schur complement that V can only lower.

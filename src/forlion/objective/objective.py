@@ -1,8 +1,16 @@
-"""A criterion on finitely many scenarios, made smooth enough for Newton's method.
+"""A criterion over finitely many scenarios, smoothed enough for Newton's method.
 
-Two things can take a gradient away. A worst case has kinks, and a power mean of high `sharpness`
-rounds them off. An optimum for targets may be singular, and a `ridge`, a small share of a
-reference design, keeps F regular. Either way the gradient is a valid dual for the criterion itself.
+With Phi_s the criterion in scenario s and pi_s its share, the objective is the log of
+
+    (sum_s pi_s Phi_s(F_s + ridge F_ref,s)^-e)^(-1/e).
+
+For a Bayesian design, e is such that the prior averages the reported value: 0, the geometric mean,
+for D, and 1 for A. For a worst case, e is the `sharpness`, and the mean tends to the minimum as
+that grows. For maximin, each Phi_s is first divided by its locally optimal value.
+
+An optimum for targets may be singular. The `ridge`, a small multiple of a reference design's
+information, keeps F nonsingular. For any sharpness and ridge, the gradient gives a valid bound for
+the criterion itself.
 """
 
 import math
@@ -18,10 +26,10 @@ from forlion.model.problem import Problem
 from forlion.objective.estimands import Estimands, estimands_of
 from forlion.sensitivity.function import Sensitivity
 
-# The share of a target's derivative that may lie outside what a singular design sees. It lets a
-# design pass whose settings were rounded to four digits.
+# The share of a target's derivative that may lie in the null space of a singular F. It lets a
+# design pass whose support points were rounded to four digits.
 ESTIMABLE = 1e-3
-_NULL_SINGULAR_VALUE = (
+_NULL_SINGULAR_VALUE = (  # relative to the reference design; a smaller one counts as 0
     1e-8  # a direction with a smaller share of the reference's root is not seen at all
 )
 
@@ -47,16 +55,17 @@ class Objective:
 
     @property
     def exponent(self) -> float:
-        """The scenarios' Phi are joined by a power mean with minus this exponent."""
+        """e: the scenarios' Phi are combined by a power mean with exponent -e."""
         return self.sharpness if self.problem.is_worst_case else -self.estimands.criterion.degree
 
     def smoothed(self, sharpness: float, ridge: float) -> "Objective":
+        """With this sharpness and ridge, each only if the criterion needs it."""
         return replace(
             self, sharpness=sharpness if self.nonsmooth else 1.0, ridge=ridge * self.may_be_singular
         )
 
     def view(self, roots: Array, weights: Array) -> tuple[View, float]:
-        """The design with the ridge, and the noise of its factorisation."""
+        """The factorised information, ridge included, and its relative rounding error."""
         estimands = self.estimands
         stack = stacked(roots, weights, len(estimands.shares))
         if self.ridge and estimands.reference:
@@ -69,7 +78,7 @@ class Objective:
         ), noise
 
     def sensitivity(self, roots: Array, weights: Array) -> Sensitivity:
-        """Raises `SingularError`."""
+        """The design's sensitivity function d, with its log values. Raises `SingularError`."""
         view, noise = self.view(roots, weights)
         if -math.inf in view.log_det.tolist():
             raise SingularError("the information matrix is singular")
@@ -151,7 +160,7 @@ class Objective:
         if exponent == 0:
             return prior @ smooth, prior @ exact, prior @ tangent, prior
         total, shares = _log_mean(smooth, prior, -exponent)
-        # The tangent's level is the dual mean of the slopes: Hoelder's inequality, reversed.
+        # The reverse Hoelder inequality gives the tangent, through the conjugate power mean.
         with np.errstate(divide="ignore"):
             slopes = np.log(shares / prior) - tangent
         dual_exponent = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
@@ -169,7 +178,7 @@ class Objective:
         return _log_mean(values, self.estimands.shares, -self.exponent)[0]
 
     def exact_view(self, roots: Array, weights: Array) -> tuple[View, Array]:
-        """With a generalised inverse of F. Also the share of each target that it cannot see."""
+        """The view with a generalised inverse of F, and each estimand's share in the null space."""
         estimands = self.estimands
         assert estimands.reference is not None and estimands.derivatives is not None
         stack = stacked(roots, weights, len(estimands.shares))
@@ -179,7 +188,7 @@ class Objective:
         in_range, basis = sizes > _NULL_SINGULAR_VALUE, basis @ axes.swapaxes(1, 2)
         whitener = basis * (in_range / np.maximum(sizes, _NULL_SINGULAR_VALUE))[:, None]
         if len(stack) > 1 and len(deficient := np.flatnonzero(~in_range.all(axis=1))):
-            # At a prior's far vectors, a regular design may see far less than the reference does.
+            # At a prior's extremes, a nonsingular F may be far smaller than the reference's.
             log_det, own = factorise_graded(stack[deficient])
             regular = np.isfinite(log_det)
             whitener[deficient[regular]], in_range[deficient[regular]] = own[regular], True
@@ -189,7 +198,7 @@ class Objective:
         return view, estimands.non_estimable(basis, ~in_range)
 
     def is_singular(self, x: Array, weights: Array) -> bool:
-        """Whether a design for targets leaves some direction unseen."""
+        """Whether a design for targets or predictions has a singular F in some scenario."""
         if not self.may_be_singular:
             return False
         view = self.exact_view(self.problem.model.roots(x), weights)[0]
@@ -213,12 +222,12 @@ class Objective:
         return np.where(estimable, values, -np.inf)
 
     def log_value(self, x: Array, weights: Array) -> float:
-        """Of the criterion itself. An efficiency is exp of a difference of these."""
+        """log Phi without smoothing. An efficiency is exp of a difference of these."""
         exact = replace(self, ridge=0.0) if self.ridge else self
         return self.join(exact.scenario_values(self.problem.model.roots(x), weights))
 
     def value(self, log_value: float) -> float:
-        """On the scale that is reported."""
+        """The criterion on the scale that is reported, such as log det F or trace C."""
         degree = self.estimands.criterion.degree
         if self.problem.is_worst_case and self.problem.robust == "maximin":
             return math.exp(min(log_value, 0.0))

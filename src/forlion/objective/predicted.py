@@ -1,4 +1,8 @@
-"""The derivatives of the predicted mean: averaged for criterion I, and at given settings for G."""
+"""K for criteria I and G, from f(x), the derivatives of the predicted mean by the parameters.
+
+For I, K K' is the average of f f' over the prediction region, by quadrature. For G, the columns of
+K are f at given points.
+"""
 
 import numpy as np
 
@@ -14,7 +18,7 @@ from forlion.model.region.quadrature import even_nodes, gauss_panels
 from forlion.sensitivity.nodes import all_edges, fixed_rng
 from forlion.tolerances import HUGE, TYPED_ROUNDING
 
-_QUADRATURE_EVALUATIONS = 2**16  # settings times scenarios, of a mean over the region
+_QUADRATURE_EVALUATIONS = 2**16  # nodes times scenarios
 _LEAST_NODES = 2**9
 _FIRST_POINTS = 60
 
@@ -33,7 +37,7 @@ def mean_model(problem: Problem) -> ParametricModel:
 
 
 def own_models(problem: Problem) -> list[ParametricModel]:
-    """The same, for each scenario alone."""
+    """`mean_model` for each scenario separately."""
     model = mean_model(problem)
     return [*map(model.at, model.vectors)] if isinstance(model, ScenarioModel) else [model]
 
@@ -57,7 +61,7 @@ def region_nodes(problem: Problem) -> int:
 
 
 def mean_derivatives(problem: Problem) -> Array:
-    """K of shape (S, p, p), with K K' the mean of g g' over the settings to be predicted."""
+    """K of shape (S, p, p), with K K' the average of f f' over the prediction region."""
     model, region, level = mean_model(problem), prediction_of(problem).region, problem.refinements
     if model.family.constant and model.terms.degree < np.inf:
         x, weights = even_nodes(region, region_nodes(problem), level, 2 * int(model.terms.degree))
@@ -78,7 +82,7 @@ def mean_derivatives(problem: Problem) -> Array:
 
 
 def first_points(problem: Problem) -> Array:
-    """Settings to start criterion G from. Their means tell all that the others' do."""
+    """Criterion G's first points. If the mean is estimable at these, it is so everywhere."""
     model, region = mean_model(problem), prediction_of(problem).region
     if not region.n_continuous and region.n_combinations <= 4 * _FIRST_POINTS:
         return region.combinations()
@@ -92,7 +96,7 @@ def first_points(problem: Problem) -> Array:
 
 
 def derivatives_at(problem: Problem, points: Array) -> Array:
-    """K of shape (S, p, J q), at J settings for all scenarios, or at (S, J) of their own."""
+    """K of shape (S, p, J q), at J points shared by the scenarios, or at (S, J) points."""
     if points.ndim == 2:
         model = mean_model(problem)
         roots = _roots(model, points)

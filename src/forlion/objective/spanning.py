@@ -1,4 +1,7 @@
-"""A few settings that estimate all that the region can, and errors for what it cannot."""
+"""A few points on which F has its greatest rank, and errors that say why that is below p.
+
+The points are chosen from the nodes of the scan, by QR with column pivoting.
+"""
 
 import numpy as np
 
@@ -26,7 +29,7 @@ def _spanning(problem: Problem, scan: Scan, rows: slice) -> tuple[Array, bool]:
     blocks, rank = scan.blocks(), scan.block_roots(0)[:1, rows].shape[1]
     spread = len(scan) * rank // (_ROWS_PER_PARAMETER * problem.p) | 1
     for stride, step in ((len(blocks) // 16 + 1, min(spread, 5)), (1, 1)):
-        found = []  # a spread of the nodes nearly always serves
+        found = []  # a subsample of the nodes is nearly always enough
         for i in range(0, len(blocks), stride):
             roots = scan.block_roots(i)[::step, rows]
             chosen = spanning(roots)
@@ -52,7 +55,7 @@ def _singular_scenarios(problem: Problem, x: Array, or_nearly: bool = False) -> 
 
 
 def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
-    """Also the scenarios in which those settings are still singular."""
+    """Points of the greatest rank, and the scenarios in which F is still singular on them."""
     scan = open_scan(problem)
     if scenarios_of(problem.model) == 1:
         x, enough = _spanning(problem, scan, slice(None))
@@ -70,12 +73,12 @@ def _widest(problem: Problem) -> tuple[Array, np.ndarray]:
 
 
 def widest_settings(problem: Problem) -> Array:
-    """Settings that give each scenario the greatest rank that it can have."""
+    """Points that give each scenario's F the greatest rank that it can have."""
     return _widest(problem)[0]
 
 
 def spanning_settings(problem: Problem) -> Array:
-    """Few settings with a nonsingular design, or an error that names the parameters."""
+    """A few points with a nonsingular F, or an error that names the non-estimable parameters."""
     x, singular = _widest(problem)
     if not len(singular):
         return x
@@ -132,12 +135,12 @@ def _terms_independent(problem: Problem, region: Region) -> bool:
 
 
 def _uninformative_setting(problem: Problem) -> str:
-    """A setting that F needs and all but lacks, if the terms themselves are independent."""
+    """A point that F needs but that has almost no information, if the terms are independent."""
     if not _terms_independent(problem, problem.region):
         return ""
     model, (x, terms) = problem.parametric, _terms(problem, problem.region)
     strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))
-    # The best informed setting that the still better ones cannot stand in for.
+    # Bisect for the first point, by decreasing information, that completes the rank.
     order = np.argsort(-strength)
     low, high = 0, len(x)
     while high - low > 1:

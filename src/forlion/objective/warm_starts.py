@@ -1,4 +1,4 @@
-"""One problem's optima at many parameter vectors: each search starts from the nearest so far."""
+"""Starting designs for solving one problem at many parameter vectors."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from forlion.objective.design import Design
 
 
 class WarmStarts:
-    """`vectors` (N, p) say how far each parameter varies."""
+    """The optima found so far. A new search starts from that of the nearest parameter vector.
+
+    Distances are scaled by each parameter's range in `vectors` (N, p).
+    """
 
     def __init__(self, vectors: Array) -> None:
         extent = np.ptp(vectors, axis=0)
@@ -15,7 +18,7 @@ class WarmStarts:
         self._scaled_vectors, self._designs = np.zeros((0, len(extent))), list[Design]()
 
     def add(self, theta: Array, design: Design) -> None:
-        if design.is_smooth:  # a singular one, or one on a kink, is a poor start
+        if design.is_smooth:  # a singular or nonsmooth optimum is a poor start
             self._scaled_vectors = np.concatenate([self._scaled_vectors, [theta / self._unit]])
             # Without its dual, which would keep the problem's scan in memory.
             self._designs.append(Design(design.region, design.settings, design.allocation))

@@ -1,7 +1,13 @@
-"""Find the cases in which a design does worst: parameter vectors, and settings to predict at.
+"""The search for a design's worst case: parameter vectors, and points to predict at.
 
-An objective holds only the few cases that have been found to matter. Any such set gives a valid
-bound on the optimum. A design's own value is right once its worst case is among them.
+For a design xi it minimises, over the vectors theta of the prior,
+
+    log Phi(xi, theta)                                for minimax,
+    log Phi(xi, theta) - max_eta log Phi(eta, theta)  for maximin efficiency.
+
+This is the inner step of a cutting-plane method for semi-infinite programmes (Blankenship and Falk
+1976). An objective holds only the few scenarios found so far. Any such set gives a valid upper
+bound on the optimum, and a design's value is exact once the set holds its worst case.
 """
 
 import copy
@@ -26,30 +32,36 @@ from forlion.objective.worst_prediction import WorstPrediction
 from forlion.objective.zoom import local_minima, lowest_points
 from forlion.watch import watch
 
-_LEAST_WORSENING = 1e-9  # in log value: a case must be this much worse to be new
-_DESCENT_MARGIN = 0.02  # scenarios this near the worst start a descent
-_KEEP_MARGIN = 0.05  # and those this near always stay
-_DESCENT_STARTS = 6  # of the descent from the worst probes, besides the scenarios in view
-_MOST_NEW_SCENARIOS = 8  # scenarios that one round adds
-_MOST_SCENARIOS = 24  # past this many scenarios, idle ones go
-_DUPLICATE_DISTANCE = 3e-4  # vectors this close, as shares of the intervals, are one
-_DIFFERENCE_STEP = 1e-5  # of the differences by a parameter, as a share of its interval
-_SOLVER_DIFFERENCE_STEP = 2e-3  # the same, between values that a solver left uncertain
-_VECTORS_PER_BLOCK = 2048  # parameter vectors at once
+_LEAST_WORSENING = 1e-9  # in log value, for a scenario to be added
+_DESCENT_MARGIN = 0.02  # a descent starts from each scenario within this log value of the worst
+_KEEP_MARGIN = 0.05  # scenarios within this log value of the worst are never dropped
+_DESCENT_STARTS = 6  # further starts, from the lowest local minima among the prior's vectors
+_MOST_NEW_SCENARIOS = 8  # in one round
+_MOST_SCENARIOS = 24  # beyond this number, the scenarios furthest from the worst are dropped
+_DUPLICATE_DISTANCE = 3e-4  # between parameter vectors, relative to the prior's intervals
+_DIFFERENCE_STEP = 1e-5  # relative to the prior's intervals
+_SOLVER_DIFFERENCE_STEP = 2e-3  # longer, for values that carry a solver's error
+_VECTORS_PER_BLOCK = 2048
 _DENSE_PROBES = {"targets": 4096, "mean prediction": 1024, "worst prediction": 1024}
-_FROM_DENSE_PROBES = 3  # vectors that are then valued exactly
-_SINGULAR_LOG_VALUE = -1e3  # stands in for the log value of a design that estimates nothing
+_FROM_DENSE_PROBES = 3  # this many of the worst are then valued exactly
+_SINGULAR_LOG_VALUE = -1e3  # replaces -inf, so that differences stay finite
 
 
 class LocalOptimum(NamedTuple):
+    """The locally optimal design at one parameter vector."""
+
     log_value: float
     settings: Array
     allocation: Array
-    smooth: bool  # its value moves with the parameters as the optimum's does, to first order
+    smooth: bool  # the criterion has a gradient here, so the envelope theorem applies
 
 
 class WorstCaseSearch:
-    """Only maximin needs `solve`: from a start, a local problem's optimum and its log value."""
+    """Finds worst cases for one problem, and remembers the local optima that this needs.
+
+    `solve(problem, start)` returns a locally optimal design and its log value. Only maximin calls
+    it.
+    """
 
     def __init__(
         self, problem: Problem, solve: Callable[[Problem, Design | None], tuple[Design, float]]
@@ -69,7 +81,7 @@ class WorstCaseSearch:
 
     @cached_property
     def independent(self) -> "WorstCaseSearch":
-        """The certificate's. It has its own scans and probes, and shares only the local optima."""
+        """A denser search for the certificate, which shares only the local optima."""
         other = copy.copy(self)
         other._predictions, other._thorough = self._predictions.independent(), True
         return other
@@ -81,7 +93,7 @@ class WorstCaseSearch:
         return self._predictions.exhaustive and not estimated
 
     def initial_objective(self) -> Objective:
-        """The objective to start from: for a worst case, the middle of the prior alone."""
+        """For a worst case, the objective at the prior's most central vector alone."""
         if not self.problem.is_worst_case:
             return Objective.of(self.problem)
         assert self.problem.prior is not None
@@ -91,7 +103,7 @@ class WorstCaseSearch:
         return self._objective(vectors[middle, None])
 
     def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
-        """With the cases added in which this design does worse; the same object if none."""
+        """Add the cases in which this design does worse. If none, return `objective` itself."""
         objective = self._predictions.widened(objective, x, weights)
         if not self.problem.is_worst_case:
             return objective
@@ -125,6 +137,7 @@ class WorstCaseSearch:
         return Objective(problem, estimands)
 
     def own(self, theta: Array) -> LocalOptimum:
+        """The local optimum at `theta`, which is solved for only once."""
         if theta.tobytes() not in self._optima:
             local = self.problem.with_model(self.problem.parametric.at(theta))
             self._watch.report(f"the optimum of parameter vector {len(self._optima) + 1}")
@@ -144,7 +157,7 @@ class WorstCaseSearch:
         return self.timed_out
 
     def _solved_in_time(self, vectors: Array) -> Array:
-        """Those whose own optimum is known, or can still be found."""
+        """The vectors whose local optimum is known, or is found before the time limit."""
         known = [
             v.tobytes() in self._optima or (not self._cut_short() and bool(self.own(v)))
             for v in vectors
@@ -155,7 +168,7 @@ class WorstCaseSearch:
         return np.array([self.own(v).log_value if self._maximin else 0.0 for v in vectors])
 
     def _values(self, like: Objective, vectors: Array, x: Array, weights: Array) -> Array:
-        """The design's log value at each vector, with no yardstick."""
+        """The design's log value at each vector, without subtracting the optimum's."""
         if len(vectors) > _VECTORS_PER_BLOCK:
             halves = np.array_split(vectors, 2)
             return np.concatenate([self._values(like, half, x, weights) for half in halves])
@@ -196,7 +209,7 @@ class WorstCaseSearch:
         return vectors[order], values[order]
 
     def _worst_of_dense_probes(self, objective: Objective, x: Array, weights: Array) -> Array:
-        """The worst points of the unit cube by far more probes than the solver has."""
+        """The worst points of the prior's unit cube, from far more probes than the solver uses."""
         box = self._box
         assert box is not None
         varies = np.array([box.marginals[name].varies for name in sorted(box.marginals)])
@@ -232,7 +245,7 @@ class WorstCaseSearch:
             )
             if self._maximin:
                 own = self.own(box.at(unit)[0])
-                # The envelope theorem: hold the optimum still, and move only the parameters.
+                # The envelope theorem: fix the optimal design, and vary only the parameters.
                 held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
                 rule = (
                     (held, unit, _DIFFERENCE_STEP)
@@ -244,5 +257,5 @@ class WorstCaseSearch:
 
         limits = {"maxiter": 30, "ftol": 1e-8 if self._maximin else 1e-10, "gtol": 1e-4, "maxls": 6}
         found = np.clip(starts + best_shift(total, (-starts, 1 - starts), 1.0, limits), 0, 1)
-        # A descent on the sum may give up a little at one start, so the starts stay in.
+        # Minimising the sum may raise one of its terms, so the starts remain candidates.
         return np.concatenate([found, starts[len(starts) == 1 :]])

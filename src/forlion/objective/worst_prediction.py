@@ -1,4 +1,7 @@
-"""Criterion G: the settings at which a design's predicted mean varies most."""
+"""Criterion G: the local maxima over x of the variance of the predicted mean, f(x)' F^- f(x).
+
+The variance is a quadratic form like a sensitivity function, so the same search maximises it.
+"""
 
 from dataclasses import replace
 
@@ -12,8 +15,8 @@ from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.maximise import find_peaks
 from forlion.sensitivity.scan import Scan
 
-_LEAST_EXCESS = 1e-9  # the share by which a peak must top the settings in view
-_PEAK_MARGIN = 0.02  # peaks within this share of the highest come along, to save rounds
+_LEAST_EXCESS = 1e-9  # relative to the variance at the objective's points, for a point to be new
+_PEAK_MARGIN = 0.02  # local maxima within this share of the highest are added too, to save rounds
 
 
 class WorstPrediction:
@@ -30,7 +33,7 @@ class WorstPrediction:
         return other
 
     def widened(self, objective: Objective, x: Array, weights: Array) -> Objective:
-        """With each scenario's peaks of the variance added; the same object if none is new."""
+        """Add each scenario's local maxima. If none is higher, return `objective` itself."""
         problem, estimands, p = objective.problem, objective.estimands, objective.problem.p
         if estimands.points is None:
             return objective
@@ -39,7 +42,7 @@ class WorstPrediction:
         variances = (
             (view.whitened**2).sum(axis=1).reshape(*estimands.points.shape[:2], -1).sum(axis=2)
         )
-        # The first few stay for good: they hold a design to all that it must estimate.
+        # The initial points are never dropped: they keep every prediction estimable.
         permanent = self._permanent_points = self._permanent_points or estimands.points.shape[1]
         most, sets, changed = p * (p + 1) + 20, [], False
         for model, whitener, points, old in zip(

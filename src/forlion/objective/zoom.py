@@ -1,7 +1,7 @@
-"""The lowest points of a function on the unit cube, by dense probes and ever finer scans.
+"""Derivative-free minimisation on the unit cube: dense probes, then ever finer coordinate scans.
 
-A design that is singular at one parameter vector has a log value with a narrow cusp there.
-Descent by gradients stops short of such a point, and a scan does not.
+A design that is singular at one parameter vector has a log value with a narrow cusp there. Gradient
+descent stops short of such a point, and a scan does not.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,15 @@ from forlion.model.interface import Array
 _REFINED_MINIMA = 12
 _SCAN_OFFSETS = np.array([-1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])
 _LEAST_RADIUS = 1e-13
-_CONVERGED_SPREAD = 1e-8  # a scan whose values differ by less has arrived
-_FURTHER_GAIN_FACTOR = 20  # times the spread of a scan: the most that later scans are taken to gain
+_CONVERGED_SPREAD = 1e-8  # a search ends once the values of its scan differ by less
+_FURTHER_GAIN_FACTOR = 20  # later scans are assumed to gain at most this times the spread
 
 
 def local_minima(unit: Array, values: Array, most: int) -> Array:
-    """The lowest of the probes that are lower than their nearest neighbours."""
+    """Up to `most` of the probes `unit` that are no higher than their nearest neighbours.
+
+    The lowest comes first.
+    """
     low = np.argsort(values)[: max(200, len(unit) // 4)]
     near, found = min(2 * unit.shape[1], len(unit) - 1), list[int]()
     for rows in np.array_split(low, len(low) // 100 + 1):

@@ -1,4 +1,4 @@
-"""What an algorithm is.
+"""The interface of an algorithm.
 
 An algorithm is a module with `run(problem, rng, options)`, and perhaps `Options`, `CRITERIA` and
 `FEATURES`. `run` returns a `Design`. Or it is a generator that yields its best design so far after

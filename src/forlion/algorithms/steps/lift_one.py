@@ -1,7 +1,11 @@
-"""Lift-one: move one allocation at a time to its best value, and scale the others.
+"""Lift-one (Yang, Mandal and Majumdar 2016): optimise one weight at a time, rescaling the rest.
 
-A move is F -> (1 - u) F + u F_i. With l_k the eigenvalues of R_i F^-1 R_i', it gains
-(p - r) log(1 - u) + sum_k log(1 + u (l_k - 1)) in log det, which is concave in u.
+A move is F -> (1 - u) F + u F_i, where F_i = R_i' R_i has a root of r rows. With l_k the
+eigenvalues of R_i F^-1 R_i', its gain in log det is concave in u:
+
+    (p - r) log(1 - u) + sum_k log(1 + u (l_k - 1)).
+
+"Remark 1" below is that of Huang, Li, Mandal and Yang (2024).
 """
 
 import math
@@ -13,12 +17,12 @@ from forlion.compiled import kernel
 from forlion.criteria.information import factorise, is_singular
 from forlion.model.interface import Array
 
-_SECOND_ORDER_GAIN = 1e-6
-_SECOND_ORDER_DELAY = (
+_SECOND_ORDER_GAIN = 1e-6  # after a sweep that gains less, `second_order_lift_one` takes over
+_SECOND_ORDER_DELAY = (  # full sweeps before each expansion, so that its set-up is repaid
     20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
 )
-_MOST_ENTRIES = 20_000_000  # of all the settings' information, which a crawl holds in memory
-_NEARLY_ALL_WEIGHT = (
+_MOST_ENTRIES = 20_000_000  # of all points' information, which the expansion holds in memory
+_NEARLY_ALL_WEIGHT = (  # a greater weight leaves the others too few digits to be scaled
     1 - 1e-12
 )  # an allocation above this leaves the others too few digits to be scaled
 
@@ -32,16 +36,16 @@ def lift_one(
     max_sweeps: int = 500_000,
     second_order_gain: float = _SECOND_ORDER_GAIN,
 ) -> tuple[Array, bool]:
-    """New allocations, and whether a sweep gained less than `epsilon` within `max_sweeps`.
+    """New weights, and whether a sweep gained less than `epsilon` within `max_sweeps`.
 
     `roots` has shape (m, r, p). With `analytic`, a move at r = 1 is taken in closed form.
-    Near-twins can need 100,000 sweeps; a lower limit would leave Fedorov-Wynn twice as many.
-    With `crawling` 0, every sweep is computed in full.
+    Near-duplicate points can need 100,000 sweeps, and a lower limit would leave Fedorov-Wynn with
+    twice as many points. With a `second_order_gain` of 0, every sweep is computed in full.
     """
     if len(roots) * roots.shape[2] ** 2 > _MOST_ENTRIES:
         second_order_gain = 0.0
-    # A new setting can dwarf all the others' information, and then ruins the updates of F^-1.
-    # Equal allocations let it count from the start.
+    # A new point can dwarf all the others' information, and then ruins the updates of F^-1.
+    # If so, start again from equal weights.
     for start in (weights, np.ones(len(weights))):
         z = roots @ factorise(roots, start).whitener
         z = np.ascontiguousarray(np.linalg.qr(z).R if z.shape[1] > z.shape[2] else z)
@@ -67,11 +71,8 @@ def _sweeps(
         return True
     inverse, b, a = np.empty((p, p)), np.empty((r, p)), np.empty((r, r))
     order = np.arange(m)
-    sweep, next_expansion, slow = (
-        m - m,
-        _SECOND_ORDER_DELAY,
-        False,
-    )  # a plain 0 would compile `second_order_lift_one` twice
+    sweep = m - m  # a literal 0 would make Numba compile `second_order_lift_one` twice
+    next_expansion, slow = _SECOND_ORDER_DELAY, False
     while sweep < max_sweeps:
         _invert(z, w, inverse)  # afresh, so that rounding does not build up
         if slow and sweep >= next_expansion:
@@ -90,7 +91,7 @@ def _sweeps(
             gain = _best_move(z[i], inverse, w[i], analytic, b, a)[1] if w[i] < 1 else 0.0
             if gain > best:
                 only, best = i, gain
-        total, scale = 0.0, 1.0  # the allocations are w * scale, so a move costs O(1) in m
+        total, scale = 0.0, 1.0  # the weights are w * scale, so a move costs O(1) in m
         for turn in range(m):
             i = order[turn]
             if only >= 0 and i != only:

@@ -1,4 +1,4 @@
-"""Distances between settings (Remark 3), and the merging step."""
+"""Step 2 of ForLion: merge close support points, by the distances of the paper's Remark 3."""
 
 from typing import Literal, TypeAlias
 
@@ -14,7 +14,7 @@ MergeRule: TypeAlias = Literal["midpoint", "weighted"]
 
 
 def distances(region: Region, x: Array, kind: Distance = "euclidean") -> Array:
-    """Between all pairs, of shape (m, m), with infinity on the diagonal.
+    """The distances between all pairs, of shape (m, m), with infinity on the diagonal.
 
     "scaled" divides each factor by its range. "discrete" is infinite between unequal levels.
     Unequal text levels are 1 apart.
@@ -36,9 +36,9 @@ def distances(region: Region, x: Array, kind: Distance = "euclidean") -> Array:
 def merge(
     problem: Problem, x: Array, weights: Array, delta: float, kind: Distance, rule: MergeRule
 ) -> tuple[Array, Array]:
-    """Merge the closest pair nearer than `delta`, again and again.
+    """Merge the closest pair nearer than `delta`, until there is none.
 
-    The merged setting keeps the heavier one's discrete levels, so that they exist. A merge that
+    The merged point keeps the heavier one's discrete levels, which cannot be averaged. A merge that
     would make F singular is skipped.
     """
     if delta == 0:

@@ -12,9 +12,9 @@ from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.scan import highest, scan_of
 
 _MOST_STARTS = 400
-_NEAR_DUPLICATE = 1e-4  # starts this close, as a share of each range, climb the same hill
+_NEAR_DUPLICATE = 1e-4  # starts this close, relative to each range, reach the same local maximum
 _LEAST_RELATIVE_GAIN = 1e-3  # an ascent ends once it gains less than this share of max d - p
-_ROUNDING_GAIN = 1e-12  # or less than this share of the sum of d, which is all that rounding leaves
+_ROUNDING_GAIN = 1e-12  # or less than this share of the sum of d, which is its rounding error
 
 
 def best_new_point(
@@ -24,10 +24,11 @@ def best_new_point(
     starts: int,
     peaks: dict[bytes, Array],
 ) -> tuple[Array, float]:
-    """x* and d(x*), from the current settings and the scan's best `starts` at each combination.
+    """x* and d(x*), from the support points and the scan's best `starts` at each combination.
 
-    Blind starts miss peaks and then look converged. All starts share one call, on the sum of d.
-    `peaks` remembers where each start led, and the next call goes on from there.
+    Random starts would miss maxima, and the run would then look converged. All starts share one
+    call of L-BFGS-B, on the sum of d. `peaks` records where each start led, and the next call
+    continues from there.
     """
     model, region, scan = problem.model, problem.region, scan_of(problem)
     values = scan.values(sensitivity)
@@ -46,7 +47,7 @@ def best_new_point(
     if region.n_continuous:
         cells = _cells(region, x)
         begun = np.array([peaks.get(cell, start) for cell, start in zip(cells, x)])
-        # Without merging, hundreds of settings can gather on one hill.
+        # Without merging, hundreds of support points can gather at one local maximum.
         _, distinct, representative = np.unique(_cells(region, begun), True, True)
         ends = _ascend(problem, sensitivity, begun[distinct])
         peaks.update(zip(cells, ends[representative]))
@@ -56,7 +57,7 @@ def best_new_point(
 
 
 def _cells(region: Region, x: Array) -> list[bytes]:
-    """A key for each setting, which its near-twins share."""
+    """A key for each point, which its near-duplicates share."""
     cells = np.array(x, order="C")
     cells[:, region.continuous] = np.round(
         x[:, region.continuous] / (_NEAR_DUPLICATE * region.width)

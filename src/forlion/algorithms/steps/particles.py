@@ -14,15 +14,15 @@ from forlion.objective.design import Design
 from forlion.objective.spanning import spanning_settings
 from forlion.tolerances import TINY
 
-_RIDGE = 1e-12  # ranks singular particles too, by how singular they are
-_NEGLIGIBLE = 1e-6  # an allocation, or a loss in log det, too small to keep a setting for
-_MERGE_DISTANCE = 1e-3  # as a share of the ranges
+_RIDGE = 1e-12  # lets singular particles be ranked too
+_NEGLIGIBLE = 1e-6  # a weight, or a loss in log det, too small to keep a point for
+_MERGE_DISTANCE = 1e-3  # relative to the ranges
 
 
 class Particles:
     """A population has shape (coordinates, ..., settings).
 
-    A setting's coordinates are its continuous factors, its weight, and then its discrete
+    A support point's coordinates are its continuous factors, its weight, and then its discrete
     factors, whose levels share the unit interval equally. A list of allowed combinations
     counts as one discrete factor.
     """
@@ -75,7 +75,7 @@ class Particles:
         return Design(self.region, x, weights[:, 0])
 
     def cleaned(self, particle: Array) -> Design:
-        """The design without the spare settings that a particle's fixed length forces on it."""
+        """The design without the surplus points that a particle's fixed length forces on it."""
         design = self.design(particle)
         used = design.allocation > _NEGLIGIBLE
         x, w = design.settings[used], design.allocation[used]

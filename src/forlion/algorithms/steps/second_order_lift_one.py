@@ -1,9 +1,12 @@
-"""Lift-one's sweeps while F hardly moves, at a fraction of their cost.
+"""Lift-one's sweeps from a second-order expansion of log det, while F hardly changes.
 
-Between near-twin settings, lift-one crawls through many thousands of sweeps. Whiten by the current
-F, and write F = I + E and F_i = I + U_i. While E is small, log det F = tr E - |E|^2 / 2. A move
-then needs only the inner products of the U_i, and costs O(m) where it cost O(r p^2) and an
-eigenproblem. The moves, their order and the rule that ends them remain lift-one's own.
+With near-duplicate points, lift-one needs many thousands of sweeps. Whiten by the current F, and
+write F = I + E and F_i = I + U_i. While E is small,
+
+    log det F = tr E - |E|^2 / 2.
+
+A move then needs only the inner products of the U_i. It costs O(m), instead of O(r p^2) and an
+eigenproblem. The moves, their order and the stopping rule remain those of lift-one.
 """
 
 import math
@@ -13,8 +16,8 @@ import numpy as np
 from forlion.compiled import kernel
 from forlion.model.interface import Array, Index
 
-# The expansion errs in d by about |E|^2, and moves follow differences in d of about the root of a
-# sweep's gain. It is dropped before the one is this share of the other.
+# The expansion's error in d is about |E|^2. Moves depend on differences in d of about the square
+# root of a sweep's gain. The expansion is renewed once the error is this share of those.
 _EXPANSION_ACCURACY = 1e-3
 _KEPT_ROWS = 256  # of inner products; further ones are computed each time
 
@@ -37,7 +40,7 @@ def second_order_lift_one(
     epsilon: float,
     rng: np.random.Generator,
 ) -> tuple[int, bool]:
-    """Go on from `sweep` in place. Gives the last sweep done, and whether it gained too little."""
+    """Continue from `sweep` in place. Returns the last sweep, and whether lift-one converged."""
     m = len(w)
     u_matrices, traces, norms = _deviations(z, inverse)
     rows, slots, filled = np.empty((min(m, _KEPT_ROWS) + 1, m)), np.zeros(m, np.intp), 0

@@ -16,10 +16,10 @@ _WORST_CONDITION = 1e6
 def random_start(
     problem: Problem, rng: np.random.Generator, delta: float, kind: Distance, minimal: bool
 ) -> Array:
-    """Random settings at least `delta` apart, added until F is nonsingular.
+    """Random points at least `delta` apart, added until F is nonsingular.
 
     A `minimal` start keeps p of them, and tries the region's corners first (Section 4.2). Where
-    information is too rare for random settings to find, the start comes from the scan.
+    information is too rare for random points to find, the start comes from the scan.
     """
     region, p = problem.region, problem.p
     fallback = spanning_settings(problem)

@@ -1,1 +1,1 @@
-"""The steps of `forlion-newton`, which the searches for run sheets use too."""
+"""The steps of `forlion-newton`, which the searches for exact designs use too."""

@@ -1,7 +1,10 @@
 """The point of least norm in the convex hull of some vectors, as sparse weights on them.
 
-With a row of ones added, this is a non-negative least-squares problem. Lawson and Hanson's
-method solves it, unless it is large.
+Minimising |sum_i w_i v_i| over the simplex is equivalent to the non-negative least-squares problem
+
+    minimise |sum_i u_i v_i|^2 + (sum_i u_i - 1)^2,    u >= 0,    with w = u / sum u.
+
+The active-set method of Lawson and Hanson (1974) solves it, or `large_hull` if it is large.
 """
 
 import numpy as np
@@ -10,9 +13,9 @@ from scipy.optimize import nnls
 from forlion.algorithms.steps.newton.large_hull import nonnegative_fit
 from forlion.model.interface import Array
 
-_LARGE_MATRIX = 30_000  # entries of the matrix
-_LONG_VECTOR = 60  # entries of a vector; with fewer, few vectors are ever taken
-_LIMIT_PENALTY = 1e6  # a limit is then passed by about 1e-12
+_LARGE_MATRIX = 30_000  # entries
+_LONG_VECTOR = 60  # entries; with shorter vectors, few weights ever become positive
+_LIMIT_PENALTY = 1e6  # a limit is then exceeded by about 1e-12
 
 
 def least_norm_weights(vectors: Array, start: Array, limits: Array | None = None) -> Array:
@@ -33,7 +36,7 @@ def least_norm_weights(vectors: Array, start: Array, limits: Array | None = None
 
 
 def _within_limits(vectors: Array, limits: Array) -> Array:
-    """Each limit is a heavily weighted row, with a slack of its own."""
+    """Each limit becomes a heavily weighted row, with a slack variable."""
     (n, size), m = vectors.shape, limits.shape[1]
     matrix = np.zeros((m + size + 1, n + m))
     matrix[:m] = _LIMIT_PENALTY * np.hstack([limits.T, np.eye(m)])

@@ -1,7 +1,9 @@
 """Non-negative least squares on thousands of vectors, by matrix products.
 
-Lawson and Hanson's method takes one vector at a time, and starts from nothing. Here they come in
-blocks, from the weights at hand. Among very many near-ties an interior-point method goes first.
+The problem is that of `hull`: minimise |u @ rows - (0, ..., 0, 1)| over u >= 0. The active-set
+method of Lawson and Hanson (1974) starts from u = 0 and adds one vector at a time. Here they are
+added in blocks, from the current weights. Among very many near-ties, the interior-point method of
+Mehrotra (1992) goes first, and Caratheodory's reduction makes its solution sparse.
 """
 
 import numpy as np
@@ -12,21 +14,21 @@ from forlion.sensitivity.scan import highest
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
-_PROXIMAL_WEIGHT = (
+_PROXIMAL_WEIGHT = (  # keeps dependent vectors solvable; the next block corrects the bias
     1e-9  # keeps a block of dependent vectors solvable; the next block mends its bias
 )
 _MOST_BLOCKS = 12
-_GRADIENT_TOLERANCE = 1e-12  # a smaller pull on a weight is rounding
-_LEAST_BLOCK_GAIN = 2e-2  # a block that adds less than this share to the gain so far is the last
-_RELATIVE_GAP = 1e-2  # the same, for the interior-point method's gap
+_GRADIENT_TOLERANCE = 1e-12
+_LEAST_BLOCK_GAIN = 2e-2  # relative to the gain so far; a block that gains less is the last
+_RELATIVE_GAP = 1e-2  # the interior-point method stops at this duality gap, relative to its gain
 _ABSOLUTE_GAP = 1e-15
-_DEPENDENCE_TOLERANCE = (
+_DEPENDENCE_TOLERANCE = (  # the squared distance of a unit vector from the others' span
     1e-13  # the squared distance of a unit vector from the span of others that it is in
 )
 
 
 def nonnegative_fit(rows: Array, start: Array) -> Array:
-    """About the u >= 0 that brings u @ rows nearest to (0, ..., 0, 1), on independent rows."""
+    """An approximate solution u, positive only on linearly independent rows."""
     size, combined = rows.shape[1], start @ rows
     start = start * (combined[-1] / (combined @ combined))
     if len(rows) > 4 * size and np.count_nonzero(start) > size / 2:
@@ -58,7 +60,7 @@ def _vertex(gram: Array, u: Array) -> Array:
     if rank == len(u):
         return u
     basis, dependent, u = order[:rank] - 1, order[rank:] - 1, u.copy()
-    # Each spare vector in terms of the basis.
+    # Each dependent vector in terms of the basis.
     tableau = lapack.dtrtrs(factor[:rank, :rank], factor[rank:, :rank].T, lower=True, trans=True)[0]
     for c in reversed(range(len(dependent))):
         column, j = tableau[:, c], dependent[c]
@@ -78,7 +80,7 @@ def _vertex(gram: Array, u: Array) -> Array:
 def _interior_point(matrix: Array, misfit: float) -> Array:
     """Mehrotra's predictor and corrector, with each system solved in the space of the rows.
 
-    It stops once what is left is small beside what it has gained on `misfit`.
+    It stops once the duality gap is small beside its gain on the initial squared `misfit`.
     """
     size, n = matrix.shape
     target = np.eye(size)[-1]

@@ -1,4 +1,8 @@
-"""Settings that carry almost the same information."""
+"""Near-duplicate support points: those with almost the same whitened information.
+
+Points i and j are near-duplicates if |G_i - G_j| <= distance |G_i| in the Frobenius norm, which
+does not depend on the units of the factors or the parameters.
+"""
 
 import numpy as np
 
@@ -8,15 +12,15 @@ from forlion.criteria.information import factorise_each, stacked
 from forlion.errors import SingularError
 from forlion.model.interface import Array
 
-NEAR_DUPLICATE = 1e-2  # settings whose information differs by less than this share are one setting
-_SCENARIOS_COMPARED = 32  # so many of them tell settings apart as well as all do
+NEAR_DUPLICATE = 1e-2  # the default distance
+_SCENARIOS_COMPARED = 32  # this many distinguish points as well as all do
 
 
 def information_vectors(support: Support) -> Array:
-    """Each setting's whitened information, and its quotas, as a vector."""
+    """Each point's whitened information, and its membership of quotas, as a vector."""
     whitener, reference = support.sensitivity.whitener, support.objective.estimands.reference
     n, (scenarios, p, _) = len(support.x), whitener.shape
-    if reference and support.nearly_singular:  # its own whitener blows tiny differences up
+    if reference and support.nearly_singular:  # its own whitener inflates tiny differences
         stack = stacked(support.roots, support.weights, scenarios)
         whitener = factorise_each(np.concatenate([stack, reference.root], axis=1)).whitener
     some = slice(None, None, -(-scenarios // _SCENARIOS_COMPARED))
@@ -30,14 +34,17 @@ def information_vectors(support: Support) -> Array:
 
 
 def near_duplicate_pairs(vectors: Array, distance: float) -> np.ndarray:
-    """Whether vector j is within this share of vector i, for all pairs."""
+    """Whether vector j is within this relative distance of vector i, for all pairs."""
     inner = vectors.dot(vectors.T)
     size = inner.diagonal()
     return size[:, None] + size - 2 * inner <= distance**2 * size
 
 
 def merge_near_duplicates(support: Support, distance: float = NEAR_DUPLICATE) -> Support:
-    """Pool each group of twins at its heaviest."""
+    """Pool each group of near-duplicates at its point of greatest weight.
+
+    Under smoothing, that point also moves to the weighted mean of those very close to it.
+    """
     pairs = near_duplicate_pairs(information_vectors(support), distance)
     if np.count_nonzero(pairs) <= len(pairs):
         return support
@@ -45,7 +52,7 @@ def merge_near_duplicates(support: Support, distance: float = NEAR_DUPLICATE) ->
     use_mean = support.gain_scale < 1
     for i in np.argsort(-weights):
         if weights[i] > 0:
-            if use_mean:  # the mean of close twins keeps their information to first order
+            if use_mean:  # the mean keeps the pooled information to first order
                 apart = np.abs(x - x[i])
                 close = pairs[i] & ~apart[:, region.discrete].any(axis=1)
                 close &= (apart[:, region.continuous] <= 0.02 * region.width).all(axis=1)

@@ -1,8 +1,13 @@
-"""The quadratic model of any criterion around a design.
+"""The quadratic model of any criterion around a design, as a least-squares problem.
 
-Phi is homogeneous, so near the design p log Phi is a constant minus |sum_i w_i residual_i|^2 / 2,
-where a setting's residual is affine in its whitened information G_i. For criterion D it is
-G_i - 2 I.
+Phi is homogeneous, so to second order in the weights w on the simplex,
+
+    p log Phi = constant - |sum_i w_i r_i|^2 / 2.
+
+The residual r_i of point i is affine in its whitened information G_i = V' F(x_i) V. For criterion D
+it is G_i - 2 I. For the others it follows from the gradient and Hessian in `Derivatives`. Only
+inner products of residuals matter, so long ones are replaced by shorter ones with the same Gram
+matrix.
 """
 
 import math
@@ -16,10 +21,10 @@ from forlion.criteria.information import shortest_root, transformed
 from forlion.model.interface import Array, Index
 from forlion.sensitivity.function import Sensitivity
 
-_NEGLIGIBLE_SHARE = 1e-14  # a scenario with a smaller share in the gradient bends nothing
-_MOST_ENTRIES = 40_000_000
-_MOST_GRAM_VECTORS = 6000
-_LONG_VECTOR = 400  # vectors longer than this, and than their number, are worth shortening
+_NEGLIGIBLE_SHARE = 1e-14  # a scenario with a smaller share in the gradient is left out
+_MOST_ENTRIES = 40_000_000  # of all residuals together
+_MOST_GRAM_VECTORS = 6000  # where `short_products` applies
+_LONG_VECTOR = 400  # shortening pays for vectors longer than this, and than their number
 
 
 class Triangle(NamedTuple):
@@ -55,6 +60,7 @@ def _is_long(count: int, size: int) -> bool:
 
 
 def _with_inner_products(gram: Array) -> Array:
+    """Rows with this Gram matrix, by a pivoted Cholesky factorisation."""
     size = np.sqrt(np.abs(gram.diagonal())) + 1e-100
     factor, pivots, rank, _ = lapack.dpstrf(gram / size / size[:, None], lower=True)
     return np.tril(factor)[np.argsort(pivots), :rank] * size[:, None]
@@ -84,36 +90,31 @@ def short_products(first: Array, second: Array, shifts: Array) -> Array | None:
 def most_vectors(sensitivity: Sensitivity) -> int:
     """How many residuals and slopes the model may hold within its limit on memory."""
     scenarios, p = len(sensitivity.shares), sensitivity.p
-    by_products = (
-        scenarios == 1 and sensitivity.criterion_derivatives.axes is None
-    )  # see `short_products`
+    by_products = scenarios == 1 and sensitivity.criterion_derivatives.axes is None
     return max(_MOST_ENTRIES // (scenarios * p * (p + 1) // 2), _MOST_GRAM_VECTORS * by_products)
 
 
 class Quadratic:
     def __init__(self, sensitivity: Sensitivity) -> None:
-        self.sensitivity, derivatives, p = (
-            sensitivity,
-            sensitivity.criterion_derivatives,
-            sensitivity.p,
-        )
+        self.sensitivity = sensitivity
+        derivatives, p = sensitivity.criterion_derivatives, sensitivity.p
         rows, columns, count, self._identity = triangle(p)
         shares = sensitivity.shares
         every = len(shares) == 1 or shares.min() > _NEGLIGIBLE_SHARE
         self._active = slice(None) if every else np.flatnonzero(shares > _NEGLIGIBLE_SHARE)
-        self._shares, curvature = (shares[self._active], derivatives.curvature[self._active])
+        self._shares, curvature = shares[self._active], derivatives.curvature[self._active]
         self._metric, self._curvature_norm = np.sqrt(count * self._shares[:, None]), 1.0
         if derivatives.axes is not None:
             self._metric = self._metric * np.sqrt(p * curvature[:, rows, columns])
             self._curvature_norm = math.sqrt(curvature[0].trace())
         self._rank_one_terms = None
         if derivatives.kinks is not None:
-            kinks = derivatives.kinks[self._active][:, :, rows, columns] * count
-            kinks = shortest_root(kinks) if kinks.shape[1] > len(rows) else kinks
-            self._rank_one_terms = kinks * np.sqrt(p * self._shares)[:, None, None]
+            terms = derivatives.kinks[self._active][:, :, rows, columns] * count
+            terms = shortest_root(terms) if terms.shape[1] > len(rows) else terms
+            self._rank_one_terms = terms * np.sqrt(p * self._shares)[:, None, None]
 
     def whitened(self, roots: Array) -> Array:
-        """Of shape (n, S, r, p)."""
+        """The whitened roots in the active scenarios, of shape (n, S, r, p)."""
         whitener = self.sensitivity.whitener
         z = transformed(roots, whitener)
         if len(whitener) == 1:
@@ -124,15 +125,16 @@ class Quadratic:
     def around(
         self, roots: Array, owner: Index | None = None, slopes: Array | None = None
     ) -> Array:
-        """Short vectors: each setting's residual, then a slope for each of the roots' `slopes`."""
+        """Each point's residual as a row, followed by a row for each derivative in `slopes`.
+
+        `slopes[j]` is a directional derivative of the root of point `owner[j]`.
+        """
         n, ridge = len(roots), self.sensitivity.ridge
         a = b = self.whitened(roots if slopes is None else np.concatenate([roots, slopes]))
         if owner is not None:
             b = np.concatenate([a[:n], 2 * a.take(owner, axis=0)])
-        if (
-            self.sensitivity.criterion_derivatives.axes is None
-            and a.shape[3] ** 2 > 2 * _LONG_VECTOR
-        ):
+        isotropic = self.sensitivity.criterion_derivatives.axes is None
+        if isotropic and a.shape[3] ** 2 > 2 * _LONG_VECTOR:
             short = short_products(a, b, 2.0 * (np.arange(len(a)) < n))
             if short is not None:
                 return short
@@ -143,17 +145,14 @@ class Quadratic:
         return shortened(self._vectors(entries, n))
 
     def _vectors(self, entries: Array, n: int) -> Array:
-        """From the triangles (any, S, entries) of n settings' whitened information, and slopes."""
-        kinks = (
-            None
-            if self._rank_one_terms is None
-            else np.einsum("nst,sjt->nsj", entries, self._rank_one_terms)
-        )
+        """Residuals from the first n upper triangles (any, S, entries), slopes from the rest."""
+        terms = self._rank_one_terms
+        traces = None if terms is None else np.einsum("nst,sjt->nsj", entries, terms)
         exponent, identity = self.sensitivity.exponent, self._identity
         if math.isclose(self._curvature_norm, 1) and (exponent == 0 or len(self._shares) == 1):
-            entries[:n] -= 2 * identity  # what the lines below then come to
+            entries[:n] -= 2 * identity  # the other branch reduces to this
         else:
-            # The curvature acts on G - g I. What g adds fits into the direction that this frees.
+            # H acts on G - g I, which leaves the direction of I free to carry the term in g.
             gradient = self.sensitivity.criterion_derivatives.gradient_eigenvalues[self._active]
             gradient = gradient.take(triangle(self.sensitivity.p).rows, axis=1) * identity
             joined = own = np.einsum("nst,st->ns", entries, gradient)
@@ -164,5 +163,5 @@ class Quadratic:
             shift[:n] -= 2 / self._curvature_norm
             entries += shift[:, :, None] * identity
         entries *= self._metric
-        vectors = entries if kinks is None else np.concatenate([entries, kinks], axis=-1)
+        vectors = entries if traces is None else np.concatenate([entries, traces], axis=-1)
         return vectors.reshape(len(vectors), -1)

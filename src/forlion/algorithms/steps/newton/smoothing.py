@@ -1,4 +1,12 @@
-"""The way from a smoothed criterion to the criterion itself."""
+"""Continuation from a smoothed criterion to the criterion itself.
+
+`Objective` replaces a minimum by a power mean with exponent -q, where q is the sharpness, and F by
+F + ridge F_ref. As q grows and the ridge shrinks, Newton's method needs an ever closer start. So q
+starts low and the ridge high, and each step here changes them by a moderate factor, until smoothing
+adds less than the tolerance to the gap between the design and its bound. For a worst case over
+parameters, the scenarios' shares are updated as in the exponential method of multipliers (Bertsekas
+1982), so that q need not grow as far.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,20 +18,20 @@ from forlion.algorithms.steps.newton.step import polish
 from forlion.algorithms.steps.newton.support import Support
 from forlion.errors import SingularError
 
-_RIDGE_REMOVAL_LOSS = 10  # times the precision, when the ridge goes
-_LARGEST_DROPPED_WEIGHT = 1e-5  # a larger weight is never dropped with the ridge
+_RIDGE_REMOVAL_LOSS = 10  # the loss allowed on removing the ridge, in units of the precision
+_LARGEST_DROPPED_WEIGHT = 1e-5  # when the ridge is removed
 FIRST_SHARPNESS, FIRST_RIDGE = 3.0, 1e-2
-RIDGE_COST = 30.0  # a design loses up to about this multiple of the ridge when that goes
-_CONTINUATION_FACTOR = 8.0  # Newton's method follows the optimum in a few steps across this factor
-_LEAST_SCENARIO_SHARE = 1e-2  # of an even share, so that an idle scenario can come back
+RIDGE_COST = 30.0  # removing the ridge costs up to about this multiple of it in log value
+_CONTINUATION_FACTOR = 8.0  # Newton's method follows such a change in a few steps
+_LEAST_SCENARIO_SHARE = 1e-2  # of an equal share, so that an inactive scenario can return
 _GREATEST_SHARPNESS = 1e8
-_SINGULAR_LIMIT_RIDGE = (
+_SINGULAR_LIMIT_RIDGE = (  # leaves about this share of a target in the null space of F
     1e-12  # leaves about this share of a target outside a singular design's sight
 )
-_LOSS_NEEDING_NEW_POINTS = (
+_LOSS_NEEDING_NEW_POINTS = (  # after a new worst case this bad, moving points is not enough
     0.3  # a new case that costs this much needs new settings, and not just a few moves
 )
-_RIDGE_INDUCED_WEIGHT = 1e4  # a weight below this multiple of the ridge is the ridge's doing
+_RIDGE_INDUCED_WEIGHT = 1e4  # a weight below this multiple of the ridge vanishes with it
 
 
 def smoothing_gap(support: Support) -> float:
@@ -35,7 +43,7 @@ def smoothing_gap(support: Support) -> float:
 
 
 def less_smoothed(support: Support, tolerance: float) -> Support:
-    """One stride nearer to the criterion itself, unless that is within the tolerance."""
+    """One continuation step, in the sharpness and the ridge, each while its gap matters."""
     objective, sensitivity = support.objective, support.sensitivity
     sharpness, ridge = objective.sharpness, objective.ridge
     if sensitivity.tangent - sensitivity.exact > tolerance / 4:
@@ -53,12 +61,12 @@ def less_smoothed(support: Support, tolerance: float) -> Support:
         )
     try:
         return support.under(objective.smoothed(sharpness, ridge))
-    except SingularError:  # so thin a ridge is lost in rounding
+    except SingularError:  # the smaller ridge is lost in rounding
         return support.under(objective.smoothed(sharpness, objective.ridge))
 
 
 def with_final_ridge(support: Support, tolerance: float) -> Support:
-    """With the last ridge at once, and the same candidates."""
+    """Skip the continuation for a design that is far from singular. Candidates are kept."""
     candidates = support.weights == 0
     try:
         regular = support.under(replace(support.objective, ridge=_final_ridge(tolerance)))
@@ -72,7 +80,7 @@ def _final_ridge(tolerance: float) -> float:
 
 
 def more_smoothed(support: Support, loss: float) -> Support:
-    """Smooth enough to take in a new case, in which the design was worse by `missed`."""
+    """Go back to a smoothing that suits a new worst case, which lowered log Phi by `loss`."""
     objective = support.objective
     sharpness = min(objective.sharpness, max(FIRST_SHARPNESS, 2 / loss))
     ridge = max(objective.ridge, min(FIRST_RIDGE, loss / 100))
@@ -83,12 +91,13 @@ def more_smoothed(support: Support, loss: float) -> Support:
 
 
 def with_ridge_points_if_needed(support: Support) -> Support:
-    """An unfinished design may lean on the ridge. Then it must run the ridge's settings too."""
+    """An unfinished design may be singular without the ridge, so add the ridge's points to it."""
     needed = support.nearly_singular or support.problem.is_worst_case
     return _with_ridge_points(support) if needed else support
 
 
 def _with_ridge_points(support: Support) -> Support:
+    """The design mixed with the reference design, which gets the ridge as its weight."""
     objective, reference = support.objective, support.objective.estimands.reference
     if reference is None:
         return support
@@ -104,10 +113,11 @@ def _with_ridge_points(support: Support) -> Support:
 
 
 def without_ridge(support: Support, precision: float, merge_distance: float) -> Support:
-    """A design that is as good without the ridge.
+    """A design that has nearly the same value without the ridge.
 
-    A singular optimum is followed until its settings see each target but for rounding. Dust goes,
-    unless the optimum needs weights as small as the ridge.
+    Towards a singular optimum, the ridge shrinks until the targets are estimable to within
+    rounding. Negligible weights are dropped, unless the optimum needs weights as small as the
+    ridge. If all else fails, the ridge's points join the design.
     """
     ridge, exact = support.objective.ridge, support.objective.log_value
     if not ridge:

@@ -1,7 +1,12 @@
-"""Fewer settings, and no tiny allocations, for the same information.
+"""An optimal design with fewer support points, and without negligible weights.
 
-The optimal F is unique, but any weights on the peaks of d that give the same F are optimal too.
-They form a polytope, and its vertices differ in how many settings they use.
+Designs with the same F are equally good. So over the points x_j at which d(x_j) = p, any weights
+are optimal that lie in the polytope
+
+    {w >= 0: sum_j w_j F(x_j) = F}.
+
+Its vertices differ in their number of support points. Finding the sparsest is a combinatorial
+problem, so this heuristic tries a few, by non-negative least squares and simplex pivots.
 """
 
 import numpy as np
@@ -18,24 +23,23 @@ from forlion.criteria.information import transformed
 from forlion.errors import SingularError
 from forlion.model.interface import Array, structure_of
 
-# Both as shares of the mean allocation.
-_LEAST_PIVOT = 1e-9  # a smaller entry of the tableau is no pivot
-_NEGLIGIBLE_WEIGHT = 1e-4  # dropped outright
-_SMALL_WEIGHT = 0.03  # worth moving to another vertex for
-_VERTEX_SEARCH_FLOPS = 3e7  # floating-point operations to spend on trying vertices
+_LEAST_PIVOT = 1e-9
+_NEGLIGIBLE_WEIGHT = 1e-4  # relative to the mean weight; a smaller one is dropped
+_SMALL_WEIGHT = 0.03  # relative to the mean weight; a smaller one prompts a change of vertex
+_VERTEX_SEARCH_FLOPS = 3e7
 _MOST_PEAKS = 1500
-_INFORMATION_MISFIT = 1e-3  # of the whitened information; Newton steps mend so much
-_PLATEAU_CHANGE = 1e-8  # a smaller change of a whitened root is none
+_INFORMATION_MISFIT = 1e-3  # in the whitened F; Newton steps correct this much
+_PLATEAU_CHANGE = 1e-8  # a smaller change in a whitened root counts as none
 
 
 def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Support | None:
-    """A simpler design with nearly the same F, if one turns up among the peaks."""
+    """A design on these local maxima of d with nearly the same F and fewer points, or None."""
     m = len(support.x)
-    # Without targets, no design has fewer settings than give F its rank.
+    # Without targets, a design needs at least enough points for F to have full rank.
     rank = support.roots.shape[1] // len(support.sensitivity.shares)
     least = 1 if support.objective.may_be_singular else -(-support.problem.p // rank)
     if len(peaks) <= m and support.weights.min() >= _NEGLIGIBLE_WEIGHT / m:
-        return None  # each peak is one of its settings
+        return None  # every local maximum is already a support point
     if m == least and support.weights.min() >= _SMALL_WEIGHT / m:
         return None
     pool = support.with_candidates(
@@ -58,7 +62,7 @@ def sparsest(support: Support, peaks: Array, rng: np.random.Generator) -> Suppor
 
 
 def _sparsest_vertex(matrix: Array, weights: Array, least: int, rng: np.random.Generator) -> Array:
-    """Of a few vertices of {w >= 0: matrix w = matrix weights}, that with the fewest settings."""
+    """The sparsest of a few random vertices of {w >= 0: matrix w = matrix weights}."""
     m, target = int(np.count_nonzero(weights)), matrix @ weights
     for attempt in range(
         min(int(_VERTEX_SEARCH_FLOPS / (matrix.size * m)), 40, 3 * (len(weights) - m))
@@ -92,7 +96,7 @@ def _most_even_vertex(matrix: Array, weights: Array) -> Array:
         leaving = ratios.argmin(axis=0)
         after = w[:, None] - tableau * ratios[leaving, every]
         after[leaving, every] = ratios[leaving, every]
-        # The sum of reciprocals sees a gain even while several weights are tiny.
+        # The sum of reciprocals shows a gain even while several weights are tiny.
         penalty = np.where(spanned, (1 / np.maximum(after, 1e-15)).sum(axis=0), np.inf)
         j = penalty.argmin()
         if w.min() >= _SMALL_WEIGHT / m or penalty[j] > 0.99 * (1 / w).sum():
@@ -105,7 +109,7 @@ def _most_even_vertex(matrix: Array, weights: Array) -> Array:
 
 
 def without_negligible_weights(support: Support, tolerance: float) -> Support | None:
-    """The design less its tiny allocations, if the other settings can make up for them."""
+    """The design without its negligible weights, or None if it is then not optimal."""
     negligible = support.design().negligible
     if not negligible.any() or support.problem.quotas:
         return None
@@ -120,9 +124,9 @@ def without_negligible_weights(support: Support, tolerance: float) -> Support | 
 
 
 def moved_to_plateau_ends(support: Support) -> Array:
-    """The settings, each at the end of a range if its information is the same there.
+    """The support points, each moved to the end of a range if its information is the same there.
 
-    On the plateau of a dose-response curve any dose serves, and a user expects 0, not 2e-5.
+    On the plateau of a dose-response curve any dose will do, and a user expects 0, not 2e-5.
     """
     problem, region, x = support.problem, support.problem.region, support.x.copy()
     structure = structure_of(problem.model)

@@ -1,4 +1,7 @@
-"""From nothing to a design near the optimum, on the nodes of the scan alone."""
+"""A starting design, and its improvement on the scan: a fixed, finite set of candidate points.
+
+Each round adds the scan's local maxima of d that exceed p, and takes a Newton step on the weights.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,25 +19,28 @@ from forlion.objective.spanning import spanning_settings
 from forlion.sensitivity.cells import approximate_peaks_of, scans_of
 from forlion.watch import watch
 
-_NEAR_OPTIMAL_EXCESS = (
+_NEAR_OPTIMAL_EXCESS = (  # once max d / p - 1 is smaller, the points start to move
     0.03  # the excess of d over p, as a share, at which the settings start to move
 )
-_FAR_FROM_OPTIMAL = (
+_FAR_FROM_OPTIMAL = (  # beyond this max d / p, a Newton step would only double a weight
     30.0  # past this multiple of p, Newton's method would only double a weight at each step
 )
 _MOST_CANDIDATE_ENTRIES = 7_000_000  # candidates times p^2
-_LEAST_SCAN_GAIN = 1e-5  # a step that gains less has got what the scan's nodes can give
+_LEAST_SCAN_GAIN = 1e-5  # after a smaller gain in log value, the scan has no more to give
 
 
 def most_candidates(support: Support, multiple: int) -> int:
-    """F has about p^2 / 2 entries, so few more than that can enter. Memory limits them too."""
+    """How many candidates a step takes: about `multiple` times p^2, within limits on memory.
+
+    F has about p^2 / 2 distinct entries, so not many more points than that can get weight.
+    """
     p = support.problem.p
     wanted = max(min(multiple * p * p, _MOST_CANDIDATE_ENTRIES // p**2), 50 * min(multiple, 4))
     return max(min(wanted, most_vectors(support.sensitivity)), min(3, multiple * p) * p)
 
 
 def first_support(objective: Objective, start: Design | None = None) -> Support:
-    """The `start`, unless it is far off. Else the settings that span the most."""
+    """The `start`, unless it is far from optimal. Else equal weights on points of full rank."""
     if start is not None:
         with suppress(SingularError):
             support = Support.of(objective, start.settings, start.allocation)
@@ -57,7 +63,7 @@ def _equally_weighted(objective: Objective, x: Array) -> Support:
 
 
 def optimise_on_scan(support: Support, rounds: int) -> Iterator[Support]:
-    """Each design on the way. The last one has the remaining hills as candidates."""
+    """Yield each round's design. The last has the remaining local maxima as candidates."""
     problem, p, gain = support.problem, support.problem.p, np.inf
     most, near = most_candidates(support, 1), p * (1 + _NEAR_OPTIMAL_EXCESS)
     for _ in range(rounds):
@@ -81,7 +87,7 @@ def optimise_on_scan(support: Support, rounds: int) -> Iterator[Support]:
 
 
 def carried_over(support: Support, objective: Objective) -> Support:
-    """The same design under another objective, with more settings if it is singular there."""
+    """The same design under another objective, with more points if it is singular there."""
     try:
         return support.under(objective)
     except SingularError:

@@ -1,11 +1,16 @@
-"""Newton steps on a design's allocations, and on its settings at the same time.
+"""Damped Newton steps on a design's weights, and on its support points at the same time.
 
-Under the quadratic model, the best weights give the point of least norm in the hull of the
-settings' residuals: one non-negative least-squares problem, whose solutions are sparse.
+In the model of `quadratic`, with r_i the residual of point i, the best weights solve
 
-Moving setting i by v_i adds w_i v_i . slopes_i to the sum and costs w_i |v_i|^2 / 2 in curvature.
-That is a ridge regression, which is solved in closed form and leaves the same problem in w under
-another metric.
+    minimise |sum_i w_i r_i|^2    over the simplex.
+
+That is a non-negative least-squares problem, whose solutions are sparse. Moving point i by v_i, in
+coordinates where d has the Hessian -I, changes r_i by J_i v_i. The joint step solves
+
+    minimise |sum_i w_i r_i + sum_i u_i J_i v_i|^2 + sum_i u_i |v_i|^2,
+
+where u is an estimate of the new weights. In v this is a ridge regression. It is solved in closed
+form, which leaves the first problem under another metric. Armijo's backtracking damps the step.
 """
 
 from collections.abc import Callable
@@ -28,15 +33,13 @@ from forlion.tolerances import TINY
 from forlion.watch import watch
 
 _STEP_LENGTHS = [0.4**i for i in range(16)]
-_MOST_RESOLVES = 3
-_UNMEASURABLE_GAIN = 1e-11  # a smaller gain is lost in rounding, while the quadratic model is exact
-_ROUNDING_LOSS = 1e-9  # the loss that such a step may show
-_BLOCKING_FRACTION = 0.2  # a bound that this share of a move would pass holds the setting
-_LONG_RESIDUAL = 100  # past this many entries of a residual, the arithmetic outweighs its overhead
-_CHOLESKY_TRACE_LIMIT = 1e9  # beside a larger trace, the 1 on the diagonal loses its digits
-_SETTLED_WEIGHT_CHANGE = (
-    0.05  # a smaller total change of the weights leaves the cost of the moves as it was
-)
+_MOST_RESOLVES = 3  # of the model within one step, after the weights or the active bounds change
+_UNMEASURABLE_GAIN = 1e-11  # a smaller gain is lost in rounding, so the model is trusted
+_ROUNDING_LOSS = 1e-9  # the apparent loss that such a step may show
+_BLOCKING_FRACTION = 0.2  # a bound that this fraction of a move would cross becomes active
+_LONG_RESIDUAL = 100  # beyond this many entries, arithmetic outweighs the overhead of a call
+_CHOLESKY_TRACE_LIMIT = 1e9  # beyond this trace of J J', forming J J' + I loses the I
+_SETTLED_WEIGHT_CHANGE = 0.05  # u is close enough to w once sum |w - u| is smaller
 
 
 _identity = lru_cache(maxsize=4)(np.eye)
@@ -50,17 +53,15 @@ def _quota_limits(support: Support) -> Array | None:
 def _weights_and_moves(
     residuals: Array, slopes: Array, owner: Index, move_weights: Array, limits: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Minimise |sum_i w_i residual_i + inertia_i v_i . slopes_i|^2 + sum_i inertia_i |v_i|^2.
+    """Solve the joint problem of the module's docstring, for u = `move_weights`.
 
-    Each row of `slopes` moves the setting `owner`. Returns w, a vector whose squared norm is the
-    minimum, and v.
+    Each row of `slopes` is a column of J_i, for i = `owner`. Returns w, a vector whose squared norm
+    is the minimum, and v.
     """
     identity = _identity(residuals.shape[1])
     ridge = slopes * np.sqrt(move_weights.take(owner))[:, None]
     factor, failed = lapack.dpotrf(ridge.T.dot(ridge) + identity, lower=True)
-    if (
-        failed or np.vdot(ridge, ridge) > _CHOLESKY_TRACE_LIMIT
-    ):  # the squares have lost the 1, so do without
+    if failed or np.vdot(ridge, ridge) > _CHOLESKY_TRACE_LIMIT:  # QR avoids the squares
         factor = shortest_root(np.concatenate([ridge, identity])).T
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
     weights = least_norm_weights(residuals, move_weights, limits)
@@ -75,13 +76,13 @@ def _weights_and_moves(
 def newton_step(support: Support, move: bool) -> tuple[Support, float]:
     """One damped Newton step, and its predicted gain in the criterion's log value.
 
-    The step drops settings whose weight falls to 0. If no step helps, the gain is 0.
+    The step drops points whose weight falls to 0. If no step helps, the gain is 0.
     """
     if move and support.problem.region.n_continuous:
         result, gain = _moving_step(support, True, reweight=True)
         if gain and (gain < _UNMEASURABLE_GAIN or result.value - support.value > 0.1 * gain):
             return result, gain
-        # The model of the moves was poor, but that of the weights alone never is.
+        # The model predicted the moves poorly. That of the weights alone is more reliable.
         return max((result, gain), newton_step(support, False), key=lambda step: step[0].value)
     residuals = Quadratic(support.sensitivity).around(support.roots)
     target = least_norm_weights(residuals, support.weights, _quota_limits(support))
@@ -90,7 +91,7 @@ def newton_step(support: Support, move: bool) -> tuple[Support, float]:
 
 
 def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
-    """A Newton step on the `movable` continuous factors alone, for weights that must stay."""
+    """A Newton step on the `movable` continuous factors alone, with the weights fixed."""
     return _moving_step(support, movable, reweight=False)
 
 
@@ -160,7 +161,10 @@ def _line_search(
     decrease: float,
     settings: Callable[[float, Array], Array] | None = None,
 ) -> tuple[Support, float]:
-    """Step towards the weights `goal`, over which the model's squared norm falls by `fall`."""
+    """Backtrack from the weights `target`, where the model's squared norm is `decrease` less.
+
+    `settings(length, weights)` gives the support points of a step, if they move.
+    """
     weights, gain = support.weights, decrease / (2 * support.problem.p)
     for length in _STEP_LENGTHS:
         trial = target if length == 1 else weights + length * (target - weights)
@@ -185,14 +189,17 @@ def polish(
     move: bool = True,
     merge_distance: float = NEAR_DUPLICATE,
 ) -> Support:
-    """Newton steps until d is within about `precision` of p at each setting. It adds none."""
+    """Newton steps until d is within about `precision` of p at each support point.
+
+    No point is added, and near-duplicate points are merged.
+    """
     gain, problem, clock = np.inf, support.problem, watch()
     if problem.p**2 > 2 * _LONG_RESIDUAL and not support.weights.all():
-        support, _ = newton_step(support, move=False)  # candidates are dear in a moving step
+        support, _ = newton_step(support, move=False)  # candidates make a joint step slow
     for _ in range(steps):
         if clock.expired:
             return support.reweighted(support.weights)
-        # Once the settings have settled, what is left of d's excess lies in the weights.
+        # Once the points have converged, the remaining excess of d is due to the weights.
         small_gain = precision * support.gain_scale
         moving = move and gain > small_gain
         support, gain = newton_step(support, moving)

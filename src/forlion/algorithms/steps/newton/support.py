@@ -1,4 +1,4 @@
-"""A design in progress."""
+"""The iterate of Newton's method: a design with its information and sensitivity function."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from forlion.sensitivity.function import Sensitivity
 
 @dataclass(frozen=True)
 class Support:
-    """Settings and weights, with what is known about them. Weights of 0 mark candidates."""
+    """Support points `x` with their weights and roots. Points of weight 0 are candidates."""
 
     objective: Objective
     x: Array
@@ -25,7 +25,7 @@ class Support:
     def of(
         cls, objective: Objective, x: Array, weights: Array, roots: Array | None = None
     ) -> "Support":
-        """The settings with positive weight. Raises `SingularError`."""
+        """The design on the points of positive weight, normalised. Raises `SingularError`."""
         used = (weights > 0).nonzero()[0]
         x, weights = x.take(used, axis=0), weights.take(used) / weights.sum()
         roots = objective.problem.model.roots(x) if roots is None else roots.take(used, axis=0)
@@ -37,11 +37,12 @@ class Support:
 
     @property
     def value(self) -> float:
+        """The log value of the smoothed objective."""
         return self.sensitivity.log_value
 
     @property
     def gain_scale(self) -> float:
-        """How much smaller than usual a Newton step's gain is, for the same error in d."""
+        """The factor by which smoothing shrinks a Newton step's gain, for a given error in d."""
         objective = self.objective
         return min(1 / objective.sharpness, objective.ridge if self.nearly_singular else 1.0)
 
@@ -58,6 +59,7 @@ class Support:
         return Support.of(self.objective, self.x, weights, self.roots)
 
     def under(self, objective: Objective) -> "Support":
+        """The same design under another objective, without its candidates."""
         roots = self.roots if objective.problem is self.problem else None
         return Support.of(objective, self.x, self.weights, roots)
 
