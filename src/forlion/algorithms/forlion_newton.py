@@ -1,17 +1,25 @@
-"""Ours: every violating peak at once, Newton steps on weights and settings, then fewest settings.
+"""Ours: every violating point at once, and Newton steps on the weights and the support points.
 
-1. Start from about p settings that span the most volume.
-2. While the design is far from optimal, add every hill of d on the scan that is above p, and
-   take a Newton step on the weights.
-3. Take Newton steps on weights and settings together. Near-twins meet, and are pooled.
-4. Find the peaks of d exactly, which bounds the optimum, and the design's worst case if the
-   criterion has one. Stop if the design is within the tolerance of the bound.
-5. Bring a new worst case into view, or smooth the criterion less. Take the best weights over all
-   the peaks found so far, and go to 3.
-6. Look among the peaks for a design with the same F, fewer settings and no tiny allocation.
+It maximises log Phi over designs. By the equivalence theorem of Kiefer and Wolfowitz (1960) and its
+generalisations, a design with sensitivity function d has an efficiency of at least p / max d. The
+violating points are the local maxima of d above p.
+
+1. Start from about p points that span the most volume.
+2. While the design is far from optimal, add the violating points of a finite scan of the region,
+   and take a Newton step on the weights.
+3. Take Newton steps on the weights and the support points together. Merge near-duplicate points.
+4. Maximise d, which bounds the optimum, and find the design's worst case if the criterion has one.
+   If the design is within the tolerance of the bound, go to 6.
+5. Add a new worst case to the objective, or smooth the criterion less. Take a Newton step on the
+   weights of the local maxima found so far, and go to 3.
+6. Look among the local maxima for a design with the same F, fewer points and no negligible weight.
+
+A criterion that is nonsmooth, or whose optimum may be singular, is approached through smooth ones:
+see `steps/newton/smoothing.py`.
 """
 
 import math
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +28,6 @@ from pydantic import Field
 from forlion import criteria
 from forlion.algorithms.harness.base import AlgorithmOptions, Search
 from forlion.algorithms.steps.newton import smoothing
-from forlion.algorithms.steps.newton.near_duplicates import NEAR_DUPLICATE
 from forlion.algorithms.steps.newton.sparse import (
     moved_to_plateau_ends,
     sparsest,
@@ -32,28 +39,28 @@ from forlion.algorithms.steps.newton.start import (
     most_candidates,
     optimise_on_scan,
 )
-from forlion.algorithms.steps.newton.step import newton_step, polish
+from forlion.algorithms.steps.newton.state import Assessment, State
+from forlion.algorithms.steps.newton.step import newton_step
 from forlion.algorithms.steps.newton.support import Support
 from forlion.certificate.bound import log_value
-from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.dual import Dual
 from forlion.objective.worst_case import WorstCaseSearch
 from forlion.sensitivity.cells import peaks_of
-from forlion.sensitivity.maximise import SLACK, Peaks
+from forlion.sensitivity.maximise import SLACK
 from forlion.sensitivity.scan import highest
 
 CRITERIA = criteria.CRITERIA
 FEATURES = ("targets", "bayesian", "minimax", "maximin", "constraints", "quotas", "groups")
 
-_STALL_ROUNDS = 6  # rounds without progress before a run is stalled
-_MOST_SUPPORT_POINTS = 3000  # past this, a Newton step takes minutes and gigabytes
-_POOL_MULTIPLE = 10  # times p^2: the peaks that step 4 takes in
-_SMOOTHING_DOMINATES = 30  # times by which smoothing outweighs the rest of the gap
-_COARSEST_PRECISION = 1e-6  # the least that step 3 aims for
-_NONSMOOTH_TOLERANCE = 5  # times the tolerance, for a worst case
-_SUPPORT_MARGIN = 1e-5  # peaks within this share of p may carry weight
+_STALL_ROUNDS = 6  # without progress; twice as many for a smoothed criterion
+_MOST_SUPPORT_POINTS = 3000  # beyond this, a Newton step takes minutes and gigabytes
+_POOL_MULTIPLE = 10  # the pool holds up to about this times p^2 local maxima
+_SMOOTHING_DOMINATES = 30  # once its gap is this multiple of the rest, take extra steps against it
+_COARSEST_PRECISION = 1e-6  # of step 3, however loose the tolerance
+_NONSMOOTH_TOLERANCE = 5  # the factor on the tolerance, for a nonsmooth criterion
+_SUPPORT_MARGIN = 1e-5  # local maxima of d within this share of p may carry weight at the optimum
 
 
 class Options(AlgorithmOptions):
@@ -72,125 +79,187 @@ def run(
     problem: Problem, rng: np.random.Generator, options: Options, start: Design | None = None
 ) -> Search:
     """With a `start`, such as the optimum of a neighbouring problem, steps 1 and 2 begin there."""
-    worst_case, p = WorstCaseSearch(problem, own_optimum), problem.p
-    objective = worst_case.initial_objective().smoothed(
-        smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE
-    )
-    smoothed = objective.nonsmooth or objective.may_be_singular
-    # A little less than was asked, so that a later check, with its slack, agrees.
-    tolerance = 0.9 * options.tolerance * (_NONSMOOTH_TOLERANCE if objective.nonsmooth else 1)
-    precision, slack, merge_distance = (
-        min(tolerance, _COARSEST_PRECISION),
-        min(SLACK, tolerance / 10),
-        NEAR_DUPLICATE,
-    )
-    dual, bound = None, math.inf  # the lowest bound on the optimum's log value, and its source
-
-    def shown(support: Support) -> Design:
-        return replace(support.design(), dual=dual) if smoothed else support.design()
-
-    def examine(support: Support, reach: float) -> tuple[Peaks, Support | None, float]:
-        """Step 4: the peaks, the design with a new worst case in view, and its log value."""
-        nonlocal dual, bound
-        floor = p * (1 - max(min(reach, 0.01), _SUPPORT_MARGIN))
-        sensitivity, x = support.sensitivity, support.x
-        most = most_candidates(support, _POOL_MULTIPLE)
-        peaks = peaks_of(support.problem, sensitivity, x, floor, most, slack)
-        own = sensitivity.tangent + math.log(peaks.ceiling / p)
-        if own < bound or not smoothed:  # a smooth design is later scored by its own gradient
-            dual, bound = Dual(support.objective, x, support.weights, worst_case), own
-        wider = worst_case.widened(support.objective, x, support.weights)
-        cost = smoothing.RIDGE_COST * wider.ridge
-        if wider is support.objective:
-            return peaks, None, sensitivity.exact - cost
-        values = wider.scenario_values(wider.problem.model.roots(x), support.weights)
-        return peaks, carried_over(support, wider), wider.join(values) - cost
-
-    support = first_support(objective, start)
-    for support in optimise_on_scan(support, options.max_iterations):  # noqa: B020
-        if not smoothed:
-            yield support.design()
-        if np.count_nonzero(support.weights) > _MOST_SUPPORT_POINTS:
-            break
-    if objective.ridge and not (objective.nonsmooth or support.nearly_singular):
-        support = smoothing.with_final_ridge(support, tolerance)
-    best, best_value, pool, least, idle = support, -math.inf, support.x[:0], math.inf, 0
+    state = _initial_state(problem, options.tolerance, start)
+    state = yield from _approach_optimum(state, options.max_iterations)
     for _ in range(options.max_iterations):
-        crowded = np.count_nonzero(support.weights) > _MOST_SUPPORT_POINTS
-        support = support if crowded else polish(support, precision, merge_distance=merge_distance)
-        peaks, wider, value = examine(support, least if len(pool) else 0.0)
-        if (gap := bound - value) <= tolerance:
-            break
-        if gap < 0.9 * least or value > best_value + precision / 100:
-            idle = 0
-        else:
-            # Two close settings may both be needed, and the precision may have been too low.
-            idle, merge_distance, precision = idle + 1, merge_distance / 10, precision / 10
-        if value > best_value or best_value == -math.inf:
-            best, best_value = wider or support, value
-        least = min(least, gap)
-        yield shown(smoothing.with_ridge_points_if_needed(best))
-        if crowded:
+        state = _optimise_support(state)
+        state, assessment = _bound_optimum(state)
+        if assessment.gap <= state.tolerance:
+            yield _final_design(state)
+            if options.sparse:
+                yield from _sparser_designs(state, assessment, rng)
+            return "converged"
+        state = _record_progress(state, assessment)
+        yield _best_design(state)
+        if state.too_large:
             return "iteration_limit"
-        if idle == _STALL_ROUNDS * (1 + smoothed):
+        if _has_stalled(state):
             return "stalled"
-        pool, excess = np.concatenate([peaks.settings, pool]), peaks.ceiling / p - 1
-        missed = support.sensitivity.exact - value - smoothing.RIDGE_COST * support.objective.ridge
-        if wider and missed > smoothing.smoothing_gap(support):
-            support = smoothing.more_smoothed(wider, missed)
-        elif smoothed:
-            behind = min(excess, bound - support.sensitivity.tangent)
-            ready = behind <= max(3 * smoothing.smoothing_gap(support), tolerance) or idle
-            support = wider or support
-            for _ in range(1 if objective.nonsmooth else 3):  # each saves a search for peaks
-                if (
-                    max(behind, tolerance / 3)
-                    < smoothing.smoothing_gap(support) / _SMOOTHING_DOMINATES
-                ):
-                    support = polish(
-                        smoothing.less_smoothed(support, tolerance),
-                        precision,
-                        merge_distance=merge_distance,
-                    )
-            support = smoothing.less_smoothed(support, tolerance) if ready else support
-            if excess < tolerance and not (idle or wider):
-                continue
-        support, pool = _reweight(support, pool, 1.0 if smoothed else excess)
-    else:
-        return "iteration_limit"
-
-    size = 0  # go on while the design shrinks, and yield only what is still within the bound
-    while True:
-        final = smoothing.without_ridge(support, precision, merge_distance)
-        yield replace(shown(final), settings=moved_to_plateau_ends(final))
-        if not options.sparse:
-            break
-        level = peaks.settings[peaks.d > p * (1 - _SUPPORT_MARGIN)]
-        simpler = sparsest(support, level, rng) if len(support.x) != size else None
-        if (simpler := simpler or without_negligible_weights(support, tolerance)) is None:
-            break
-        size, support = len(support.x), polish(simpler, precision, merge_distance=merge_distance)
-        peaks, _, value = examine(support, 0.0)
-        if bound - value > tolerance:
-            break
-    return "converged"
-
-
-def _reweight(support: Support, pool: Array, excess: float) -> tuple[Support, Array]:
-    """The best weights over the pool, and the part of the pool that is worth keeping.
-
-    With many factors, thousands of peaks come close to p. The highest all pull one way, and a
-    step over those alone would zigzag.
-    """
-    problem, roots = support.problem, support.problem.model.roots(pool)
-    d = support.sensitivity(roots)
-    floor = 0.0 if problem.quotas else problem.p * (1 - 3 * excess)
-    near = highest(np.flatnonzero(d > floor), d, most_candidates(support, _POOL_MULTIPLE))
-    support, _ = newton_step(support.with_candidates(pool[near], roots[near]), move=False)
-    return support, pool[near]
+        state = _extend(state, assessment)
+    return "iteration_limit"
 
 
 def own_optimum(problem: Problem, start: Design | None) -> tuple[Design, float]:
-    """A local problem's optimum and its log value, for a yardstick: its size does not matter."""
+    """A locally optimal design and its log value, for efficiencies. Step 6 is skipped."""
     *_, design = run(problem, np.random.default_rng(0), Options(sparse=False), start)
     return design, log_value(problem, design)
+
+
+def _initial_state(problem: Problem, tolerance: float, start: Design | None) -> State:
+    """Step 1."""
+    worst_case = WorstCaseSearch(problem, own_optimum)
+    objective = worst_case.initial_objective()
+    objective = objective.smoothed(smoothing.FIRST_SHARPNESS, smoothing.FIRST_RIDGE)
+    # A little less than was asked, so that the certificate, which rounds max d up, agrees.
+    tolerance = 0.9 * tolerance * (_NONSMOOTH_TOLERANCE if objective.nonsmooth else 1)
+    support, precision = first_support(objective, start), min(tolerance, _COARSEST_PRECISION)
+    return State(worst_case, tolerance, support, pool=support.x[:0], precision=precision)
+
+
+def _approach_optimum(state: State, rounds: int) -> Generator[Design, None, State]:
+    """Step 2. It yields no design of a smoothed criterion, since that has no dual yet."""
+    for support in optimise_on_scan(state.support, rounds):
+        if not state.smoothed:
+            yield support.design()
+        if _is_too_large(support):
+            break
+    objective = support.objective
+    if objective.ridge and not (objective.nonsmooth or support.nearly_singular):
+        support = smoothing.with_final_ridge(support, state.tolerance)
+    return state._replace(support=support)
+
+
+def _is_too_large(support: Support) -> bool:
+    return bool(np.count_nonzero(support.weights) > _MOST_SUPPORT_POINTS)
+
+
+def _optimise_support(state: State) -> State:
+    """Step 3."""
+    if _is_too_large(state.support):
+        return state._replace(too_large=True)
+    return state._replace(support=state.polished(state.support))
+
+
+def _bound_optimum(state: State) -> tuple[State, Assessment]:
+    """Step 4."""
+    support, sensitivity, p = state.support, state.support.sensitivity, state.support.problem.p
+    # Local maxima within the gap of p may soon be violating points, so a pool collects them too.
+    margin = max(min(state.least_gap, 0.01) if len(state.pool) else 0.0, _SUPPORT_MARGIN)
+    most, slack = most_candidates(support, _POOL_MULTIPLE), min(SLACK, state.tolerance / 10)
+    peaks = peaks_of(support.problem, sensitivity, support.x, p * (1 - margin), most, slack)
+    bound = sensitivity.tangent + math.log(peaks.ceiling / p)
+    # A smooth criterion's design is certified by its own gradient, so no earlier bound counts.
+    if bound < state.bound or not state.smoothed:
+        dual = Dual(support.objective, support.x, support.weights, state.worst_case)
+        state = state._replace(bound=bound, dual=dual)
+    value, widened = _worst_case_value(support, state.worst_case)
+    return state, Assessment(peaks, value, state.bound - value, widened)
+
+
+def _worst_case_value(support: Support, search: WorstCaseSearch) -> tuple[float, Support | None]:
+    """The `value` and `widened` of an `Assessment`."""
+    objective = search.widened(support.objective, support.x, support.weights)
+    ridge_cost = smoothing.RIDGE_COST * objective.ridge
+    if objective is support.objective:
+        return support.sensitivity.exact - ridge_cost, None
+    values = objective.scenario_values(objective.problem.model.roots(support.x), support.weights)
+    return objective.join(values) - ridge_cost, carried_over(support, objective)
+
+
+def _record_progress(state: State, assessment: Assessment) -> State:
+    """Keep the best design, and work more precisely after a round that made no progress."""
+    value, gap = assessment.value, assessment.gap
+    if gap < 0.9 * state.least_gap or value > state.best_value + state.precision / 100:
+        state = state._replace(idle_rounds=0)
+    else:
+        state = state._replace(
+            idle_rounds=state.idle_rounds + 1,
+            precision=state.precision / 10,
+            merge_distance=state.merge_distance / 10,  # two close points may both be needed
+        )
+    if value > state.best_value or state.best_value == -math.inf:
+        state = state._replace(best=assessment.widened or state.support, best_value=value)
+    return state._replace(least_gap=min(state.least_gap, gap))
+
+
+def _best_design(state: State) -> Design:
+    assert state.best is not None
+    return state.design_of(smoothing.with_ridge_points_if_needed(state.best))
+
+
+def _has_stalled(state: State) -> bool:
+    return state.idle_rounds == _STALL_ROUNDS * (2 if state.smoothed else 1)
+
+
+def _extend(state: State, assessment: Assessment) -> State:
+    """Step 5."""
+    support, widened = state.support, assessment.widened
+    state = state._replace(pool=np.concatenate([assessment.peaks.settings, state.pool]))
+    excess = assessment.peaks.ceiling / support.problem.p - 1
+    if not state.smoothed:
+        return _reweight_over_pool(state, margin=3 * excess)
+    ridge_cost = smoothing.RIDGE_COST * support.objective.ridge
+    loss = support.sensitivity.exact - assessment.value - ridge_cost  # due to a new worst case
+    if widened and loss > smoothing.smoothing_gap(support):
+        state = state._replace(support=smoothing.more_smoothed(widened, loss))
+    else:
+        state = _reduce_smoothing(state, widened, excess)
+        if excess < state.tolerance and not (state.idle_rounds or widened):
+            return state  # there is no violating point to add
+    # A change in the smoothing can make any point of the pool a violating one.
+    return _reweight_over_pool(state, margin=math.inf)
+
+
+def _reduce_smoothing(state: State, widened: Support | None, excess: float) -> State:
+    """Continuation steps, if the design is close enough to the smoothed objective's optimum."""
+    support, tolerance = state.support, state.tolerance
+    suboptimality = min(excess, state.bound - support.sensitivity.tangent)
+    close_enough = suboptimality <= max(3 * smoothing.smoothing_gap(support), tolerance)
+    support = widened or support
+    # Each extra step saves a round, and so a maximisation of d.
+    for _ in range(1 if support.objective.nonsmooth else 3):
+        threshold = smoothing.smoothing_gap(support) / _SMOOTHING_DOMINATES
+        if max(suboptimality, tolerance / 3) < threshold:
+            support = state.polished(smoothing.less_smoothed(support, tolerance))
+    if close_enough or state.idle_rounds:
+        support = smoothing.less_smoothed(support, tolerance)
+    return state._replace(support=support)
+
+
+def _reweight_over_pool(state: State, margin: float) -> State:
+    """A Newton step on the weights, over the points of the pool with d above p (1 - margin).
+
+    With many factors, thousands of local maxima come close to p. The highest all change F in much
+    the same direction, so steps over the violating points alone would zigzag.
+    """
+    support, problem, pool = state.support, state.support.problem, state.pool
+    roots = problem.model.roots(pool)
+    d = support.sensitivity(roots)
+    floor = 0.0 if problem.quotas else problem.p * (1 - margin)
+    kept = highest(np.flatnonzero(d > floor), d, most_candidates(support, _POOL_MULTIPLE))
+    support, _ = newton_step(support.with_candidates(pool[kept], roots[kept]), move=False)
+    return state._replace(support=support, pool=pool[kept])
+
+
+def _final_design(state: State) -> Design:
+    support = smoothing.without_ridge(state.support, state.precision, state.merge_distance)
+    return replace(state.design_of(support), settings=moved_to_plateau_ends(support))
+
+
+def _sparser_designs(
+    state: State, assessment: Assessment, rng: np.random.Generator
+) -> Iterator[Design]:
+    """Step 6: ever simpler designs, for as long as they stay within the tolerance of the bound."""
+    state, last_size = state._replace(pool=state.pool[:0]), 0  # step 5 will not come again
+    while True:
+        support, peaks = state.support, assessment.peaks
+        candidates = peaks.settings[peaks.d > support.problem.p * (1 - _SUPPORT_MARGIN)]
+        simpler = sparsest(support, candidates, rng) if len(support.x) != last_size else None
+        simpler = simpler or without_negligible_weights(support, state.tolerance)
+        if simpler is None:
+            return
+        last_size = len(support.x)
+        state, assessment = _bound_optimum(state._replace(support=state.polished(simpler)))
+        if assessment.gap > state.tolerance:
+            return
+        yield _final_design(state)
