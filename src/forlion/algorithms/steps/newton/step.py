@@ -14,7 +14,8 @@ form, which leaves the first problem under another metric. Armijo's backtracking
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -28,7 +29,7 @@ from forlion.errors import SingularError
 from forlion.model.interface import Array, Index
 from forlion.model.region.projection import leaving
 from forlion.sensitivity.cells import greatest_mean
-from forlion.sensitivity.local_model import LocalQuadraticModel
+from forlion.sensitivity.local_model import LocalQuadraticModel, LocalShape
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
@@ -66,11 +67,8 @@ def _weights_and_moves(
     residuals = lapack.dtrtrs(factor, residuals.T, lower=True)[0].T
     weights = least_norm_weights(residuals, move_weights, limits)
     residual = weights.dot(residuals)
-    return (
-        weights,
-        residual,
-        slopes.dot(lapack.dtrtrs(factor, -residual, lower=True, trans=True)[0]),
-    )
+    moves = slopes.dot(lapack.dtrtrs(factor, -residual, lower=True, trans=True)[0])
+    return weights, residual, moves
 
 
 def newton_step(support: Support, move: bool) -> tuple[Support, float]:
@@ -95,89 +93,133 @@ def move_step(support: Support, movable: np.ndarray) -> tuple[Support, float]:
     return _moving_step(support, movable, reweight=False)
 
 
+class _FullStep(NamedTuple):
+    """The minimum of the quadratic model over the weights and the moves."""
+
+    weights: Array
+    shift: Array  # (n, continuous factors): the moves, in the factors' own units
+    move_weights: Array  # u, for which the moves were computed
+    decrease: float  # of the model's squared norm
+    held: np.ndarray | None  # (n, constraints): those on which a point stays as it moves
+
+
 def _moving_step(
     support: Support, movable: np.ndarray | bool, reweight: bool
 ) -> tuple[Support, float]:
-    model, region, n = support.problem.model, support.problem.region, len(support.x)
+    """An active-set method: if a bound or constraint blocks a move, fix it and solve again."""
+    model, region = support.problem.model, support.problem.region
     quadratic, limits = Quadratic(support.sensitivity), _quota_limits(support) if reweight else None
     local_model = LocalQuadraticModel(model, region, support.sensitivity, support.x, movable)
-    values, pinned = local_model.values, np.zeros((n, 1), dtype=bool)
-    snap: Array | float = 0.0
+    values, pinned = local_model.values, np.zeros((len(support.x), 1), dtype=bool)
+    to_bounds: Array | None = None  # the shifts that put blocked factors on their bounds
     for _ in range(_MOST_RESOLVES):
         shape = local_model.shape(movable, pinned, support.weights)
-        owner, slot = np.nonzero(shape.basis.any(axis=1))
-        if len(owner) > (room := max(most_vectors(support.sensitivity) - n, n)):
-            gains = support.weights[owner] * shape.gradient[owner, slot] ** 2
-            kept = np.sort(np.argsort(-gains)[:room])  # the other moves wait for a later step
-            owner, slot = owner[kept], slot[kept]
-        along = np.einsum("nkf,nkrp->nfrp", shape.basis, local_model.slopes)[owner, slot]
-        both = quadratic.around(support.roots, owner, along)
-        residuals, slopes = both[:n], both[n:]
-        before, target = support.weights.dot(residuals), support.weights
-        # A move costs in proportion to the new weight, so solve again if that changed much.
-        for _ in range(_MOST_RESOLVES):
-            move_weights = target
-            found, after, v = _weights_and_moves(
-                residuals if reweight else before[None], slopes, owner, move_weights, limits
-            )
-            target = found if reweight else target
-            if np.abs(target - move_weights).sum() < _SETTLED_WEIGHT_CHANGE:
-                break
-        moves = np.zeros(shape.gradient.shape)
-        moves[owner, slot] = v
-        shift = (shape.basis @ moves[:, :, None])[:, :, 0]
-        # A factor at or near its bound may gain by moving alone, yet be stopped by it at once.
-        ahead = values + _BLOCKING_FRACTION * shift
+        step = _full_step(support, quadratic, shape, local_model.slopes, limits, reweight)
+        short_shift = _BLOCKING_FRACTION * step.shift
+        ahead = values + short_shift
         blocked = (ahead > region.high) | (ahead < region.low)
-        crossed = np.zeros((n, 1), dtype=bool)
-        if region.constraints and shape.held is not None:
-            crossed = (
-                leaving(region.constraints, support.x, _BLOCKING_FRACTION * shift) & ~shape.held
-            )
+        crossed = np.zeros((len(support.x), 1), dtype=bool)
+        if region.constraints and step.held is not None:
+            crossed = leaving(region.constraints, support.x, short_shift) & ~step.held
         if not (np.count_nonzero(blocked) or np.count_nonzero(crossed)):
             break
-        drawn = blocked & (shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0)
-        snap = np.where(drawn, np.clip(ahead, region.low, region.high) - values, snap)
+        # A blocked factor goes to its bound if d rises that way. Otherwise it stays where it is.
+        uphill = step.shift * (shape.basis @ shape.gradient[:, :, None])[:, :, 0] > 0
+        gaps = np.clip(ahead, region.low, region.high) - values
+        to_bounds = np.where(blocked & uphill, gaps, 0.0 if to_bounds is None else to_bounds)
         movable, pinned = movable & ~blocked, pinned | crossed
+    points = partial(_points_along, support, step, movable, to_bounds)
+    return _line_search(support, step.weights, step.decrease, points)
 
-    def settings(length: float, weights: Array) -> Array:
-        # A setting that gains weight need move less to the same effect.
-        share = length * move_weights / (np.maximum(weights, move_weights) + TINY)
-        if isinstance(snap, float):
-            return region.moved(support.x, shift * share[:, None], shape.held, movable)
-        start = support.x.copy()  # a little too far, so that a full step ends on the bound
-        start[:, region.continuous] = np.clip(
-            values + 1.01 * length * snap, region.low, region.high
-        )
-        x = region.moved(start, shift * share[:, None], shape.held, movable)
-        return np.where(region.permits(x)[:, None], x, support.x)  # a constraint may bar that bound
 
-    return _line_search(support, target, before.dot(before) - after.dot(after), settings)
+def _full_step(
+    support: Support,
+    quadratic: Quadratic,
+    shape: LocalShape,
+    root_slopes: Array,
+    limits: Array | None,
+    reweight: bool,
+) -> _FullStep:
+    n, weights = len(support.x), support.weights
+    owner, direction = _moves_to_solve_for(support, shape)
+    along = np.einsum("nkf,nkrp->nfrp", shape.basis, root_slopes)[owner, direction]
+    vectors = quadratic.around(support.roots, owner, along)
+    residuals, slopes = vectors[:n], vectors[n:]
+    before = weights.dot(residuals)
+    if reweight:
+        # A move costs in proportion to the new weight, so solve again if that changed much.
+        for _ in range(_MOST_RESOLVES):
+            move_weights = weights
+            weights, after, v = _weights_and_moves(residuals, slopes, owner, move_weights, limits)
+            if np.abs(weights - move_weights).sum() < _SETTLED_WEIGHT_CHANGE:
+                break
+    else:
+        move_weights = weights
+        _, after, v = _weights_and_moves(before[None], slopes, owner, move_weights, None)
+    moves = np.zeros(shape.gradient.shape)
+    moves[owner, direction] = v
+    shift = (shape.basis @ moves[:, :, None])[:, :, 0]
+    return _FullStep(
+        weights, shift, move_weights, before.dot(before) - after.dot(after), shape.held
+    )
+
+
+def _moves_to_solve_for(support: Support, shape: LocalShape) -> tuple[Index, Index]:
+    """Pairs of a point and a direction: all that fit in memory, or else the most promising."""
+    n = len(support.x)
+    owner, direction = np.nonzero(shape.basis.any(axis=1))
+    most = max(most_vectors(support.sensitivity) - n, n)
+    if len(owner) <= most:
+        return owner, direction
+    gains = support.weights[owner] * shape.gradient[owner, direction] ** 2
+    kept = np.sort(np.argsort(-gains)[:most])
+    return owner[kept], direction[kept]
+
+
+def _points_along(
+    support: Support,
+    step: _FullStep,
+    movable: np.ndarray | bool,
+    to_bounds: Array | None,
+    length: float,
+    weights: Array,
+) -> Array:
+    """The support points after a step of this `length`, which leads to these `weights`."""
+    region = support.problem.region
+    # A point that gains weight has the same effect with a shorter move.
+    share = length * step.move_weights / (np.maximum(weights, step.move_weights) + TINY)
+    shift = step.shift * share[:, None]
+    if to_bounds is None:
+        return region.moved(support.x, shift, step.held, movable)
+    # Overshoot a little, so that a full step ends exactly on the bound.
+    start, values = support.x.copy(), support.x[:, region.continuous] + 1.01 * length * to_bounds
+    start[:, region.continuous] = np.clip(values, region.low, region.high)
+    x = region.moved(start, shift, step.held, movable)
+    return np.where(region.permits(x)[:, None], x, support.x)  # a constraint may exclude that bound
 
 
 def _line_search(
     support: Support,
     target: Array,
     decrease: float,
-    settings: Callable[[float, Array], Array] | None = None,
+    points: Callable[[float, Array], Array] | None = None,
 ) -> tuple[Support, float]:
     """Backtrack from the weights `target`, where the model's squared norm is `decrease` less.
 
-    `settings(length, weights)` gives the support points of a step, if they move.
+    `points(length, weights)` gives the support points of a step, if they move.
     """
     weights, gain = support.weights, decrease / (2 * support.problem.p)
     for length in _STEP_LENGTHS:
         trial = target if length == 1 else weights + length * (target - weights)
         try:
-            if settings is None:
+            if points is None:
                 result = support.reweighted(trial)
             else:
-                result = Support.of(support.objective, settings(length, trial), trial)
+                result = Support.of(support.objective, points(length, trial), trial)
         except SingularError:
             continue
-        if result.value - support.value > (
-            0.05 * length * gain if gain > _UNMEASURABLE_GAIN else -_ROUNDING_LOSS
-        ):
+        required = 0.05 * length * gain if gain > _UNMEASURABLE_GAIN else -_ROUNDING_LOSS
+        if result.value - support.value > required:
             return result, max(gain, 0.0)
     return support.reweighted(weights), 0.0
 
