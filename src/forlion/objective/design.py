@@ -9,12 +9,11 @@ from forlion.errors import InputError
 from forlion.model.interface import Array, Index
 from forlion.model.region.factors import Level
 from forlion.model.region.region import Region
+from forlion.objective.dual import Dual
 from forlion.tolerances import TYPED_ROUNDING
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from forlion.objective.dual import Dual
 
 _NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_SHARE_OF_MEAN = 1e-3, 0.1
 
@@ -57,7 +56,7 @@ class Design:
     settings: Array
     allocation: Array
     runs: Index | None = None
-    dual: "Dual | None" = field(default=None, kw_only=True)
+    dual: Dual | None = field(default=None, kw_only=True)
     groups: Index | None = field(default=None, kw_only=True)
 
     @classmethod

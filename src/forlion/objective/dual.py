@@ -7,13 +7,43 @@ has
     log Phi <= tangent + log(max d / p).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.objective.objective import Objective
-from forlion.objective.worst_case import WorstCaseSearch
 from forlion.sensitivity.function import Sensitivity
+
+_ALTERNATIONS = 4  # between the searches for the worst point and the worst parameters
+
+
+class LocalOptimum(NamedTuple):
+    """The locally optimal design at one parameter vector."""
+
+    log_value: float
+    settings: Array
+    allocation: Array
+    smooth: bool  # the criterion has a gradient here, so the envelope theorem applies
+
+
+class WorstCases(Protocol):
+    """What the users of a dual need from `worst_case.WorstCaseSearch`, which documents it.
+
+    That search handles designs, and a design holds its dual, so it cannot be imported here.
+    """
+
+    problem: Problem
+    timed_out: bool
+
+    @property
+    def independent(self) -> "WorstCases": ...
+
+    @property
+    def exhaustive(self) -> bool: ...
+
+    def widened(self, objective: Objective, x: Array, weights: Array) -> Objective: ...
+
+    def own(self, theta: Array) -> LocalOptimum: ...
 
 
 class Dual(NamedTuple):
@@ -25,7 +55,7 @@ class Dual(NamedTuple):
     objective: Objective
     settings: Array
     weights: Array
-    worst_case: WorstCaseSearch | None = None
+    worst_case: WorstCases | None = None
 
     def serves(self, problem: Problem) -> bool:
         """Whether it was made for this problem."""
@@ -51,8 +81,7 @@ class Dual(NamedTuple):
         if self.worst_case is None:
             return objective
         # Criterion G's worst point depends on the worst parameters, so alternate the searches.
-        for _ in range(
-            1 + 3 * (objective.estimands.points is not None and objective.problem.is_worst_case)
-        ):
+        both = objective.estimands.points is not None and objective.problem.is_worst_case
+        for _ in range(_ALTERNATIONS if both else 1):
             objective = self.worst_case.independent.widened(objective, x, weights)
         return objective

@@ -15,6 +15,7 @@ from forlion.criteria.information import filled, is_singular, stacked
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array, scenarios_of
 from forlion.model.parametric import ParametricModel
+from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
 from forlion.objective import predicted
@@ -67,7 +68,7 @@ def make_estimands(
     """
     criterion, scenarios = criterion_named(problem.criterion), scenarios_of(problem.model)
     model = unwrapped(problem.model)
-    shares = model.table.weights if hasattr(model, "table") else np.ones(1)
+    shares = model.table.weights if isinstance(model, ScenarioModel) else np.ones(1)
     size, width, zero = len(problem.targets or ()) or problem.p, 1, np.zeros(scenarios)
     if criterion.subject == "mean prediction":
         derivatives = predicted.mean_derivatives(problem)
@@ -96,7 +97,7 @@ def _vectors(problem: Problem) -> Array:
     model = unwrapped(problem.model)
     if not isinstance(model, ParametricModel):
         return np.zeros((1, problem.p))
-    return model.vectors if hasattr(model, "table") else model.theta[None]
+    return model.vectors if isinstance(model, ScenarioModel) else model.theta[None]
 
 
 def _require_estimable(problem: Problem, estimands: Estimands, non_estimable: Array) -> None:
@@ -105,18 +106,13 @@ def _require_estimable(problem: Problem, estimands: Estimands, non_estimable: Ar
         if non_estimable.max() > NULL_SPACE_ROUNDING:
             spanning_settings(problem)  # names the parameters
         return
-    if names := [
-        name
-        for name, part in zip(problem.targets.names, non_estimable)
-        if part > NULL_SPACE_ROUNDING
-    ]:
+    parts = zip(problem.targets.names, non_estimable)
+    if names := [name for name, part in parts if part > NULL_SPACE_ROUNDING]:
         raise InputError(
             f"targets: {listing(names)} cannot be estimated by any design in this region; "
             "add levels or widen a range, or check the model and its parameter values"
         )
-    columns = estimands.derivatives.swapaxes(0, 1).reshape(1, -1, estimands.size)[
-        :, :: len(estimands.shares)
-    ]
+    columns = estimands.derivatives[:1]  # of the first scenario
     if estimands.criterion.degree == 0 and is_singular(columns):
         raise InputError(
             f"targets: {listing(problem.targets.names)} are functions of one another, so their "

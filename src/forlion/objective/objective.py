@@ -87,20 +87,15 @@ class Objective:
         smooth, exact, tangent, shares = self._over_scenarios(derivatives)
         scaled = whitener
         if derivatives.axes is not None or len(shares) > 1:
-            scaled = (
-                whitener
-                * np.sqrt((p * shares)[:, None] * derivatives.gradient_eigenvalues)[:, None]
-            )
+            gradient = (p * shares)[:, None] * derivatives.gradient_eigenvalues
+            scaled = whitener * np.sqrt(gradient)[:, None]
         ridge = None
         if self.ridge and self.estimands.reference:
             root = math.sqrt(self.ridge) * self.estimands.reference.root
             # The design's own mean of d falls short of p by the ridge's part.
             design_share = max(1 - ((root @ scaled) ** 2).sum() / p, self.ridge)
-            ridge, scaled, tangent = (
-                root @ whitener,
-                scaled / design_share**0.5,
-                tangent + math.log(design_share),
-            )
+            ridge, scaled = root @ whitener, scaled / design_share**0.5
+            tangent = tangent + math.log(design_share)
         return Sensitivity(
             scaled,
             smooth,
@@ -117,11 +112,8 @@ class Objective:
 
     def log_values(self, roots: Array, weights: Array) -> Array:
         """The smooth log value of each of many designs: roots (B, n, S r, p), weights (B, n)."""
-        estimands, (many, n, _, p), scenarios = (
-            self.estimands,
-            roots.shape,
-            len(self.estimands.shares),
-        )
+        many, n, _, p = roots.shape
+        estimands, scenarios = self.estimands, len(self.estimands.shares)
         if not many:
             return np.zeros(0)
         stack = (roots * np.sqrt(weights)[:, :, None, None]).reshape(many, n, scenarios, -1, p)
@@ -130,14 +122,11 @@ class Objective:
             ridge = np.tile(math.sqrt(self.ridge) * estimands.reference.root, (many, 1, 1))
             stack = np.concatenate([stack, ridge], axis=1)
         log_det, whitener, _ = factorise_each(stack, scenarios > 1)
-        each = (
-            None if estimands.derivatives is None else np.tile(estimands.derivatives, (many, 1, 1))
-        )
-        view = View(log_det, whitener, each, estimands.width, self.sharpness)
-        values = (
-            estimands.criterion.evaluate(view).log_value.reshape(many, -1)
-            - estimands.optimal_values
-        )
+        derivatives = estimands.derivatives
+        derivatives = None if derivatives is None else np.tile(derivatives, (many, 1, 1))
+        view = View(log_det, whitener, derivatives, estimands.width, self.sharpness)
+        values = estimands.criterion.evaluate(view).log_value.reshape(many, -1)
+        values = values - estimands.optimal_values
         regular = np.isfinite(log_det).reshape(many, -1).all(axis=1)
         values[~regular], power = 0.0, -self.exponent
         if power:
@@ -150,12 +139,8 @@ class Objective:
         parts = (derivatives.log_value, derivatives.exact, derivatives.tangent)
         if len(prior) == 1:
             offset = self.estimands.optimal_values.item()
-            return (
-                parts[0].item() - offset,
-                parts[1].item() - offset,
-                parts[2].item() - offset,
-                prior,
-            )
+            single = [part.item() - offset for part in parts]
+            return single[0], single[1], single[2], prior
         smooth, exact, tangent = (part - self.estimands.optimal_values for part in parts)
         if exponent == 0:
             return prior @ smooth, prior @ exact, prior @ tangent, prior
@@ -163,10 +148,8 @@ class Objective:
         # The reverse Hoelder inequality gives the tangent, through the conjugate power mean.
         with np.errstate(divide="ignore"):
             slopes = np.log(shares / prior) - tangent
-        dual_exponent = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
-        level = (
-            slopes.min() if dual_exponent is None else _log_mean(slopes, prior, dual_exponent)[0]
-        )
+        conjugate = 1.0 if self.problem.is_worst_case else 0.5 if exponent == 1 else None
+        level = slopes.min() if conjugate is None else _log_mean(slopes, prior, conjugate)[0]
         return total, self.join(exact), -float(level), shares
 
     def join(self, values: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from forlion.criteria.information import shortest_root, spanning, stacked
 from forlion.errors import InputError
 from forlion.model.estimands.prediction import Prediction
-from forlion.model.interface import Array
+from forlion.model.interface import Array, scenarios_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
 from forlion.model.priors.scenarios import ScenarioModel
@@ -73,7 +73,7 @@ def mean_derivatives(problem: Problem) -> Array:
         x = lines.settings(line, position)
     else:
         x, weights = even_nodes(region, region_nodes(problem), level)
-    scenarios, size = getattr(model, "scenarios", 1), max(_QUADRATURE_EVALUATIONS // model.cost, 64)
+    scenarios, size = scenarios_of(model), max(_QUADRATURE_EVALUATIONS // model.cost, 64)
     root = np.zeros((scenarios, problem.p, problem.p))
     for part in (slice(i, i + size) for i in range(0, len(x), size)):
         stack = stacked(_roots(model, x[part]), weights[part], scenarios)
@@ -100,6 +100,6 @@ def derivatives_at(problem: Problem, points: Array) -> Array:
     if points.ndim == 2:
         model = mean_model(problem)
         roots = _roots(model, points)
-        return stacked(roots, np.ones(len(points)), getattr(model, "scenarios", 1)).swapaxes(1, 2)
+        return stacked(roots, np.ones(len(points)), scenarios_of(model)).swapaxes(1, 2)
     own = [_roots(model, x) for model, x in zip(own_models(problem), points)]
     return np.array([roots.reshape(-1, problem.p).T for roots in own])

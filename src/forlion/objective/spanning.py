@@ -14,8 +14,10 @@ from forlion.criteria.information import (
 )
 from forlion.errors import InputError, listing
 from forlion.model.interface import Array, scenarios_of, structure_of
+from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
+from forlion.model.wrappers import unwrapped
 from forlion.sensitivity.cells import open_scan
 from forlion.sensitivity.nodes import fixed_rng
 from forlion.sensitivity.scan import Scan
@@ -83,8 +85,8 @@ def spanning_settings(problem: Problem) -> Array:
     if not len(singular):
         return x
     roots, where = problem.model.roots(x)[:, _rows(problem, x, singular[0])], ""
-    if hasattr(model := structure_of(problem.model), "table"):
-        values = zip(problem.model.parameter_names, model.vectors[singular[0]])  # type: ignore[union-attr]
+    if isinstance(model := unwrapped(problem.model), ScenarioModel):
+        values = zip(problem.model.parameter_names, model.vectors[singular[0]])
         where = f" where the prior has {listing(f'{name} = {v:.4g}' for name, v in values)}"
     if not np.isfinite(roots).all():
         raise InputError("the model overflows in this region; narrow the ranges, or rescale them")

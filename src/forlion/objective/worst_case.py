@@ -13,8 +13,7 @@ bound on the optimum, and a design's value is exact once the set holds its worst
 import copy
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from forlion.model.region.region import describe
 from forlion.numerics.differences import central_differences
 from forlion.numerics.local_search import best_shift
 from forlion.objective.design import Design
+from forlion.objective.dual import LocalOptimum
 from forlion.objective.estimands import make_estimands
 from forlion.objective.objective import Objective
 from forlion.objective.warm_starts import WarmStarts
@@ -45,15 +45,6 @@ _VECTORS_PER_BLOCK = 2048
 _DENSE_PROBES = {"targets": 4096, "mean prediction": 1024, "worst prediction": 1024}
 _FROM_DENSE_PROBES = 3  # this many of the worst are then valued exactly
 _SINGULAR_LOG_VALUE = -1e3  # replaces -inf, so that differences stay finite
-
-
-class LocalOptimum(NamedTuple):
-    """The locally optimal design at one parameter vector."""
-
-    log_value: float
-    settings: Array
-    allocation: Array
-    smooth: bool  # the criterion has a gradient here, so the envelope theorem applies
 
 
 class WorstCaseSearch:
@@ -109,32 +100,28 @@ class WorstCaseSearch:
             return objective
         old = objective.problem.parametric.vectors
         before = objective.scenario_values(objective.problem.model.roots(x), weights)
-        vectors, values = self._worst_vectors(
-            objective, x, weights, old[before < before.min() + _DESCENT_MARGIN]
-        )
+        active = old[before < before.min() + _DESCENT_MARGIN]
+        vectors, values = self._worst_vectors(objective, x, weights, active)
         new = vectors[values < before.min() - _LEAST_WORSENING][:_MOST_NEW_SCENARIOS]
         if not len(new):
             return objective
-        kept = np.argsort(before)[
-            : max(_MOST_SCENARIOS - len(new), np.sum(before < before.min() + _KEEP_MARGIN))
-        ]
+        near_worst = np.sum(before < before.min() + _KEEP_MARGIN)
+        kept = np.argsort(before)[: max(_MOST_SCENARIOS - len(new), near_worst)]
         points = objective.estimands.points
         if points is not None:
             points = points[np.r_[kept, np.full(len(new), before.argmin())]]
         wider = self._objective(np.concatenate([old[kept], new]), points)
-        shares = np.r_[
-            objective.estimands.shares[kept], np.full(len(new), 0.5 / len(before) / len(new))
-        ]
+        # Together the new scenarios get half of an old one's mean share.
+        new_shares = np.full(len(new), 0.5 / len(before) / len(new))
+        shares = np.r_[objective.estimands.shares[kept], new_shares]
         wider = replace(wider, estimands=replace(wider.estimands, shares=shares / shares.sum()))
         wider = wider.smoothed(objective.sharpness, objective.ridge)
         return self._predictions.widened(wider, x, weights)
 
     def _objective(self, vectors: Array, points: Array | None = None) -> Objective:
         problem = self.problem.at_scenarios(vectors)
-        estimands = replace(
-            make_estimands(problem, points), optimal_values=self._optimal_values(vectors)
-        )
-        return Objective(problem, estimands)
+        estimands = make_estimands(problem, points)
+        return Objective(problem, replace(estimands, optimal_values=self._optimal_values(vectors)))
 
     def own(self, theta: Array) -> LocalOptimum:
         """The local optimum at `theta`, which is solved for only once."""
@@ -152,17 +139,17 @@ class WorstCaseSearch:
             self._optima[theta.tobytes()] = own
         return self._optima[theta.tobytes()]
 
-    def _cut_short(self) -> bool:
-        self.timed_out |= self._watch.expired
+    def _out_of_time(self) -> bool:
+        """Only maximin heeds the time limit, since only it solves a problem at each vector."""
+        self.timed_out |= self._maximin and self._watch.expired
         return self.timed_out
 
     def _solved_in_time(self, vectors: Array) -> Array:
         """The vectors whose local optimum is known, or is found before the time limit."""
-        known = [
-            v.tobytes() in self._optima or (not self._cut_short() and bool(self.own(v)))
-            for v in vectors
-        ]
-        return vectors[known]
+        for theta in vectors:
+            if theta.tobytes() not in self._optima and not self._out_of_time():
+                self.own(theta)
+        return vectors[[theta.tobytes() in self._optima for theta in vectors]]
 
     def _optimal_values(self, vectors: Array) -> Array:
         return np.array([self.own(v).log_value if self._maximin else 0.0 for v in vectors])
@@ -188,20 +175,15 @@ class WorstCaseSearch:
         if self._maximin:
             vectors = self._solved_in_time(vectors)
         values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
-        if self._box and self._box.dimensions and not (self._maximin and self._cut_short()):
-            unit = self._box.unit_of(vectors)
-            starts = np.concatenate(
-                [local_minima(unit, values, _DESCENT_STARTS), self._box.unit_of(active)]
-            )
-            starts = np.unique(starts, axis=0)
+        if self._box and self._box.dimensions and not self._out_of_time():
+            lowest = local_minima(self._box.unit_of(vectors), values, _DESCENT_STARTS)
+            starts = np.unique(np.concatenate([lowest, self._box.unit_of(active)]), axis=0)
             # Each step of a maximin descent solves a problem, so each start stops by itself.
             groups = starts[:, None] if self._maximin else starts[None]
-            out_of_time = self._cut_short if self._maximin else bool
-            unit = np.concatenate(
-                [u if out_of_time() else self._descend(objective, x, weights, u) for u in groups]
-            )
+            descend = partial(self._descend, objective, x, weights)
+            unit = np.concatenate([u if self._out_of_time() else descend(u) for u in groups])
             unit = unit[np.unique(np.round(unit / _DUPLICATE_DISTANCE), True, axis=0)[1]]
-            if self._thorough and not out_of_time():
+            if self._thorough and not self._out_of_time():
                 unit = np.r_[unit, self._worst_of_dense_probes(objective, x, weights)]
             vectors = self._box.at(unit)
             values = self._values(objective, vectors, x, weights) - self._optimal_values(vectors)
@@ -238,24 +220,22 @@ class WorstCaseSearch:
         ) -> tuple[Array, Array]:
             return central_differences(lambda u: value(box.at(u)), unit, step * np.eye(k), 0, 1)
 
+        def design_slopes(x: Array, weights: Array, unit: Array) -> tuple[Array, Array]:
+            return slopes(lambda v: self._values(objective, v, x, weights), unit, _DIFFERENCE_STEP)
+
         def total(shift: Array) -> tuple[float, Array]:
             unit = np.clip(starts + shift, 0, 1)
-            value, gradient = slopes(
-                lambda v: self._values(objective, v, x, weights), unit, _DIFFERENCE_STEP
-            )
+            value, gradient = design_slopes(x, weights, unit)
             if self._maximin:
                 own = self.own(box.at(unit)[0])
-                # The envelope theorem: fix the optimal design, and vary only the parameters.
-                held = lambda v: self._values(objective, v, own.settings, own.allocation)  # noqa: E731
-                rule = (
-                    (held, unit, _DIFFERENCE_STEP)
-                    if own.smooth
-                    else (self._optimal_values, unit, _SOLVER_DIFFERENCE_STEP)
-                )
-                value, gradient = value - own.log_value, gradient - slopes(*rule)[1]
+                if own.smooth:  # the envelope theorem: fix the optimal design, and vary only theta
+                    _, own_gradient = design_slopes(own.settings, own.allocation, unit)
+                else:
+                    _, own_gradient = slopes(self._optimal_values, unit, _SOLVER_DIFFERENCE_STEP)
+                value, gradient = value - own.log_value, gradient - own_gradient
             return float(value.sum()), gradient
 
         limits = {"maxiter": 30, "ftol": 1e-8 if self._maximin else 1e-10, "gtol": 1e-4, "maxls": 6}
         found = np.clip(starts + best_shift(total, (-starts, 1 - starts), 1.0, limits), 0, 1)
         # Minimising the sum may raise one of its terms, so the starts remain candidates.
-        return np.concatenate([found, starts[len(starts) == 1 :]])
+        return found if len(starts) == 1 else np.concatenate([found, starts])
