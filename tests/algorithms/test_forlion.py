@@ -114,23 +114,15 @@ def test_a_huge_grid_is_refused(options):
 
 
 @pytest.mark.parametrize("name", ["house_flies", "esd"])
-def test_second_order_sweeps_follow_the_full_sweeps(name):
+def test_second_order_sweeps_follow_the_full_sweeps(name, monkeypatch):
     case = example(name)
     x = forlion.solve(case).design.settings
     near_duplicates = [case.region.moved(x, share * case.region.width) for share in (-0.003, 0.002)]
     roots = case.model.roots(np.vstack(near_duplicates))
     start = np.full(len(roots), 1 / len(roots))
-    (full, _), (expanded, _) = (
-        lift_one(
-            roots,
-            start,
-            1e-14,
-            np.random.default_rng(0),
-            max_sweeps=2000,
-            second_order_gain=second_order_gain,
-        )
-        for second_order_gain in (0.0, 1e-6)
-    )
+    expanded, _ = lift_one(roots, start, 1e-14, np.random.default_rng(0), max_sweeps=2000)
+    monkeypatch.setattr("forlion.algorithms.steps.lift_one._SECOND_ORDER_GAIN", 0.0)
+    full, _ = lift_one(roots, start, 1e-14, np.random.default_rng(0), max_sweeps=2000)
     assert 0 < np.abs(expanded - full).max() < 1e-3 * np.abs(full - start).max()
 
 

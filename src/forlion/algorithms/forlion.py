@@ -24,9 +24,7 @@ from forlion.objective.design import Design
 
 _AUTOMATIC_DELTA = 2e-3  # as a share of each range
 _STALL_ROUNDS = 15  # rounds without a gain of epsilon before a run is stalled
-_SMALL_LOG_DET_CHANGE = (  # after a smaller one, d's local maxima lie near the last round's
-    1e-4  # after a smaller change in log det, the peaks of d lie near the last round's
-)
+_SMALL_LOG_DET_CHANGE = 1e-4  # after a smaller one, d's local maxima lie near the last round's
 
 
 class LoopOptions(AlgorithmOptions):

@@ -19,9 +19,7 @@ subject: Subject = "targets"
 nonsmooth = True
 degree = 1
 
-_LEAST_LOG_GAP = (  # turns the divided difference at equal eigenvalues into the derivative
-    1e-200  # eigenvalues this close have a derivative in place of their divided difference
-)
+_LEAST_LOG_GAP = 1e-200  # turns the divided difference at equal eigenvalues into the derivative
 
 
 def evaluate(view: View) -> Derivatives:

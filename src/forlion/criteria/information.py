@@ -22,9 +22,7 @@ _DEPENDENCE_COEFFICIENT = 1e-6  # a larger coefficient involves a parameter in a
 _SINGULAR_INFLATION = 1e12
 _UNIT_ROUNDOFF = 2e-16  # the rounding of one operation, which the inflation multiplies
 _CANCELLATION = 1e-8  # a difference below this share of its terms may be 0 but for rounding
-_RANK_TOLERANCE = (  # a smaller singular value, relative to the greatest, counts as 0
-    1e-11  # a direction with a smaller share of the scaled roots carries no information
-)
+_RANK_TOLERANCE = 1e-11  # a smaller singular value, relative to the greatest, counts as 0
 
 
 class Information(NamedTuple):

@@ -29,9 +29,7 @@ from forlion.sensitivity.function import Sensitivity
 # The share of a target's derivative that may lie in the null space of a singular F. It lets a
 # design pass whose support points were rounded to four digits.
 ESTIMABLE = 1e-3
-_NULL_SINGULAR_VALUE = (  # relative to the reference design; a smaller one counts as 0
-    1e-8  # a direction with a smaller share of the reference's root is not seen at all
-)
+_NULL_SINGULAR_VALUE = 1e-8  # relative to the reference design; a smaller one counts as 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,9 +39,8 @@ class WorstPrediction:
             return objective
         roots = problem.model.roots(x)
         view = (objective.view if objective.ridge else objective.exact_view)(roots, weights)[0]
-        variances = (
-            (view.whitened**2).sum(axis=1).reshape(*estimands.points.shape[:2], -1).sum(axis=2)
-        )
+        by_column = (view.whitened**2).sum(axis=1)
+        variances = by_column.reshape(*estimands.points.shape[:2], -1).sum(axis=2)
         # The initial points are never dropped: they keep every prediction estimable.
         permanent = self._permanent_points = self._permanent_points or estimands.points.shape[1]
         most, sets, changed = p * (p + 1) + 20, [], False

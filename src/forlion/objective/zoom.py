@@ -43,10 +43,8 @@ def lowest_points(function: Callable[[Array], Array], varies: np.ndarray, probes
     axes = np.eye(len(varies))[varies]
     x = local_minima(unit, function(unit @ axes), _REFINED_MINIMA) @ axes
     values, radius = function(x), min(2 * probes ** (-1 / k), 0.5)
-    moves, active = (
-        (_SCAN_OFFSETS[:, None, None] * axes).reshape(-1, len(varies)),
-        np.arange(len(x)),
-    )
+    moves = (_SCAN_OFFSETS[:, None, None] * axes).reshape(-1, len(varies))
+    active = np.arange(len(x))
     while len(active) and radius > _LEAST_RADIUS:
         trials = np.clip(x[active, None] + radius * moves, 0, 1)
         found = function(trials.reshape(-1, len(varies))).reshape(len(active), -1)

@@ -18,13 +18,9 @@ from forlion.criteria.information import factorise, is_singular
 from forlion.model.interface import Array
 
 _SECOND_ORDER_GAIN = 1e-6  # after a sweep that gains less, `second_order_lift_one` takes over
-_SECOND_ORDER_DELAY = (  # full sweeps before each expansion, so that its set-up is repaid
-    20  # sweeps: a search or a crawl that ends sooner does not repay a crawl's set-up
-)
+_SECOND_ORDER_DELAY = 20  # full sweeps before each expansion, so that its set-up is repaid
 _MOST_ENTRIES = 20_000_000  # of all points' information, which the expansion holds in memory
-_NEARLY_ALL_WEIGHT = (  # a greater weight leaves the others too few digits to be scaled
-    1 - 1e-12
-)  # an allocation above this leaves the others too few digits to be scaled
+_NEARLY_ALL_WEIGHT = 1 - 1e-12  # a greater weight leaves the others too few digits to be scaled
 
 
 def lift_one(
@@ -34,16 +30,15 @@ def lift_one(
     rng: np.random.Generator,
     analytic: bool = True,
     max_sweeps: int = 500_000,
-    second_order_gain: float = _SECOND_ORDER_GAIN,
 ) -> tuple[Array, bool]:
     """New weights, and whether a sweep gained less than `epsilon` within `max_sweeps`.
 
     `roots` has shape (m, r, p). With `analytic`, a move at r = 1 is taken in closed form.
     Near-duplicate points can need 100,000 sweeps, and a lower limit would leave Fedorov-Wynn with
-    twice as many points. With a `second_order_gain` of 0, every sweep is computed in full.
+    twice as many points.
     """
-    if len(roots) * roots.shape[2] ** 2 > _MOST_ENTRIES:
-        second_order_gain = 0.0
+    fits_in_memory = len(roots) * roots.shape[2] ** 2 <= _MOST_ENTRIES
+    second_order_gain = _SECOND_ORDER_GAIN if fits_in_memory else 0.0
     # A new point can dwarf all the others' information, and then ruins the updates of F^-1.
     # If so, start again from equal weights.
     for start in (weights, np.ones(len(weights))):

@@ -14,17 +14,13 @@ from forlion.sensitivity.scan import highest
 from forlion.tolerances import TINY
 from forlion.watch import watch
 
-_PROXIMAL_WEIGHT = (  # keeps dependent vectors solvable; the next block corrects the bias
-    1e-9  # keeps a block of dependent vectors solvable; the next block mends its bias
-)
+_PROXIMAL_WEIGHT = 1e-9  # keeps dependent vectors solvable; the next block corrects the bias
 _MOST_BLOCKS = 12
 _GRADIENT_TOLERANCE = 1e-12
 _LEAST_BLOCK_GAIN = 2e-2  # relative to the gain so far; a block that gains less is the last
 _RELATIVE_GAP = 1e-2  # the interior-point method stops at this duality gap, relative to its gain
 _ABSOLUTE_GAP = 1e-15
-_DEPENDENCE_TOLERANCE = (  # the squared distance of a unit vector from the others' span
-    1e-13  # the squared distance of a unit vector from the span of others that it is in
-)
+_DEPENDENCE_TOLERANCE = 1e-13  # the squared distance of a unit vector from the others' span
 
 
 def nonnegative_fit(rows: Array, start: Array) -> Array:

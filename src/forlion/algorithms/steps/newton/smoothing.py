@@ -25,12 +25,8 @@ RIDGE_COST = 30.0  # removing the ridge costs up to about this multiple of it in
 _CONTINUATION_FACTOR = 8.0  # Newton's method follows such a change in a few steps
 _LEAST_SCENARIO_SHARE = 1e-2  # of an equal share, so that an inactive scenario can return
 _GREATEST_SHARPNESS = 1e8
-_SINGULAR_LIMIT_RIDGE = (  # leaves about this share of a target in the null space of F
-    1e-12  # leaves about this share of a target outside a singular design's sight
-)
-_LOSS_NEEDING_NEW_POINTS = (  # after a new worst case this bad, moving points is not enough
-    0.3  # a new case that costs this much needs new settings, and not just a few moves
-)
+_SINGULAR_LIMIT_RIDGE = 1e-12  # leaves about this share of a target in the null space of F
+_LOSS_NEEDING_NEW_POINTS = 0.3  # after a new worst case this bad, moving points is not enough
 _RIDGE_INDUCED_WEIGHT = 1e4  # a weight below this multiple of the ridge vanishes with it
 
 

@@ -19,12 +19,8 @@ from forlion.objective.spanning import spanning_settings
 from forlion.sensitivity.cells import approximate_peaks_of, scans_of
 from forlion.watch import watch
 
-_NEAR_OPTIMAL_EXCESS = (  # once max d / p - 1 is smaller, the points start to move
-    0.03  # the excess of d over p, as a share, at which the settings start to move
-)
-_FAR_FROM_OPTIMAL = (  # beyond this max d / p, a Newton step would only double a weight
-    30.0  # past this multiple of p, Newton's method would only double a weight at each step
-)
+_NEAR_OPTIMAL_EXCESS = 0.03  # once max d / p - 1 is smaller, the points start to move
+_FAR_FROM_OPTIMAL = 30.0  # beyond this max d / p, a Newton step would only double a weight
 _MOST_CANDIDATE_ENTRIES = 7_000_000  # candidates times p^2
 _LEAST_SCAN_GAIN = 1e-5  # after a smaller gain in log value, the scan has no more to give
 
@@ -44,10 +40,9 @@ def first_support(objective: Objective, start: Design | None = None) -> Support:
     if start is not None:
         with suppress(SingularError):
             support = Support.of(objective, start.settings, start.allocation)
-            maxima = (
-                scan.values(support.sensitivity).max() for scan in scans_of(objective.problem)
-            )
-            if max(maxima) < _FAR_FROM_OPTIMAL * objective.problem.p:
+            scans = scans_of(objective.problem)
+            max_d = max(scan.values(support.sensitivity).max() for scan in scans)
+            if max_d < _FAR_FROM_OPTIMAL * objective.problem.p:
                 return support
     reference = objective.estimands.reference
     x = reference.settings if reference else spanning_settings(objective.problem)

@@ -34,7 +34,7 @@ from forlion.tolerances import TINY
 from forlion.watch import watch
 
 _STEP_LENGTHS = [0.4**i for i in range(16)]
-_MOST_RESOLVES = 3  # of the model within one step, after the weights or the active bounds change
+_MOST_MODEL_SOLVES = 3  # within one step, as the weights or the active bounds change
 _UNMEASURABLE_GAIN = 1e-11  # a smaller gain is lost in rounding, so the model is trusted
 _ROUNDING_LOSS = 1e-9  # the apparent loss that such a step may show
 _BLOCKING_FRACTION = 0.2  # a bound that this fraction of a move would cross becomes active
@@ -112,7 +112,7 @@ def _moving_step(
     local_model = LocalQuadraticModel(model, region, support.sensitivity, support.x, movable)
     values, pinned = local_model.values, np.zeros((len(support.x), 1), dtype=bool)
     to_bounds: Array | None = None  # the shifts that put blocked factors on their bounds
-    for _ in range(_MOST_RESOLVES):
+    for _ in range(_MOST_MODEL_SOLVES):
         shape = local_model.shape(movable, pinned, support.weights)
         step = _full_step(support, quadratic, shape, local_model.slopes, limits, reweight)
         short_shift = _BLOCKING_FRACTION * step.shift
@@ -148,7 +148,7 @@ def _full_step(
     before = weights.dot(residuals)
     if reweight:
         # A move costs in proportion to the new weight, so solve again if that changed much.
-        for _ in range(_MOST_RESOLVES):
+        for _ in range(_MOST_MODEL_SOLVES):
             move_weights = weights
             weights, after, v = _weights_and_moves(residuals, slopes, owner, move_weights, limits)
             if np.abs(weights - move_weights).sum() < _SETTLED_WEIGHT_CHANGE:
