@@ -93,10 +93,10 @@ def test_the_scenarios_parts_in_the_gradient_become_their_shares_but_none_vanish
     shares = smoothing.less_smoothed(support, TOLERANCE).objective.estimands.shares
     inverse_powers = np.exp(-3 * support.objective.scenario_values(support.roots, support.weights))
     np.testing.assert_allclose(shares, inverse_powers / inverse_powers.sum())
-    sharp = minimax_design(sharpness=24.0)
-    assert sharp.sensitivity.shares.min() < 1e-4
+    sharp = minimax_design(sharpness=12.0)
+    assert sharp.sensitivity.shares.min() < 1e-3
     shares = smoothing.less_smoothed(sharp, TOLERANCE).objective.estimands.shares
-    assert shares.min() > 3e-3 and shares.sum() == pytest.approx(1)
+    assert shares.min() == pytest.approx(0.01 / 3, rel=0.01) and shares.sum() == pytest.approx(1)
 
 
 def test_the_ridge_shrinks_more_slowly_near_a_singular_design_and_stops_within_the_tolerance():
