@@ -132,13 +132,13 @@ def _terms(problem: Problem, region: Region) -> tuple[Array, Array]:
     return x, np.nan_to_num(terms, posinf=0, neginf=0)
 
 
-def _terms_independent(problem: Problem, region: Region) -> bool:
+def _independent(problem: Problem, region: Region) -> bool:
     return structure_of(problem.model) is not None and not is_singular(_terms(problem, region)[1])
 
 
 def _uninformative_setting(problem: Problem) -> str:
     """A point that F needs but that has almost no information, if the terms are independent."""
-    if not _terms_independent(problem, problem.region):
+    if not _independent(problem, problem.region):
         return ""
     model, (x, terms) = problem.parametric, _terms(problem, problem.region)
     strength = np.abs(model.at(model.theta).roots(x)).max(axis=(1, 2))
