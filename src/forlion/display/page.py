@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -17,6 +16,7 @@ from forlion.criteria import criterion_named
 from forlion.display.model_text import model_text
 from forlion.display.plots import plot_design
 from forlion.display.sentences import summary
+from forlion.display.templates import render_template
 from forlion.errors import InputError, listing
 from forlion.inference.power.analysis import Question
 from forlion.inference.power.report import analyse
@@ -44,10 +44,8 @@ def page(
     header, *body = rows
     one_a_row = "allocation" not in header
     groups = [row[header.index("group")] for row in body] if problem.groups else [""] * len(body)
-    template = jinja2.Template(
-        Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True, trim_blocks=True
-    )
-    return template.render(
+    return render_template(
+        Path(__file__).with_suffix(".html"),
         title=title,
         version=__version__,
         exact=result.design.runs is not None,

@@ -105,7 +105,7 @@ def _cause(problem: Problem, roots: Array) -> str:
     if (
         (rules := problem.region.rules)
         and rules.equal.any()
-        and _terms_independent(problem, Region(rules.box.factors))
+        and _independent(problem, Region(rules.box.factors))
     ):
         equality = rules.texts[rules.sources[rules.equal.argmax()]]
         return (

@@ -5,13 +5,13 @@ import math
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from forlion.display.templates import render_template
 from forlion.io.files import write_text
 from forlion.study.reporting.style import looks
 from forlion.study.reporting.table import ReportTable
@@ -27,12 +27,10 @@ _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "suite", "text.parse_math
 def write_page(suite: Suite) -> None:
     order, speed = ranking.ranking(suite), ranking.speed(suite)
     write_text(suite.folder / "ranking.csv", order.to_csv())
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
-    )
     defeats = pd.DataFrame(ranking.defeats(suite), columns=["problem", "rival", "how"])
     about = suite.about["problems"].values()
-    text = environment.get_template("page.html").render(
+    text = render_template(
+        Path(__file__).with_suffix(".html"),
         suite=suite,
         ranking=order,
         speed=speed,

@@ -5,11 +5,11 @@ import shlex
 from collections import Counter
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 import yaml
 from PIL import Image
 
+from forlion.display.templates import render_template
 from forlion.study.auditing.proofs import Proofs
 from forlion.study.paper.catalogue import all_tables, example_tables, varied_sources
 from forlion.study.paper.claims.findings import ClaimTest, Finding, findings
@@ -72,17 +72,11 @@ def render(evidence: Evidence, results: Path, figures: Path, proofs: Proofs | No
             text = str(picture.info.get("Description", name))
         return {"data": base64.b64encode(path.read_bytes()).decode(), "text": text}
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     provenance, groups = read_json(results / "provenance.json"), dict[str, list[Finding]]()
     for finding in findings(evidence):
         groups.setdefault(finding.claim.source, []).append(finding)
-    return environment.get_template("page.html").render(
+    return render_template(
+        Path(__file__).with_suffix(".html"),
         tables=all_tables(evidence),
         groups=groups,
         varied=varied_sources(evidence),
