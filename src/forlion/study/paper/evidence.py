@@ -9,7 +9,7 @@ import pandas as pd
 
 from forlion.study.config.schema import locate
 from forlion.study.paper.examples.schema import EXAMPLES
-from forlion.study.storage.cases import Case, read_cases
+from forlion.study.storage.cases import StoredCase, read_cases
 from forlion.study.storage.json_files import read_json
 from forlion.study.storage.results import VARIANTS, Results
 
@@ -17,10 +17,10 @@ from forlion.study.storage.results import VARIANTS, Results
 @dataclass(frozen=True, eq=False)
 class Evidence:
     studies: dict[str, Results]
-    examples: dict[str, list[Case]]
+    examples: dict[str, list[StoredCase]]
     settings: dict[str, Any]  # each example's part of the config
     variants: dict[str, Results]  # by their place in the folder of results
-    varied_examples: dict[str, list[Case]]
+    varied_examples: dict[str, list[StoredCase]]
     root: Path
 
     @classmethod

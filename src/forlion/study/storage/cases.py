@@ -22,7 +22,7 @@ def _built(document: str) -> Problem:
     return build_problem(json.loads(document))
 
 
-class Case(Schema):
+class StoredCase(Schema):
     name: str
     repeat: int = 1
     variant: dict[str, str] | None = None  # the assumptions that are not as configured
@@ -45,20 +45,20 @@ class Case(Schema):
     def design(self) -> Design:
         return read_design(self.rows, self.built.region)[0]
 
-    def against(self, other: "Case") -> float:
+    def against(self, other: "StoredCase") -> float:
         """Its efficiency relative to another case's."""
         return float(np.exp((self.log_det - other.log_det) / self.built.p))
 
 
-def write_cases(path: Path, config: dict[str, Any], cases: list[Case]) -> None:
+def write_cases(path: Path, config: dict[str, Any], cases: list[StoredCase]) -> None:
     stored = [case.model_dump(exclude_none=True) for case in cases]
     write_json(path, {"format_version": FORMAT_VERSION, "config": config, "cases": stored})
 
 
-def read_cases(path: Path) -> list[Case]:
-    return [validate(Case, case, str(path)) for case in read_json(path)["cases"]]
+def read_cases(path: Path) -> list[StoredCase]:
+    return [validate(StoredCase, case, str(path)) for case in read_json(path)["cases"]]
 
 
-def by_name(cases: list[Case]) -> dict[str, Case]:
+def by_name(cases: list[StoredCase]) -> dict[str, StoredCase]:
     """The first repeat of each."""
     return {case.name: case for case in cases if case.repeat == 1}

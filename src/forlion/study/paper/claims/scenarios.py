@@ -9,7 +9,7 @@ import pandas as pd
 from forlion.algorithms.steps.merging import distances
 from forlion.study.paper.evidence import Evidence
 from forlion.study.running.scoring import MILESTONES
-from forlion.study.storage.cases import Case, by_name
+from forlion.study.storage.cases import StoredCase, by_name
 from forlion.study.storage.results import Results
 
 
@@ -61,7 +61,7 @@ def _of_example(evidence: Evidence, source: str) -> Iterator[Scenario]:
         yield Scenario(values, kept | new)
 
 
-def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, ScenarioEntry]:
+def _entries(evidence: Evidence, source: str, cases: list[StoredCase]) -> dict[str, ScenarioEntry]:
     groups = {name: [case for case in cases if case.name == name] for name in by_name(cases)}
     if source == "thresholds":
         cells = [tuple((case.options or {})[key] for key in ("delta", "epsilon")) for case in cases]
@@ -78,7 +78,7 @@ def _entries(evidence: Evidence, source: str, cases: list[Case]) -> dict[str, Sc
     }
 
 
-def _frame(evidence: Evidence, source: str, cases: list[Case]) -> pd.DataFrame:
+def _frame(evidence: Evidence, source: str, cases: list[StoredCase]) -> pd.DataFrame:
     best = {repr(c.problem): c for c in evidence.examples[source] if c.name.startswith("newton")}
     return pd.DataFrame(
         {

@@ -34,7 +34,7 @@ from forlion.study.paper.examples.schema import (
 )
 from forlion.study.running.scoring import improvements, milestones
 from forlion.study.running.seeds import derive_seed
-from forlion.study.storage.cases import Case
+from forlion.study.storage.cases import StoredCase
 
 Document = dict[str, Any]
 
@@ -52,12 +52,12 @@ class Cases:
     no claim reads is left out.
     """
 
-    def __init__(self, seed: int, root: Path, known: Iterable[Case] = ()) -> None:
+    def __init__(self, seed: int, root: Path, known: Iterable[StoredCase] = ()) -> None:
         self.seed, self.root, self.known = seed, root, list(known)
         self.in_full = not self.known
         self._problems: dict[str, Problem] = {}
 
-    def variants(self, example: str, config: Example) -> Iterator[Case]:
+    def variants(self, example: str, config: Example) -> Iterator[StoredCase]:
         """The cases of each variant that are not those as configured."""
         configured = [case.model_dump() for case in self.known]
         for values, changed in config.variants():
@@ -74,9 +74,9 @@ class Cases:
             self._problems[key] = build_problem(document)
         return self._problems[key]
 
-    def _given(self, name: str, document: Document, design: Design, **run: Any) -> Case:
+    def _given(self, name: str, document: Document, design: Design, **run: Any) -> StoredCase:
         problem, design = self._problem(document), design.checked()
-        return Case(
+        return StoredCase(
             name=name,
             problem=document,
             log_det=log_det(problem, design),
@@ -85,12 +85,12 @@ class Cases:
             **run,
         )
 
-    def _published(self, name: str, document: Document, rows: pd.DataFrame) -> Case:
+    def _published(self, name: str, document: Document, rows: pd.DataFrame) -> StoredCase:
         return self._given(name, document, read_design(rows, self._problem(document).region)[0])
 
     def _solved(
         self, name: str, document: Document, algorithm: str, options: Document, repeat: int = 1
-    ) -> Case:
+    ) -> StoredCase:
         for case in self.known:
             if (case.name, case.repeat, case.problem, case.options) == (
                 name, repeat, document, options,
@@ -110,7 +110,7 @@ class Cases:
         )
         return self.known[-1]
 
-    def table_1(self, config: Table1) -> Iterator[Case]:
+    def table_1(self, config: Table1) -> Iterator[StoredCase]:
         narrow, wide = self._document(FLIES), self._document(WIDE_FLIES)
         region = self._problem(narrow).region
         doses = np.linspace(region.low, region.high, 7)
@@ -130,7 +130,7 @@ class Cases:
                 options = config.forlion | {"restarts": 0}
                 yield self._solved(f"one-run{end}", document, "forlion", options, repeat)
 
-    def table_2(self, config: Table2) -> Iterator[Case]:
+    def table_2(self, config: Table2) -> Iterator[StoredCase]:
         document = self._document(THREE_FACTORS)
         yield self._given("analytic", document, _analytic_design(self._problem(document)))
         for repeat, steps in itertools.product(range(1, config.seeds + 1), ("glm", "general")):
@@ -144,7 +144,7 @@ class Cases:
             }
             yield self._solved(f"within-{reach}", narrow, "forlion", config.forlion)
 
-    def table_s2(self, config: TableS2) -> Iterator[Case]:
+    def table_s2(self, config: TableS2) -> Iterator[StoredCase]:
         document = self._document(ESD)
         for repeat in range(1, config.seeds + 1):
             yield (found := self._solved("forlion", document, "forlion", config.forlion, repeat))
@@ -156,7 +156,7 @@ class Cases:
         yield self._published("authors", document, pd.read_csv(locate(PUBLISHED_ESD, self.root)))
         yield self._solved("newton", document, DEFAULT, {})
 
-    def thresholds(self, config: Thresholds) -> Iterator[Case]:
+    def thresholds(self, config: Thresholds) -> Iterator[StoredCase]:
         document = self._document(ESD, parameters=config.parameters)
         for delta, epsilon in itertools.product(config.delta, config.epsilon):
             if self.in_full or (delta, epsilon) in config.landmarks().values():
@@ -164,7 +164,7 @@ class Cases:
                 for repeat in range(1, config.seeds + 1):
                     yield self._solved("forlion", document, "forlion", options, repeat)
 
-    def settings(self, config: Settings) -> Iterator[Case]:
+    def settings(self, config: Settings) -> Iterator[StoredCase]:
         for name in config.problems:
             problem = build_problem(document := self._document(name)).feasible()
             rng = np.random.default_rng(derive_seed(self.seed, 1, name))

@@ -9,7 +9,7 @@ import pandas as pd
 from forlion.algorithms.steps.merging import distances
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting.table import ReportTable, spelled
-from forlion.study.storage.cases import Case, by_name
+from forlion.study.storage.cases import StoredCase, by_name
 
 NEWTON, SWARM = "ForLion-Newton (ours)", "d-QPSO (our reimplementation)"
 _MOST_LISTED = 12
@@ -63,7 +63,7 @@ def table_1(evidence: Evidence) -> dict[str, ReportTable]:
     }
 
 
-def _single_runs(cases: list[Case]) -> ReportTable:
+def _single_runs(cases: list[StoredCase]) -> ReportTable:
     first = by_name(cases)
     runs = pd.DataFrame(
         {
@@ -87,12 +87,12 @@ def _single_runs(cases: list[Case]) -> ReportTable:
     return ReportTable(title, frame, {"Least true efficiency": ".4%"}, note)
 
 
-def _designs(cases: dict[str, Case], labels: dict[str, str]) -> pd.DataFrame:
+def _designs(cases: dict[str, StoredCase], labels: dict[str, str]) -> pd.DataFrame:
     frames = [cases[name].design.to_frame() for name in labels]
     return pd.concat(frames, keys=list(labels.values()), names=["Design"]).reset_index(level=0)
 
 
-def _overview(cases: list[Case], labels: dict[str, str], base: str) -> pd.DataFrame:
+def _overview(cases: list[StoredCase], labels: dict[str, str], base: str) -> pd.DataFrame:
     first = by_name(cases)
     return pd.DataFrame(
         {
