@@ -11,6 +11,7 @@ from support import EXAMPLES, ROOT
 from forlion.io.documents import read_document
 from forlion.study.config.schema import Arm
 from forlion.study.running.draws import draw_replicates
+from forlion.study.running.setup import Setup
 from forlion.study.running.supervisor import run_batch
 from forlion.study.running.worker import Worker
 
@@ -46,6 +47,11 @@ def run(problem, rng, options):
 """
 
 
+def run_arm(problem, arm, drawn, seed=0, threads=1):
+    setup = Setup(problem=problem, root=str(ROOT))
+    return run_batch(setup, {"arm": arm}, seed, drawn, threads)
+
+
 def draws(count):
     return [{"replicate": i, "parameters": {"a": i, "b": 1}} for i in range(1, count + 1)]
 
@@ -53,7 +59,7 @@ def draws(count):
 def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
     (tmp_path / "moody.py").write_text(MOODY)
     arm = Arm(algorithm=str(tmp_path / "moody.py"), time_limit=1)
-    records = run_batch(LINE, "moody", arm, 0, draws(9), ROOT)
+    records = run_arm(LINE, arm, draws(9))
     statuses = "error crashed timeout singular invalid invalid error declined converged"
     assert [record["status"] for record in records] == statuses.split()
     assert records[0]["message"] == "ZeroDivisionError: on purpose (moody.py, line 7)"
@@ -62,8 +68,8 @@ def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
 
 def test_progress_counts_each_design_as_it_was_and_only_inside_the_region(tmp_path):
     (tmp_path / "in_place.py").write_text(IN_PLACE)
-    job = {"problem": LINE, "arm": {"algorithm": str(tmp_path / "in_place.py")}, "root": str(ROOT)}
-    trace = Worker(job).answer({"parameters": {}, "seed": 0})["trace"]
+    task = {"arm": {"algorithm": str(tmp_path / "in_place.py")}, "parameters": {}, "seed": 0}
+    trace = Worker(Setup(problem=LINE, root=str(ROOT))).answer(task)["trace"]
     # With shares w and 1 - w a distance apart, det F is w (1 - w) times its square.
     assert [math.exp(2 * value) for _, value in trace] == pytest.approx([3 / 64, 3 / 16, 1 / 4])
 
@@ -83,9 +89,7 @@ def test_progress_counts_each_design_as_it_was_and_only_inside_the_region(tmp_pa
 def test_a_command_gets_json_and_no_shell(tmp_path, code, status):
     trap = f"; touch {tmp_path}/ran"
     program = f"import json, sys; r = json.load(sys.stdin); assert sys.argv[1] == {trap!r}; {code}"
-    [record] = run_batch(
-        LINE, "c", Arm(command=[sys.executable, "-c", program, trap]), 0, draws(1), ROOT
-    )
+    [record] = run_arm(LINE, Arm(command=[sys.executable, "-c", program, trap]), draws(1))
     assert record["status"] == status
     assert not (tmp_path / "ran").exists()
 
@@ -93,7 +97,7 @@ def test_a_command_gets_json_and_no_shell(tmp_path, code, status):
 def test_a_hung_command_is_killed_with_its_worker(tmp_path):
     program = "import os, sys, time; open(sys.argv[1], 'w').write(str(os.getpid())); time.sleep(99)"
     arm = Arm(command=[sys.executable, "-c", program, str(tmp_path / "pid")], time_limit=1)
-    assert run_batch(LINE, "c", arm, 0, draws(1), ROOT)[0]["status"] == "timeout"
+    assert run_arm(LINE, arm, draws(1))[0]["status"] == "timeout"
     time.sleep(0.3)
     pid = int((tmp_path / "pid").read_text())
     assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
@@ -103,7 +107,7 @@ def test_a_bootstrap_sample_with_no_estimate_leaves_a_record():
     logistic = LINE | {"model": {"family": "binomial", "predictor": "a + b*x"}}
     pilot = {"bootstrap": {"x": [[0], [1]], "y": [[1, 9], [9, 1]], "categories": ["dead", "alive"]}}
     drawn = draw_replicates(logistic, pilot, 0, range(1, 13))
-    records = run_batch(logistic, "n", Arm(algorithm="forlion-newton"), 0, drawn, ROOT)
+    records = run_arm(logistic, Arm(algorithm="forlion-newton"), drawn)
     assert {record["status"] for record in records} == {"converged", "no_estimate"}
     assert all("separation" in r["message"] for r in records if r["status"] == "no_estimate")
 
@@ -113,7 +117,7 @@ def test_results_do_not_depend_on_threads_batches_or_order():
     drawn = draw_replicates(flies, {"marginals": {"b21": {"uniform": [-10, -8]}}}, 7, range(1, 5))
 
     def designs(share, threads):
-        records = run_batch(flies, "forlion", Arm(algorithm="forlion"), 7, share, ROOT, threads)
+        records = run_arm(flies, Arm(algorithm="forlion"), share, 7, threads)
         return [(record["settings"], record["allocation"]) for record in records]
 
     assert designs(drawn, 1)[1:] == designs(drawn[:0:-1], 2)

@@ -11,10 +11,12 @@ from dataclasses import replace
 import pytest
 from support import ROOT
 
+from forlion.io.documents import read_document
+from forlion.study.running.setup import Setup
+from forlion.study.running.worker import Worker
 from forlion.study.suite import ranking
 from forlion.study.suite.audit import audit_suite
 from forlion.study.suite.storage import Suite
-from forlion.study.suite.worker import SuiteWorker
 
 BOASTER = """
 import numpy as np, forlion
@@ -142,9 +144,11 @@ def test_a_slip_is_refused_before_any_race(cli, tmp_path, words, cause):
 def test_a_python_method_may_claim_only_its_grid(tmp_path):
     (tmp_path / "line.yaml").write_text(LINE)
     (tmp_path / "modest.py").write_text(BOASTER + "CLAIM = 'grid'")
-    job = {"problem": {}, "arm": {}, "root": str(ROOT), "file": str(tmp_path / "line.yaml")}
+    setup = Setup(problem=read_document(tmp_path / "line.yaml"), root=str(ROOT), benchmark=True)
     for algorithm in str(tmp_path / "modest.py"), "rex":
-        answer = SuiteWorker(job).answer({"arm": {"algorithm": algorithm}, "seed": 0})
+        answer = Worker(setup).answer(
+            {"arm": {"algorithm": algorithm}, "parameters": {}, "seed": 0}
+        )
         assert (answer["status"], answer["claim"]) == ("converged", "grid")
 
 

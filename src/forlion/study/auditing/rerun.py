@@ -10,6 +10,7 @@ from forlion.certificate.bound import log_value
 from forlion.errors import InputError, SearchError, unknown
 from forlion.objective.design import Design
 from forlion.study.auditing.agreement import TOLERANCE
+from forlion.study.running.setup import Setup
 from forlion.study.running.supervisor import run_batch
 from forlion.study.storage.results import Results
 
@@ -36,7 +37,8 @@ def rerun(folder: Path, replicate: int, name: str, root: Path) -> Rerun:
         )
     values = {str(key): float(value) for key, value in parameters.loc[replicate].items()}
     draw = {"replicate": replicate, "parameters": values}
-    [record] = run_batch(study.problem, name, study.algorithms[name], study.seed, [draw], root)
+    setup = Setup(problem=study.problem, root=str(root))
+    [record] = run_batch(setup, {name: study.algorithms[name]}, study.seed, [draw])
     if "allocation" not in record:
         raise SearchError(f"{name} failed with status {record['status']}: {record['message']}")
     region = study.nominal.region

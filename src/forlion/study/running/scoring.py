@@ -15,6 +15,7 @@ from forlion.model.region.region import Region
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored
 from forlion.planning.optimum import is_allowed, optimum, verdict
+from forlion.study.instance import value_of
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
 # The columns that say when a run first held a design of each true efficiency.
@@ -36,11 +37,6 @@ def as_record(design: Design) -> dict[str, Any]:
 def from_record(region: Region, record: dict[str, Any]) -> Design:
     arrays: dict[str, Any] = {name: np.array(record[name]) for name in _ARRAYS if name in record}
     return Design(region, **arrays)
-
-
-def value_of(problem: Problem, design: Design, solved: Design | None = None) -> float:
-    """The log value of any design. Some criteria need the dual of the optimum, `solved`."""
-    return log_value(problem, as_scored(problem, design), solved.dual if solved else None)
 
 
 def score_designs(

@@ -1,9 +1,11 @@
-"""Run a batch of replicates in worker processes. Whatever a worker does, each leaves a record."""
+"""Run a batch of cases in worker processes. Whatever a worker does, each leaves a record."""
 
 import contextlib
+import itertools
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,14 +15,16 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from forlion.errors import InputError, SearchError
-from forlion.study.config.schema import Arm
+from forlion.study.config.schema import Arm, locate
 from forlion.study.running.seeds import run_seed
+from forlion.study.running.setup import COMMAND_START_UP, Setup
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_START_UP = 120.0  # seconds to start and import, on a busy machine
+_START_UP = 120.0  # seconds to start, import and solve for the scorer, on a busy machine
 _COMPILING = 10.0  # further seconds for warming up
+_SCORING = 10.0  # seconds to read and value the designs that a benchmarked command reported
 
 
 def require_process_groups() -> None:
@@ -34,9 +38,9 @@ def require_process_groups() -> None:
 class _Process:
     """One worker, in a process group of its own so that its children end with it."""
 
-    def __init__(self, job: dict[str, Any]) -> None:
+    def __init__(self, setup: Setup) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", job.get("worker", "forlion.study.running.worker")],
+            [sys.executable, "-P", "-m", "forlion.study.running.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,
@@ -44,7 +48,7 @@ class _Process:
             text=True,
         )
         self.alive = True
-        self._send(job)
+        self._send(setup.model_dump())
 
     def _send(self, message: dict[str, Any]) -> None:
         with contextlib.suppress(BrokenPipeError):
@@ -78,9 +82,11 @@ class _Process:
 def require_loadable(problem: dict[str, Any], arm: Arm, root: Path) -> None:
     """Load an algorithm and check its options in a worker, since its import may crash or hang."""
     require_process_groups()
-    process = _Process({"problem": problem, "arm": arm.model_dump(), "root": str(root)})
+    process = _Process(Setup(problem=problem, root=str(root)))
     try:
-        answer = process.ask({"stage": "start", "parameters": {}}, _START_UP)
+        answer = process.ask(
+            {"stage": "start", "arm": arm.model_dump(), "parameters": {}}, _START_UP
+        )
     finally:
         process.close()
     if answer:
@@ -89,49 +95,55 @@ def require_loadable(problem: dict[str, Any], arm: Arm, root: Path) -> None:
 
 
 def run_batch(
-    problem: dict[str, Any],
-    name: str,
-    arm: Arm,
-    seed: int,
-    draws: list[dict[str, Any]],
-    root: Path,
-    threads: int = 1,
-    more: dict[str, Any] | None = None,
-    grace: float = 0.0,
+    setup: Setup, arms: dict[str, Arm], seed: int, draws: list[dict[str, Any]], threads: int = 1
 ) -> list[dict[str, Any]]:
-    """One record for each of `draws`, in their order.
+    """One record for each draw and arm, by replicate. The arms share their worker processes.
 
-    `more` is for a `worker` of another kind, and `grace` gives each run more seconds to answer.
+    A draw has its `replicate`, and its `parameters` or the `status` and `message` of a failure.
     """
     require_process_groups()
-    job = {"problem": problem, "arm": arm.model_dump(), "root": str(root)} | (more or {})
-    # An algorithm that yields stops itself at its limit; the grace lets it finish its round.
-    deadline = 1.1 * (arm.time_limit or 600) + 1 + grace
-    warm_deadline = deadline + _COMPILING
-
-    def run_share(share: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        records, process, warm_up = [], None, True
-        try:
-            for draw in share:
-                task = draw | {
-                    "seed": run_seed(seed, draw["replicate"], draw.get("name", name), arm)
-                }
-                answer: dict[str, Any] = {k: draw[k] for k in ("status", "message") if k in draw}
-                while not answer and (process is None or not process.alive):
-                    process = _Process(job)
-                    answer = process.ask(task | {"stage": "start"}, _START_UP)
-                    if not answer and warm_up:
-                        # A fault here would recur at every restart, so give warming up one chance.
-                        warm_up = not process.ask(task | {"stage": "warm"}, warm_deadline)
-                if not answer and process is not None:
-                    answer = process.ask(task, deadline)
-                records.append({"replicate": draw["replicate"], "seed": task["seed"], **answer})
-        finally:
-            if process is not None:
-                process.close()
-        return records
-
     shares = Parallel(threads, backend="threading")(
-        delayed(run_share)(draws[i::threads]) for i in range(threads)
+        delayed(_run_share)(setup, arms, seed, draws[i::threads]) for i in range(threads)
     )
     return sorted((record for share in shares for record in share), key=lambda r: r["replicate"])
+
+
+def _run_share(
+    setup: Setup, arms: dict[str, Arm], seed: int, draws: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    records, process, warm_up = [], None, True
+    try:
+        for draw, (name, arm) in itertools.product(draws, arms.items()):
+            own_seed, deadline = run_seed(seed, draw["replicate"], name, arm), _deadline(setup, arm)
+            task = {"arm": arm.model_dump(), "parameters": draw["parameters"], "seed": own_seed}
+            answer = {key: draw[key] for key in ("status", "message") if key in draw}
+            answer = answer or _missing_program(arm, Path(setup.root))
+            while not answer:
+                if is_new := process is None or not process.alive:
+                    process = _Process(setup)
+                assert process is not None
+                answer = process.ask(task | {"stage": "start"}, _START_UP)
+                if not answer and is_new and warm_up:
+                    # A fault here would recur at every restart, so give warming up one chance.
+                    warm_up = not process.ask(task | {"stage": "warm"}, deadline + _COMPILING)
+                if not answer and process.alive:
+                    answer = process.ask(task, deadline)
+            key = {"algorithm": name, "replicate": draw["replicate"], "seed": own_seed}
+            records.append(key | answer)
+    finally:
+        if process is not None:
+            process.close()
+    return records
+
+
+def _deadline(setup: Setup, arm: Arm) -> float:
+    """An algorithm that yields stops itself at its limit; the margin lets it finish its round."""
+    margin = COMMAND_START_UP + _SCORING if setup.benchmark and arm.command else 0.0
+    return 1.1 * (arm.time_limit or 600) + 1 + margin
+
+
+def _missing_program(arm: Arm, root: Path) -> dict[str, Any]:
+    program = arm.command[0] if arm.command else None
+    if program is None or shutil.which(program) or locate(program, root).is_file():
+        return {}
+    return {"status": "not_installed", "message": f"{program} was not found"}

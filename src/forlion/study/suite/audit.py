@@ -12,10 +12,10 @@ from forlion.certificate import proof as proofs
 from forlion.errors import InputError, SingularError
 from forlion.planning.optimum import verdict
 from forlion.study.auditing.audit import differences
-from forlion.study.running.scoring import from_record, value_of
+from forlion.study.running.scoring import from_record
 from forlion.study.running.seeds import derive_seed
 from forlion.study.suite.ranking import ranking
-from forlion.study.suite.scoring import flaw, log_efficiency, score_race
+from forlion.study.suite.scoring import log_efficiency, score_race
 from forlion.study.suite.storage import COLUMNS, Suite
 
 _TEXT = ("problem", "algorithm", "status", "message", "claim")
@@ -74,22 +74,23 @@ def _audit_designs(suite: Suite, name: str, prove: bool) -> Iterator[str]:
     if not records:
         return
     best = from_record(problem.region, stored["best"])
-    top = value_of(problem, best, entry.solved)
+    top = entry.instance.value(best)
     for who, record in [
         ("the best design", stored["best"]),
         *((r["algorithm"], r) for r in records),
     ]:
         design = from_record(problem.region, record)
-        if cause := flaw(problem, design, runs):
+        if cause := entry.instance.flaw(design):
             yield f"{who}: {cause}"
-        elif (value := value_of(problem, design, entry.solved)) > top + _ROUNDING:
+        elif (value := entry.instance.value(design)) > top + _ROUNDING:
             yield f"{who}: it beats the design that is stored as the best"
         elif "trace" in record and record["trace"][-1][1] < value - _ROUNDING:
             yield f"{who}: its progress never reaches its design"
     least = _OPTIMAL_WORST_CASE if problem.is_worst_case else _OPTIMAL
     if (
         not runs
-        and (found := verdict(problem, best, entry.solved)).certificate.efficiency_bound < least
+        and (found := verdict(problem, best, entry.instance.solved)).certificate.efficiency_bound
+        < least
     ):
         yield "the best design is not shown to be optimal"
     elif prove and not runs and entry.benchmark.proved_bound is not None:

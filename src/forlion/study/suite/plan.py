@@ -19,7 +19,6 @@ from forlion.study.workflow.fingerprint import PACKAGE, fingerprint
 
 CONFIG = "suite/config.yaml"
 OURS = DEFAULT
-START_UP = 6.0  # seconds that a command may take past its limit, to load and to compile
 _OURS = {
     "label": "ForLion-Newton",
     "origin": "ours",

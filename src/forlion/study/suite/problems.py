@@ -12,11 +12,8 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
 from forlion.model.problem import Problem
-from forlion.objective.design import Design
-from forlion.objective.groups import with_groups
-from forlion.objective.objective import Objective
-from forlion.planning.optimum import optimum
 from forlion.study.config.schema import Name, Seconds
+from forlion.study.instance import Instance
 
 FOLDER = Path("suite/problems")
 _SUFFIXES = (".yaml", ".yml", ".json")
@@ -59,8 +56,7 @@ class Entry:
         return self.path.stem
 
     @cached_property
-    def stated(self) -> Problem:
-        """As a competitor gets it."""
+    def instance(self) -> Instance:
         if "budget" in self.document or "time_budget" in self.document:
             raise InputError(f"{self.path}: the suite compares a given number of runs, not budgets")
         if "groups" in self.document and self.benchmark.runs is None:
@@ -73,24 +69,16 @@ class Entry:
                     f"{self.path}: benchmark.{key}: this criterion's value is above 0; "
                     "give it as `criterion_value` has it in `forlion design --json`"
                 )
+        instance = Instance(self.document, problem, self.benchmark.runs, self.path.parent)
         try:
-            return problem.feasible().for_runs(self.benchmark.runs)
+            instance.problem  # noqa: B018 (so that its faults name the file)
         except InputError as error:
             raise type(error)(f"{self.path}: {error}") from None
+        return instance
 
-    @cached_property
+    @property
     def problem(self) -> Problem:
-        """As it is scored."""
-        return with_groups(self.stated)
-
-    @cached_property
-    def solved(self) -> Design | None:
-        """The approximate optimum, if a design of this problem may need it to be scored."""
-        problem = self.problem
-        special = (
-            problem.is_worst_case or problem.groups or (own := Objective.of(problem)).nonsmooth
-        )
-        return optimum(problem).design if special or own.may_be_singular else None
+        return self.instance.problem
 
     @property
     def tags(self) -> list[str]:

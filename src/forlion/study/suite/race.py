@@ -1,21 +1,18 @@
 """Run every competitor on one problem, one after another on one machine, and score them."""
 
-import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from forlion.algorithms.harness.registry import built_in
 from forlion.api.designs import make_problem, solve
-from forlion.study.config.schema import Arm, locate
 from forlion.study.running.contract import PROBLEMS
+from forlion.study.running.setup import Setup
 from forlion.study.running.supervisor import require_loadable, run_batch
 from forlion.study.storage.provenance import processor
-from forlion.study.suite.plan import START_UP, Race
+from forlion.study.suite.plan import Race
 from forlion.study.suite.problems import Entry
 from forlion.study.suite.scoring import best_record, score_race
-
-_SCORING = 10.0  # seconds for the worker to read and value a command's designs
 
 
 def require_ready(race: Race) -> None:
@@ -27,23 +24,19 @@ def require_ready(race: Race) -> None:
 
 def run_race(race: Race) -> dict[str, Any]:
     """What is stored of one problem, with its rows of runs.csv."""
-    entry, root = Entry.read(Path(race.file)), Path(race.root)
-    entry.problem  # noqa: B018 (a fault of the file's is no competitor's)
+    entry = Entry.read(Path(race.file))
+    setup = Setup(
+        problem=entry.document,
+        runs=entry.instance.runs,  # a fault of the file's is raised here, and is no competitor's
+        folder=str(entry.path.parent),
+        root=race.root,
+        benchmark=True,
+    )
+    draws = [{"replicate": i + 1, "parameters": {}} for i in range(race.replicates)]
     commands = {name: arm for name, arm in race.arms.items() if arm.command}
     # A command is a new process each time, so all of them can share one worker.
     batches = [{name: arm} for name, arm in race.arms.items() if not arm.command] + [commands]
-    records = []
-    for arms in filter(None, batches):
-        name, arm = next(iter(arms.items()))
-        tasks = [
-            {"replicate": i + 1, "name": key, "arm": own.model_dump()} | _missing(own, root)
-            for i in range(race.replicates)
-            for key, own in arms.items()
-        ]
-        job = {"worker": "forlion.study.suite.worker", "file": race.file}
-        grace = START_UP + _SCORING if arm.command else 0.0
-        done = run_batch(entry.document, name, arm, race.seed, tasks, root, 1, job, grace)
-        records += [{"algorithm": task["name"]} | r for task, r in zip(tasks, done)]
+    records = [record for arms in batches for record in run_batch(setup, arms, race.seed, draws)]
     stored = {
         "file": entry.path.name,
         "processor": processor(),
@@ -53,13 +46,6 @@ def run_race(race: Race) -> dict[str, Any]:
         "records": records,
     }
     return {"source": race.file, "stored": stored, "rows": score_race(entry, stored)}
-
-
-def _missing(arm: Arm, root: Path) -> dict[str, str]:
-    program = arm.command[0] if arm.command else None
-    if program is None or shutil.which(program) or locate(program, root).is_file():
-        return {}
-    return {"status": "not_installed", "message": f"{program} was not found"}
 
 
 def compile_kernels() -> None:

@@ -4,45 +4,25 @@ import contextlib
 import math
 from typing import Any
 
-from forlion.certificate.bound import valued
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.objective.groups import as_scored
-from forlion.planning.optimum import is_allowed, optimum
+from forlion.planning.optimum import optimum
 from forlion.study.running.scoring import (
     MILESTONES,
     as_record,
     from_record,
     milestones,
     score_designs,
-    value_of,
 )
 from forlion.study.suite.plan import OURS
 from forlion.study.suite.problems import Entry, is_log_valued
-from forlion.tolerances import TYPED_ROUNDING
 
 # The efficiencies that count as solving a problem, and the columns that say when each was reached.
 LEVELS = {0.99: "seconds_to_99", 0.999: "seconds_to_target", 0.999999: "seconds_to_99_9999"}
 _PRINTED = 2e-5  # in log efficiency: what the rounding of a best known value can explain
 
 Record = dict[str, Any]
-
-
-def flaw(problem: Problem, design: Design, runs: int | None) -> str:
-    """Why a design does not answer the problem, or nothing."""
-    if runs and (design.runs is None or design.runs.sum() != runs):
-        return f"its design must have {runs} whole runs"
-    if not (abs(design.allocation.sum() - 1) < TYPED_ROUNDING and (design.allocation > 0).all()):
-        return "its allocations are not positive shares that sum to 1"
-    return "" if is_allowed(problem, design) else "it breaks the region, the quotas or the groups"
-
-
-def criterion_value(entry: Entry, design: Design) -> float:
-    objective, value = valued(
-        entry.problem, as_scored(entry.problem, design), entry.solved.dual if entry.solved else None
-    )
-    return objective.value(value)
 
 
 def best_record(entry: Entry, records: list[Record]) -> Record | None:
@@ -55,7 +35,7 @@ def best_record(entry: Entry, records: list[Record]) -> Record | None:
     if not (solved or entry.benchmark.runs):
         with contextlib.suppress(InputError, SearchError):
             designs.append(optimum(problem).design)
-    return as_record(max(designs, key=lambda design: value_of(problem, design, entry.solved)))
+    return as_record(max(designs, key=lambda design: entry.instance.value(design)))
 
 
 def log_efficiency(problem: Problem, value: float, against: float) -> float:
@@ -71,7 +51,7 @@ def _shortfall(entry: Entry, best: Design) -> float:
     known = entry.benchmark.best_known
     if entry.benchmark.runs is None or known is None:
         return 0.0
-    gap = -log_efficiency(entry.problem, criterion_value(entry, best), known)
+    gap = -log_efficiency(entry.problem, entry.instance.criterion_value(best), known)
     return gap if gap > _PRINTED else 0.0
 
 
@@ -83,11 +63,11 @@ def score_race(entry: Entry, stored: Record) -> list[dict[str, Any]]:
         own = {r["algorithm"]: r for r in records if r["replicate"] == replicate}
         designs = {n: from_record(problem.region, r) for n, r in own.items() if "allocation" in r}
         gap = _shortfall(entry, best)
-        for name, row in score_designs(problem, designs, best, OURS, entry.solved).items():
+        for name, row in score_designs(problem, designs, best, OURS, entry.instance.solved).items():
             row["efficiency"] *= math.exp(-gap)
-            row["criterion_value"] = criterion_value(entry, designs[name])
+            row["criterion_value"] = entry.instance.criterion_value(designs[name])
             columns = MILESTONES | {column: level for level, column in LEVELS.items()}
-            goal = value_of(problem, best, entry.solved) + gap
+            goal = entry.instance.value(best) + gap
             scores[replicate, name] = row | milestones(own[name]["trace"], goal, columns)
     kept = ("replicate", "algorithm", "seed", "status", "seconds", "claim")
     return [

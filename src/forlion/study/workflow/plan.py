@@ -92,7 +92,8 @@ class Plan:
     def search_job(self, name: str, algorithm: str) -> str:
         study, arm = self.folders[name], self.folders[name].algorithms[algorithm]
         code = {
-            *modules("model/**/*.py", "algorithms/harness/runner.py", "study/running/worker.py")
+            *modules("model/**/*.py", "algorithms/harness/runner.py", "study/instance.py"),
+            *modules("study/running/worker.py", "study/running/arms.py"),
         }
         if arm.algorithm:
             code |= with_imports(source_file(algorithm_path(arm.algorithm, self.root)))

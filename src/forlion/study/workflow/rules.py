@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from forlion.study.config.schema import Arm
+from forlion.study.running.setup import Setup
 from forlion.study.storage.json_files import read_json, write_json
 
 
@@ -33,24 +34,21 @@ def draw(job: Job) -> None:
 
 
 def search(job: Job) -> None:
-    from forlion.study.running.supervisor import run_batch
-
-    given, name, draws = job.settings, job.wildcards["algorithm"], read_json(job.inputs[0])
-    records = run_batch(
-        given["problem"], name, Arm(**given["arm"]), given["seed"], draws, job.root, job.threads
-    )
-    write_json(job.outputs[0], records)
+    write_json(job.outputs[0], _search(job, read_json(job.inputs[0])))
 
 
 def search_once(job: Job) -> None:
+    [record] = _search(job, [{"replicate": 0, "parameters": {}}])
+    write_json(job.outputs[0], record)
+
+
+def _search(job: Job, draws: list[dict[str, Any]]) -> list[dict[str, Any]]:
     from forlion.study.running.supervisor import run_batch
 
-    given, name = job.settings, job.wildcards["algorithm"]
-    nominal = {"replicate": 0, "parameters": {}}
-    [record] = run_batch(
-        given["problem"], name, Arm(**given["arm"]), given["seed"], [nominal], job.root
-    )
-    write_json(job.outputs[0], record)
+    given = job.settings
+    setup = Setup(problem=given["problem"], root=str(job.root))
+    arms = {job.wildcards["algorithm"]: Arm(**given["arm"])}
+    return run_batch(setup, arms, given["seed"], draws, job.threads)
 
 
 def score(job: Job) -> None:
