@@ -13,8 +13,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 
 import forlion
+from forlion.study.running.scoring import log_efficiency
 from forlion.study.suite.problems import Entry, select
-from forlion.study.suite.scoring import log_efficiency
 from forlion.study.suite.storage import Suite
 
 ROOT = Path(__file__).resolve().parent.parent

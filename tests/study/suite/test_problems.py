@@ -8,9 +8,9 @@ from support import ROOT
 from forlion import InputError
 from forlion.model.families.catalogue import LINKS
 from forlion.study.config.overlays import read_config
+from forlion.study.running.scoring import log_efficiency
 from forlion.study.suite.plan import CONFIG, SuitePlan
 from forlion.study.suite.problems import Entry, select
-from forlion.study.suite.scoring import log_efficiency
 
 EVERY = select(["all"], ROOT)
 

@@ -13,7 +13,9 @@ from forlion.errors import InputError, SingularError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.study.auditing.proofs import OPTIMAL, Proofs, prove_optima
-from forlion.study.running.scoring import score_designs
+from forlion.study.instance import Instance
+from forlion.study.running.case import Case, CaseResults, as_record
+from forlion.study.running.scoring import score_case
 from forlion.study.running.seeds import run_seed
 from forlion.study.statistics import summarise
 from forlion.study.storage.cases import read_cases
@@ -106,7 +108,10 @@ def _audit_study(stored: Results) -> Iterator[str]:
                 if flaw := _flaw(problem, own[name]):
                     yield f"designs.csv: replicate {replicate}, {name}: {flaw}"
                     del own[name]
-            scores[replicate] = score_designs(problem, own, best, study.baseline)
+            case = Case(Instance(study.problem, problem), {}, study.seed, replicate)
+            records = {name: as_record(design) for name, design in own.items()}
+            scored = score_case(CaseResults(case, records, study.baseline, best))
+            scores[replicate] = {r["algorithm"]: {c: r[c] for c in _SCORES} for r in scored}
         except (KeyError, InputError, SingularError):
             yield f"parameters.csv, optima.csv: replicate {replicate}: missing or unusable"
 

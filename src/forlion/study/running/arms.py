@@ -24,9 +24,10 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.study.config.schema import Arm, locate
 from forlion.study.instance import Instance
+from forlion.study.running.case import as_record
 from forlion.study.running.command import Claim, NoDesignError, run_command
 from forlion.study.running.request import request
-from forlion.study.running.scoring import as_record, improvements
+from forlion.study.running.scoring import improvements
 from forlion.study.running.setup import COMMAND_START_UP, Setup
 from forlion.study.running.snapshots import with_snapshots
 

@@ -2,67 +2,96 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from forlion.algorithms.harness.runner import Run
-from forlion.certificate.bound import log_det, log_value
+from forlion.certificate.bound import log_det
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
-from forlion.model.region.region import Region
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored
 from forlion.planning.optimum import is_allowed, optimum, verdict
-from forlion.study.instance import value_of
+from forlion.study.instance import Instance, value_of
+from forlion.study.running.case import CaseResults, as_record, from_record
 
 TARGET = 0.999  # the true efficiency that `seconds_to_target` and the performance profiles mean
 # The columns that say when a run first held a design of each true efficiency.
 MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99": 0.99}
-_BEATEN = 1e-6  # in log efficiency: more than the optimum's own tolerance can explain
+_ALL_MILESTONES = MILESTONES | {"seconds_to_99_9999": 0.999999}
+OPTIMUM_TOLERANCE = 1e-6  # in log efficiency: what the solver's optimum may fall short by
+_PRINTED_ROUNDING = 2e-5  # in log efficiency: what the rounding of a value on record can explain
+_MESSAGE_LENGTH = 500
 _TIME_STEP = 0.03  # times to an efficiency are resolved to this share, to score fewer designs
 _FEW_DESIGNS = 30  # so few are all scored: a command's need not improve with time
-_ARRAYS = ("settings", "allocation", "runs", "groups")
 
 Trace = list[tuple[float, float]]  # seconds, and the log value of the criterion
 
 
-def as_record(design: Design) -> dict[str, Any]:
-    """For JSON."""
-    arrays = {name: getattr(design, name) for name in _ARRAYS}
-    return {name: array.tolist() for name, array in arrays.items() if array is not None}
+def score_case(results: CaseResults) -> list[dict[str, Any]]:
+    """A row of runs.csv for each algorithm. A run with no design has no scores."""
+    scores, rows = _scores(results) if results.designs else {}, []
+    for name, record in results.records.items():
+        key = {"replicate": results.case.replicate, "algorithm": name}
+        kept = {k: record[k] for k in ("seed", "status", "seconds", "claim") if k in record}
+        message = " ".join(record.get("message", "").split())[:_MESSAGE_LENGTH]
+        rows.append(key | kept | {"message": message} | scores.get(name, {}))
+    return rows
 
 
-def from_record(region: Region, record: dict[str, Any]) -> Design:
-    arrays: dict[str, Any] = {name: np.array(record[name]) for name in _ARRAYS if name in record}
-    return Design(region, **arrays)
-
-
-def score_designs(
-    problem: Problem,
-    designs: dict[str, Design],
-    best: Design,
-    baseline: str,
-    solved: Design | None = None,
-) -> dict[str, dict[str, float]]:
-    """The columns of runs.csv that follow from one replicate's designs and its optimum.
-
-    `solved` is the solver's own approximate optimum, where a bound needs it and `best` is not it.
-    """
-    solved = solved or best
-    values = {name: value_of(problem, design, solved) for name, design in designs.items()}
-    top = value_of(problem, best, solved)
+def _scores(results: CaseResults) -> dict[str, dict[str, float]]:
+    instance, best = results.case.instance, results.best
+    assert best is not None
+    problem, optimal = instance.problem, instance.solved or best
+    values = {name: instance.value(design) for name, design in results.designs.items()}
+    top, gap = instance.value(best), _gap_to_record(instance, best, results.best_known)
     return {
         name: {
             "settings": len(design),
             "log_det": _log_det(problem, design),
-            "relative_efficiency": math.exp(values[name] - values.get(baseline, math.nan)),
-            "efficiency": math.exp(min(values[name] - top, 0.0)),
-            "efficiency_bound": verdict(problem, design, solved).certificate.efficiency_bound,
+            "criterion_value": instance.criterion_value(design),
+            "relative_efficiency": math.exp(values[name] - values.get(results.baseline, math.nan)),
+            "efficiency": math.exp(min(values[name] - top, 0.0)) * math.exp(-gap),
+            "efficiency_bound": verdict(problem, design, optimal).certificate.efficiency_bound,
+            **milestones(results.records[name].get("trace", []), top + gap, _ALL_MILESTONES),
         }
-        for name, design in designs.items()
+        for name, design in results.designs.items()
     }
+
+
+def _gap_to_record(instance: Instance, best: Design, known: float | None) -> float:
+    """No certificate can show an exact design to be the best, so a better one on record counts."""
+    if instance.runs is None or known is None:
+        return 0.0
+    gap = -log_efficiency(instance.problem, instance.criterion_value(best), known)
+    return gap if gap > _PRINTED_ROUNDING else 0.0
+
+
+def best_design(instance: Instance, designs: Iterable[Design], margin: float) -> Design:
+    """What efficiencies are against: the optimum, unless a design beats it by `margin`.
+
+    The optimal exact design is unknown, so there it is the best of `designs`.
+    """
+    best = max(designs, key=instance.value)
+    if not instance.runs:
+        with contextlib.suppress(InputError, SearchError):
+            optimal = instance.solved or optimum(instance.problem).design
+            best = best if instance.value(best) > instance.value(optimal) + margin else optimal
+    # Without the solver's dual, so that it scores as it will once it is read back.
+    return from_record(instance.problem.region, as_record(best))
+
+
+def is_log_valued(problem: Problem) -> bool:
+    """Whether its `criterion_value` is a log det, and not a variance, eigenvalue or efficiency."""
+    return problem.criterion == "D" and (problem.robust != "maximin" or problem.prior is None)
+
+
+def log_efficiency(problem: Problem, value: float, against: float) -> float:
+    """From two values of the criterion, as `criterion_value` gives them."""
+    if is_log_valued(problem):
+        return (value - against) / len(problem.targets or problem.model.parameter_names)
+    maximin = problem.robust == "maximin" and problem.prior is not None
+    return math.log(value / against) * (1 if maximin or problem.criterion == "E" else -1)
 
 
 def _log_det(problem: Problem, design: Design) -> float:
@@ -95,61 +124,3 @@ def milestones(
         column: next((t for t, value in trace if value >= goal + math.log(level)), math.nan)
         for column, level in columns.items()
     }
-
-
-def score_batch(
-    nominal: Problem,
-    baseline: str,
-    draws: list[dict[str, Any]],
-    records: dict[str, list[dict[str, Any]]],
-) -> dict[str, list[dict[str, Any]]]:
-    """Rows for each table of a study's folder, from each algorithm's records of these draws."""
-    out: dict[str, list[dict[str, Any]]] = {
-        "parameters": [],
-        "runs": [],
-        "designs": [],
-        "optima": [],
-    }
-    region = nominal.region
-    for i, draw in enumerate(draws):
-        key, mine = (
-            {"replicate": draw["replicate"]},
-            {name: dict(r[i]) for name, r in records.items()},
-        )
-        out["parameters"].append(key | (draw["parameters"] or {}))
-        designs = {
-            name: from_record(region, record)
-            for name, record in mine.items()
-            if "allocation" in record
-        }
-        scores: dict[str, dict[str, float]] = {}
-        if designs:
-            problem = nominal.with_parameters(draw["parameters"]).feasible()
-            best = _best_known(problem, list(designs.values()))
-            scores, goal = score_designs(problem, designs, best, baseline), log_value(problem, best)
-            out["optima"] += _rows(key, best)
-            for name, design in designs.items():
-                scores[name] |= milestones(mine[name]["trace"], goal)
-                out["designs"] += _rows(key | {"algorithm": name}, design)
-        for name, record in mine.items():
-            kept = {k: record[k] for k in ("seed", "status", "seconds") if k in record}
-            message = " ".join(record.get("message", "").split())[:500]
-            out["runs"].append(
-                key | {"algorithm": name, "message": message} | kept | scores.get(name, {})
-            )
-    return out
-
-
-def _best_known(problem: Problem, designs: list[Design]) -> Design:
-    """The optimum, or a competitor's design where that is better by more than its tolerance."""
-    leader = max(designs, key=lambda design: log_value(problem, design))
-    try:
-        best = optimum(problem).design
-    except (InputError, SearchError):
-        return leader
-    return leader if log_value(problem, leader) > log_value(problem, best) + _BEATEN else best
-
-
-def _rows(key: dict[str, Any], design: Design) -> list[dict[str, Any]]:
-    shares = design.allocation.tolist()
-    return [key | point | {"allocation": share} for point, share in zip(design.points, shares)]

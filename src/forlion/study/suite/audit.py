@@ -12,10 +12,11 @@ from forlion.certificate import proof as proofs
 from forlion.errors import InputError, SingularError
 from forlion.planning.optimum import verdict
 from forlion.study.auditing.audit import differences
-from forlion.study.running.scoring import from_record
+from forlion.study.running.case import from_record
+from forlion.study.running.scoring import log_efficiency, score_case
 from forlion.study.running.seeds import derive_seed
+from forlion.study.suite.cases import race_cases
 from forlion.study.suite.ranking import ranking
-from forlion.study.suite.scoring import log_efficiency, score_race
 from forlion.study.suite.storage import COLUMNS, Suite
 
 _TEXT = ("problem", "algorithm", "status", "message", "claim")
@@ -52,7 +53,9 @@ def _audit_problem(suite: Suite, name: str, prove: bool) -> Iterator[str]:
             return
     yield from (f"designs/{name}.json: {line}" for line in _audit_designs(suite, name, prove))
     written = {(row["replicate"], row["algorithm"]): row for row in rows}
-    for found in score_race(entry, stored):
+    for found in (
+        row for own in race_cases(entry, stored, about["seed"]) for row in score_case(own)
+    ):
         replicate, algorithm = found["replicate"], found["algorithm"]
         row, where = written[replicate, algorithm], f"runs.csv: {name}, {algorithm}"
         found["seed"] = derive_seed(about["seed"], replicate, algorithm)

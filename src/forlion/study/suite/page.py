@@ -17,8 +17,7 @@ from forlion.study.reporting.style import looks
 from forlion.study.reporting.table import ReportTable
 from forlion.study.suite import ranking
 from forlion.study.suite.plan import OURS
-from forlion.study.suite.ranking import percent
-from forlion.study.suite.scoring import LEVELS
+from forlion.study.suite.ranking import LEVELS, percent
 from forlion.study.suite.storage import Suite
 
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "suite", "text.parse_math": False}

@@ -14,6 +14,7 @@ from forlion.io.problems.load import build_problem
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Name, Seconds
 from forlion.study.instance import Instance
+from forlion.study.running.scoring import is_log_valued
 
 FOLDER = Path("suite/problems")
 _SUFFIXES = (".yaml", ".yml", ".json")
@@ -28,11 +29,6 @@ class Benchmark(Schema):
     proved_bound: FiniteFloat | None = None  # the value that no design can beat
     settings: int | None = Field(None, ge=1)  # the fewest known to reach the best value
     time_limit: Seconds | None = None
-
-
-def is_log_valued(problem: Problem) -> bool:
-    """Whether its `criterion_value` is a log det, and not a variance, eigenvalue or efficiency."""
-    return problem.criterion == "D" and (problem.robust != "maximin" or problem.prior is None)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from typing import Any
 from forlion.algorithms.harness.registry import built_in
 from forlion.api.designs import make_problem, solve
 from forlion.study.running.contract import PROBLEMS
+from forlion.study.running.scoring import score_case
 from forlion.study.running.setup import Setup
 from forlion.study.running.supervisor import require_loadable, run_batch
 from forlion.study.storage.provenance import processor
+from forlion.study.suite.cases import best_record, race_cases
 from forlion.study.suite.plan import Race
 from forlion.study.suite.problems import Entry
-from forlion.study.suite.scoring import best_record, score_race
 
 
 def require_ready(race: Race) -> None:
@@ -45,7 +46,9 @@ def run_race(race: Race) -> dict[str, Any]:
         "best": best_record(entry, records),
         "records": records,
     }
-    return {"source": race.file, "stored": stored, "rows": score_race(entry, stored)}
+    cases = race_cases(entry, stored, race.seed)
+    rows = [{"problem": entry.name} | row for results in cases for row in score_case(results)]
+    return {"source": race.file, "stored": stored, "rows": rows}
 
 
 def compile_kernels() -> None:

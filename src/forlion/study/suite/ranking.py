@@ -10,9 +10,10 @@ import pandas as pd
 from forlion.study.reporting.table import ReportTable
 from forlion.study.running.scoring import TARGET
 from forlion.study.suite.plan import OURS
-from forlion.study.suite.scoring import LEVELS
 from forlion.study.suite.storage import Suite
 
+# The efficiencies that count as solving a problem, and the columns that say when each was reached.
+LEVELS = {0.99: "seconds_to_99", 0.999: "seconds_to_target", 0.999999: "seconds_to_99_9999"}
 ABSENT = ("declined", "not_installed")
 _TIE = 1e-6  # in efficiency: designs closer than this are as good as each other
 _TICK = 1e-4  # seconds: the least that a time counts as in a ratio

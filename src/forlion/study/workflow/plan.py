@@ -104,9 +104,12 @@ class Plan:
 
     def score_job(self, name: str) -> str:
         study = self.folders[name]
-        code = with_imports(*modules("study/running/scoring.py"), source_file(DEFAULT))
         return job_text(
-            code, problem=study.problem, algorithms=list(study.algorithms), baseline=study.baseline
+            with_imports(*modules("study/storage/rows.py"), source_file(DEFAULT)),
+            problem=study.problem,
+            seed=study.seed,
+            algorithms=list(study.algorithms),
+            baseline=study.baseline,
         )
 
     def aggregate_job(self, name: str) -> str:

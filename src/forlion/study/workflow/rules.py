@@ -3,7 +3,7 @@
 Each imports what it needs when it runs: a run starts hundreds of jobs, and most need little.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,18 +52,24 @@ def _search(job: Job, draws: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def score(job: Job) -> None:
-    from forlion.io.problems.load import build_problem
-    from forlion.study.running.scoring import score_batch
+    from forlion.study.instance import Instance
+    from forlion.study.running.case import Case, CaseResults
+    from forlion.study.running.scoring import OPTIMUM_TOLERANCE, best_design
+    from forlion.study.storage.rows import study_rows
 
-    given, (draws, *records) = job.settings, map(read_json, job.inputs)
-    by_algorithm = {
-        name: own if isinstance(own, list) else [_at_draw(own, draw) for draw in draws]
-        for name, own in zip(given["algorithms"], records)
-    }
-    write_json(
-        job.outputs[0],
-        score_batch(build_problem(given["problem"]), given["baseline"], draws, by_algorithm),
-    )
+    given, (draws, *searches) = job.settings, map(read_json, job.inputs)
+    nominal, batch = Instance.build(given["problem"]), []
+    for i, draw in enumerate(draws):
+        case = Case(nominal, draw["parameters"] or {}, given["seed"], draw["replicate"])
+        records = {
+            name: own[i] if isinstance(own, list) else _at_draw(own, draw)
+            for name, own in zip(given["algorithms"], searches)
+        }
+        results = CaseResults(case, records, given["baseline"])
+        if designs := results.designs.values():
+            results = replace(results, best=best_design(case.instance, designs, OPTIMUM_TOLERANCE))
+        batch.append(results)
+    write_json(job.outputs[0], study_rows(batch))
 
 
 def _at_draw(record: dict[str, Any], draw: dict[str, Any]) -> dict[str, Any]:
