@@ -16,6 +16,7 @@ from forlion.io.tables.observations import read_observations
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Arm, Config, Name, StudyConfig, locate
+from forlion.study.instance import Instance
 
 _RESERVED = ("reference", "tables", "batches", "examples", "suite", "variants")
 _MARKS = {"reimplementation": " (our reimplementation)", "ours": " (ours)"}
@@ -44,8 +45,13 @@ class Study(Schema):
     variants: list[Variant] = Field(default_factory=list)
 
     @cached_property
+    def instance(self) -> Instance:
+        """At the nominal parameters."""
+        return Instance.build(self.problem)
+
+    @property
     def nominal(self) -> Problem:
-        return build_problem(self.problem)
+        return self.instance.given
 
     @property
     def compares_searches(self) -> bool:

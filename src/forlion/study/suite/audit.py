@@ -15,9 +15,10 @@ from forlion.study.auditing.audit import differences
 from forlion.study.running.case import from_record
 from forlion.study.running.scoring import log_efficiency, score_case
 from forlion.study.running.seeds import derive_seed
+from forlion.study.storage.runs import SUITE_COLUMNS
 from forlion.study.suite.cases import race_cases
 from forlion.study.suite.ranking import ranking
-from forlion.study.suite.storage import COLUMNS, Suite
+from forlion.study.suite.storage import Suite
 
 _TEXT = ("problem", "algorithm", "status", "message", "claim")
 _ROUNDING = 1e-7  # in log efficiency: what rounding can add to a value
@@ -59,7 +60,7 @@ def _audit_problem(suite: Suite, name: str, prove: bool) -> Iterator[str]:
         replicate, algorithm = found["replicate"], found["algorithm"]
         row, where = written[replicate, algorithm], f"runs.csv: {name}, {algorithm}"
         found["seed"] = derive_seed(about["seed"], replicate, algorithm)
-        numbers = {c: found.get(c, math.nan) for c in COLUMNS if c not in _TEXT}
+        numbers = {c: found.get(c, math.nan) for c in SUITE_COLUMNS if c not in _TEXT}
         yield from differences(where, row, numbers)
         for column in "status", "claim":
             if row[column] != found.get(column, ""):

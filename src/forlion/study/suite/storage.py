@@ -10,15 +10,14 @@ import pandas as pd
 
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError
-from forlion.io.files import write_text
 from forlion.study.folder import bundle
-from forlion.study.reporting.table import ReportTable
+from forlion.study.running.case import CaseResults
 from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.storage.provenance import commit, provenance
-from forlion.study.storage.results import RUN_COLUMNS, read_csv
+from forlion.study.storage.runs import SUITE_COLUMNS, read_runs, table_writer
+from forlion.study.suite.cases import race_cases
 from forlion.study.suite.problems import Entry
 
-COLUMNS = ("problem", *RUN_COLUMNS, "seconds_to_99_9999", "criterion_value", "claim")
 _PARTS = ("problems", "designs")
 
 
@@ -30,8 +29,7 @@ class Suite:
 
     @classmethod
     def read(cls, folder: Path) -> "Suite":
-        runs = read_csv(folder / "runs.csv", COLUMNS, ["problem", "claim"])
-        return cls(folder, read_json(folder / "suite.json"), runs)
+        return cls(folder, read_json(folder / "suite.json"), read_runs(folder, SUITE_COLUMNS))
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
@@ -40,6 +38,9 @@ class Suite:
 
     def stored(self, problem: str) -> dict[str, Any]:
         return dict(read_json(self.folder / "designs" / f"{problem}.json"))
+
+    def cases(self, problem: str) -> list[CaseResults]:
+        return race_cases(self.entries[problem], self.stored(problem), self.about["seed"])
 
     def label(self, name: str) -> str:
         return str(self.about["algorithms"][name]["label"] or name)
@@ -73,8 +74,8 @@ def write_suite(folder: Path, about: dict[str, Any], batches: list[dict[str, Any
         (folder / "problems" / name).write_bytes(data)
     for name, batch in zip(problems, batches):
         write_json(folder / "designs" / f"{name}.json", batch["stored"])
-    rows = pd.DataFrame([row for batch in batches for row in batch["rows"]], columns=COLUMNS)
-    write_text(folder / "runs.csv", ReportTable("", rows.astype({"settings": "Int64"})).to_csv())
+    with table_writer(folder / "runs.csv", SUITE_COLUMNS) as write:
+        write(row for batch in batches for row in batch["rows"])
     made = provenance(commit(bundle.root()), {})
     made = {"commit": made["commit"], "packages": made["packages"], "versions": versions}
     whole = {"format_version": FORMAT_VERSION} | about | made | {"problems": problems}

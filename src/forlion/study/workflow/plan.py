@@ -113,5 +113,5 @@ class Plan:
         )
 
     def aggregate_job(self, name: str) -> str:
-        code = modules("study/storage/results.py", "study/statistics.py")
+        code = modules("study/storage/results.py", "study/storage/runs.py", "study/statistics.py")
         return job_text(code, study=self.folders[name].model_dump())
