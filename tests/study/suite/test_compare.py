@@ -12,10 +12,10 @@ import pytest
 from support import ROOT
 
 from forlion.io.documents import read_document
+from forlion.study.auditing.suite import audit_suite
 from forlion.study.running.setup import Setup
 from forlion.study.running.worker import Worker
 from forlion.study.suite import ranking
-from forlion.study.suite.audit import audit_suite
 from forlion.study.suite.storage import Suite
 
 BOASTER = """

@@ -25,6 +25,8 @@ class Proofs(NamedTuple):
 
     def __str__(self) -> str:
         total = self.proved + len(self.unproved)
+        if not total:
+            return "No efficiency is measured against an optimum, so there is none to prove."
         if not self.proved:
             return f"None of the {total} optima is proved."
         share = f"{self.proved} of the {total}" if self.unproved else f"All {total}"
@@ -55,10 +57,11 @@ def _optima(
     studies: dict[str, Results], examples: Iterable[Path]
 ) -> Iterator[tuple[str, Problem, Design]]:
     for name, stored in studies.items():
-        parameters = stored.parameters()
-        for (replicate,), design in stored.designs("optima").items():
-            problem = stored.study.at(parameters.loc[replicate].to_numpy()).feasible()
-            yield f"{name}/optima.csv: replicate {replicate}", problem, design
+        # An exact design is measured against the best one found, which no proof covers.
+        for replicate, results in stored.cases().items():
+            if results.best is not None and not results.case.nominal.runs:
+                where = f"{name}/optima.csv: replicate {replicate}"
+                yield where, results.case.instance.problem, results.best
     for path in examples:
         for case in (case for case in read_cases(path) if case.algorithm == DEFAULT):
             yield f"examples/{path.name}: {case.name}", case.built.feasible(), case.design

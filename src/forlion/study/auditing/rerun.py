@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forlion.certificate.bound import log_value
 from forlion.errors import InputError, SearchError, unknown
 from forlion.objective.design import Design
 from forlion.study.auditing.agreement import TOLERANCE
+from forlion.study.instance import known_values
+from forlion.study.running.case import as_record, from_record
 from forlion.study.running.setup import Setup
 from forlion.study.running.supervisor import run_batch
 from forlion.study.storage.results import Results
@@ -28,26 +29,23 @@ class Rerun(NamedTuple):
 
 def rerun(folder: Path, replicate: int, name: str, root: Path) -> Rerun:
     stored = Results.read(folder)
-    study, parameters = stored.study, stored.parameters().dropna()
+    study, results = stored.study, stored.cases().get(replicate)
     if name not in study.algorithms:
         raise InputError(unknown("algorithm", name, study.algorithms))
-    if replicate not in parameters.index:
+    # The row of a draw that failed is blank, but so is that of a model that needs no values.
+    if results is None or (not results.case.parameters and known_values(study.nominal.parameters)):
         raise InputError(
             f"replicate {replicate} has no parameters; there are 1 to {study.replicates}"
         )
-    values = {str(key): float(value) for key, value in parameters.loc[replicate].items()}
-    draw = {"replicate": replicate, "parameters": values}
-    setup = Setup(problem=study.problem, root=str(root))
-    [record] = run_batch(setup, {name: study.algorithms[name]}, study.seed, [draw])
+    case, setup = results.case, Setup(problem=study.problem, root=str(root))
+    draw = {"replicate": replicate, "parameters": case.parameters}
+    [record] = run_batch(setup, {name: study.algorithms[name]}, case.seed, [draw])
     if "allocation" not in record:
         raise SearchError(f"{name} failed with status {record['status']}: {record['message']}")
-    region = study.nominal.region
-    design = Design(region, np.array(record["settings"]), np.array(record["allocation"]))
-    old = stored.designs().get((replicate, name))
+    design, old = from_record(study.nominal.region, record), results.designs.get(name)
     if old is None:
         return Rerun(design, False, math.nan)
-    problem = study.nominal.with_parameters(values).feasible()
-    efficiency = math.exp(log_value(problem, design) - log_value(problem, old))
+    efficiency = math.exp(case.instance.value(design) - case.instance.value(old))
     return Rerun(design, _same(design, old), efficiency)
 
 
@@ -59,4 +57,5 @@ def _same(first: Design, second: Design) -> bool:
         len(first) == len(second)
         and bool((np.abs(first.settings - second.settings) <= slack).all())
         and np.allclose(first.allocation, second.allocation, rtol=0, atol=1e-9)
+        and as_record(first).get("groups") == as_record(second).get("groups")
     )

@@ -13,7 +13,6 @@ from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
 from forlion.io.problems.prior import BootstrapSchema, read_marginals
 from forlion.io.tables.observations import read_observations
-from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Arm, Config, Name, StudyConfig, locate
 from forlion.study.instance import Instance
@@ -57,9 +56,6 @@ class Study(Schema):
     def compares_searches(self) -> bool:
         """Whether each algorithm knows the true parameters, so that all aim at one optimum."""
         return not any(arm.designed_for or arm.factorial for arm in self.algorithms.values())
-
-    def at(self, theta: Array) -> Problem:
-        return self.nominal.with_parameters(dict(zip(self.nominal.parameters, theta.tolist())))
 
     def label(self, name: str) -> str:
         """An algorithm's name for tables and figures, marked where it is not the paper's own."""
