@@ -113,9 +113,10 @@ def _require_algorithm(name: str, peers: dict[str, Any]) -> None:
 
 
 def _run(plan: Any, output: Path) -> None:
+    from forlion.study.running.kernels import compile_exchange
     from forlion.study.suite import ranking
     from forlion.study.suite.page import write_page
-    from forlion.study.suite.race import compile_kernels, require_ready, run_race
+    from forlion.study.suite.race import require_ready, run_race
     from forlion.study.suite.storage import require_free, write_suite
 
     require_free(output)
@@ -123,8 +124,8 @@ def _run(plan: Any, output: Path) -> None:
         entry.problem  # noqa: B018 (a fault in the last file should not wait for its turn)
     require_ready(next(iter(plan.races.values())))
     output.mkdir(parents=True, exist_ok=True)
-    if any(entry.benchmark.runs for entry in plan.problems.values()):
-        compile_kernels()
+    if plan.has_run_sheets:
+        compile_exchange()
     batches = []
     for i, (name, race) in enumerate(plan.races.items(), 1):
         say(f"[{i}/{len(plan.races)}] {name}", err=True)

@@ -48,18 +48,20 @@ def _require_no_deployment(methods: Any) -> None:
         )
 
 
-def start(failure: type[Exception]) -> None:
+def start(failure: type[Exception], run_sheets: bool = False) -> None:
     """Lock the folder, and compile. Snakemake's own lock would outlive `kill -9`."""
     import fcntl
 
-    from forlion.study.workflow.rules import compile_kernels
+    from forlion.study.running.kernels import compile_algorithms, compile_exchange
 
     _locks.append(Path(".snakemake/forlion.lock").open("w"))  # noqa: SIM115
     try:
         fcntl.flock(_locks[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise failure("another run is at work in this folder") from None
-    compile_kernels()
+    compile_algorithms()
+    if run_sheets:
+        compile_exchange()
 
 
 def closing_words() -> str:

@@ -15,7 +15,8 @@ from forlion.study.paper.examples.schema import EXAMPLES, Example
 from forlion.study.storage.provenance import commit
 from forlion.study.storage.results import VARIANTS
 from forlion.study.workflow.fingerprint import with_imports
-from forlion.study.workflow.plan import Plan, job_text, modules
+from forlion.study.workflow.jobs import job_text, modules
+from forlion.study.workflow.plan import Plan
 
 FORMATS = ("csv", "md", "tex")
 STUDY_TABLES = ("summary", "paired", "shortfall", "statuses")

@@ -21,14 +21,6 @@ def read_plan(workflow: Any, failure: type[Exception]) -> SuitePlan:
         raise failure(f"config: {error}") from None
 
 
-def start(failure: type[Exception]) -> None:
-    from forlion.study import entry
-    from forlion.study.suite.race import compile_kernels
-
-    entry.start(failure)
-    compile_kernels()
-
-
 def main(job: str, settings: str, output: str, *inputs: str) -> None:
     if job == "race":
         from forlion.study.suite.race import run_race

@@ -12,10 +12,11 @@ from pydantic import Field
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, validate
-from forlion.study.config.schema import Arm, Name, Seconds, locate
+from forlion.study.config.schema import Arm, Name, Seconds
 from forlion.study.config.study import completed
 from forlion.study.suite.problems import problem_files, select
-from forlion.study.workflow.fingerprint import PACKAGE, fingerprint
+from forlion.study.workflow.fingerprint import PACKAGE
+from forlion.study.workflow.jobs import job_text, modules, search_code
 
 CONFIG = "suite/config.yaml"
 OURS = DEFAULT
@@ -77,6 +78,10 @@ class SuitePlan:
                 )
         self.races = {name: self._race(name) for name in self.problems}
 
+    @property
+    def has_run_sheets(self) -> bool:
+        return any(entry.benchmark.runs for entry in self.problems.values())
+
     def time_limit(self, problem: str) -> float:
         return self._limit or self.problems[problem].benchmark.time_limit or self.config.time_limit
 
@@ -107,17 +112,17 @@ class SuitePlan:
     def job(self, problem: str) -> str:
         """With a hash of the code, since any change to it can change a time."""
         entry, race = self.problems[problem], self.races[problem]
-        words = [
-            w for arm in race.arms.values() for w in [*(arm.command or ()), arm.algorithm] if w
-        ]
-        named = [path for word in words if (path := locate(word, self.root)).is_file()]
         code = [
-            *(path for path in PACKAGE.rglob("*.py") if "paper" not in path.parts[-2:]),
+            *search_code(race.arms.values(), self.root),
+            *(
+                path
+                for path in modules("**/*.py")
+                if "paper" not in path.relative_to(PACKAGE).parts
+            ),
             *(self.root / "workflow/adapters").glob("*.*"),
-            *Path("competitors").glob("*.py"),
-            *[entry.path, *entry.tables().values(), *named],
+            *[entry.path, *entry.tables().values()],
         ]
-        return json.dumps({"race": race.model_dump(), "code": fingerprint(code)})
+        return job_text(code, race=race.model_dump())
 
     def summary_job(self) -> str:
         return json.dumps(self.summary())

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from forlion.algorithms.harness.registry import built_in
-from forlion.api.designs import make_problem, solve
 from forlion.study.running.contract import PROBLEMS
 from forlion.study.running.scoring import score_case
 from forlion.study.running.setup import Setup
@@ -49,9 +48,3 @@ def run_race(race: Race) -> dict[str, Any]:
     cases = race_cases(entry, stored, race.seed)
     rows = [{"problem": entry.name} | row for results in cases for row in score_case(results)]
     return {"source": race.file, "stored": stored, "rows": rows}
-
-
-def compile_kernels() -> None:
-    """Once before the races, so that compiling counts against no time limit."""
-    for name in ("one range", "text levels between two ranges"):
-        solve(make_problem(**PROBLEMS[name]), runs=7)

@@ -1,33 +1,20 @@
-"""What a configuration asks for: the files to make, and each job's settings.
-
-A job's settings are one canonical JSON string that holds all that its result depends on, and no
-more, with a hash of its code. A change then re-runs just the jobs that it touches.
-"""
+"""What a configuration asks for: the files to make, and each job's settings."""
 
 import itertools
-import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from forlion.algorithms.harness.registry import DEFAULT, source_file
 from forlion.errors import InputError
 from forlion.io.documents import validate
-from forlion.study.config.schema import Config, locate
-from forlion.study.config.study import Study, algorithm_path, resolve_studies
+from forlion.study.config.schema import Config
+from forlion.study.config.study import Study, resolve_studies
 from forlion.study.config.variants import is_varied, variant_studies
 from forlion.study.storage.results import FILES, VARIANTS
-from forlion.study.workflow.fingerprint import PACKAGE, fingerprint, with_imports
-
-
-def job_text(code: Iterable[Path], **settings: Any) -> str:
-    # Keys keep their order, which is fixed, and which the order of factors depends on.
-    return json.dumps(settings | {"code": fingerprint(code)}, separators=(",", ":"))
-
-
-def modules(*patterns: str) -> list[Path]:
-    return [path for pattern in patterns for path in sorted(PACKAGE.glob(pattern))]
+from forlion.study.workflow.fingerprint import with_imports
+from forlion.study.workflow.jobs import job_text, modules, search_code
 
 
 class Plan:
@@ -91,14 +78,7 @@ class Plan:
 
     def search_job(self, name: str, algorithm: str) -> str:
         study, arm = self.folders[name], self.folders[name].algorithms[algorithm]
-        code = {
-            *modules("model/**/*.py", "algorithms/harness/runner.py", "study/instance.py"),
-            *modules("study/running/worker.py", "study/running/arms.py"),
-        }
-        if arm.algorithm:
-            code |= with_imports(source_file(algorithm_path(arm.algorithm, self.root)))
-        named = [*(arm.command or ()), *filter(None, [arm.designed_for])]
-        code |= {path for word in named if (path := locate(word, self.root)).is_file()}
+        code = search_code([arm], self.root)
         how = arm.model_dump(exclude={"label", "origin", "assumed"})
         return job_text(code, problem=study.problem, arm=how, seed=study.seed)
 

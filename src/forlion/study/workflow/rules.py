@@ -82,12 +82,3 @@ def aggregate(job: Job) -> None:
     from forlion.study.storage.results import write_study
 
     write_study(job.outputs[0].parent, Study(**job.settings["study"]), map(read_json, job.inputs))
-
-
-def compile_kernels() -> None:
-    """Once before the jobs start, or each of the first eight would compile them for itself."""
-    from forlion.api.designs import make_problem, solve
-    from forlion.study.running.contract import PROBLEMS
-
-    for algorithm in ("grid-lift-one", "rex", "d-qpso", "pso"):
-        solve(make_problem(**PROBLEMS["one range"]), algorithm, max_iterations=2)
