@@ -31,7 +31,7 @@ rule all:
 
 
 onstart:
-    start(WorkflowError)
+    start(WorkflowError, plan.has_run_sheets)
 
 
 onsuccess:

@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from forlion.certificate.bound import log_value, valued
 from forlion.errors import InputError
 from forlion.io.problems.load import build_problem
@@ -16,7 +18,7 @@ from forlion.objective.groups import as_scored, with_groups
 from forlion.objective.objective import Objective
 from forlion.planning.optimum import is_allowed, optimum
 
-_SUM_TOLERANCE = 1e-9  # of a design's allocations, which are stored at full precision
+_SHARE_TOLERANCE = 1e-9  # of a design's allocations, which are stored at full precision
 
 
 def value_of(problem: Problem, design: Design, solved: Design | None = None) -> float:
@@ -93,8 +95,13 @@ class Instance:
         if self.runs and (design.runs is None or design.runs.sum() != self.runs):
             return f"its design must have {self.runs} whole runs"
         shares = design.allocation
-        if not (abs(shares.sum() - 1) < _SUM_TOLERANCE and (shares > 0).all()):
+        if not (abs(shares.sum() - 1) < _SHARE_TOLERANCE and (shares > 0).all()):
             return "its allocations are not positive shares that sum to 1"
+        if (
+            self.runs
+            and np.abs(np.asarray(design.runs) / self.runs - shares).max() > _SHARE_TOLERANCE
+        ):
+            return "its allocations are not the shares of its runs"
         try:
             self.problem.region.require_inside(design.settings)
         except InputError as error:

@@ -63,7 +63,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """summary.csv: one row an algorithm. Means and medians are over the runs with a design."""
     rows = []
     for name, own in runs.groupby("algorithm", sort=False):
-        good = own[own["log_det"].notna()]
+        good = own[own["efficiency"].notna()]
         short = good["efficiency"] < TARGET
         row = {
             "algorithm": name,

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from forlion.study.config.study import Study
+from forlion.study.running.scoring import log_efficiency
 from forlion.study.storage.cases import read_cases
 from forlion.study.storage.results import Results
 
@@ -46,6 +48,13 @@ def _close(first: float, second: float, p: int) -> bool:
     return bool(np.isclose(first, second, rtol=0, atol=p * TOLERANCE, equal_nan=True))
 
 
+def _as_efficient(study: Study, first: float, second: float) -> bool:
+    """From two criterion values. Two failures agree."""
+    if np.isnan([first, second]).any():
+        return bool(np.isnan([first, second]).all())
+    return abs(log_efficiency(study.nominal, first, second)) <= TOLERANCE
+
+
 def _compare_study(new: Results, old: Results) -> tuple[dict[str, bool], int]:
     a, b, how = (
         new.study,
@@ -55,16 +64,19 @@ def _compare_study(new: Results, old: Results) -> tuple[dict[str, bool], int]:
     alike = [
         name
         for name, arm in a.algorithms.items()
-        if (a.problem, a.draw, a.seed) == (b.problem, b.draw, b.seed)
+        if (a.problem, a.runs, a.draw, a.seed) == (b.problem, b.runs, b.draw, b.seed)
         and name in b.algorithms
         and arm.model_dump(include=how) == b.algorithms[name].model_dump(include=how)
     ]
     pairs = new.runs[new.runs["algorithm"].isin(alike)].merge(
         old.runs, on=["replicate", "algorithm"]
     )
+    by_log_det = a.maximises_log_det or "criterion_value_y" not in pairs
     same = {
-        f"replicate {row.replicate}, {row.algorithm}": _close(
-            row.log_det_x, row.log_det_y, a.nominal.p
+        f"replicate {row.replicate}, {row.algorithm}": (
+            _close(row.log_det_x, row.log_det_y, a.nominal.p)
+            if by_log_det
+            else _as_efficient(a, row.criterion_value_x, row.criterion_value_y)
         )
         for row in pairs.itertuples()
     }

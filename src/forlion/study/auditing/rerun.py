@@ -37,7 +37,7 @@ def rerun(folder: Path, replicate: int, name: str, root: Path) -> Rerun:
         raise InputError(
             f"replicate {replicate} has no parameters; there are 1 to {study.replicates}"
         )
-    case, setup = results.case, Setup(problem=study.problem, root=str(root))
+    case, setup = results.case, Setup(problem=study.problem, runs=study.runs, root=str(root))
     draw = {"replicate": replicate, "parameters": case.parameters}
     [record] = run_batch(setup, {name: study.algorithms[name]}, case.seed, [draw])
     if "allocation" not in record:

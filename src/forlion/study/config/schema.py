@@ -83,7 +83,9 @@ class StudyConfig(Schema):
     problem: str
     title: str | None = None
     note: str = ""
-    draw: dict[str, Any] | None = None  # as a problem file's `prior`, which is the default
+    runs: int | None = Field(None, ge=1)  # asks for run sheets
+    robust: str | None = None  # how designs meet the file's prior; by default the file's own key
+    draw: dict[str, Any] | None = None  # as a `prior`; by default the file's, if designs are local
     seed: int | None = Field(None, ge=0)
     algorithms: dict[Name, Arm] = Field(min_length=1)
     baseline: Name | None = None  # by default forlion, or else the first algorithm

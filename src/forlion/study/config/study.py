@@ -8,14 +8,15 @@ from pydantic import Field
 
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.registry import built_in, load_algorithm, source_file
-from forlion.errors import InputError, unknown
+from forlion.errors import InputError, listing, unknown
+from forlion.exact.request import Request
 from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
-from forlion.io.problems.prior import BootstrapSchema, read_marginals
+from forlion.io.problems.prior import BootstrapSchema, PriorKeys, read_marginals
 from forlion.io.tables.observations import read_observations
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Arm, Config, Name, StudyConfig, locate
-from forlion.study.instance import Instance
+from forlion.study.instance import Instance, known_values
 
 _RESERVED = ("reference", "tables", "batches", "examples", "suite", "variants")
 _MARKS = {"reimplementation": " (our reimplementation)", "ours": " (ours)"}
@@ -38,6 +39,7 @@ class Study(Schema):
     replicates: int
     baseline: Name
     problem: dict[str, Any]  # a problem file's keys, with its tables written in
+    runs: int | None = None  # the size of each exact design
     draw: dict[str, Any]  # {"marginals": ...}, {"sample": rows} or {"bootstrap": {"x", "y", ...}}
     algorithms: dict[Name, Arm]
     varies: str | None = None  # the study whose `variants` these runs are
@@ -46,7 +48,7 @@ class Study(Schema):
     @cached_property
     def instance(self) -> Instance:
         """At the nominal parameters."""
-        return Instance.build(self.problem)
+        return Instance.build(self.problem, self.runs)
 
     @property
     def nominal(self) -> Problem:
@@ -56,6 +58,25 @@ class Study(Schema):
     def compares_searches(self) -> bool:
         """Whether each algorithm knows the true parameters, so that all aim at one optimum."""
         return not any(arm.designed_for or arm.factorial for arm in self.algorithms.values())
+
+    @property
+    def maximises_log_det(self) -> bool:
+        """Whether `log_det` is the criterion: local D-optimality for all the parameters."""
+        problem = self.nominal
+        return problem.criterion == "D" and not (problem.targets or problem.prior or problem.groups)
+
+    @property
+    def in_prior(self) -> list[str]:
+        """The parameters that the designs' prior covers. A sample covers them all."""
+        if self.nominal.prior is None:
+            return []
+        named = PriorKeys.model_validate({"prior": self.problem["prior"]}).marginal_names
+        return named or list(self.nominal.model.parameter_names)
+
+    @property
+    def reference_design(self) -> str:
+        """What `efficiency` is against, in words."""
+        return "best run sheet" if self.runs else "optimum"
 
     def label(self, name: str) -> str:
         """An algorithm's name for tables and figures, marked where it is not the paper's own."""
@@ -113,11 +134,14 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
     }
     path = locate(entry.problem, root)
     document = read_document(path)
-    problem = self_contained(document, path.parent)
-    draw, folder = (entry.draw, root) if entry.draw else (document.get("prior"), path.parent)
-    if not draw:
+    problem = self_contained(document, path.parent, entry.robust or document.get("robust"))
+    runs = _runs(entry.runs, build_problem(problem))
+    unused_prior = None if "prior" in problem else document.get("prior")
+    draw, folder = (entry.draw, root) if entry.draw else (unused_prior, path.parent)
+    if not (draw or entry.draw == {} or runs or "prior" in problem):
         raise InputError(
-            "say how parameters are drawn: add `draw`, or a `prior` to the problem file"
+            "say how parameters are drawn: add `draw`, or a `prior` to the problem file; "
+            "with `draw: {}` the replicates differ only in their seeds"
         )
     study = Study(
         name=name,
@@ -128,7 +152,8 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
         replicates=config.replicates,
         baseline=baseline,
         problem=problem,
-        draw=_resolve_draw(draw, problem, folder),
+        runs=runs,
+        draw=_resolve_draw(draw or {}, problem, folder),
         algorithms=arms,
     )
     if "replicate" in study.nominal.parameters or {"replicate", "algorithm"} & {
@@ -137,7 +162,33 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
         raise InputError(
             "`replicate` and `algorithm` are columns of the results; rename the variable"
         )
+    require_draws_outside_prior(study)
     return study
+
+
+def _runs(asked: int | None, problem: Problem) -> int | None:
+    """The size of each run sheet, which groups decide by themselves."""
+    if (groups := problem.groups) and asked not in (None, groups.runs):
+        raise InputError(
+            f"runs: {groups.count} groups of {groups.size} hold {groups.runs} runs, not {asked}; "
+            "leave out `runs`, or change the problem's `groups`"
+        )
+    runs = Request(asked).checked(problem, existing=False).runs
+    if runs is None and problem.quotas and problem.quotas.counted:
+        raise InputError("quotas on runs need the total: add `runs` to the study")
+    return runs
+
+
+def require_draws_outside_prior(study: Study) -> None:
+    """A criterion with a prior does not depend on the values of the parameters that it covers."""
+    if study.nominal.prior is None:
+        return
+    every = study.nominal.model.parameter_names
+    if both := [name for name in study.in_prior if name in study.draw.get("marginals", every)]:
+        raise InputError(
+            f"draw: the prior covers {listing(both)}, so a drawn value would not change the "
+            "problem; draw only other parameters, or leave out `draw`"
+        )
 
 
 def algorithm_path(algorithm: str, root: Path) -> str:
@@ -161,10 +212,23 @@ def completed(name: str, arm: Arm, time_limit: float, root: Path) -> Arm:
     return arm.model_copy(update=update)
 
 
-def self_contained(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The local problem's keys, with the tables that they name written in."""
-    document = {k: v for k, v in document.items() if k not in ("prior", "prior_points", "budget")}
-    region = build_problem(document, folder).region
+def self_contained(
+    document: dict[str, Any], folder: Path, robust: str | None = None
+) -> dict[str, Any]:
+    """The problem's keys, with the tables that they name written in, and without any budget.
+
+    The problem is local, unless `robust` says how designs meet its prior.
+    """
+    document = document | ({"robust": robust} if robust else {})
+    dropped = ["budget", "time_budget", *["prior", "prior_points"] * (not robust)]
+    document = {key: value for key, value in document.items() if key not in dropped}
+    problem = build_problem(document, folder)
+    region = problem.region
+    if problem.prior and any(isinstance(value, str | list) for value in document["prior"].values()):
+        # A sample or a bootstrap is stored as its parameter vectors.
+        names = problem.model.parameter_names
+        rows = [dict(zip(names, vector)) for vector in problem.prior.vectors.tolist()]
+        document |= {"prior": {"sample": rows}, "parameters": known_values(problem.parameters)}
     for key in ("allowed", "candidates"):
         if isinstance(document.get(key), str):
             factors = region.discrete_factors

@@ -16,7 +16,13 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import read_document
 from forlion.study.config.overlays import merged
 from forlion.study.config.schema import Arm, Assumptions, Config, locate
-from forlion.study.config.study import Study, Variant, completed, self_contained
+from forlion.study.config.study import (
+    Study,
+    Variant,
+    completed,
+    require_draws_outside_prior,
+    self_contained,
+)
 
 LEAST_REPLICATES = 6  # the fewest that give a median a 95% interval, and so a verdict
 _MOST_VARIANTS = 500
@@ -78,7 +84,7 @@ def variant_studies(study: Study, config: Config, root: Path) -> list[Study]:
         Study.model_validate(
             study.model_dump()
             | shared
-            | {"name": names[file], "problem": _problem(file, study, root)}
+            | {"name": names[file], "problem": _problem(file, study, entry.robust, root)}
             | {"algorithms": arms[file], "variants": variants[file]}
         )
         for file in variants
@@ -96,15 +102,20 @@ def _checked(changes: dict[str, Any], entries: set[str]) -> str | None:
     return changes.get("problem")
 
 
-def _problem(file: str, study: Study, root: Path) -> dict[str, Any]:
+def _problem(file: str, study: Study, robust: str | None, root: Path) -> dict[str, Any]:
     path = locate(file, root)
-    document = self_contained(read_document(path), path.parent)
-    other = Study.model_validate(study.model_dump() | {"problem": document}).nominal
+    document = read_document(path)
+    document = self_contained(document, path.parent, robust or document.get("robust"))
+    varied = Study.model_validate(study.model_dump() | {"problem": document})
+    other = varied.nominal
     if (other.region.names, list(other.parameters)) != (
         study.nominal.region.names,
         list(study.nominal.parameters),
     ):
         raise InputError(f"{file} must have the study's factors and parameters, in the same order")
+    if other.groups and other.groups.runs != study.runs:
+        raise InputError(f"{file}: its groups need a study with `runs: {other.groups.runs}`")
+    require_draws_outside_prior(varied)
     return document
 
 

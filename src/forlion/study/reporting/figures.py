@@ -81,7 +81,8 @@ def boxplots(results: Results, looks: dict[str, Look]) -> Figure:
     against = (study.algorithms[base].label or base) if base in study.algorithms else base
     caption = (
         f"Boxes hold the middle half of the replicates, and a marker is the median. Efficiency in "
-        f"(b) is against {against} on the same draw, and in (c) against that draw's optimum."
+        f"(b) is against {against} on the same draw, and in (c) against that draw's "
+        f"{study.reference_design}."
     )
     if searches:
         caption += (
@@ -108,13 +109,16 @@ def boxplots(results: Results, looks: dict[str, Look]) -> Figure:
     relative.set(title="(b) Relative efficiency", xlabel=f"Against {short} (%)")
     if not searches:
         _boxes(true, by_algorithm(runs, "efficiency"), looks, {})
-        true.set(title="(c) True efficiency", xlabel="Against the optimum (%)")
+        true.set(title="(c) True efficiency", xlabel=f"Against the {study.reference_design} (%)")
         _in_percent(relative)
         _in_percent(true)
         return figure
     _around_100(relative, ratios)
     _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=_RESOLVED), looks, {})
-    true.set(title="(c) Short of the optimum", xlabel="1 \N{MINUS SIGN} true efficiency")
+    true.set(
+        title=f"(c) Short of the {study.reference_design}",
+        xlabel="1 \N{MINUS SIGN} true efficiency",
+    )
     true.set(xscale="log", xlim=(_RESOLVED / 2.5, 1.5))
     powers = [r"$\leq\!10^{-7}$", "$10^{-5}$", "$10^{-3}$", "$10^{-1}$"]
     true.set_xticks([_RESOLVED, 1e-5, 1e-3, 1e-1], powers)
@@ -142,7 +146,8 @@ def performance_profile(results: Results, looks: dict[str, Look]) -> Figure:
     widest = 2 * max(np.nan_to_num(ratios.to_numpy(), nan=1).max(), 5)
     caption = (
         f"The share of replicates in which an algorithm held a design {TARGET:.1%} efficient "
-        "against the optimum, within a multiple of the fastest one's CPU time on that replicate."
+        f"against the {results.study.reference_design}, within a multiple of the fastest one's "
+        "CPU time on that replicate."
     )
     figure = captioned(f"{results.study.title}: performance profile", caption, 2.4)
     ax = figure.subplots()

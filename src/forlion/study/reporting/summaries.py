@@ -32,7 +32,7 @@ def summary(results: Results) -> ReportTable:
     formats |= {"Mean settings": ".2f", "Median seconds": ".3g"}
     note = (
         f"{study.replicates} replicates. Relative efficiency is against {_baseline(results)}, "
-        "and true efficiency against each replicate's optimum. "
+        f"and true efficiency against each replicate's {study.reference_design}. "
         "Seconds are CPU time on one thread. A whole run's follow its budget or its stopping rule, "
         "so compare the times to a given efficiency; a blank is one that most runs never reach."
     )
@@ -50,6 +50,7 @@ def _baseline(results: Results) -> str:
 
 def paired(results: Results) -> ReportTable:
     study, rows = results.study, []
+    merit = "log_det" if study.maximises_log_det else "relative_efficiency"
     for name in study.algorithms if study.baseline in study.algorithms else ():
         if name != study.baseline:
             row: dict[str, object] = {"Algorithm": study.label(name)}
@@ -65,7 +66,7 @@ def paired(results: Results) -> ReportTable:
                     label: difference.value,
                     f"SE of {column}": difference.error,
                 }
-            values = by_algorithm(results.runs, "log_det")
+            values = by_algorithm(results.runs, merit)
             rows.append(row | {"More efficient in": (values[name] > values[study.baseline]).sum()})
     frame = pd.DataFrame(rows, columns=None if rows else ["Algorithm"])
     formats = {name: ".2g" if name.startswith("SE") else "+.3g" for name in frame.columns[2:-1]}
@@ -95,15 +96,18 @@ def shortfall(results: Results) -> ReportTable:
     frame = pd.DataFrame(rows)
     formats = {name: ".4f" for name in frame if "points" in name} | {"Least bound": ".4%"}
     note = "A grid method converges on its grid. The bound needs only the design, not the optimum."
-    return ReportTable(f"{results.study.title}: how far short of the optimum", frame, formats, note)
+    if results.study.runs:
+        note = "The bound is against the approximate optimum, which a run sheet may never reach."
+    title = f"{results.study.title}: how far short of the {results.study.reference_design}"
+    return ReportTable(title, frame, formats, note)
 
 
 def statuses(results: Results) -> ReportTable:
     study, runs = results.study, results.runs
     counts = pd.crosstab(runs["algorithm"], runs["status"]).reindex(list(study.algorithms))
-    counts.insert(0, "Failures", runs["log_det"].isna().groupby(runs["algorithm"]).sum())
+    counts.insert(0, "Failures", runs["efficiency"].isna().groupby(runs["algorithm"]).sum())
     counts.insert(0, "Algorithm", counts.index.map(study.label))
-    reasons = runs[runs["log_det"].isna()].drop_duplicates(["algorithm", "status"])
+    reasons = runs[runs["efficiency"].isna()].drop_duplicates(["algorithm", "status"])
     note = " ".join(
         f"{r.algorithm}, replicate {r.replicate}: {r.message}." for r in reasons.itertuples()
     )
@@ -137,7 +141,7 @@ def distribution(results: Results, name: str) -> str:
         return "bootstrap refit" if "bootstrap" in draw else "from a table"
     for kind, (first, second) in draw["marginals"].get(name, {}).items():
         return f"{kind} ({first:g}, {second:g})"
-    return "fixed"
+    return "in the design's prior" if name in results.study.in_prior else "fixed"
 
 
 def parameters(results: Results) -> ReportTable:

@@ -8,11 +8,11 @@ from forlion.errors import InputError
 from forlion.inference.fitting.bootstrap import refit
 from forlion.inference.fitting.estimate import NoEstimateError
 from forlion.inference.fitting.likelihood import Observations
-from forlion.io.problems.load import build_problem
 from forlion.io.problems.prior import read_marginals
 from forlion.model.interface import Array
 from forlion.model.priors.marginals import transform
 from forlion.model.problem import Problem
+from forlion.study.instance import Instance, known_values
 from forlion.study.running.seeds import derive_seed
 
 
@@ -20,13 +20,15 @@ def draw_replicates(
     document: dict[str, Any], draw: dict[str, Any], seed: int, replicates: range
 ) -> list[dict[str, Any]]:
     """A record for each: its `parameters`, or the `status` and `message` of why it has none."""
-    problem, records = build_problem(document), []
+    nominal, records = Instance.build(document), []
+    problem = nominal.given
     for replicate in replicates:
         rng = np.random.default_rng(derive_seed(seed, replicate, "(parameters)"))
         record: dict[str, Any] = {"replicate": replicate, "parameters": None}
         try:
-            record["parameters"] = dict(zip(problem.parameters, _draw(problem, draw, rng).tolist()))
-            problem.with_parameters(record["parameters"]).feasible()
+            values = dict(zip(problem.parameters, _draw(problem, draw, rng).tolist()))
+            record["parameters"] = known_values(values)
+            nominal.at(values).given.feasible()
         except InputError as error:
             status = "no_estimate" if isinstance(error, NoEstimateError) else "infeasible"
             record |= {"status": status, "message": str(error)}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forlion.errors import InputError
 from forlion.io.documents import validate
 from forlion.io.files import write_text
 from forlion.io.tables.designs import as_text
@@ -28,7 +29,8 @@ FILES = ("study.json", "parameters.csv", "runs.csv", "designs.csv", "optima.csv"
 
 
 def _design_columns(study: Study) -> list[str]:
-    return [*study.nominal.region.names, "allocation"]
+    exact = ["runs", *["group"] * bool(study.nominal.groups)] if study.runs else []
+    return [*study.nominal.region.names, "allocation", *exact]
 
 
 def write_study(folder: Path, study: Study, batches: Iterable[dict[str, Any]]) -> None:
@@ -93,13 +95,28 @@ class Results:
         region = self.study.nominal.region
         keys = ["replicate", "algorithm"][: 1 + (table == "designs")]
         text = [f.name for f in region.discrete_factors if f.is_text]
-        frame = read_csv(self.folder / f"{table}.csv", [*keys, *_design_columns(self.study)], text)
+        path = self.folder / f"{table}.csv"
+        frame = read_csv(path, [*keys, *_design_columns(self.study)], text)
         x, shares = _settings(frame, region), frame["allocation"].to_numpy()
-        groups = frame.groupby(keys, sort=False).indices
+        exact = self.study.runs is not None
+        runs = _whole(frame["runs"], path) if exact else None
+        groups = _whole(frame["group"], path) - 1 if exact and self.study.nominal.groups else None
         return {
-            key if isinstance(key, tuple) else (key,): Design(region, x[rows], shares[rows])
-            for key, rows in groups.items()
+            key if isinstance(key, tuple) else (key,): Design(
+                region,
+                x[rows],
+                shares[rows],
+                None if runs is None else runs[rows],
+                groups=None if groups is None else groups[rows],
+            )
+            for key, rows in frame.groupby(keys, sort=False).indices.items()
         }
+
+
+def _whole(column: pd.Series, path: Path) -> np.ndarray:
+    if not ((column % 1 == 0) & (column >= 1)).all():
+        raise InputError(f"{path}: {column.name} must hold whole numbers, 1 or more")
+    return column.to_numpy(dtype=int)
 
 
 def _settings(frame: pd.DataFrame, region: Region) -> np.ndarray:

@@ -25,6 +25,10 @@ def study_rows(batch: Iterable[CaseResults]) -> dict[str, Rows]:
 
 def _design_rows(key: dict[str, Any], design: Design) -> Rows:
     columns = {"allocation": design.allocation.tolist()}
+    if design.runs is not None:
+        columns["runs"] = design.runs.tolist()
+    if design.groups is not None:
+        columns["group"] = (design.groups + 1).tolist()
     return [
         key | point | {name: values[i] for name, values in columns.items()}
         for i, point in enumerate(design.points)

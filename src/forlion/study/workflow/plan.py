@@ -34,6 +34,10 @@ class Plan:
         self.folders = self.studies | self.variants
         self._spans = {name: self._divide(name) for name in self.folders}
 
+    @property
+    def has_run_sheets(self) -> bool:
+        return any(study.runs for study in self.studies.values())
+
     def _divide(self, study: str) -> list[str]:
         """Batches such as "1-20". Those already drawn stay, so more replicates redo nothing."""
         total, size = self.folders[study].replicates, self.config.batch_size
@@ -72,6 +76,7 @@ class Plan:
     def draw_job(self, name: str) -> str:
         study = self.folders[name]
         code = modules("model/**/*.py", "inference/fitting/*.py", "study/running/draws.py")
+        code += modules("study/instance.py")
         # A variant on another problem draws for the original, to get the very same parameters.
         problem = self.studies[study.varies or name].problem
         return job_text(code, problem=problem, draw=study.draw, seed=study.seed)
@@ -79,14 +84,17 @@ class Plan:
     def search_job(self, name: str, algorithm: str) -> str:
         study, arm = self.folders[name], self.folders[name].algorithms[algorithm]
         code = search_code([arm], self.root)
+        if study.runs and arm.algorithm == DEFAULT:
+            code |= with_imports(*modules("api/designs.py"))
         how = arm.model_dump(exclude={"label", "origin", "assumed"})
-        return job_text(code, problem=study.problem, arm=how, seed=study.seed)
+        return job_text(code, problem=study.problem, runs=study.runs, arm=how, seed=study.seed)
 
     def score_job(self, name: str) -> str:
         study = self.folders[name]
         return job_text(
             with_imports(*modules("study/storage/rows.py"), source_file(DEFAULT)),
             problem=study.problem,
+            runs=study.runs,
             seed=study.seed,
             algorithms=list(study.algorithms),
             baseline=study.baseline,

@@ -46,7 +46,7 @@ def _search(job: Job, draws: list[dict[str, Any]]) -> list[dict[str, Any]]:
     from forlion.study.running.supervisor import run_batch
 
     given = job.settings
-    setup = Setup(problem=given["problem"], root=str(job.root))
+    setup = Setup(problem=given["problem"], runs=given["runs"], root=str(job.root))
     arms = {job.wildcards["algorithm"]: Arm(**given["arm"])}
     return run_batch(setup, arms, given["seed"], draws, job.threads)
 
@@ -58,7 +58,7 @@ def score(job: Job) -> None:
     from forlion.study.storage.rows import study_rows
 
     given, (draws, *searches) = job.settings, map(read_json, job.inputs)
-    nominal, batch = Instance.build(given["problem"]), []
+    nominal, batch = Instance.build(given["problem"], given["runs"]), []
     for i, draw in enumerate(draws):
         case = Case(nominal, draw["parameters"] or {}, given["seed"], draw["replicate"])
         records = {
