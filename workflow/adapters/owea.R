@@ -48,7 +48,7 @@ efforts <- if (!on_box) grid_sizes() else c(tuned$steps, if (finer == 5) 1:6 els
 load_package("owea")
 answer(efforts, function(effort) {
   all <- c(settings, region(effort))
-  # Fine steps leave twin settings, which its option `merge` is for.
+  # Fine steps leave near-duplicate settings, which its option `merge` is for.
   if (on_box && is.null(runs)) all$merge <- length(all$step_sequence) > 2
   all <- modifyList(all, request$options)
   function() {

@@ -133,7 +133,7 @@ def test_a_folder_of_other_things_is_not_overwritten(cli, tmp_path):
         (["rex", "--time-limit", "0"], "above 0"),
     ],
 )
-def test_a_slip_is_refused_before_any_race(cli, tmp_path, words, cause):
+def test_a_mistake_is_refused_before_any_race(cli, tmp_path, words, cause):
     for name, text in {"broken.py": "def run(:", "boaster.py": BOASTER, "mine.R": ""}.items():
         (tmp_path / name).write_text(text)
     done = cli("compare", *words)

@@ -88,6 +88,6 @@ def _compare_cases(new: Path, old: Path) -> tuple[dict[str, bool], int]:
     before = {case.model_dump_json(include=identity): case for case in read_cases(old)}
     cases, same = read_cases(new), {}
     for i, case in enumerate(cases, 1):
-        if twin := before.get(case.model_dump_json(include=identity)):
-            same[f"case {i}, {case.name}"] = _close(case.log_det, twin.log_det, case.built.p)
+        if counterpart := before.get(case.model_dump_json(include=identity)):
+            same[f"case {i}, {case.name}"] = _close(case.log_det, counterpart.log_det, case.built.p)
     return same, len(cases) - len(same)

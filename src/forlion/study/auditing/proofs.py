@@ -15,7 +15,7 @@ from forlion.study.storage.cases import read_cases
 from forlion.study.storage.results import Results
 
 OPTIMAL = 0.9999  # the least bound that a stored optimum must have
-_AIM = 0.999999  # the solver's own tolerance: a proof stops once it has shown this much
+_BOUND_TO_PROVE = 0.999999  # the solver's own tolerance, at which a proof stops
 
 
 class Proofs(NamedTuple):
@@ -41,7 +41,7 @@ def prove_optima(studies: dict[str, Results], examples: Iterable[Path]) -> Proof
     bounds, unproved = [], []
     for where, problem, design in _optima(studies, examples):
         try:
-            proof = prove(problem, design, verdict(problem, design), _AIM, Monitor())
+            proof = prove(problem, design, verdict(problem, design), _BOUND_TO_PROVE, Monitor())
         except (InputError, SearchError, Unprovable) as error:
             unproved.append(f"{where}: not proved: {error}")
             continue

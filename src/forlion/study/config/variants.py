@@ -25,7 +25,7 @@ from forlion.study.config.study import (
 )
 
 LEAST_REPLICATES = 6  # the fewest that give a median a 95% interval, and so a verdict
-_MOST_VARIANTS = 500
+_MAX_VARIANTS = 500
 
 
 def combinations(assumptions: Assumptions) -> Iterator[tuple[dict[str, str], dict[str, Any]]]:
@@ -37,8 +37,8 @@ def combinations(assumptions: Assumptions) -> Iterator[tuple[dict[str, str], dic
             values = {name: value for name, value in zip(names, picked) if value is not None}
             if values and values not in seen:
                 seen.append(values)
-                if len(seen) > _MOST_VARIANTS:
-                    raise InputError(f"more than the limit of {_MOST_VARIANTS} variants")
+                if len(seen) > _MAX_VARIANTS:
+                    raise InputError(f"more than the limit of {_MAX_VARIANTS} variants")
                 yield values, reduce(merged, (vary[name][values[name]] for name in values))
 
 
@@ -69,10 +69,10 @@ def variant_studies(study: Study, config: Config, root: Path) -> list[Study]:
             new = completed(name, arm.model_copy(update={"options": options}), 0, root)
             if new != arm or (problem != entry.problem and name in own):
                 new = new.model_copy(update={"varies": name})
-                twin = next((key for key, other in known.items() if other == new), None)
+                existing = next((key for key, other in known.items() if other == new), None)
                 vary = entry.assumptions.vary
                 causes = {key: value for key, value in values.items() if name in vary[key][value]}
-                entries[name] = twin or _fresh_name(name, causes, set(known))
+                entries[name] = existing or _fresh_name(name, causes, set(known))
                 known[entries[name]] = new
         if entries:
             variants.setdefault(problem, []).append(Variant(values=values, entries=entries))
@@ -94,7 +94,7 @@ def variant_studies(study: Study, config: Config, root: Path) -> list[Study]:
 def _checked(changes: dict[str, Any], entries: set[str]) -> str | None:
     """The variant's own problem file, if it has one."""
     for key, value in changes.items():
-        # A study need not run each built-in algorithm, but any other name must be a slip.
+        # A study need not run each built-in algorithm, but any other name must be a mistake.
         if key != "problem" and key not in entries and key not in built_in():
             raise InputError(unknown("algorithm", key, ["problem", *sorted(entries)]))
         if not isinstance(value, str if key == "problem" else dict):

@@ -52,7 +52,7 @@ class PaperPlan(Plan):
             for name, example in self.examples.items()
             if list(example.variants()) and is_varied(name, self.config)
         ]
-        self.claims = read_claims(self.root)  # a slip there should not wait for the last job
+        self.claims = read_claims(self.root)  # a mistake there should not wait for the last job
 
     def example_files(self) -> list[str]:
         return [

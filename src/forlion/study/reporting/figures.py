@@ -15,8 +15,8 @@ from forlion.study.running.scoring import TARGET
 from forlion.study.statistics import by_algorithm
 from forlion.study.storage.results import Results
 
-_RESOLVED = 1e-7  # a smaller shortfall is within the optimum's own tolerance
-_LEVEL = 1e-6  # relative efficiencies this near to 100% are on a linear scale
+_LEAST_SHORTFALL = 1e-7  # a smaller shortfall is within the optimum's own tolerance
+_LINEAR_WITHIN = 1e-6  # relative efficiencies this near to 100% are on a linear scale
 
 
 def _label(study: Study, name: str) -> str:
@@ -64,7 +64,7 @@ def _in_percent(ax: Axes) -> None:
 
 def _around_100(ax: Axes, gaps: pd.DataFrame) -> None:
     """Stretched near 100%, so that a poor algorithm does not flatten the others' boxes."""
-    ax.set_xscale("symlog", linthresh=_LEVEL, linscale=0.8)
+    ax.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=0.8)
     known = gaps.to_numpy()[gaps.notna()]
     low, high = 1.5 * known.min(initial=-2e-4), 1.5 * known.max(initial=1e-4)
     ticks = [tick for tick in (-1e-1, -1e-2, -1e-4, 0, 1e-4, 1e-2) if low <= tick <= high]
@@ -114,14 +114,14 @@ def boxplots(results: Results, looks: dict[str, Look]) -> Figure:
         _in_percent(true)
         return figure
     _around_100(relative, ratios)
-    _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=_RESOLVED), looks, {})
+    _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=_LEAST_SHORTFALL), looks, {})
     true.set(
         title=f"(c) Short of the {study.reference_design}",
         xlabel="1 \N{MINUS SIGN} true efficiency",
     )
-    true.set(xscale="log", xlim=(_RESOLVED / 2.5, 1.5))
+    true.set(xscale="log", xlim=(_LEAST_SHORTFALL / 2.5, 1.5))
     powers = [r"$\leq\!10^{-7}$", "$10^{-5}$", "$10^{-3}$", "$10^{-1}$"]
-    true.set_xticks([_RESOLVED, 1e-5, 1e-3, 1e-1], powers)
+    true.set_xticks([_LEAST_SHORTFALL, 1e-5, 1e-3, 1e-1], powers)
     true.minorticks_off()
     _times(axes[3], by_algorithm(runs, "seconds_to_target"), looks)
     return figure

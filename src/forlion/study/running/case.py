@@ -32,7 +32,10 @@ def from_record(region: Region, record: Record) -> Design:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A problem, a parameter vector and a seed. Each run's seed derives from the last two keys."""
+    """A problem, a parameter vector and a seed.
+
+    A run's own seed derives from `seed`, the replicate and its algorithm's name.
+    """
 
     nominal: Instance
     parameters: dict[str, float]  # in place of the nominal ones; any others stay

@@ -11,7 +11,7 @@ from forlion.model.region.factors import Continuous
 from forlion.objective.estimands import estimands_of
 from forlion.study.config.schema import Arm
 
-_DRAWS = 128  # parameter vectors that stand for a distribution
+_PRIOR_DRAWS = 128  # parameter vectors that stand for a distribution
 
 
 def request(
@@ -81,6 +81,6 @@ def _prior(problem: Problem) -> dict[str, Any] | None:
         asdict(exact.marginals.get(name) or Marginal("uniform", value, value))
         for name, value in problem.parameters.items()
     ]
-    vectors = exact.sobol(_DRAWS).vectors.tolist()
+    vectors = exact.sobol(_PRIOR_DRAWS).vectors.tolist()
     independent = exact.mixing is None and not exact.is_truncated
     return {"vectors": vectors, "marginals": marginals if independent else None}

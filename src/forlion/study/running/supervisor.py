@@ -22,9 +22,9 @@ from forlion.study.running.setup import COMMAND_START_UP, Setup
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_START_UP = 120.0  # seconds to start, import and solve for the scorer, on a busy machine
-_COMPILING = 10.0  # further seconds for warming up
-_SCORING = 10.0  # seconds to read and value the designs that a benchmarked command reported
+_START_UP_LIMIT = 120.0  # seconds to start, import and solve for the scorer, on a busy machine
+_COMPILING_MARGIN = 10.0  # further seconds for warming up
+_SCORING_MARGIN = 10.0  # seconds to read and value the designs that a benchmarked command reported
 
 
 def require_process_groups() -> None:
@@ -85,7 +85,7 @@ def require_loadable(problem: dict[str, Any], arm: Arm, root: Path) -> None:
     process = _Process(Setup(problem=problem, root=str(root)))
     try:
         answer = process.ask(
-            {"stage": "start", "arm": arm.model_dump(), "parameters": {}}, _START_UP
+            {"stage": "start", "arm": arm.model_dump(), "parameters": {}}, _START_UP_LIMIT
         )
     finally:
         process.close()
@@ -122,10 +122,12 @@ def _run_share(
                 if is_new := process is None or not process.alive:
                     process = _Process(setup)
                 assert process is not None
-                answer = process.ask(task | {"stage": "start"}, _START_UP)
+                answer = process.ask(task | {"stage": "start"}, _START_UP_LIMIT)
                 if not answer and is_new and warm_up:
                     # A fault here would recur at every restart, so give warming up one chance.
-                    warm_up = not process.ask(task | {"stage": "warm"}, deadline + _COMPILING)
+                    warm_up = not process.ask(
+                        task | {"stage": "warm"}, deadline + _COMPILING_MARGIN
+                    )
                 if not answer and process.alive:
                     answer = process.ask(task, deadline)
             key = {"algorithm": name, "replicate": draw["replicate"], "seed": own_seed}
@@ -138,7 +140,7 @@ def _run_share(
 
 def _deadline(setup: Setup, arm: Arm) -> float:
     """An algorithm that yields stops itself at its limit; the margin lets it finish its round."""
-    margin = COMMAND_START_UP + _SCORING if setup.benchmark and arm.command else 0.0
+    margin = COMMAND_START_UP + _SCORING_MARGIN if setup.benchmark and arm.command else 0.0
     return 1.1 * (arm.time_limit or 600) + 1 + margin
 
 

@@ -16,7 +16,7 @@ from forlion.study.suite.problems import Entry
 
 
 def require_ready(race: Race) -> None:
-    """A slip in a user's file or its options would otherwise fail on every problem in turn."""
+    """A mistake in a user's file or its options would otherwise fail on every problem in turn."""
     for arm in race.arms.values():
         if arm.algorithm and arm.algorithm not in built_in():
             require_loadable(PROBLEMS["one range"], arm, Path(race.root))

@@ -15,8 +15,8 @@ from forlion.study.suite.storage import Suite
 # The efficiencies that count as solving a problem, and the columns that say when each was reached.
 LEVELS = {0.99: "seconds_to_99", 0.999: "seconds_to_target", 0.999999: "seconds_to_99_9999"}
 ABSENT = ("declined", "not_installed")
-_TIE = 1e-6  # in efficiency: designs closer than this are as good as each other
-_TICK = 1e-4  # seconds: the least that a time counts as in a ratio
+_TIED_WITHIN = 1e-6  # in efficiency: designs closer than this are as good as each other
+_LEAST_SECONDS = 1e-4  # the least that a time counts as in a ratio
 
 
 class Lead(NamedTuple):
@@ -60,7 +60,9 @@ def lead(suite: Suite, problem: str, rivals: list[str] | None = None) -> Lead:
     ours, others = table.loc[OURS], table.drop(OURS)
     for level, column in reversed(LEVELS.items()):
         if (seconds := others[column].min()) < math.inf:
-            ratio = max(seconds, _TICK) / ours["seconds"] if ours[column] < math.inf else 0.0
+            ratio = (
+                max(seconds, _LEAST_SECONDS) / ours["seconds"] if ours[column] < math.inf else 0.0
+            )
             at_target = (
                 others[LEVELS[TARGET]].min() / ours[LEVELS[TARGET]] if level >= TARGET else math.nan
             )
@@ -76,7 +78,8 @@ def lead(suite: Suite, problem: str, rivals: list[str] | None = None) -> Lead:
 
 def _best(table: pd.DataFrame) -> pd.DataFrame:
     return table[
-        (table["efficiency"] >= table["efficiency"].max() - _TIE) & (table["efficiency"] > 0)
+        (table["efficiency"] >= table["efficiency"].max() - _TIED_WITHIN)
+        & (table["efficiency"] > 0)
     ]
 
 
@@ -117,7 +120,13 @@ def ranking(suite: Suite) -> ReportTable:
             {"algorithm": suite.label(name) + " (not installed)" * bool(missing)}
             | {"wins": int((won == name).sum())}
             | {column: count / seeds for column, count in counts.items()}
-            | {"time": rounded(geometric_mean(times[name].clip(_TICK) / times[OURS].clip(_TICK)))}
+            | {
+                "time": rounded(
+                    geometric_mean(
+                        times[name].clip(_LEAST_SECONDS) / times[OURS].clip(_LEAST_SECONDS)
+                    )
+                )
+            }
             | {"more settings": extra[good["algorithm"] == name].mean()}
         )
     order = [percent(TARGET), percent(max(LEVELS)), percent(min(LEVELS)), "time"]
@@ -140,12 +149,13 @@ def defeats(suite: Suite) -> Iterator[tuple[str, str, str]]:
         ours = table.loc[OURS]
         for name, row in table.drop(OURS).iterrows():
             ways = []
-            if row["efficiency"] > ours["efficiency"] + _TIE:
+            if row["efficiency"] > ours["efficiency"] + _TIED_WITHIN:
                 ways.append(
                     f"a better design: {row['efficiency']:.4%} against {ours['efficiency']:.4%}"
                 )
             elif (
-                row["efficiency"] > ours["efficiency"] - _TIE and row["settings"] < ours["settings"]
+                row["efficiency"] > ours["efficiency"] - _TIED_WITHIN
+                and row["settings"] < ours["settings"]
             ):
                 ways.append(
                     f"as good with {row['settings']:g} settings against {ours['settings']:g}"
