@@ -10,7 +10,7 @@ from support import ROOT, problem
 import forlion
 from forlion.study.paper.claims.findings import estimate, judge
 from forlion.study.paper.claims.ledger import read_claims
-from forlion.study.paper.claims.scenarios import Entry, Scenario
+from forlion.study.paper.claims.scenarios import Scenario, ScenarioEntry
 from forlion.study.paper.claims.tables import assumptions_table, claims_table
 from forlion.study.paper.claims.verdicts import Rule, verdict
 from forlion.study.statistics import IntervalEstimate
@@ -52,11 +52,14 @@ def runs(**columns):
 
 def saving(**variants):
     """The claim of 25% fewer settings than 20, given ForLion's sizes under each variant."""
-    rival = Entry(runs(settings=[20] * 10), ("", "rival"))
+    rival = ScenarioEntry(runs(settings=[20] * 10), ("", "rival"))
     scenarios = [
         Scenario(
             dict.fromkeys(name.split("_"), "other") if name != "base" else {},
-            {"fedorov-wynn": rival, "forlion": Entry(runs(settings=sizes * 5), ("", repr(sizes)))},
+            {
+                "fedorov-wynn": rival,
+                "forlion": ScenarioEntry(runs(settings=sizes * 5), ("", repr(sizes))),
+            },
         )
         for name, sizes in variants.items()
     ]
