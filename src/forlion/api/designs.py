@@ -222,16 +222,13 @@ def solve(
     """
     request = Request(runs, max_settings, max_replicates)
     monitor = Monitor(time_limit)
-    return solve_monitored(
-        problem, algorithm, options, seed, monitor, request, existing=existing, prove=prove
-    )
+    method = Method(algorithm, options, seed)
+    return solve_monitored(problem, method, monitor, request, existing=existing, prove=prove)
 
 
 def solve_monitored(
     problem: Problem,
-    algorithm: str,
-    options: Mapping[str, Any],
-    seed: int,
+    method: Method,
     monitor: Monitor,
     request: Request,
     *,
@@ -246,11 +243,11 @@ def solve_monitored(
         except InputError as error:
             note = f"An existing run still counts, though {str(error).rpartition(':')[0]}."
             problem = replace(problem, notes=(*problem.notes, note))
-    if prove and algorithm == DEFAULT:
-        options = {"tolerance": _PROOF_TOLERANCE} | dict(options)
+    if prove and method.algorithm == DEFAULT:
+        method = method._replace(options={"tolerance": _PROOF_TOLERANCE} | dict(method.options))
 
     def solved(problem: Problem) -> ScoredDesign:
-        return solving.solve(problem, Method(algorithm, options, seed), monitor, request, existing)
+        return solving.solve(problem, method, monitor, request, existing)
 
     return as_result(certified(problem, solved, monitor, request, prove))
 

@@ -30,6 +30,7 @@ from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
 from forlion.objective.design import Design
+from forlion.planning.method import Method
 from forlion.planning.solve import efficiency_by_settings
 
 
@@ -66,9 +67,10 @@ def design(
     loaded, options, curve = load_problem(problem), parse_options(settings), None
     as_page = output is not None and output.suffix.lower() in (".html", ".htm")
     with monitored(time_limit) as monitor:
+        method = Method(algorithm, options, seed)
         request = Request(runs, max_settings, max_replicates)
         result = designs.solve_monitored(
-            loaded, algorithm, options, seed, monitor, request, existing=existing, prove=prove
+            loaded, method, monitor, request, existing=existing, prove=prove
         )
         by_settings = (max_settings or loaded.budgets) and not loaded.groups
         if plot and by_settings and not monitor.expired:
