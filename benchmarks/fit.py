@@ -1,6 +1,6 @@
 """Time nonlinear fits of 35 rows without guesses, and check that each finds the best maximum.
 
-Run: python benchmarks/fit.py [DATA_SETS]. The yardstick is SciPy's least squares from the truth.
+Run: python benchmarks/fit.py [DATA_SETS]. The reference is SciPy's least squares from the truth.
 """
 
 import sys
@@ -27,7 +27,7 @@ NOISE = 0.03  # of the curve's range
 
 
 def measure(mean: str, truth: dict[str, float], data_sets: int) -> tuple[list[float], int]:
-    """CPU seconds of each fit, and how many were as good as the yardstick."""
+    """CPU seconds of each fit, and how many were as good as the reference."""
     keys: dict[str, Any] = {
         "factors": {"x": {"range": [0, 300]}},
         "model": {"family": "normal", "mean": mean},

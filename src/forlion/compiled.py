@@ -65,7 +65,7 @@ def _cache_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     own_key, load, save = base._index_key, base.load_overload, base.save_overload
     settled = [(k, sorted(v) if isinstance(v, set) else v) for k, v in options.items()]
 
-    class Cache(base):  # type: ignore[misc,valid-type]
+    class KernelCache(base):  # type: ignore[misc,valid-type]
         def _index_key(self, *arguments: Any) -> Any:
             parts = _ingredients(function.__code__, function.__globals__, {function})
             digest = hashlib.sha256(b"\0".join(parts) + repr(settled).encode()).hexdigest()
@@ -79,7 +79,7 @@ def _cache_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:
             with contextlib.suppress(*_UNUSABLE):
                 save(self, *arguments)
 
-    return Cache(function)
+    return KernelCache(function)
 
 
 def kernel(function: Function, **options: Any) -> Function:

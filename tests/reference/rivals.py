@@ -77,8 +77,8 @@ def best_weights(criterion, x, runs, effort=60):
             return value, -2 * u * d * (shares / np.bincount(cell, u**2))[cell]
 
         u = np.ones(len(cell)) / np.sqrt(len(cell))
-        kinked = criterion.name in "EG" or criterion.robust in ("minimax", "maximin")
-        for power in (20, 500) if kinked else (1,):
+        nonsmooth = criterion.name in "EG" or criterion.robust in ("minimax", "maximin")
+        for power in (20, 500) if nonsmooth else (1,):
             options = {"maxfun": effort, "ftol": 1e-9, "gtol": 1e-8}
             u = minimize(loss, u, (power,), "L-BFGS-B", True, options=options).x
         return weights(u)

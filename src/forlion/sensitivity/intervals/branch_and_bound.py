@@ -20,7 +20,7 @@ class Bounded(Protocol):
         """At least the function's greatest value on each box; and details for the strategy."""
 
 
-class Strategy(Protocol):
+class BranchingStrategy(Protocol):
     """Decides how long the search takes and how low its ceiling is, but not whether that holds."""
 
     batch: int  # boxes to enclose at once
@@ -34,7 +34,7 @@ class Strategy(Protocol):
     def should_continue(self, ceiling: float, waiting: int) -> bool: ...
 
 
-def ceiling(function: Bounded, boxes: Boxes, strategy: Strategy) -> float:
+def ceiling(function: Bounded, boxes: Boxes, strategy: BranchingStrategy) -> float:
     """An upper bound on the function over all the boxes."""
     heap: list[tuple[float, int, Array, Boxes]] = []  # the highest bound first, then the newest
     ages, aside, waiting = itertools.count(), -np.inf, 0

@@ -10,7 +10,7 @@ from forlion.sensitivity.intervals import branch_and_bound
 from forlion.sensitivity.intervals.function import SensitivityEnclosure
 
 
-class PeakStrategy(branch_and_bound.Strategy, Protocol):
+class PeakStrategy(branch_and_bound.BranchingStrategy, Protocol):
     """A strategy that keeps the highest settings that it meets, and d at each."""
 
     settings: Array
