@@ -83,9 +83,9 @@ class Result(ScoredDesign):
         """Any design with its value and certificate. `best` is the optimum, if it is at hand."""
         problem = problem.fresh() if design.groups is None else with_groups(problem.fresh())
         found = verdict(problem, design, None if problem.groups else best)
-        means = integral(as_scored(problem, design), found)
+        integrated = integral(as_scored(problem, design), found)
         problem.cache.clear()
-        return cls._of(problem, design, status, found, means, more)
+        return cls._from_verdict(problem, design, status, found, integrated, more)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the design as a DataFrame, as `Design.to_frame` does."""

@@ -1,4 +1,4 @@
-"""How good a given design is, and what it does that the problem does not allow."""
+"""The efficiency of a user's design, with notes on any limits of the problem that it breaks."""
 
 from dataclasses import replace
 
@@ -16,30 +16,34 @@ from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.robustness import efficiency_spread
 from forlion.planning.scored import ScoredDesign
 
-_UNFINISHED_OPTIMUM = (
+_UNFINISHED_OPTIMUM_NOTE = (
     "The search for the optimum ended early too, so the efficiency may be too high."
 )
 
 
 def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = True) -> ScoredDesign:
-    """See `forlion.check`."""
-    design = replace(design.checked(), dual=None)  # a given design is judged by its settings alone
+    """One pass of `forlion.check`. `planning.certified` checks it, and may ask for another.
+
+    With a prior, `spread` asks for the efficiencies against locally optimal designs too.
+    """
+    # A design from `solve` may carry its solver's dual. Only its points and weights count here.
+    design = replace(design.checked(), dual=None)
     problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
     if problem.groups and design.groups is None:
         raise InputError("the problem has `groups`, so the design needs a column `group`")
     problem, design = with_groups(problem), design if problem.groups else _ungrouped(design)
-    notes = problem.notes + _breaches(problem, design)
+    notes = problem.notes + _notes_on_broken_limits(problem, design)
     notes += require_estimable(problem, as_scored(problem, design))
     best = optimum(problem, monitor)
-    notes += (_UNFINISHED_OPTIMUM,) * (best.status == "time_limit")
+    notes += (_UNFINISHED_OPTIMUM_NOTE,) * (best.status == "time_limit")
     for budget in problem.budgets if design.runs is not None else ():
         spent = budget.spent(design.settings, np.asarray(design.runs))
         verb = "costs" if budget is problem.budget else "takes"
-        verdict, name = (
+        relation, name = (
             "within" if spent <= budget.left(0) else "over",
             budget.key.replace("_", " "),
         )
-        notes += (f"It {verb} {spent:.10g}, {verdict} the {name} of {budget.total:.10g}.",)
+        notes += (f"It {verb} {spent:.10g}, {relation} the {name} of {budget.total:.10g}.",)
     return ScoredDesign.beside(
         Optimum.of(problem, best),
         problem,
@@ -55,7 +59,7 @@ def _ungrouped(design: Design) -> Design:
     return design if design.groups is None else replace(design, groups=None).tidy()
 
 
-def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
+def _notes_on_broken_limits(problem: Problem, design: Design) -> tuple[str, ...]:
     """Notes on what a given design does that the problem does not allow."""
     region, notes = problem.region, []
     outside = design.settings[~region.inside(design.settings)]
@@ -80,6 +84,7 @@ def _breaches(problem: Problem, design: Design) -> tuple[str, ...]:
 
 
 def require_finite(problem: Problem, x: Array, what: str) -> None:
+    """Refuse points at which the information is not finite. `what` names them in the error."""
     finite = np.isfinite(problem.model.roots(x)).all(axis=(1, 2))
     if not finite.all():
         place = problem.region.describe(x[~finite][0])
@@ -87,6 +92,7 @@ def require_finite(problem: Problem, x: Array, what: str) -> None:
 
 
 def under_each_criterion(problem: Problem) -> dict[str, Problem]:
+    """The problem under each criterion. I and G concern predictions, so they drop any targets."""
     return {
         name: replace(
             problem, criterion=name, targets=problem.targets if c.subject == "targets" else None

@@ -1,6 +1,7 @@
-"""A run sheet, or a design with few support points, scored against the approximate optimum.
+"""Exact designs, and approximate designs with a cap on their support points.
 
-Each kind takes three steps: find the approximate optimum, search from it, and score the outcome.
+Each takes three steps: find the approximate optimum, start a search in `exact/` from it, and
+compute the efficiency of the outcome against that optimum.
 """
 
 import math
@@ -27,24 +28,30 @@ from forlion.planning.optimum import Optimum, efficiency, judged_once, optimum
 from forlion.planning.schedule import Schedule
 from forlion.planning.scored import BudgetRelaxation, Cost, ScoredDesign
 
-_HEURISTIC = (
+_HEURISTIC_NOTE = (
     "The search for this plan is heuristic: a better one may exist, within the bound given."
 )
-_ONLY_A_BOUND = (
+_UNFINISHED_OPTIMUM_NOTE = (
     "The search for the optimum ended early too, so the efficiency is only a lower bound, and the "
     "truth may be much higher."
 )
-_CAP_UNSETTLED = (
+_CAP_GAP_NOTE = (
     "The best allocation within the cap is not settled, so the efficiency is only a lower bound."
 )
-_SETTLED = 1e-3  # the share by which that allocation may fall short of its bound
-_ONE_GROUP = "The existing runs have no `group` column, so they count as one group of their own."
-_AS_GOOD = 1 - 1e-6  # a design with few support points that is this efficient is an optimum
+_CAP_GAP_TOLERANCE = (
+    1e-3  # that note is added if the efficiency may be higher by more than this share
+)
+_ONE_GROUP_NOTE = (
+    "The existing runs have no `group` column, so they count as one group of their own."
+)
+_OPTIMAL_EFFICIENCY = (
+    1 - 1e-6
+)  # a design with few support points that is this efficient is an optimum
 
 
 @dataclass(frozen=True)
 class ExactTask:
-    """What was asked for, the `existing` runs, and the means to do it."""
+    """A request and any `existing` runs, with the approximate solver and the time limit."""
 
     request: Request
     existing: Design | None
@@ -52,6 +59,7 @@ class ExactTask:
     schedule: Schedule
 
     def solve(self, problem: Problem) -> ScoredDesign:
+        """The best design found. Its status is "time_limit" if any step was cut short."""
         task = self
         if self.existing is not None:
             problem, existing = _with_existing(problem, self.existing)
@@ -61,9 +69,10 @@ class ExactTask:
         return replace(result, status="time_limit") if self.schedule.cut_short else result
 
     def _of_given_size(self, problem: Problem) -> ScoredDesign:
-        """With a fixed number of runs, a cap on the support points, or both."""
+        """A design with a fixed number of runs, a cap on the support points, or both."""
         request, schedule = self.request, self.schedule
         problem = self._augmented(problem, request.runs)
+        # The user's algorithm gives a start, but efficiencies are against the default's optimum.
         run = self.solver.run(problem, request)
         best = run if self.solver.is_default else optimum(problem, schedule)
 
@@ -73,14 +82,18 @@ class ExactTask:
         schedule.begin_scoring()
         notes = problem.notes + request.notes(problem)
         result = _scored(problem, design, run.status, best, notes=notes)
-        if request.max_settings and (result.efficiency or 0) < _AS_GOOD:
-            result = replace(result, notes=(*result.notes, _HEURISTIC))
+        if request.max_settings and (result.efficiency or 0) < _OPTIMAL_EFFICIENCY:
+            result = replace(result, notes=(*result.notes, _HEURISTIC_NOTE))
         if capped is None or request.max_replicates is None:
             return result
         return _under_the_cap(result, capped, request.max_replicates)
 
     def _within_budgets(self, problem: Problem) -> ScoredDesign:
-        """The budget's bound comes from a relaxed problem, whose runs need not be whole."""
+        """The design with the most total information within the budgets.
+
+        It gets two bounds. That against every design within the budgets comes from a relaxed
+        problem, whose runs need not be whole. The certificate's is for the information per run.
+        """
         request, schedule = self.request, self.schedule
         relaxed = relaxation(
             problem,
@@ -104,6 +117,7 @@ class ExactTask:
             )
             for budget in problem.budgets
         }
+        # For a proof, write the design as one of the relaxed problem, with weights by cost.
         spent = design.runs * relaxed.prices(design.settings) / relaxed.size
         sheet = Design(design.region, design.settings, spent / spent.sum())
         figures["relaxation"] = BudgetRelaxation(
@@ -111,7 +125,7 @@ class ExactTask:
         )
         problem = self._augmented(problem, int(design.runs.sum()))
         best = relaxed.run if same_optimum else optimum(problem, schedule)
-        notes = (*problem.notes, *request.notes(problem), _HEURISTIC)
+        notes = (*problem.notes, *request.notes(problem), _HEURISTIC_NOTE)
         return _scored(problem, design, relaxed.run.status, best, notes=notes, **figures)
 
     def _augmented(self, problem: Problem, runs: int | None) -> Problem:
@@ -123,7 +137,11 @@ class ExactTask:
         return replace(problem, model=model)
 
     def _begin_search(self, problem: Problem, best: Run, solves_again: bool = False) -> None:
-        """Time the optimum's certificate, since the exact design's will take about as long."""
+        """Begin the exact search's share of the time limit, keeping back enough to score it.
+
+        The optimum's certificate is computed now, and cached. Twice its time is kept back, plus
+        the solver's time if another optimum is still to be found.
+        """
         self.schedule.begin_scoring()
         start = time.monotonic()
         judged_once(problem, best.design)
@@ -132,14 +150,14 @@ class ExactTask:
 
 
 def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]:
-    """The existing runs as the problem's model takes them."""
+    """Validate the existing runs, note them in the problem, and encode any groups in their rows."""
     if existing.runs is None:
         raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
     require_finite(problem, existing.settings, "the existing run")
     notes = [f"The figures are for the {existing.runs.sum()} existing runs and the new together."]
     if problem.groups:
         groups = np.zeros(len(existing)) if existing.groups is None else existing.groups
-        notes += [_ONE_GROUP] * (existing.groups is None)
+        notes += [_ONE_GROUP_NOTE] * (existing.groups is None)
         existing = replace(existing, settings=in_groups(existing.settings, groups, existing.runs))
     return replace(problem, notes=(*problem.notes, *notes)), existing
 
@@ -147,17 +165,26 @@ def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]
 def _scored(
     problem: Problem, design: Design, status: Status, best: Run, **more: Any
 ) -> ScoredDesign:
-    """An unfinished optimum would flatter the design, so its own bound is then counted in."""
-    found, share = Optimum.of(problem, best), efficiency(problem, design, best.design)
+    """The design with its efficiency against `best`. `more` holds other `ScoredDesign` fields.
+
+    If the search for `best` was cut short, that efficiency is too high. It is then multiplied by
+    the bound on the efficiency of `best`, which makes it a lower bound.
+    """
+    reference, relative = Optimum.of(problem, best), efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return ScoredDesign.beside(found, problem, design, status, efficiency=share, **more)
-    more["notes"] += (_ONLY_A_BOUND,)
-    result = ScoredDesign.beside(found, problem, design, status, **more)
-    return replace(result, efficiency=max(share * found.bound, result.certificate.efficiency_bound))
+        return ScoredDesign.beside(reference, problem, design, status, efficiency=relative, **more)
+    more["notes"] += (_UNFINISHED_OPTIMUM_NOTE,)
+    result = ScoredDesign.beside(reference, problem, design, status, **more)
+    return replace(
+        result, efficiency=max(relative * reference.bound, result.certificate.efficiency_bound)
+    )
 
 
 def _under_the_cap(result: ScoredDesign, capped: Capped, cap: int) -> ScoredDesign:
-    """Score against the bound on weights within the cap, since the best found may fall short."""
+    """Restate the efficiency and its bound against designs with at most `cap` runs at a point.
+
+    The optimum under the cap is only bracketed, so its upper bound is used.
+    """
     assert result.verdict is not None
     value, certificate = result.verdict.log_value, result.certificate
     exhaustive = result.verdict.dual.exhaustive and not result.problem.undecided
@@ -169,9 +196,15 @@ def _under_the_cap(result: ScoredDesign, capped: Capped, cap: int) -> ScoredDesi
         setting=result.problem.region.labels(capped.wanted),
         method="exhaustive" if exhaustive else "search",
     )
-    share = max(result.efficiency or 0.0, bound)
-    loose = math.exp(min(value - capped.reached, 0.0)) > share * (1 + _SETTLED)
-    notes = result.notes + (_CAP_UNSETTLED,) * loose
+    capped_efficiency = max(result.efficiency or 0.0, bound)
+    has_gap = math.exp(min(value - capped.reached, 0.0)) > capped_efficiency * (
+        1 + _CAP_GAP_TOLERANCE
+    )
+    notes = result.notes + (_CAP_GAP_NOTE,) * has_gap
     return replace(
-        result, certificate=certificate, efficiency=share, max_replicates=cap, notes=notes
+        result,
+        certificate=certificate,
+        efficiency=capped_efficiency,
+        max_replicates=cap,
+        notes=notes,
     )

@@ -16,11 +16,15 @@ from forlion.objective.groups import breaches
 from forlion.planning.scored import ScoredDesign
 from forlion.tolerances import TYPED_ROUNDING
 
-_CONSISTENT = 2e-5  # by which two figures that come from different searches may be out of order
+# A bound may exceed the efficiency by this share, since the two come from different searches.
+_BOUND_TOLERANCE = 2e-5
 
 
 def final_check(problem: Problem, result: ScoredDesign, request: Request | None) -> None:
-    """Without a `request` the design is the user's, and notes say what it breaks."""
+    """Raise `SearchError` if the figures contradict each other, or the design breaks a limit.
+
+    Without a `request` the design is the user's. It may break limits, as its notes then say.
+    """
     faults = list(_contradictions(result))
     if request is not None:
         faults += _broken_limits(problem, result.design, request)
@@ -63,15 +67,15 @@ def _broken_limits(problem: Problem, design: Design, request: Request) -> Iterat
 
 
 def _contradictions(result: ScoredDesign) -> Iterator[str]:
-    certificate, paid = result.certificate, result.cost or result.time
+    certificate, cost = result.certificate, result.cost or result.time
     bound = certificate.efficiency_bound
     figures = result.criterion_value, result.efficiency, result.log_det, result.integration_error
     if any(figure is not None and math.isnan(figure) for figure in figures):
         yield "one of its figures is not a number"
-    for own in (bound, paid.efficiency_bound) if paid else (bound,):
-        if not 0 <= own <= 1:
-            yield f"a bound of {own:.7g} is no efficiency"
-    if result.efficiency is not None and bound > result.efficiency * (1 + _CONSISTENT):
+    for value in (bound, cost.efficiency_bound) if cost else (bound,):
+        if not 0 <= value <= 1:
+            yield f"a bound of {value:.7g} is no efficiency"
+    if result.efficiency is not None and bound > result.efficiency * (1 + _BOUND_TOLERANCE):
         yield f"the bound of {bound:.7g} is above the efficiency of {result.efficiency:.7g}"
     if result.status == "converged" and result.optimum and result.optimum.falls_short:
         yield f"it is called converged, but the optimum's bound is {result.optimum.bound:.7g}"

@@ -13,7 +13,7 @@ from forlion.model.problem import Problem
 from forlion.objective.spanning import spanning_settings
 from forlion.planning.optimum import constructed
 
-_MANY_PARAMETERS = 12  # with more, it takes long to reduce the optimum's support
+_MANY_PARAMETERS = 12  # with more, it is slow to reduce the optimum's support
 
 
 class Method(NamedTuple):
@@ -25,9 +25,10 @@ class Method(NamedTuple):
 
 
 class Solver:
-    """Runs a method on any version of a problem, with one stream of random numbers.
+    """Finds approximate designs by a `Method`. An exact search goes on to use the same `rng`.
 
-    `is_default` says that its design is the optimum that efficiencies are measured against.
+    `is_default` means the default algorithm with no options. Its design then also serves as the
+    optimum that efficiencies are measured against, so no second search is needed.
     """
 
     def __init__(self, method: Method, monitor: Monitor) -> None:
@@ -37,20 +38,23 @@ class Solver:
             raise InputError(f"seed must be a whole number, 0 or more, not {method.seed!r}")
         self.rng, self._monitor = np.random.default_rng(method.seed), monitor
         self.is_default = method.algorithm == DEFAULT and not method.options
-        # Only our own solver's `converged` stands for a bound.
+        # Only the default algorithm's stopping rule implies an efficiency bound: see `Optimum`.
         self.tolerance = self._options.tolerance if method.algorithm == DEFAULT else None
 
     def run(self, problem: Problem, request: Request) -> Run:
+        """Find the approximate design. `request` only tells which work can be skipped."""
         options = self._options
         if self.is_default and request.runs:
             if run := constructed(problem):
                 return run
             few = request.runs <= few_runs(problem.p)
             if few and (problem.p > _MANY_PARAMETERS or not request.max_settings):
-                # So few runs cannot follow the optimum, so the size of its support is no matter.
+                # A small exact design is far from a rounding of the optimum, so skip the step
+                # that reduces the optimum's support.
                 options = self._algorithm.options({"sparse": False})
         try:
             return run_algorithm(problem, self._algorithm, options, self.rng, self._monitor)
         except SingularError:
-            spanning_settings(problem)  # names the parameters, if the fault is the problem's
+            # If no design can estimate the model, this raises an error that names the parameters.
+            spanning_settings(problem)
             raise

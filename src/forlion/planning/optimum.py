@@ -1,4 +1,8 @@
-"""The approximate optimum, against which every efficiency is measured."""
+"""The approximate optimum, and any design's efficiency and bound against it.
+
+With Phi the criterion, scaled to be homogeneous of degree 1, a design's efficiency is
+Phi(design) / Phi(optimum). A "log value" is log Phi, such as (log det F) / p for criterion D.
+"""
 
 import math
 import time
@@ -21,15 +25,19 @@ from forlion.objective.design import Design
 from forlion.objective.groups import as_scored, breaches, certain_loss, with_groups
 
 _MANY_FACTORS = 8  # with fewer, the solver is as quick as a construction
-_OPTIMAL = 1e-9
-_CONVERGED = 0.9999  # the least bound that `converged` may come with, at the default tolerance
-_ROOM = 10  # times a looser tolerance
+_CONSTRUCTION_TOLERANCE = (
+    1e-9  # a constructed design must meet the equivalence theorem this closely
+)
+# The status "converged" promises this bound, or 1 / (1 + multiple * tolerance) if that is lower.
+_CONVERGED_BOUND = 0.9999
+_TOLERANCE_MULTIPLE = 10
 
 
 class Optimum(NamedTuple):
-    """A search's approximate design, as the certificate judges it.
+    """An algorithm's approximate design, with its certificate and its integration error.
 
-    `promised` is the bound that its status stands for. It is 0 unless our solver converged.
+    `is_ours` says that the default algorithm, forlion-newton, found it. If that converged, the
+    certificate should show an efficiency of at least `promised`. Otherwise `promised` is 0.
     """
 
     design: Design
@@ -40,10 +48,10 @@ class Optimum(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, run: Run, tolerance: float | None = 0.0) -> "Optimum":
-        """`tolerance` is our solver's. It is None for another algorithm."""
+        """Certify a run. `tolerance` is the default algorithm's, or None for another algorithm."""
         found, promised = judged_once(problem, run.design), 0.0
         if tolerance is not None and run.status == "converged":
-            promised = min(1 / (1 + _ROOM * tolerance), _CONVERGED)
+            promised = min(1 / (1 + _TOLERANCE_MULTIPLE * tolerance), _CONVERGED_BOUND)
         return cls(run.design, found, integral(run.design, found), promised, tolerance is not None)
 
     @property
@@ -52,15 +60,17 @@ class Optimum(NamedTuple):
 
     @property
     def falls_short(self) -> bool:
+        """Whether the solver claimed a convergence that the certificate does not confirm."""
         return self.bound < self.promised
 
 
 def judged_once(problem: Problem, design: Design) -> Verdict:
+    """The design's value and certificate, cached for the rest of the call."""
     return problem.cache.get(design, problem, lambda: judge(problem, design))
 
 
 def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
-    """By the default solver with a fixed seed, so that an efficiency depends on no seed."""
+    """The approximate optimum, by the default algorithm. Its seed is fixed, whatever the user's."""
     if run := constructed(problem):
         return run
     solver = load_algorithm(DEFAULT)
@@ -68,7 +78,10 @@ def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
 
 
 def constructed(problem: Problem) -> Run | None:
-    """An orthogonal two-level design, if its certificate shows that it is the optimum."""
+    """A two-level design from a Hadamard matrix, if its certificate shows that it is optimal.
+
+    This saves the search in screening problems with many factors.
+    """
     start, k = time.process_time(), len(problem.region.names)
     if not isinstance(model := unwrapped(problem.model), ParametricModel) or problem.quotas:
         return None
@@ -83,20 +96,31 @@ def constructed(problem: Problem) -> Run | None:
             d = sensitivity_of(
                 problem, roots := problem.model.roots(x), np.full(len(x), 1 / len(x))
             )
-            level = d(roots).max() < problem.p * (1 + _OPTIMAL)
-            if level and judged_once(problem, design).certificate.efficiency_bound > 1 - _OPTIMAL:
+            # An optimum has d = p at its support, which is cheaper to test than the certificate.
+            flat = d(roots).max() < problem.p * (1 + _CONSTRUCTION_TOLERANCE)
+            if (
+                flat
+                and judged_once(problem, design).certificate.efficiency_bound
+                > 1 - _CONSTRUCTION_TOLERANCE
+            ):
                 return Run(design, "converged", time.process_time() - start, [])
     return None
 
 
 def efficiency(problem: Problem, design: Design, best: Design) -> float:
-    """At most 1 if it is allowed: one that beats `best` within the tolerance is the optimum."""
-    gain = log_value(problem, as_scored(problem, design), best.dual) - log_value(problem, best)
-    gain += certain_loss(problem) if design.groups is not None else 0.0
-    return math.exp(min(gain, 0.0 if gain <= 0 or is_allowed(problem, design) else 700.0))
+    """The efficiency of `design` against the optimum `best`.
+
+    `best` is optimal only to a tolerance, so the result is capped at 1, unless the design breaks
+    the problem's limits. Raises `SingularError`.
+    """
+    log_ratio = log_value(problem, as_scored(problem, design), best.dual) - log_value(problem, best)
+    # For a design in groups, lower the optimum by what every design in such groups must lose.
+    log_ratio += certain_loss(problem) if design.groups is not None else 0.0
+    return math.exp(min(log_ratio, 0.0 if log_ratio <= 0 or is_allowed(problem, design) else 700.0))
 
 
 def is_allowed(problem: Problem, design: Design) -> bool:
+    """Whether the design keeps to the problem's region, quotas and groups."""
     broken = problem.quotas and problem.quotas.broken(design.settings, design.allocation)
     broken = broken or breaches(problem, design)
     return bool(problem.region.inside(design.settings).all()) and not broken
@@ -105,24 +129,31 @@ def is_allowed(problem: Problem, design: Design) -> bool:
 def verdict(
     problem: Problem, design: Design, best: Design | None = None, monitor: Monitor | None = None
 ) -> Verdict:
-    """Score any design. If the dual of the optimum is needed, and it is not given, it is found."""
+    """The value and certificate of any design.
+
+    A design in groups, or one at which the criterion has no gradient, is bounded through the
+    optimum `best`. That is found here if it is needed and not given.
+    """
     if problem.groups and design.groups is not None:
         grouped = with_groups(problem)
         best = best if best and grouped is problem else optimum(grouped, monitor).design
-        return _in_groups(grouped, design, best)
+        return _verdict_in_groups(grouped, design, best)
     if best is None and not (design.dual and design.dual.serves(problem)):
         best = optimum(problem, monitor).design if needs_dual(problem, design) else None
     return judge(problem, design, best.dual, best.settings) if best else judge(problem, design)
 
 
-def _in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
-    """By the bound on the optimum for independent runs, whose dual this verdict keeps."""
+def _verdict_in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
+    """A design in groups has no equivalence theorem, so bound it through independent runs.
+
+    The bound is its efficiency against their optimum `best`, times the bound for `best` itself.
+    """
     optimal = judged_once(problem, best)
     objective, value = valued(problem, as_scored(problem, design), best.dual)
     if value == -math.inf:
         raise SingularError("the information matrix is singular")
-    gain = value - optimal.log_value + certain_loss(problem)
-    bound = min(math.exp(min(gain, 700.0)) * optimal.certificate.efficiency_bound, 1.0)
+    log_ratio = value - optimal.log_value + certain_loss(problem)
+    bound = min(math.exp(min(log_ratio, 700.0)) * optimal.certificate.efficiency_bound, 1.0)
     limit = objective.limit(value)
     certificate = replace(
         optimal.certificate, max_sensitivity=limit / bound, limit=limit, efficiency_bound=bound

@@ -1,4 +1,4 @@
-"""How a design fares across a prior."""
+"""A design's efficiencies against the locally optimal designs at draws from the prior."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,13 +15,14 @@ from forlion.objective.design import Design
 from forlion.objective.warm_starts import WarmStarts
 from forlion.planning.optimum import constructed, efficiency
 
-_MOST_FROM_SAMPLE = 1000
-_FROM_MARGINALS = 256
+# Each draw needs its own locally optimal design, so their number is limited.
+_MAX_DRAWS_FROM_SAMPLE = 1000
+_DRAWS_FROM_DISTRIBUTION = 256
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Of a design's efficiency against each draw's own optimum."""
+    """A summary of the local efficiencies at this number of `draws`."""
 
     draws: int
     least: float
@@ -32,15 +33,17 @@ class Spread:
 
 
 def _local_efficiency(
-    problem: Problem, design: Design, theta: Array, neighbours: WarmStarts
+    problem: Problem, design: Design, theta: Array, warm_starts: WarmStarts
 ) -> float:
     """The design's efficiency if the parameters are `theta`."""
     local = problem.with_model(problem.parametric.at(theta))
     if problem.robust == "bayesian":
-        local.feasible()
-    made = constructed(local)
-    best = made.design if made else own_optimum(local, neighbours.nearest(theta))[0]
-    neighbours.add(theta, best)
+        local.feasible()  # raises `InputError` if the model fails at this draw
+    construction = constructed(local)
+    best = (
+        construction.design if construction else own_optimum(local, warm_starts.nearest(theta))[0]
+    )
+    warm_starts.add(theta, best)
     try:
         return efficiency(local, design, best)
     except SingularError:
@@ -48,19 +51,20 @@ def _local_efficiency(
 
 
 def efficiency_spread(problem: Problem, design: Design, monitor: Monitor) -> Spread | None:
+    """None without a prior, or if the model fails at every draw. A time limit gives fewer draws."""
     if (prior := problem.prior) is None:
         return None
     if prior.distribution:
-        size = len(prior.vectors) if problem.robust == "ew" else BLOCKS * _FROM_MARGINALS
-        # The start of a Sobol' set is itself even.
-        draws = prior.distribution.sobol(size).vectors[:_FROM_MARGINALS]
+        size = len(prior.vectors) if problem.robust == "ew" else BLOCKS * _DRAWS_FROM_DISTRIBUTION
+        # The first points of a Sobol' set are evenly spread too, so they serve as the draws.
+        draws = prior.distribution.sobol(size).vectors[:_DRAWS_FROM_DISTRIBUTION]
     else:
-        draws = prior.vectors[:: -(-len(prior.vectors) // _MOST_FROM_SAMPLE)]
+        draws = prior.vectors[:: -(-len(prior.vectors) // _MAX_DRAWS_FROM_SAMPLE)]
     values: list[float] = []
-    neighbours = WarmStarts(draws)
+    warm_starts = WarmStarts(draws)
     for theta in draws:
         with suppress(InputError):  # the model fails at this draw, as the notes say
-            values.append(_local_efficiency(problem, design, theta, neighbours))
+            values.append(_local_efficiency(problem, design, theta, warm_starts))
         monitor.report(f"optimum of draw {len(values)} of {len(draws)}")
         if monitor.expired:
             break

@@ -2,8 +2,9 @@
 
 from forlion.algorithms.harness.runner import Monitor
 
-_FOR_THE_EXACT_SEARCH = 0.5  # of the limit, at least
-_FOR_THE_PRIOR = 0.15  # of the limit, for the finished design's worst case or independent rule
+# The shares of the time limit that are kept back for later stages.
+_EXACT_SEARCH_SHARE = 0.5  # for the exact search and the scoring together
+_PRIOR_SHARE = 0.15  # to find the final design's worst case, or its integration error
 
 
 class Schedule(Monitor):
@@ -17,14 +18,16 @@ class Schedule(Monitor):
         self._whole, self._reserved_share, self.cut_short = whole, 0.0, False
 
     def begin_optimum(self) -> None:
-        """For an approximate optimum that an exact search will follow."""
-        self._reserved_share = _FOR_THE_EXACT_SEARCH
+        """Begin the search for the approximate optimum, and keep time back for the exact search."""
+        self._reserved_share = _EXACT_SEARCH_SHARE
 
     def begin_exact_search(self, scoring_seconds: float, has_prior: bool) -> None:
+        """Keep back only the time that scoring the design will take."""
         limit = self._whole.time_limit
-        self._reserved_share = _FOR_THE_PRIOR * has_prior + scoring_seconds / limit if limit else 0
+        self._reserved_share = _PRIOR_SHARE * has_prior + scoring_seconds / limit if limit else 0
 
     def begin_scoring(self) -> None:
+        """Allow all the time that is left."""
         self._reserved_share = 0.0
 
     @property

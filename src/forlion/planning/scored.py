@@ -1,4 +1,4 @@
-"""A design with its criterion value and certificate, for every way of getting or checking one."""
+"""What `solve` and `check` compute: a design with its criterion value, certificate and notes."""
 
 import math
 from contextlib import suppress
@@ -25,12 +25,14 @@ CANNOT_BE_FITTED = (
     "The design is singular: it estimates what was asked, but not every parameter, so the model "
     "cannot be fitted or checked from it alone."
 )
-_CUT_SHORT = "The search for the worst parameters ended early, so the figures may be too high."
+_UNFINISHED_WORST_CASE_NOTE = (
+    "The search for the worst parameters ended early, so the figures may be too high."
+)
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What a run sheet costs, and a bound that holds against every plan within the budget."""
+    """What an exact design costs, and its least efficiency against any design within the budget."""
 
     spent: float
     total: float
@@ -38,9 +40,10 @@ class Cost:
 
 
 class BudgetRelaxation(NamedTuple):
-    """An approximate problem whose optimum no plan within the budget can beat.
+    """An approximate problem whose optimum no exact design within the budget can beat.
 
-    As a design of that problem, the run `sheet` spends this `share` of the budget on runs.
+    `sheet` is the exact design, with weights in proportion to the cost of the runs at each point.
+    Those runs use this `share` of what the relaxed problem may spend. Only a proof needs these.
     """
 
     problem: Problem
@@ -69,7 +72,7 @@ class ScoredDesign:
     time: Cost | None = None  # as `cost`, for a time budget
     max_replicates: int | None = None  # a cap that the efficiency and its bound respect
     can_be_fitted: bool = True  # false for a singular design, which estimates only its targets
-    # What the checks and the proof go by.
+    # Internal, like `verdict`: the inputs of `certified`, `proving` and `final_check`.
     optimum: Optimum | None = None
     integral: Integral | None = None
     relaxation: BudgetRelaxation | None = None
@@ -78,38 +81,44 @@ class ScoredDesign:
     def beside(
         cls, optimum: Optimum, problem: Problem, design: Design, status: Status, **more: Any
     ) -> Self:
-        """`optimum` is the approximate design that was found: this one, or its measure."""
-        found, means = optimum.verdict, optimum.integral
+        """Score `design`, given the approximate `optimum`. `more` holds any other fields.
+
+        If the design is that optimum itself, its certificate is not computed again.
+        """
+        found, integrated = optimum.verdict, optimum.integral
         if design is not optimum.design:
             found = verdict(problem, design, optimum.design)
-            means = integral(as_scored(problem, design), found)
-        return cls._of(problem, design, status, found, means, more | {"optimum": optimum})
+            integrated = integral(as_scored(problem, design), found)
+        return cls._from_verdict(
+            problem, design, status, found, integrated, more | {"optimum": optimum}
+        )
 
     @classmethod
-    def _of(
+    def _from_verdict(
         cls,
         problem: Problem,
         design: Design,
         status: Status,
         found: Verdict,
-        means: Integral,
+        integrated: Integral,
         more: dict[str, Any],
     ) -> Self:
+        """Assemble the record. Its `criterion_value` is `integrated.value`."""
         shown, scored = design.tidy(), as_scored(problem, design)
         log_det, trace = _nominal_figures(problem, scored, found)
         notes = (
             *more.pop("notes", ()),
-            *_extrapolations(problem),
-            *_negligible_weights(scored, found),
+            *_extrapolation_notes(problem),
+            *_negligible_weight_notes(scored, found),
         )
-        figures = {"integration_error": means.error, "criterion_value": means.value}
-        more = figures | {"verdict": found, "integral": means} | more
-        more["notes"] = notes + (_CUT_SHORT,) * found.dual.timed_out
+        figures = {"integration_error": integrated.error, "criterion_value": integrated.value}
+        more = figures | {"verdict": found, "integral": integrated} | more
+        more["notes"] = notes + (_UNFINISHED_WORST_CASE_NOTE,) * found.dual.timed_out
         return cls(problem, shown, status, log_det, trace, found.certificate, **more)
 
     @property
     def integrals(self) -> list[Integral]:
-        """The design's and the optimum's, since an efficiency rests on both."""
+        """The integrals of the design and of the optimum, since an efficiency depends on both."""
         return [*filter(None, [self.integral, self.optimum and self.optimum.integral])]
 
     @property
@@ -146,7 +155,7 @@ class ScoredDesign:
 def _nominal_figures(
     problem: Problem, design: Design, found: Verdict
 ) -> tuple[float | None, float | None]:
-    """log det F and the trace of its inverse, unless F is singular."""
+    """log det F and trace F^-1 of the `nominal` problem, or None if F is singular."""
     local = nominal(problem)
     with suppress(SingularError), np.errstate(over="ignore"):
         if found.own and local is problem:
@@ -157,8 +166,8 @@ def _nominal_figures(
     return None, None
 
 
-def _negligible_weights(design: Design, found: Verdict) -> list[str]:
-    """What it costs to drop the allocations that nobody could run."""
+def _negligible_weight_notes(design: Design, found: Verdict) -> list[str]:
+    """A note on the efficiency that is lost by dropping weights too small to be run."""
     if design.runs is not None or not (small := design.negligible).any():
         return []
     rest = design.allocation[~small] / design.allocation[~small].sum()
@@ -172,7 +181,8 @@ def _negligible_weights(design: Design, found: Verdict) -> list[str]:
     ]
 
 
-def _extrapolations(problem: Problem) -> list[str]:
+def _extrapolation_notes(problem: Problem) -> list[str]:
+    """A note on each target dose, such as an ED50, that lies outside its factor's range."""
     notes = []
     for target in problem.targets.members if problem.targets else ():
         if isinstance(target, Dose):

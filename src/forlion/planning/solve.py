@@ -1,4 +1,4 @@
-"""From a problem and a request to a scored design, by the kind of search that the request needs."""
+"""Find an approximate or an exact design, as the request and the problem call for."""
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.schedule import Schedule
 from forlion.planning.scored import ScoredDesign
 
-_ITS_OWN_RULE = (
+_UNCONFIRMED_NOTE = (
     "The algorithm met its own stopping rule, but the bound does not show its design to be optimal."
 )
-_NEAR_OPTIMAL = 0.99
-_SWAPS_PAY = 10  # support points above the least; with more, swaps cost much and gain little
+_NEAR_OPTIMAL_BOUND = 0.99  # that note is added if the bound is lower
+# Support points are exchanged only in designs with at most this many more than the fewest possible.
+# In larger designs, exchanges cost much and gain little.
+_MAX_EXTRA_POINTS_FOR_SWAPS = 10
 
 
 def solve(
@@ -31,6 +33,7 @@ def solve(
     schedule = Schedule(monitor)
     solver = Solver(method, schedule)
     request = request.checked(problem, existing is not None)
+    # Keep to where the model is valid, turn quotas on runs into shares, and model any groups.
     problem = with_groups(problem.feasible().for_runs(request.runs))
     if not (request.runs or problem.budgets or request.max_settings):
         return _approximate(problem, solver, request)
@@ -42,13 +45,15 @@ def solve(
 def _approximate(problem: Problem, solver: Solver, request: Request) -> ScoredDesign:
     run = solver.run(problem, request)
     found = Optimum.of(problem, run, solver.tolerance)
-    unfounded = run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL
-    notes = problem.notes + (_ITS_OWN_RULE,) * unfounded
+    unconfirmed = (
+        run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL_BOUND
+    )
+    notes = problem.notes + (_UNCONFIRMED_NOTE,) * unconfirmed
     return ScoredDesign.beside(found, problem, run.design, run.status, notes=notes)
 
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:
-    """The efficiency of the best design found of each size, from the least to the optimum's."""
+    """The efficiency of the best design found with at most m support points, for each m."""
     from forlion.exact.kinds.few_settings import FewSettings  # Numba is slow to import
 
     if problem.groups:
@@ -56,12 +61,18 @@ def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dic
     problem = problem.fresh().feasible()
     problem = problem if problem.quotas and problem.quotas.runs else problem.for_runs(None)
     best = optimum(problem, monitor).design
-    few = FewSettings(problem, best, np.random.default_rng(seed), monitor)
-    sizes = range(few.full, min(few.least, few.full) - 1, -1)
-    found: list[float] = []
+    search = FewSettings(problem, best, np.random.default_rng(seed), monitor)
+    sizes = range(search.full, min(search.least, search.full) - 1, -1)
+    efficiencies: list[float] = []
     for m in sizes:
-        if found and monitor.expired:
+        if efficiencies and monitor.expired:
             break
-        found.append(efficiency(problem, few.best(m, m <= few.least + _SWAPS_PAY), best))
+        efficiencies.append(
+            efficiency(
+                problem, search.best(m, m <= search.least + _MAX_EXTRA_POINTS_FOR_SWAPS), best
+            )
+        )
     # A design with fewer settings is allowed at every larger size too.
-    return dict(zip(sizes[: len(found)][::-1], np.maximum.accumulate(found[::-1]).tolist()))
+    return dict(
+        zip(sizes[: len(efficiencies)][::-1], np.maximum.accumulate(efficiencies[::-1]).tolist())
+    )
