@@ -1,4 +1,4 @@
-"""Ours: every violating point at once, and Newton steps on the weights and the support points.
+"""The default algorithm: add every violating point at once, and take Newton steps on the design.
 
 It maximises log Phi over designs. By the equivalence theorem of Kiefer and Wolfowitz (1960) and its
 generalisations, a design with sensitivity function d has an efficiency of at least p / max d. The

@@ -25,7 +25,7 @@ from forlion.planning.scored import ScoredDesign
 if TYPE_CHECKING:
     import pandas as pd
 
-_PROOF_TOLERANCE = 3e-7  # a tolerance that leaves room to prove 0.999999
+_PROOF_TOLERANCE = 3e-7  # the solver's, tight enough to prove an efficiency of 0.999999
 # The default of a required key, so that omitting it gives the same error as in a problem file.
 _REQUIRED: Any = ...
 
@@ -301,6 +301,7 @@ def check(
 
 
 def check_monitored(problem: Problem, design: Any, monitor: Monitor, prove: bool = False) -> Result:
+    """As `check`, with a monitor that can show progress or stop the search."""
     problem, design = with_design(problem, design)
     checked = partial(checking.check, design=design, monitor=monitor)
     return as_result(certified(problem, checked, monitor, prove=prove))

@@ -107,7 +107,7 @@ class Verdict(NamedTuple):
 
 
 def nominal(problem: Problem) -> Problem:
-    """The problem with a single information matrix: scenarios give way to its `parameters`."""
+    """The problem with one F: the prior mean for EW, and otherwise F at its `parameters`."""
     if problem.prior is None or problem.robust == "ew":
         return problem
     return problem.with_parameters({})
@@ -195,7 +195,7 @@ def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certi
 
 
 def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
-    """Raise an error that says what a design cannot estimate. Returns notes on a close call."""
+    """Raise an error that says what a design cannot estimate. Returns notes if it barely can."""
     objective, roots = Objective.of(problem), problem.model.roots(design.settings)
     failure = f"cannot be estimated from its {len(design)} settings; add settings"
     if objective.may_be_singular:

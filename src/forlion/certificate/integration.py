@@ -28,8 +28,8 @@ from forlion.objective.worst_prediction import WorstPrediction
 AGREEMENT = 1e-3  # two rules agree if they give efficiencies this close
 _NEGLIGIBLE_ERROR = 1e-11  # a smaller difference is rounding
 _BATCH_SCENARIOS = 4096
-# By what the criterion is about: how many times the search's nodes an independent Sobol' rule
-# has, and the most parameter vectors that a Bayesian search is refined to.
+# For each `Criterion.subject`: the size of an independent Sobol' rule as a multiple of the
+# search's, and the most parameter vectors to which a Bayesian search is refined.
 _INDEPENDENT_SIZE_RATIO = {"targets": 32, "mean prediction": 2, "worst prediction": 2}
 _MAX_SCENARIOS = {"targets": 8192, "mean prediction": 4096, "worst prediction": 256}
 _MAX_EW_VECTORS = _MAX_INDEPENDENT_VECTORS = 2**16
@@ -65,7 +65,8 @@ def integral(design: Design, verdict: Verdict) -> Integral:
     problem = objective.problem
     prior = _over_prior(objective, design, problem.prior, own)
     region = _over_region(objective, design, own)
-    # An EW design's figures all belong to its one mean F, and a maximin's to its local optima.
+    # The independent value is the more accurate, so it is the one reported. But the search's is
+    # kept for EW, whose figures all come from one mean F, and for maximin, with its local optima.
     improved = problem.prior is None or problem.robust in ("bayesian", "minimax")
     best = prior.log_value + region.log_value - own if improved else own
     value, error = objective.value(best), prior.error + region.error
@@ -84,9 +85,8 @@ def refined(
     None if they are already, or if no rule within the limits on size does much better.
     """
     objective, own, finer = verdict.objective, verdict.log_value, problem
-    region_tolerance = (
-        min(tolerance, AGREEMENT) / 2
-    )  # finer nodes in the region cost a search nothing
+    # This tolerance is never loosened, since finer nodes in the region cost a search nothing.
+    region_tolerance = min(tolerance, AGREEMENT) / 2
     if means.over_region > region_tolerance and (
         level := _finer_level(objective, design, own, region_tolerance)
     ):

@@ -65,6 +65,7 @@ class Request(NamedTuple):
         return (self.max_replicates or np.inf) * settings
 
     def lattice(self, problem: Problem) -> Lattice:
+        """The points that an exact design may use."""
         return Lattice(problem.region, _MIN_STEPS if self.max_replicates else None)
 
     def notes(self, problem: Problem) -> tuple[str, ...]:

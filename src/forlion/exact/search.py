@@ -26,7 +26,7 @@ from forlion.exact.refinement import Refinement
 
 _OPTIMAL_GAP = 1e-5  # In log value, to the approximate optimum, which no design can beat.
 _SMALL_GAP = 1e-3
-_MIN_WORK = 0.011  # After the best design was found.
+_MIN_WORK = 0.011  # The least work to be spent on further starts after the best design was found.
 _KEY_DIGITS = 9  # The decimals of a log value that tell two designs apart.
 
 

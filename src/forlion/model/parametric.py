@@ -28,7 +28,7 @@ class ParametricModel:
     whether a fit must keep the family's sigma or shape as it is.
     """
 
-    cost = 1
+    cost = 1  # the number of parameter vectors at which each point is evaluated; not money
 
     def __init__(
         self,

@@ -70,7 +70,8 @@ class Problem:
     quotas : Quotas, optional
         Limits on the runs or the weight at given levels.
     suspects : array, optional
-        Internal. Local maxima of the sensitivity that a proof found and a search had missed.
+        Internal. Local maxima of the sensitivity function that a certificate or a proof found
+        after the solver had missed them. Later searches start from them too.
     time_budget : Budget, optional
         The limit on the time of an exact design.
     groups : Groups, optional

@@ -1,11 +1,13 @@
 """A criterion over finitely many scenarios, smoothed enough for Newton's method.
 
-With Phi_s the criterion in scenario s and pi_s its share, the objective is the log of
+With Phi_s the criterion in scenario s, scaled to be homogeneous of degree 1 as (det F)^(1/p) is,
+and pi_s the scenario's share, the objective is the log of
 
     (sum_s pi_s Phi_s(F_s + ridge F_ref,s)^-e)^(-1/e).
 
-For a Bayesian design, e is such that the prior averages the reported value: 0, the geometric mean,
-for D, and 1 for A. For a worst case, e is the `sharpness`, and the mean tends to the minimum as
+A scenario is a parameter vector, and its share is its prior weight. For a Bayesian design, e = 0
+(the geometric mean) for D, which gives the prior mean of log det F, and e = 1 for A, which gives
+that of trace F^-1. For a worst case, e is the `sharpness`, and the mean tends to the minimum as
 that grows. For maximin, each Phi_s is first divided by its locally optimal value.
 
 An optimum for targets may be singular. The `ridge`, a small multiple of a reference design's

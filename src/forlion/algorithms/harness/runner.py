@@ -35,7 +35,7 @@ class Monitor:
 
     @property
     def share_spent(self) -> float:
-        """Of the time limit."""
+        """The share of the time limit that has passed, or 0 if there is no limit."""
         return (time.monotonic() - self._start) / self.time_limit if self.time_limit else 0.0
 
     def report(self, text: str) -> None:
@@ -44,6 +44,8 @@ class Monitor:
 
 
 class Run(NamedTuple):
+    """The outcome of one execution of an algorithm. It is not a run of an experiment."""
+
     design: Design
     status: Status
     seconds: float  # CPU time of the search alone

@@ -143,6 +143,7 @@ def with_prior(problem: Problem, spec: PriorKeys, folder: Path) -> Problem:
 
 
 def _discretised(problem: Problem, distribution: Distribution, points: int | None) -> Prior:
+    """Parameter vectors for a distribution: quadrature nodes, or starts for a worst-case search."""
     terms, k = problem.parametric.terms, distribution.dimensions
     if problem.robust == "ew":
         return distribution.sobol(

@@ -17,9 +17,8 @@ from forlion.model.interface import Array
 from forlion.model.priors.marginals import Marginal, require_valid, transform
 from forlion.model.region.region import cross
 
-_CORRELATION_TOLERANCE = (
-    1e-6  # how far a typed correlation matrix may be from symmetric and semidefinite
-)
+# How far a typed correlation matrix may be from symmetric and semidefinite.
+_CORRELATION_TOLERANCE = 1e-6
 BLOCKS = 8  # independent scramblings; their spread measures the integration error
 GAUSS_DIMENSIONS = 4  # with more uncertain parameters, quasi-Monte Carlo is the cheaper
 # Gauss nodes with less weight are dropped, since a model may fail so far out.
