@@ -43,7 +43,7 @@ def test_an_unknown_option_names_the_nearest(name):
 
 
 @pytest.mark.parametrize("name", sorted(set(built_in()) - {"forlion-newton"}))
-def test_a_criterion_that_is_not_served_is_refused(name):
+def test_an_unsupported_criterion_is_refused(name):
     with pytest.raises(forlion.InputError, match="cannot serve criterion A"):
         forlion.solve(example("three_factor_a"), name)
 

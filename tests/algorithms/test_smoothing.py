@@ -88,7 +88,7 @@ def test_the_sharpness_rises_only_while_its_gap_matters():
     assert again.objective.sharpness == sharper.objective.sharpness
 
 
-def test_the_scenarios_parts_in_the_gradient_become_their_shares_but_none_vanishes():
+def test_the_scenarios_gradient_weights_become_their_shares_but_none_vanishes():
     support = minimax_design()
     shares = smoothing.less_smoothed(support, TOLERANCE).objective.estimands.shares
     inverse_powers = np.exp(-3 * support.objective.scenario_values(support.roots, support.weights))

@@ -126,7 +126,7 @@ def test_fixed_blocks_of_a_mixture_keep_its_contrasts():
         ({"budget": {"total": 9, "per_run": 1}}, {}, "groups fix the number of runs"),
     ],
 )
-def test_groups_that_cannot_be_served(keys, flags, message):
+def test_impossible_groups_are_refused(keys, flags, message):
     with pytest.raises(forlion.InputError, match=message):
         forlion.solve(plots(**keys), **flags)
 

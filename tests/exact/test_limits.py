@@ -62,7 +62,7 @@ def test_each_criterion_and_target(criterion, targets):
 
 @pytest.mark.parametrize("robust", ["bayesian", "minimax", "maximin"])
 @pytest.mark.parametrize("criterion", ["D", "A"])
-def test_each_way_with_a_prior(robust, criterion):
+def test_each_robust_criterion_with_a_prior(robust, criterion):
     case = small(criterion=criterion, robust=robust, prior={"sample": SAMPLE})
     local = [small(criterion=criterion).with_parameters(theta) for theta in SAMPLE]
     own = [forlion.solve(one).verdict.log_value * (robust == "maximin") for one in local]
@@ -165,7 +165,7 @@ def test_costs_that_vary_time_and_existing_runs(existing, hours):
         ),
     ],
 )
-def test_budgets_that_cannot_be_served(more, message):
+def test_impossible_budgets_are_refused(more, message):
     with pytest.raises(forlion.InputError, match=message):
         forlion.solve(small(**more))
 

@@ -83,7 +83,7 @@ def test_perturbation_keeps_to_the_limits(whole_points):
     assert seen.all()
 
 
-def test_only_random_starts_count_as_having_met_the_best():
+def test_only_random_starts_count_as_repeats_of_the_best_design():
     history = StartHistory()
     history.record(np.inf, 0.0, given=True)
     history.record(-0.1, 0.0, given=False)

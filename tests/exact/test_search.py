@@ -168,7 +168,7 @@ def test_with_no_time_a_singular_construction_is_not_the_last_start(seed):
     assert np.isfinite(forlion.solve(example("esd"), runs=8, time_limit=1e-9, seed=seed).log_det)
 
 
-def test_a_step_that_pays_only_with_the_runs_shared_out_anew():
+def test_no_step_with_the_runs_reallocated_improves_the_design():
     case = example("house_flies", 1.0)
     result = forlion.solve(case, runs=300, max_settings=3)
     x, runs = result.design.settings, result.design.runs

@@ -25,7 +25,7 @@ def test_a_range_that_reaches_a_boundary_is_refused_with_the_place(arguments, pl
         forlion.solve(problem(*arguments))
 
 
-def test_a_range_that_stays_clear_is_served():
+def test_a_range_that_stays_clear_of_a_boundary_is_accepted():
     assert forlion.solve(problem({"x": (0, 3.99)}, *CROSSING, CUMULATIVE)).status == "converged"
 
 

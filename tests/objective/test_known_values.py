@@ -124,7 +124,7 @@ def test_a_singular_optimum_says_so_and_survives_its_own_table(cli, tmp_path):
     assert "AUC cannot be estimated" in cli("check", "auc.json", "far.csv").stderr
 
 
-def test_a_target_is_served_where_the_parameters_are_aliased():
+def test_a_target_has_a_design_where_the_parameters_are_aliased():
     aliased = {"x": [-1, 1]}, "a + b*x + c*x^2", None
     assert forlion.solve(
         problem(*aliased, targets={"T": "a + c"})

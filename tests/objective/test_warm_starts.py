@@ -21,7 +21,7 @@ def test_the_nearest_is_judged_by_each_parameters_own_extent():
 
 
 @pytest.mark.parametrize("keys", [{}, {"criterion": "A"}, {"criterion": "E"}, {"targets": ["b"]}])
-def test_a_start_from_anywhere_leads_to_the_same_optimum(keys):
+def test_any_warm_start_leads_to_the_same_optimum(keys):
     local = problem({"x": (-60, 60)}, "a + b*x", {"a": 0, "b": 1}, "binomial", **keys)
     start = None
     for a, b in [(0, 1), (0.1, 1.1), (40, 1), (-500, 20), (0, 0.01)]:

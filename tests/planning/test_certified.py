@@ -1,4 +1,4 @@
-"""Answers are held to the problem as written, not to what the solver prepared."""
+"""Results are checked against the problem as written, independently of the solver."""
 
 import json
 import math
@@ -48,18 +48,18 @@ def test_the_certificate_has_its_own_nodes():
     assert np.intersect1d(own, solvers).tolist() == [80, 200]
 
 
-def test_a_peak_that_the_solver_misses_is_found_and_mended(monkeypatch):
+def test_a_maximum_of_d_that_the_solver_misses_makes_it_search_again(monkeypatch):
     case, true_run = example("house_flies"), forlion_newton.run
 
-    def short_sighted(problem, rng, options, start=None):
+    def misses_a_maximum(problem, rng, options, start=None):
         if problem.suspects is not None:
             return (yield from true_run(problem, rng, options, start))
         yield forlion.Design(problem.region, np.array([[80.0], [140], [200]]), np.full(3, 1 / 3))
         return "converged"
 
-    monkeypatch.setattr(forlion_newton, "run", short_sighted)
+    monkeypatch.setattr(forlion_newton, "run", misses_a_maximum)
     assert forlion.solve(case).log_det == pytest.approx(14.2236609, abs=1e-5)
-    monkeypatch.setattr(forlion_newton, "run", lambda _, *rest: short_sighted(case, *rest))
+    monkeypatch.setattr(forlion_newton, "run", lambda _, *rest: misses_a_maximum(case, *rest))
     assert forlion.solve(case).status == "stalled"
     checked = forlion.check(case, pd.DataFrame({"dose": [80, 120, 160]}))
     assert checked.status == "stalled" and "optimum is only known" in checked.summary()
@@ -112,7 +112,7 @@ def test_a_prior_so_wide_that_far_information_underflows_has_a_design():
     assert result.status == "converged" and np.diff(result.design.settings.ravel()).max() < 1
 
 
-def test_rules_that_disagree_prove_nothing():
+def test_quadrature_rules_that_disagree_prove_nothing():
     """The variance of k grows without bound as b nears 0, so its mean is infinite."""
     keys = {"criterion": "A", "robust": "bayesian", "prior": {"b": {"uniform": [0, 1]}}}
     result = forlion.solve(problem(*EMAX, **keys), prove=True)
@@ -120,7 +120,7 @@ def test_rules_that_disagree_prove_nothing():
     assert "independent rules differ" in result.summary()
 
 
-def test_a_proof_refines_few_nodes_and_gives_up_their_error():
+def test_a_proof_refines_a_coarse_rule_and_lowers_the_bound_by_its_error():
     keys = {"prior": {"m": {"uniform": [-1, 1]}}, "prior_points": 16, "criterion": "A"}
     case = problem({"x": (-3, 3)}, "b*(x - m)", {"b": 2, "m": 0}, "binomial", **keys)
     assert len(forlion.solve(case).problem.prior.vectors) == 16
@@ -161,7 +161,7 @@ def test_a_budgets_bound_is_proved_with_the_rest(per_run):
     assert proved.cost.efficiency_bound != estimated.cost.efficiency_bound
 
 
-def test_proved_speaks_for_every_criterion_that_is_printed(cli, tmp_path):
+def test_proved_applies_to_every_criterion_that_is_printed(cli, tmp_path):
     keys = {"factors": {"x": {"range": [-1, 1]}}, "model": {"family": "normal", "formula": "~ x"}}
     (tmp_path / "line.json").write_text(json.dumps(keys))
     (tmp_path / "d.csv").write_text("x\n-1\n0\n1\n")

@@ -106,7 +106,7 @@ def test_the_optimum_is_proved_and_no_design_is_overrated(case):
     claimed = verdict(task, best).certificate.efficiency_bound
     assert proof.complete
     assert proof.efficiency_bound >= min(LEVEL, claimed) - 1e-6
-    # Through the optimum's dual, a bound is all but the efficiency itself.
+    # Through the optimum's dual, the bound almost equals the efficiency.
     other = rough(task, 12)
     judged = verdict(task, best)._replace(objective=verdict(task, other, best).objective)
     bound = prove(task, other, judged, LEVEL, PATIENT).efficiency_bound
@@ -166,7 +166,7 @@ def test_poor_dual_variables_cannot_raise_a_bound(monkeypatch, source, name):
         assert proof_of(task, design).efficiency_bound <= sound * (1 + 1e-6) < true
 
 
-def test_what_is_proved_of_a_neighbouring_question_says_so():
+def test_a_proof_for_only_a_related_problem_says_so():
     singular = logistic(criterion="A", targets={"ED50": "-a/b"}).feasible()
     intervals = logistic(robust="minimax", prior={"b": {"uniform": [2, 5]}}).feasible()
     for task, words in ((singular, "singular"), (intervals, "whole intervals")):

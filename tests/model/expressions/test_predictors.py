@@ -126,6 +126,6 @@ def test_a_formula_is_never_run(formula, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_one_less_an_exp_keeps_its_digits_near_zero():
+def test_one_minus_exp_is_accurate_near_zero():
     case = problem({"d": (0, 1)}, "a*(1 - exp(-d))", {"a": 1})
     np.testing.assert_allclose(case.model.predictors(np.array([[1e-30]])), 1e-30)

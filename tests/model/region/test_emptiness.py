@@ -1,4 +1,4 @@
-"""Feasibility is judged near the point, and levels go only when they are shown infeasible."""
+"""Feasibility is judged near the point, and only levels shown infeasible are dropped."""
 
 import math
 
@@ -86,7 +86,7 @@ def test_a_level_that_is_not_decided_is_named_and_nothing_is_proved():
     assert "Not covered: no feasible setting was found at g = 1" in result.summary()
 
 
-def test_a_level_goes_only_if_the_model_is_shown_to_fail_there():
+def test_a_level_is_dropped_only_if_the_model_is_shown_to_fail_there():
     factors, text = {"x": (0, 1), "g": [0, 1]}, "a + b*x + c*g*(1 - 2*exp(-(1e4*(x - m))^2))"
     values = {"a": 1, "b": 0.1, "c": -2}
     shown = problem(factors, text, values, "gamma", constants={"m": 5}).feasible()

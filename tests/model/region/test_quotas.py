@@ -30,7 +30,7 @@ def test_overlapping_quotas_beside_a_range():
     assert free.efficiency > 1 and "breaks its quotas" in free.notes[0]
 
 
-def test_a_quota_of_nothing_closes_a_level():
+def test_a_quota_of_zero_excludes_a_level():
     result = forlion.solve(problem(*LINE, quotas=[{"where": {"x": 1}, "max_share": 0}]))
     assert result.design.settings.ravel().tolist() == [-1, 0]
     assert result.certificate.efficiency_bound > 0.999999

@@ -70,7 +70,7 @@ def test_a_rerun_says_how_it_differs(copy, cli, edit, status, said):
     assert said in done.output
 
 
-def test_agreement_ignores_timings_and_sees_results(copy):
+def test_agreement_ignores_timings_and_compares_results(copy):
     tamper(copy / "house_flies/runs.csv", change("seconds", 5))
     assert agreement(copy, ["house_flies"], [], REFERENCE).startswith("All 400")
     tamper(copy / "house_flies/runs.csv", change("log_det", 0.01))

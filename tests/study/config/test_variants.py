@@ -67,6 +67,6 @@ def test_a_short_run_has_variants_only_if_it_asks():
         ({"problem": "examples/esd.yaml"}, "the study's factors"),
     ],
 )
-def test_a_slip_in_a_variant_is_named(changes, message):
+def test_a_mistake_in_a_variant_is_named(changes, message):
     with pytest.raises(forlion.InputError, match=f"assumptions: .*{message}"):
         planned({"mine": {"one": changes}})

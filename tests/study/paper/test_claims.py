@@ -96,7 +96,7 @@ def test_a_variant_that_changes_nothing_has_no_row():
     assert rows["Estimate"].tolist() == pytest.approx([47.5, 2.5])
 
 
-def test_a_short_run_that_never_gets_there_is_not_fast():
+def test_a_short_run_that_never_reaches_the_target_is_not_fast():
     swarm = runs(seconds=[0.1] * 9, seconds_to_99=np.nan)
     forlion_ = runs(seconds=[9.0] * 9, seconds_to_99=1.0)
     claim = CLAIMS["surface_defects-swarm-time"]

@@ -20,7 +20,7 @@ LINE = {
     "model": {"family": "normal", "predictor": "a + b*x"},
     "parameters": {"a": 0, "b": 1},
 }
-MOODY = """
+FAULTY_ALGORITHM = """
 import os, signal, sys, time, forlion
 
 def run(problem, rng, options):
@@ -57,7 +57,7 @@ def draws(count):
 
 
 def test_each_fault_leaves_its_status_and_the_batch_goes_on(tmp_path):
-    (tmp_path / "moody.py").write_text(MOODY)
+    (tmp_path / "moody.py").write_text(FAULTY_ALGORITHM)
     arm = Arm(algorithm=str(tmp_path / "moody.py"), time_limit=1)
     records = run_arm(LINE, arm, draws(9))
     statuses = "error crashed timeout singular invalid invalid error declined converged"

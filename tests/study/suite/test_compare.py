@@ -18,7 +18,7 @@ from forlion.study.running.worker import Worker
 from forlion.study.suite import ranking
 from forlion.study.suite.storage import Suite
 
-BOASTER = """
+CLAIMS_TOO_MUCH = """
 import numpy as np, forlion
 
 def run(problem, rng, options):
@@ -26,7 +26,7 @@ def run(problem, rng, options):
     return "converged"
 """
 # The optimum in no time; but one run too many for a run sheet.
-CHEAT = """
+USES_AN_EXTRA_RUN = """
 import json, sys
 runs = json.load(sys.stdin)["runs"]
 print(f"x,runs\\n-1,1\\n1,{runs or 1}")
@@ -43,7 +43,12 @@ model: {family: normal, predictor: a + b*x}
 def compared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compare")
     sheet = LINE + "benchmark: {runs: 3, best_known: 0}"
-    files = {"boaster.py": BOASTER, "cheat.py": CHEAT, "line.yaml": LINE, "sheet.yaml": sheet}
+    files = {
+        "boaster.py": CLAIMS_TOO_MUCH,
+        "cheat.py": USES_AN_EXTRA_RUN,
+        "line.yaml": LINE,
+        "sheet.yaml": sheet,
+    }
     for name, text in files.items():
         (folder / name).write_text(text)
     rivals = ["boaster.py", "--command", f"{sys.executable} cheat.py", "--command", "absent"]
@@ -64,7 +69,7 @@ def test_every_competitor_gets_a_row_that_says_what_happened(compared):
     assert runs["efficiency"]["sheet", "forlion-newton"] == pytest.approx(math.sqrt(8 / 9))
 
 
-def test_the_ranking_and_the_page_own_up_to_a_defeat_and_name_a_false_claim(compared):
+def test_the_ranking_and_the_page_report_a_defeat_and_name_a_false_claim(compared):
     suite, printed = compared
     table = ranking.ranking(suite).frame.set_index("algorithm")
     assert table.index[0] == "cheat" == ranking.winners(suite)["line"]
@@ -134,7 +139,11 @@ def test_a_folder_of_other_things_is_not_overwritten(cli, tmp_path):
     ],
 )
 def test_a_mistake_is_refused_before_any_race(cli, tmp_path, words, cause):
-    for name, text in {"broken.py": "def run(:", "boaster.py": BOASTER, "mine.R": ""}.items():
+    for name, text in {
+        "broken.py": "def run(:",
+        "boaster.py": CLAIMS_TOO_MUCH,
+        "mine.R": "",
+    }.items():
         (tmp_path / name).write_text(text)
     done = cli("compare", *words)
     assert done.exit_code == 2 and cause in done.output
@@ -143,7 +152,7 @@ def test_a_mistake_is_refused_before_any_race(cli, tmp_path, words, cause):
 
 def test_a_python_method_may_claim_only_its_grid(tmp_path):
     (tmp_path / "line.yaml").write_text(LINE)
-    (tmp_path / "modest.py").write_text(BOASTER + "CLAIM = 'grid'")
+    (tmp_path / "modest.py").write_text(CLAIMS_TOO_MUCH + "CLAIM = 'grid'")
     setup = Setup(problem=read_document(tmp_path / "line.yaml"), root=str(ROOT), benchmark=True)
     for algorithm in str(tmp_path / "modest.py"), "rex":
         answer = Worker(setup).answer(

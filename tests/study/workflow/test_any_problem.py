@@ -161,6 +161,6 @@ def test_a_prior_gives_the_draws_unless_robust_keeps_it(resolve, tmp_path):
         ({"problem": "counts.yaml"}, "say how parameters are drawn"),
     ],
 )
-def test_a_study_that_cannot_be_meant_is_refused(resolve, keys, cause):
+def test_an_inconsistent_study_is_refused(resolve, keys, cause):
     with pytest.raises(forlion.InputError, match=cause):
         resolve(**keys)
