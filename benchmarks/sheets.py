@@ -29,7 +29,7 @@ import forlion
 from forlion.algorithms.harness.runner import Monitor
 from forlion.exact.request import Request
 from forlion.io.documents import read_document
-from forlion.planning.method import Method
+from forlion.planning.method import AlgorithmChoice
 from forlion.planning.solve import solve
 from forlion.study.storage.provenance import processor
 
@@ -104,7 +104,7 @@ def run_forlion(document: dict[str, Any], runs: int | None, seed: int) -> Found:
             trace.append((time.process_time() - start, float(share[1]) / 100))
 
     start = time.process_time()
-    result = solve(problem, Method(seed=seed), Monitor(None, note), Request(runs))
+    result = solve(problem, AlgorithmChoice(seed=seed), Monitor(None, note), Request(runs))
     seconds = time.process_time() - start
     return Found(result.criterion_value or 0.0, seconds, result.efficiency or 0.0, trace)
 

@@ -136,4 +136,4 @@ def test_false_refusals_crashes_warnings_and_long_runs_are_caught():
     assert outcome_of(refuse) == "refusal: singular"
     assert outcome_of(lambda: 1 / 0).startswith("ZeroDivisionError")
     assert outcome_of(lambda: np.log(0)).startswith("RuntimeWarning")
-    assert outcome_of(lambda: [None for _ in range(10**9) if False]).startswith("time")
+    assert outcome_of(lambda: [None for _ in range(10**9) if False]) == "over 0.05 CPU seconds"

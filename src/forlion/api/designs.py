@@ -19,7 +19,7 @@ from forlion.objective.design import Design
 from forlion.planning import check as checking
 from forlion.planning import solve as solving
 from forlion.planning.certified import certified
-from forlion.planning.method import Method
+from forlion.planning.method import AlgorithmChoice
 from forlion.planning.scored import ScoredDesign
 
 if TYPE_CHECKING:
@@ -222,13 +222,13 @@ def solve(
     """
     request = Request(runs, max_settings, max_replicates)
     monitor = Monitor(time_limit)
-    method = Method(algorithm, options, seed)
+    method = AlgorithmChoice(algorithm, options, seed)
     return solve_monitored(problem, method, monitor, request, existing=existing, prove=prove)
 
 
 def solve_monitored(
     problem: Problem,
-    method: Method,
+    method: AlgorithmChoice,
     monitor: Monitor,
     request: Request,
     *,

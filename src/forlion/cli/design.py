@@ -30,7 +30,7 @@ from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
 from forlion.objective.design import Design
-from forlion.planning.method import Method
+from forlion.planning.method import AlgorithmChoice
 from forlion.planning.solve import efficiency_by_settings
 
 
@@ -67,7 +67,7 @@ def design(
     loaded, options, curve = load_problem(problem), parse_options(settings), None
     as_page = output is not None and output.suffix.lower() in (".html", ".htm")
     with monitored(time_limit) as monitor:
-        method = Method(algorithm, options, seed)
+        method = AlgorithmChoice(algorithm, options, seed)
         request = Request(runs, max_settings, max_replicates)
         result = designs.solve_monitored(
             loaded, method, monitor, request, existing=existing, prove=prove

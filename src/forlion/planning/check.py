@@ -35,7 +35,7 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
     notes = problem.notes + _notes_on_broken_limits(problem, design)
     notes += require_estimable(problem, as_scored(problem, design))
     best = optimum(problem, monitor)
-    notes += (_UNFINISHED_OPTIMUM_NOTE,) * (best.status == "time_limit")
+    notes += (_UNFINISHED_OPTIMUM_NOTE,) * (best.status in ("time_limit", "iteration_limit"))
     for budget in problem.budgets if design.runs is not None else ():
         spent = budget.spent(design.settings, np.asarray(design.runs))
         verb = "costs" if budget is problem.budget else "takes"

@@ -16,7 +16,7 @@ from forlion.planning.optimum import constructed
 _MANY_PARAMETERS = 12  # with more, it is slow to reduce the optimum's support
 
 
-class Method(NamedTuple):
+class AlgorithmChoice(NamedTuple):
     """An algorithm's name and options, and the seed of every random choice."""
 
     algorithm: str = DEFAULT
@@ -25,13 +25,13 @@ class Method(NamedTuple):
 
 
 class Solver:
-    """Finds approximate designs by a `Method`. An exact search goes on to use the same `rng`.
+    """Finds approximate designs by a `AlgorithmChoice`. An exact search goes on to use the same `rng`.
 
     `is_default` means the default algorithm with no options. Its design then also serves as the
     optimum that efficiencies are measured against, so no second search is needed.
     """
 
-    def __init__(self, method: Method, monitor: Monitor) -> None:
+    def __init__(self, method: AlgorithmChoice, monitor: Monitor) -> None:
         self._algorithm = load_algorithm(method.algorithm)
         self._options = self._algorithm.options(method.options)
         if not isinstance(method.seed, int | np.integer) or method.seed < 0:

@@ -8,7 +8,7 @@ from forlion.exact.request import Request
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.groups import with_groups
-from forlion.planning.method import Method, Solver
+from forlion.planning.method import AlgorithmChoice, Solver
 from forlion.planning.optimum import Optimum, efficiency, optimum
 from forlion.planning.schedule import Schedule
 from forlion.planning.scored import ScoredDesign
@@ -24,7 +24,7 @@ _MAX_EXTRA_POINTS_FOR_SWAPS = 10
 
 def solve(
     problem: Problem,
-    method: Method,
+    method: AlgorithmChoice,
     monitor: Monitor,
     request: Request,
     existing: Design | None = None,

@@ -22,7 +22,7 @@ from forlion.exact.request import Request
 from forlion.io.problems.load import load_problem
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.planning.method import Method
+from forlion.planning.method import AlgorithmChoice
 from forlion.study.config.schema import Arm, locate
 from forlion.study.instance import Instance
 from forlion.study.running.case import as_record
@@ -153,7 +153,7 @@ class ArmRunner:
         assert self.algorithm is not None
         problem, monitor, start = problem.fresh(), Monitor(limit), time.process_time()
         if runs := self.instance.runs:
-            method = Method(DEFAULT, self.arm.options, seed)
+            method = AlgorithmChoice(DEFAULT, self.arm.options, seed)
             found = solve_monitored(problem, method, monitor, Request(runs))
             return Run(found.design, found.status, time.process_time() - start, [])
         rng = np.random.default_rng(seed)
