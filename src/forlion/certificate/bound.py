@@ -209,7 +209,7 @@ def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:
         close = names[missed > NULL_SPACE_ROUNDING]
         note = (
             f"This singular design estimates {listing(close)} only if its settings are taken as "
-            f"rounded: a share of {missed.max():.1g} lies outside what it sees."
+            f"rounded: a share of {missed.max():.1g} lies in the null space of its information."
         )
         return (note,) * bool(len(close))
     stack = stacked(roots, design.allocation, scenarios_of(problem.model))

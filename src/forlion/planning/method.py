@@ -25,7 +25,7 @@ class AlgorithmChoice(NamedTuple):
 
 
 class Solver:
-    """Finds approximate designs by a `AlgorithmChoice`. An exact search goes on to use the same `rng`.
+    """Runs the chosen algorithm on any version of a problem, with one stream of random numbers.
 
     `is_default` means the default algorithm with no options. Its design then also serves as the
     optimum that efficiencies are measured against, so no second search is needed.
