@@ -102,4 +102,4 @@ def joint_tests(test: Any) -> list[list[str]]:
 
 
 def power_monitored(problem: Problem, design: Any, question: Question, monitor: Monitor) -> Power:
-    return analyse(*with_design(problem, design), question, monitor)
+    return analyse(*with_design(problem.fresh(), design), question, monitor)
