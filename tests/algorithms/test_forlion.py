@@ -5,8 +5,12 @@ from scipy.optimize import minimize
 from support import OPTIMA, example, problem
 
 import forlion
-from forlion.algorithms.steps.lift_one import lift_one
+from forlion.algorithms.harness.registry import load_algorithm
+from forlion.algorithms.harness.runner import run_algorithm
+from forlion.algorithms.steps.lift_one import lift_one, restarted_lift_one
 from forlion.algorithms.steps.merging import distances, merge
+from forlion.algorithms.steps.new_point import best_new_point, from_random_starts
+from forlion.certificate.bound import sensitivity_of
 
 
 @pytest.mark.parametrize(
@@ -158,3 +162,50 @@ def test_a_new_setting_that_dwarfs_the_others_leaves_f_regular():
     case = example("surface_defects").with_parameters(drawn)
     options = {"delta": 5e-4, "epsilon": 1e-10, "max_iterations": 5}
     assert np.isfinite(forlion.solve(case, "forlion", seed=1162062353, **options).log_det)
+
+
+PAPER = {"new_point": "paper", "lift_one": "paper", "tolerance": "epsilon", "progress": 0}
+
+
+def bare_run(case, name, seed=0, **options):
+    algorithm = load_algorithm(name)
+    return run_algorithm(case, algorithm, algorithm.options(options), np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("name", ["house_flies_wide", "esd", "trauma"])
+@pytest.mark.parametrize("algorithm", ["forlion", "fedorov-wynn"])
+def test_the_papers_steps_come_near_the_optimum(name, algorithm):
+    run = bare_run(example(name), algorithm, **PAPER, epsilon=1e-8, max_iterations=60)
+    assert forlion.check(example(name), run.design).efficiency > 0.999
+
+
+def test_the_papers_step_5_can_miss_a_peak_that_the_scan_finds():
+    case = example("house_flies_wide")
+    doses = np.c_[[0.0, 103.56, 146.0]]  # the optimum's last dose is 149.2
+    sensitivity = sensitivity_of(case, case.model.roots(doses), np.array([0.203, 0.398, 0.399]))
+    top = best_new_point(case, sensitivity, doses, 3, {})[1]
+    found = np.array(
+        [
+            from_random_starts(case, sensitivity, 3, np.random.default_rng(seed), True)[1]
+            for seed in range(40)
+        ]
+    )
+    assert found.max() == pytest.approx(top, rel=1e-6)
+    assert 0 < np.mean(found < top - 1e-3) < 0.5
+
+
+def test_a_progress_of_0_turns_the_stall_off_and_each_round_is_counted():
+    options = {"delta": 30, "max_iterations": 80}
+    stalled = bare_run(example("house_flies"), "forlion", **options)
+    assert stalled.status == "stalled" and 15 < stalled.rounds < 80
+    endless = bare_run(example("house_flies"), "forlion", **options, progress=0, restarts=1)
+    assert (endless.status, endless.rounds) == ("iteration_limit", 160)
+
+
+def test_lift_one_keeps_the_best_of_its_starts():
+    rng = np.random.default_rng(0)
+    roots = rng.normal(size=(30, 1, 4))
+    best = lift_one(roots, np.ones(30), 1e-14, rng)[0]
+    poor = list(rng.exponential(size=(2, 30)))
+    found = restarted_lift_one(roots, [poor[0], best, poor[1]], 1e-14, rng, True, max_sweeps=1)
+    assert found == pytest.approx(best, abs=1e-5)

@@ -10,4 +10,6 @@ Options = forlion.LoopOptions
 
 
 def run(problem: Problem, rng: np.random.Generator, options: Options) -> Search:
-    return (yield from forlion.run(problem, rng, forlion.Options(**dict(options), delta=0.0)))
+    # Without a threshold, the authors' code still joins points that are within epsilon.
+    delta = options.epsilon if options.new_point == "paper" else 0.0
+    return (yield from forlion.run(problem, rng, forlion.Options(**dict(options), delta=delta)))

@@ -50,6 +50,7 @@ class Run(NamedTuple):
     status: Status
     seconds: float  # CPU time of the search alone
     trace: list[tuple[float, Design]]  # each design that was yielded, and when
+    rounds: int | None = None  # how often it yielded, which is once a round
 
 
 def run_algorithm(
@@ -83,12 +84,14 @@ def _run(
     search = algorithm.run(problem, rng, options)
     trace: list[tuple[float, Design]] = []
     status: Status = "converged"
+    rounds = 0
     if not isinstance(search, Generator):
         trace.append((time.process_time() - start, required_design(search, algorithm.name)))
     else:
         try:
             while not (trace and monitor.expired):
                 design = required_design(next(search), algorithm.name)
+                rounds += 1
                 if not trace or design is not trace[-1][1]:
                     trace.append((time.process_time() - start, design))
                 monitor.report(f"{algorithm.name}: design {len(trace)}, {len(design)} settings")
@@ -108,4 +111,4 @@ def _run(
         problem.region.require_inside(design.settings)
     except InputError as error:
         raise SearchError(f"{algorithm.name} gave an invalid design: {error}") from None
-    return Run(design, status, seconds, trace)
+    return Run(design, status, seconds, trace, rounds or None)

@@ -51,6 +51,19 @@ def lift_one(
     return found / found.sum(), done
 
 
+def restarted_lift_one(
+    roots: Array,
+    starts: list[Array],
+    epsilon: float,
+    rng: np.random.Generator,
+    analytic: bool,
+    max_sweeps: int,
+) -> Array:
+    """The best of the weights that lift-one reaches from each of `starts`."""
+    found = [lift_one(roots, start, epsilon, rng, analytic, max_sweeps)[0] for start in starts]
+    return max(found, key=lambda weights: factorise(roots, weights).log_det)
+
+
 @kernel
 def _sweeps(
     z: Array,

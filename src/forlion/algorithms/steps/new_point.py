@@ -7,6 +7,7 @@ from forlion.model.problem import Problem
 from forlion.model.region.region import Region
 from forlion.numerics.local_search import best_shift
 from forlion.numerics.rows import keys_of
+from forlion.sensitivity.ascent import climb
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.scan import highest, scan_of
@@ -53,6 +54,30 @@ def best_new_point(
         peaks.update(zip(cells, ends[representative]))
         x = np.concatenate([x, ends])
     d = sensitivity(model.roots(x))
+    return x[d.argmax()], float(d.max())
+
+
+def from_random_starts(
+    problem: Problem, sensitivity: Sensitivity, starts: int, rng: np.random.Generator, corners: bool
+) -> tuple[Array, float]:
+    """x* and d(x*) as in the paper's Remark 4, a search that can miss the highest peak.
+
+    At each combination of levels it ascends from the centre, and from `starts` points drawn from
+    Beta(1/2, 1/2). With `corners`, the lowest and the highest corner are candidates too.
+    """
+    region, levels = problem.region, problem.region.combinations("use new_point=scan")
+
+    def settings(unit: Array) -> Array:
+        """From shares of the ranges, of shape (points, combinations, continuous factors)."""
+        values = region.from_unit(np.concatenate(unit))
+        return region.join(np.tile(levels, (len(unit), 1)), values)
+
+    ones = np.ones((1, len(levels), region.n_continuous))
+    x = settings(np.concatenate([ones / 2, rng.beta(0.5, 0.5, (starts, *ones.shape[1:]))]))
+    x = climb(problem.model, region, sensitivity, x)[0]
+    if corners:
+        x = np.concatenate([x, settings(np.concatenate([0 * ones, ones]))])
+    d = sensitivity(problem.model.roots(x))
     return x[d.argmax()], float(d.max())
 
 
