@@ -230,8 +230,9 @@ answer <- function(efforts, prepare) {
     if ((enough && i > length(unlist(tuned, FALSE))) || clock() - start > limit / 2) break
   }
   if (is.null(best) && clock() - start >= limit) give_up("timeout", "no design within ", limit, " s")
-  if (is.null(best)) stop(if (inherits(found, "error")) conditionMessage(found) else "singular")
+  if (is.null(best)) stop(if (inherits(found, "error")) found else "singular")
   tell(status = best$status, claim = best$claim, seconds = best$seconds)
+  for (key in c("rounds", "message")) if (!is.null(best[[key]])) do.call(tell, best[key])
   writeLines(as_table(best))
 }
 

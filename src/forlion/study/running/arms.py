@@ -72,6 +72,7 @@ class ArmRunner:
         return {
             "status": run.status,
             "seconds": run.seconds,
+            "rounds": run.rounds,
             **as_record(run.design),
             "trace": improvements(instance.problem, run, instance.solved),
             **reported,

@@ -41,6 +41,7 @@ class Report(Schema):
     seconds: float | None = Field(None, ge=0, allow_inf_nan=False)
     claim: Claim | None = None
     version: str | None = None
+    rounds: int | None = Field(None, ge=0)  # of its main loop, over all its starts
     table: str | None = None  # a design that it held after `seconds`
 
 
@@ -81,7 +82,9 @@ def run_command(
             raise NoDesignError("timeout", f"no design within {timeout:g} s, start-up included")
     said.setdefault("claim", "optimum" if "status" in said else "none")
     trace = [*sorted([(seconds, design), *held], key=lambda pair: pair[0]), (seconds, design)]
-    return Run(design, said.pop("status", "converged"), seconds, trace), said
+    return Run(
+        design, said.pop("status", "converged"), seconds, trace, said.pop("rounds", None)
+    ), said
 
 
 def _execute(

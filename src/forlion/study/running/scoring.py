@@ -21,6 +21,7 @@ MILESTONES = {"seconds_to_target": TARGET, "seconds_to_90": 0.9, "seconds_to_99"
 _ALL_MILESTONES = MILESTONES | {"seconds_to_99_9999": 0.999999}
 OPTIMUM_TOLERANCE = 1e-6  # in log efficiency: what the solver's optimum may fall short by
 _PRINTED_ROUNDING = 2e-5  # in log efficiency: what the rounding of a value on record can explain
+_REPORTED = ("seed", "status", "seconds", "rounds", "claim", "version")  # by the run itself
 _MESSAGE_LENGTH = 500
 _TIME_STEP = 0.03  # times to an efficiency are resolved to this share, to score fewer designs
 _FEW_DESIGNS = 30  # so few are all scored: a command's need not improve with time
@@ -33,7 +34,7 @@ def score_case(results: CaseResults) -> list[dict[str, Any]]:
     scores, rows = _scores(results) if results.designs else {}, []
     for name, record in results.records.items():
         key = {"replicate": results.case.replicate, "algorithm": name}
-        kept = {k: record[k] for k in ("seed", "status", "seconds", "claim") if k in record}
+        kept = {k: record[k] for k in _REPORTED if k in record}
         message = " ".join(record.get("message", "").split())[:_MESSAGE_LENGTH]
         rows.append(key | kept | {"message": message} | scores.get(name, {}))
     return rows

@@ -18,10 +18,11 @@ _SHARED = (
     "efficiency", "efficiency_bound", "seconds", "message", "seconds_to_target",
     "seconds_to_90", "seconds_to_99",
 )  # fmt: skip
-STUDY_COLUMNS = (*_SHARED, "criterion_value")
+STUDY_COLUMNS = (*_SHARED, "criterion_value", "rounds", "version")
 SUITE_COLUMNS = ("problem", *_SHARED, "seconds_to_99_9999", "criterion_value", "claim")
-TEXT_COLUMNS = ("problem", "algorithm", "status", "message", "claim")
-_SINCE_0_2 = ("seconds_to_90", "seconds_to_99")  # blank where older results lack them
+TEXT_COLUMNS = ("problem", "algorithm", "status", "message", "claim", "version")
+# These are blank where the results of an earlier release lack them.
+_ADDED = ("seconds_to_90", "seconds_to_99", "rounds", "version")
 
 
 @contextmanager
@@ -45,9 +46,9 @@ def read_runs(folder: Path, columns: Sequence[str]) -> pd.DataFrame:
     """A study of an earlier release has no `criterion_value`, and then neither has the frame."""
     path = folder / "runs.csv"
     cells = _read_cells(path)
-    cells = cells.assign(**{name: "" for name in _SINCE_0_2 if name not in cells})
+    cells = cells.assign(**{name: "" for name in _ADDED if name not in cells})
     if columns == STUDY_COLUMNS and "criterion_value" not in cells:
-        columns = _SHARED
+        columns = [name for name in columns if name != "criterion_value"]
     return _typed(path, cells, columns, TEXT_COLUMNS)
 
 
