@@ -1,5 +1,6 @@
-# The authors' R package ForLion (0.3.0), called as it is. See docs/extending.md.
-# Options go to the package's function, over the values of its vignette.
+# The authors' R package ForLion, from version 0.1.0 on. See docs/extending.md.
+# Options go to the package's function, over the values of its vignette, under their names in 0.3.0.
+# One option is ours: `general` gives a logistic model to the routine for multinomial models.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "common.R"))
@@ -24,7 +25,13 @@ terms <- seq_len(p)
 settings <- list(n.factor = ifelse(continuous, 0, lengths(values))[first],
                  factor.level = values[first], link = algebra$link)
 
-if (algebra$family == "multinomial") {
+general <- isTRUE(as.logical(request$options[["general"]])) && algebra$family != "multinomial"
+request$options[["general"]] <- NULL
+if (general && algebra$link != "logit") decline("its general routine serves only the logit link")
+if (general && "ew" %in% features) decline("this adapter gives its general routine no prior")
+if (general) settings$link <- "baseline"
+
+if (algebra$family == "multinomial" || general) {
   name <- "ForLion_MLM_Optimal"
   rows <- compile(sprintf("rbind(matrix(%s, %d, byrow = TRUE), 0)", joined(entries), q), place)
   settings <- c(settings, list(J = q + 1, hfunc = rows, h.prime = NULL, bvec = theta, delta0 = 1e-2,
@@ -52,9 +59,49 @@ settings$delta <- settings$delta * min(narrowest / if (algebra$family == "multin
 settings <- modifyList(settings, request$options)
 
 load_package("ForLion")
+package <- asNamespace("ForLion")
+
+# Version 0.1.0 has other names for the merging threshold, and for the distance within a start.
+if ("rel.diff" %in% names(formals(package[[name]]))) {
+  older <- c(delta = "rel.diff", delta0 = "delta")
+  renamed <- names(settings) %in% names(older)
+  names(settings)[renamed] <- older[names(settings)[renamed]]
+}
+
+# With two categories, the package's loops over 2:(J - 1) count down and leave their matrices. So
+# there alone they are made to count up, which is to say not at all.
+counting_up <- function(code) {
+  if (!is.call(code) || identical(code[[1]], quote(`function`))) return(code)
+  if (identical(code[[1]], quote(`for`)) && is.call(over <- code[[3]]) && identical(over[[1]], quote(`:`))) {
+    code[[3]] <- bquote(seq_len(.(over[[3]]) - .(over[[2]]) + 1) + .(over[[2]]) - 1)
+  }
+  for (i in seq_along(code)) if (is.call(code[[i]])) code[[i]] <- counting_up(code[[i]])
+  code
+}
+for (part in c("Fi_MLM_func", "liftoneDoptimal_MLM_func")[identical(settings$J, 2)]) {
+  mended <- package[[part]]
+  body(mended) <- counting_up(body(mended))
+  assignInNamespace(part, compiler::cmpfun(mended), package)
+}
+
+# The package reports the rounds of its best start only. Each round of each start runs lift-one once.
+rounds <- 0
+for (part in grep("liftoneDoptimal", ls(package), value = TRUE)) local({
+  lift_one <- package[[part]]
+  assignInNamespace(part, function(...) {
+    rounds <<- rounds + 1
+    lift_one(...)
+  }, package)
+})
+
 answer(1, function(effort) function() {
-  found <- do.call(getExportedValue("ForLion", name), settings)
-  stopped <- if (isTRUE(found$itmax >= settings$maxit)) "iteration_limit" else "stalled"
+  rounds <<- 0
+  found <- do.call(package[[name]], settings)
+  # Its loop ends early only by the stopping rule. Its flag is another matter: for a GLM it speaks
+  # only of the last combination of levels, and it is also cleared by any complaint of `optim`.
+  met <- !isTRUE(found$itmax >= settings$maxit)
+  flag <- isTRUE(found$convergence)
   list(x = matrix(found$x.factor, ncol = length(factors))[, order(first)], w = found$p,
-       status = if (isTRUE(found$convergence)) "converged" else stopped, claim = "optimum")
+       status = if (met) "converged" else "iteration_limit", claim = if (flag) "optimum" else "none",
+       rounds = rounds, message = if (flag != met) paste("its flag of convergence is", flag))
 })

@@ -80,12 +80,20 @@ def test_the_r_adapter_declines_what_the_package_would_solve_as_another_model(li
         r_forlion(curve(link, family))
 
 
-def test_the_r_adapter_passes_on_the_convergence_flag():
+def test_the_r_adapter_says_whether_the_stopping_rule_was_met():
     if not has_r("ForLion"):
         pytest.skip("needs the R package ForLion")
     run, _ = r_forlion(curve("cloglog"), reltol=1e-3)
     assert run.status == "converged" and check(curve("cloglog"), run.design).efficiency > 0.99
-    assert r_forlion(curve("cloglog"), maxit=1)[0].status == "iteration_limit"
+    run, _ = r_forlion(curve("cloglog"), maxit=1)
+    assert (run.status, run.rounds) == ("iteration_limit", 1)
+
+
+def test_the_packages_general_routine_solves_a_logistic_model_with_its_loops_mended():
+    if not has_r("ForLion"):
+        pytest.skip("needs the R package ForLion")
+    run, _ = r_forlion(curve("logit"), general=True, reltol=1e-3, random=True)
+    assert check(curve("logit"), run.design).efficiency > 0.99
 
 
 @pytest.mark.parametrize(
