@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Jobs find `python` and the tools on PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup reproduce quick suite test coverage floors lint soak benchmark reference reference-suite
+.PHONY: setup reproduce quick suite test coverage floors lint soak benchmark reference reference-authors reference-suite
 
 setup: .venv/installed
 
@@ -64,6 +64,15 @@ benchmark: setup
 reference: setup
 	$(BIN)/snakemake -j8
 	$(BIN)/python -m forlion.study.paper.reference
+
+# The authors' R package on the studies' draws. Run `make reference` afterwards, which reads it.
+reference-authors: setup
+	@Rscript -e 'library(jsonlite); library(ForLion)'
+	$(BIN)/snakemake all_studies -j$(JOBS) -d build/authors --configfile config/authors.yaml $(ARGS)
+	$(BIN)/forlion audit build/authors/results
+	rm -rf results/reference/authors
+	cp -R build/authors/results results/reference/authors
+	rm -r results/reference/authors/batches
 
 reference-suite: suite
 	$(BIN)/forlion audit results/suite

@@ -77,3 +77,9 @@ rule aggregate:
         job=lambda wildcards: plan.aggregate_job(wildcards.study),
     script:
         "../scripts/job.py"
+
+
+rule all_studies:
+    """The studies' results alone, without tables or figures."""
+    input:
+        plan.study_files(),

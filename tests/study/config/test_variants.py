@@ -70,3 +70,29 @@ def test_a_short_run_has_variants_only_if_it_asks():
 def test_a_mistake_in_a_variant_is_named(changes, message):
     with pytest.raises(forlion.InputError, match=f"assumptions: .*{message}"):
         planned({"mine": {"one": changes}})
+
+
+def test_every_option_that_is_marked_assumed_is_varied():
+    plan = planned()
+    varied = {
+        (study.varies, arm.varies, key)
+        for study in plan.variants.values()
+        for arm in study.algorithms.values()
+        for key, value in arm.options.items()
+        if value != plan.studies[study.varies].algorithms[arm.varies].options.get(key)
+    }
+    assumed = {
+        (study.name, name, key)
+        for study in plan.studies.values()
+        for name, arm in study.algorithms.items()
+        for key in arm.assumed
+    }
+    assert assumed and assumed - varied == set()
+
+
+def test_fedorov_wynn_differs_from_forlion_only_in_merging():
+    for study in planned().studies.values():
+        if "fedorov-wynn" in study.algorithms:
+            without, with_ = (study.algorithms[n].options for n in ("fedorov-wynn", "forlion"))
+            assert without.items() < with_.items()
+            assert set(with_) - set(without) == {"delta", "merge"}

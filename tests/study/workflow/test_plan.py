@@ -1,12 +1,16 @@
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT
 
 import forlion
 from forlion.algorithms.harness.registry import source_file
 from forlion.io.documents import read_document
+from forlion.study.config.overlays import merged
 from forlion.study.paper.plan import PaperPlan as Plan
+from forlion.study.running.draws import draw_replicates
 from forlion.study.workflow.fingerprint import with_imports
 
 CONFIG = read_document(ROOT / "config/config.yaml")
@@ -52,3 +56,23 @@ def test_an_algorithms_hash_covers_its_own_steps_and_no_other_algorithm():
     files = {path.stem for path in with_imports(source_file("fedorov-wynn"))}
     assert {"forlion", "lift_one", "merging"} <= files
     assert not files & {"pso", "rex", "forlion_newton"}
+
+
+def surface_draws(change, replicates):
+    study = Plan(merged(CONFIG, change), ROOT).studies["surface_defects"]
+    records = draw_replicates(study.problem, study.draw, study.seed, replicates)
+    return pd.DataFrame([record["parameters"] for record in records])
+
+
+def test_the_authors_draws_come_first_and_in_order():
+    theirs = pd.read_csv(ROOT / "examples/surface_defects_draws.csv")
+    ours = surface_draws({}, range(99, 103))[theirs.columns].to_numpy()
+    assert ours[:2] == pytest.approx(theirs.to_numpy()[98:], rel=1e-14)
+    assert not np.isin(ours[2:], theirs).any()
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"study": {"surface_defects": {"draw": {"b1": {"uniform": [-2, 0]}}}}}]
+)
+def test_another_seed_or_distribution_draws_afresh(change):
+    assert (surface_draws(change, range(1, 2)) != surface_draws({}, range(1, 2))).all(axis=None)

@@ -48,7 +48,8 @@ class Arm(Schema):
     options: Options
     assumed: list[str] = Field(default_factory=list)  # options that are our guess at the paper's
     label: str | None = None
-    origin: Literal["paper", "reimplementation", "ours", "added"] = "added"
+    # "ours" and "beyond" stay out of the study's main figure, which shows what the paper compares.
+    origin: Literal["paper", "reimplementation", "ours", "beyond", "added"] = "added"
     time_limit: Seconds | None = None
     enabled: bool = True
 
@@ -79,14 +80,28 @@ class Assumptions(Schema):
         return self
 
 
+class FirstDraws(Schema):
+    """Parameter vectors that someone else drew, one row for each of the first replicates.
+
+    They stand for one distribution and one seed, so a study with another of either draws its own.
+    """
+
+    table: str
+    draw: dict[str, Any]
+    seed: int = Field(ge=0)
+
+
 class StudyConfig(Schema):
     problem: str
     title: str | None = None
+    aim: str = ""
     note: str = ""
     runs: int | None = Field(None, ge=1)  # asks for run sheets
     robust: str | None = None  # how designs meet the file's prior; by default the file's own key
     draw: dict[str, Any] | None = None  # as a `prior`; by default the file's, if designs are local
+    first_draws: FirstDraws | None = None
     seed: int | None = Field(None, ge=0)
+    replicates: int | None = Field(None, ge=1)  # by default the config's
     algorithms: dict[Name, Arm] = Field(min_length=1)
     baseline: Name | None = None  # by default forlion, or else the first algorithm
     figure: Name | None = None

@@ -33,6 +33,7 @@ class Study(Schema):
     format_version: int = FORMAT_VERSION
     name: Name
     title: str
+    aim: str = ""
     note: str
     figure: Name
     seed: int
@@ -40,7 +41,9 @@ class Study(Schema):
     baseline: Name
     problem: dict[str, Any]  # a problem file's keys, with its tables written in
     runs: int | None = None  # the size of each exact design
-    draw: dict[str, Any]  # {"marginals": ...}, {"sample": rows} or {"bootstrap": {"x", "y", ...}}
+    # {"marginals": ...}, {"sample": rows} or {"bootstrap": {"x", "y", ...}}, and perhaps the
+    # "first" replicates' rows.
+    draw: dict[str, Any]
     algorithms: dict[Name, Arm]
     varies: str | None = None  # the study whose `variants` these runs are
     variants: list[Variant] = Field(default_factory=list)
@@ -143,17 +146,24 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
             "say how parameters are drawn: add `draw`, or a `prior` to the problem file; "
             "with `draw: {}` the replicates differ only in their seeds"
         )
+    seed, drawn = (
+        config.seed if entry.seed is None else entry.seed,
+        _resolve_draw(draw or {}, problem, folder),
+    )
+    if (first := entry.first_draws) and (first.draw, first.seed) == (entry.draw, seed):
+        drawn["first"] = _vectors(locate(first.table, root), problem)
     study = Study(
         name=name,
         title=entry.title or document.get("name") or name,
+        aim=entry.aim,
         note=entry.note,
         figure=entry.figure or name,
-        seed=config.seed if entry.seed is None else entry.seed,
-        replicates=config.replicates,
+        seed=seed,
+        replicates=entry.replicates or config.replicates,
         baseline=baseline,
         problem=problem,
         runs=runs,
-        draw=_resolve_draw(draw or {}, problem, folder),
+        draw=drawn,
         algorithms=arms,
     )
     if "replicate" in study.nominal.parameters or {"replicate", "algorithm"} & {
@@ -239,6 +249,11 @@ def self_contained(
     return document
 
 
+def _vectors(table: Path, problem: dict[str, Any]) -> Any:
+    """The rows of a table of parameters, as lists."""
+    return build_problem(problem | {"prior": {"sample": str(table)}}).parametric.vectors.tolist()
+
+
 def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(draw.get("bootstrap"), str):
         plan = validate(BootstrapSchema, draw, "draw")
@@ -249,8 +264,7 @@ def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -
             "bootstrap": {"x": data.x.tolist(), "y": data.y.tolist(), "categories": data.categories}
         }
     if isinstance(draw.get("sample"), str):
-        rows = {"sample": str(locate(draw["sample"], folder))}
-        return {"sample": build_problem(problem | {"prior": rows}).parametric.vectors.tolist()}
+        return {"sample": _vectors(locate(draw["sample"], folder), problem)}
     marginals, names = read_marginals(draw, "draw"), build_problem(problem).model.parameter_names
     for name, marginal in marginals.items():
         if name not in names:

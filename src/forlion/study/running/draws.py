@@ -21,12 +21,13 @@ def draw_replicates(
 ) -> list[dict[str, Any]]:
     """A record for each: its `parameters`, or the `status` and `message` of why it has none."""
     nominal, records = Instance.build(document), []
-    problem = nominal.given
+    problem, first = nominal.given, draw.get("first", [])
     for replicate in replicates:
         rng = np.random.default_rng(derive_seed(seed, replicate, "(parameters)"))
         record: dict[str, Any] = {"replicate": replicate, "parameters": None}
         try:
-            values = dict(zip(problem.parameters, _draw(problem, draw, rng).tolist()))
+            vector = first[replicate - 1] if replicate <= len(first) else _draw(problem, draw, rng)
+            values = dict(zip(problem.parameters, map(float, vector)))
             record["parameters"] = known_values(values)
             nominal.at(values).given.feasible()
         except InputError as error:
