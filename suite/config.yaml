@@ -31,8 +31,8 @@ competitors:
     command: [Rscript, workflow/adapters/owea.R]
     advice: >-
       Its defaults, with the coarse-to-fine steps that its README advises: a twentieth of each range
-      at first, and coarser with more than two ranges. Ever longer sequences are tried, and twins
-      are merged from the third step on. Under constraints it gets ever finer lists of candidates.
+      at first, and coarser with more than two ranges. Ever longer sequences are tried, and
+      near-duplicates are merged from the third step on. Under constraints it gets ever finer lists of candidates.
     tuned: &steps
       house_flies: {steps: [[1, 0.1, 0.01]]}
       esd: {steps: [[0.1], [0.1, 0.01, 0.001]]} # the second is from its demo

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from forlion.study.paper import surface
+from forlion.study.paper import methods, surface, validation
 from forlion.study.paper.claims.findings import findings
-from forlion.study.paper.claims.tables import assumptions_table, claims_table, verdicts_table
+from forlion.study.paper.claims.tables import (
+    assumptions_table,
+    authors_claims_table,
+    claims_table,
+    verdicts_table,
+)
 from forlion.study.paper.evidence import Evidence
 from forlion.study.paper.examples import tables as of_examples
 from forlion.study.paper.plan import STUDY_TABLES
@@ -26,6 +31,12 @@ def all_tables(evidence: Evidence) -> dict[str, ReportTable]:
         "claims": claims_table(found),
         "verdicts": verdicts_table(found),
         "assumptions": assumptions_table(found),
+        "authors": validation.authors_table(evidence),
+        "authors_claims": authors_claims_table(found),
+        "validation": validation.validation_table(evidence),
+        "methods": methods.methods_table(evidence),
+        "monte_carlo": methods.monte_carlo_table(evidence),
+        "deviations": methods.deviations_table(evidence),
     }
     for name in evidence.examples:
         tables |= example_tables(evidence, name)
@@ -45,12 +56,15 @@ def varied_sources(evidence: Evidence) -> list[str]:
 def all_figures(evidence: Evidence) -> Iterator[tuple[str, "Figure"]]:
     from forlion.study.paper.claims.figures import across_variants
     from forlion.study.paper.examples.figures import size_figure, threshold_figure
-    from forlion.study.reporting.figures import boxplots, performance_profile
+    from forlion.study.paper.overview import overview
+    from forlion.study.reporting.figures import all_boxplots, boxplots, performance_profile
     from forlion.study.reporting.style import looks
 
     styles = looks(name for each in evidence.studies.values() for name in each.study.algorithms)
+    yield "overview", overview(evidence, styles)
     for name, results in evidence.studies.items():
         yield results.study.figure, boxplots(results, styles)
+        yield f"{name}_all", all_boxplots(results, styles)
         if results.study.compares_searches:
             yield f"{name}_profile", performance_profile(results, styles)
     if "thresholds" in evidence.examples:

@@ -9,16 +9,21 @@ from forlion.errors import InputError, unknown
 from forlion.io.documents import validate
 from forlion.study.config.schema import locate
 from forlion.study.config.variants import LEAST_REPLICATES, is_varied
+from forlion.study.paper.claims.conclusions import read_conclusions
 from forlion.study.paper.claims.ledger import LEDGER, read_claims
 from forlion.study.paper.examples.designs import FILES
 from forlion.study.paper.examples.schema import EXAMPLES, Example
 from forlion.study.storage.provenance import commit
-from forlion.study.storage.results import VARIANTS
+from forlion.study.storage.results import AUTHORS, VARIANTS
 from forlion.study.workflow.fingerprint import with_imports
 from forlion.study.workflow.jobs import job_text, modules
 from forlion.study.workflow.plan import Plan
 
 FORMATS = ("csv", "md", "tex")
+_RUN_TABLES = (
+    "claims", "verdicts", "assumptions", "authors", "authors_claims", "validation", "methods",
+    "monte_carlo", "deviations",
+)  # fmt: skip
 STUDY_TABLES = ("summary", "paired", "shortfall", "statuses")
 # Of each example: the algorithms that it runs, its tables and its figures.
 _EXAMPLES = {
@@ -52,7 +57,9 @@ class PaperPlan(Plan):
             for name, example in self.examples.items()
             if list(example.variants()) and is_varied(name, self.config)
         ]
-        self.claims = read_claims(self.root)  # a mistake there should not wait for the last job
+        # A mistake in either file should not wait for the last job.
+        self.claims = read_claims(self.root)
+        read_conclusions(self.root)
 
     def example_files(self) -> list[str]:
         return [
@@ -73,7 +80,7 @@ class PaperPlan(Plan):
         return ["results/proofs.json"] * wanted
 
     def tables(self) -> list[str]:
-        names = ["claims", "verdicts", "assumptions"]
+        names = list(_RUN_TABLES)
         names += [name for example in self.examples for name in _EXAMPLES[example][1].split()]
         names += ["table_s1", "t_test"] * ("surface_defects" in self.studies)
         return names + [f"{study}_{kind}" for study in self.studies for kind in STUDY_TABLES]
@@ -81,8 +88,9 @@ class PaperPlan(Plan):
     def figures(self) -> list[str]:
         names = [name for example in self.examples for name in _EXAMPLES[example][2].split()]
         for study in self.studies.values():
-            names += [study.figure, *[f"{study.name}_profile"] * study.compares_searches]
-        return names + [f"assumptions_{source}" for source in self._varied_sources()]
+            names += [study.figure, f"{study.name}_all"]
+            names += [f"{study.name}_profile"] * study.compares_searches
+        return ["overview", *names] + [f"assumptions_{source}" for source in self._varied_sources()]
 
     def _varied_sources(self) -> list[str]:
         varied = {*self.varied_examples, *(study.varies for study in self.variants.values())}
@@ -103,18 +111,20 @@ class PaperPlan(Plan):
         settings = example.model_dump(exclude=None if varied else {"assumptions"})
         return job_text([*code, *files], settings=settings, seed=self.config.seed)
 
-    def contents(self) -> dict[str, list[str]]:
+    def contents(self) -> dict[str, Any]:
         return {
             "studies": list(self.studies),
             "examples": list(self.examples),
             "variants": list(self.variants),
             "varied_examples": self.varied_examples,
+            "reference": self.config.reference,
         }
 
     def output_job(self) -> str:
         """For the tables, the figures and the report."""
         published = locate(LEDGER, self.root).parent.glob("*.*")
         code = [*modules("study/**/*.py", "study/**/*.html"), *published]
+        code += (locate(self.config.reference, self.root) / AUTHORS).glob("*/*.*")
         return job_text(code, contents=self.contents())
 
     def prove_job(self) -> str:

@@ -10,6 +10,7 @@ from forlion.study.paper.evidence import Evidence
 from forlion.study.paper.plan import PaperPlan
 from forlion.study.paper.report.summary import PAGES, refreshed
 from forlion.study.storage.json_files import read_json
+from forlion.study.storage.results import AUTHORS
 
 REFERENCE = Path("results/reference")
 
@@ -28,7 +29,7 @@ def main(root: Path = Path()) -> None:
     for old in [*REFERENCE.glob("*"), *Path("figures/reference").glob("*")]:
         if old.is_file():
             old.unlink()
-        elif old.name != SUITE:
+        elif old.name not in (SUITE, AUTHORS):  # these have their own targets
             shutil.rmtree(old)
     for name in files:
         target = Path(name.replace("/", "/reference/", 1))

@@ -11,12 +11,13 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentForma
 from forlion.display.style import literal
 from forlion.study.config.study import Study
 from forlion.study.reporting.style import Look, captioned
+from forlion.study.resolution import AT_RESOLUTION
 from forlion.study.running.scoring import TARGET
 from forlion.study.statistics import by_algorithm
 from forlion.study.storage.results import Results
 
-_LEAST_SHORTFALL = 1e-7  # a smaller shortfall is within the optimum's own tolerance
-_LINEAR_WITHIN = 1e-6  # relative efficiencies this near to 100% are on a linear scale
+LEAST_SHORTFALL = 1e-7  # a smaller shortfall is within the optimum's own tolerance
+_FEWEST_FOR_A_BOX = 10  # fewer values are drawn one by one
 
 
 def _label(study: Study, name: str) -> str:
@@ -30,6 +31,9 @@ def _boxes(ax: Axes, values: pd.DataFrame, looks: dict[str, Look], missing: dict
         if not len(data):
             place, why = ax.get_yaxis_transform(), missing.get(name, "no result")
             ax.text(0.5, row, why, transform=place, ha="center", va="center", color="0.4")
+            continue
+        if len(data) < _FEWEST_FOR_A_BOX:
+            ax.plot(data, np.full(len(data), row), look.marker, color=look.colour, ms=4, mfc="none")
             continue
         line = {"color": look.colour, "linewidth": 1}
         ax.boxplot(
@@ -50,9 +54,9 @@ def _boxes(ax: Axes, values: pd.DataFrame, looks: dict[str, Look], missing: dict
     ax.tick_params(left=False)
 
 
-def _logarithmic(ax: Axes, steps: tuple[float, ...] = (1,)) -> None:
+def _logarithmic(ax: Axes) -> None:
     ax.set_xscale("log")
-    ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    ax.xaxis.set_major_locator(LogLocator(numticks=12))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter("{x:g}")
 
@@ -62,66 +66,71 @@ def _in_percent(ax: Axes) -> None:
     ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.7g}")
 
 
-def _around_100(ax: Axes, gaps: pd.DataFrame) -> None:
-    """Stretched near 100%, so that a poor algorithm does not flatten the others' boxes."""
-    ax.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=0.8)
-    known = gaps.to_numpy()[gaps.notna()]
-    low, high = 1.5 * known.min(initial=-2e-4), 1.5 * known.max(initial=1e-4)
-    ticks = [tick for tick in (-1e-1, -1e-2, -1e-4, 0, 1e-4, 1e-2) if low <= tick <= high]
-    ax.set_xticks(ticks, [f"{100 + 100 * tick:.7g}" for tick in ticks])
-    ax.set_xlim(low, high)
-    ax.minorticks_off()
-    ax.axvline(0, color="0.5", lw=0.6, zorder=0)
+def _rows(ax: Axes, study: Study, names: list[str]) -> None:
+    ax.set_yticks(range(len(names)), [_label(study, name) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _sizes(ax: Axes, counts: pd.DataFrame, looks: dict[str, Look], title: str) -> None:
+    _boxes(ax, counts, looks, {})
+    ax.set(title=title, xlabel="Number of settings")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
 def boxplots(results: Results, looks: dict[str, Look]) -> Figure:
-    """Sizes, efficiencies against the baseline and against the optimum, and times."""
-    study, runs, searches = results.study, results.runs, results.study.compares_searches
-    looks, base = {name: looks[name] for name in study.algorithms}, study.baseline
+    """The paper's two panels: sizes, and efficiencies against the baseline."""
+    study, runs, base = results.study, results.runs, results.study.baseline
+    names = [n for n, arm in study.algorithms.items() if arm.origin not in ("ours", "beyond")]
+    looks = {name: looks[name] for name in names or study.algorithms}
     against = (study.algorithms[base].label or base) if base in study.algorithms else base
     caption = (
-        f"Boxes hold the middle half of the replicates, and a marker is the median. Efficiency in "
-        f"(b) is against {against} on the same draw, and in (c) against that draw's "
-        f"{study.reference_design}."
+        "Boxes hold the middle half of the replicates, and a marker is the median. Efficiency is "
+        f"against {against} on the same draw."
     )
-    if searches:
-        caption += (
-            " The scale of (b) is logarithmic in the distance from 100%. Panel (d) holds the runs "
-            "that got there, and counts them if some did not."
-        )
-    title, tall = f"{study.title}: {study.replicates} replicates", 0.65 + 0.27 * len(looks)
-    figure = captioned(title, caption, tall * (1 + searches))
-    axes = figure.subplots(*((2, 2) if searches else (1, 3)), sharey=True).ravel()
-    size, relative, true = axes[:3]
-    size.set_yticks(range(len(looks)), [_label(study, name) for name in looks])
-    size.set_ylim(len(looks) - 0.5, -0.5)
-
-    _boxes(size, counts := by_algorithm(runs, "settings"), looks, {})
-    size.set(title="(a) Size", xlabel="Number of settings")
-    size.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    if counts.max().max() > 10 * counts.min().min():
-        _logarithmic(size, (1, 3))
-        size.set_xlim(left=max(0.9, size.get_xlim()[0]))
-
-    ratios = by_algorithm(runs, "relative_efficiency").assign(**{base: np.nan}) - searches
+    title = f"{study.title}: {study.replicates} replicates"
+    figure = captioned(title, caption, 0.75 + 0.36 * len(looks))
+    size, relative = figure.subplots(1, 2, sharey=True)
+    _rows(size, study, list(looks))
+    _sizes(size, by_algorithm(runs, "settings"), looks, "(a) Size")
+    ratios = by_algorithm(runs, "relative_efficiency").assign(**{base: np.nan})
     _boxes(relative, ratios, looks, {base: "the baseline"})
     short = literal(textwrap.shorten(against, 24, placeholder="..."))
     relative.set(title="(b) Relative efficiency", xlabel=f"Against {short} (%)")
+    relative.axvline(1, color="0.5", lw=0.6, zorder=0)
+    _in_percent(relative)
+    return figure
+
+
+def all_boxplots(results: Results, looks: dict[str, Look]) -> Figure:
+    """What the paper does not show: every algorithm, against the optimum and against the clock."""
+    study, runs, searches = results.study, results.sized_runs, results.study.compares_searches
+    looks, best = {name: looks[name] for name in study.algorithms}, study.reference_design
+    caption = (
+        "Boxes hold the middle half of the replicates, and a marker is the median. Fewer than "
+        f"{_FEWEST_FOR_A_BOX} values are drawn one by one. Panel (b) counts settings "
+        f"{AT_RESOLUTION}. True efficiency is against each draw's {best}."
+    )
+    caption += (
+        " Panel (d) holds the runs that got there, and counts them if some did not." * searches
+    )
+    title, tall = f"{study.title}: every algorithm", 0.65 + 0.27 * len(looks)
+    figure = captioned(title, caption, tall * (1 + searches))
+    axes = figure.subplots(*((2, 2) if searches else (1, 3)), sharey=True).ravel()
+    size, resolved, true = axes[:3]
+    _rows(size, study, list(looks))
+    _sizes(size, by_algorithm(runs, "settings"), looks, "(a) Size")
+    _sizes(resolved, by_algorithm(runs, "resolved_settings"), looks, "(b) Size at a resolution")
+    resolved.set_xlim(size.get_xlim())
     if not searches:
         _boxes(true, by_algorithm(runs, "efficiency"), looks, {})
-        true.set(title="(c) True efficiency", xlabel=f"Against the {study.reference_design} (%)")
-        _in_percent(relative)
+        true.set(title="(c) True efficiency", xlabel=f"Against the {best} (%)")
         _in_percent(true)
         return figure
-    _around_100(relative, ratios)
-    _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=_LEAST_SHORTFALL), looks, {})
-    true.set(
-        title=f"(c) Short of the {study.reference_design}",
-        xlabel="1 \N{MINUS SIGN} true efficiency",
-    )
-    true.set(xscale="log", xlim=(_LEAST_SHORTFALL / 2.5, 1.5))
+    _boxes(true, (1 - by_algorithm(runs, "efficiency")).clip(lower=LEAST_SHORTFALL), looks, {})
+    true.set(title=f"(c) Short of the {best}", xlabel="1 \N{MINUS SIGN} true efficiency")
+    true.set(xscale="log", xlim=(LEAST_SHORTFALL / 2.5, 1.5))
     powers = [r"$\leq\!10^{-7}$", "$10^{-5}$", "$10^{-3}$", "$10^{-1}$"]
-    true.set_xticks([_LEAST_SHORTFALL, 1e-5, 1e-3, 1e-1], powers)
+    true.set_xticks([LEAST_SHORTFALL, 1e-5, 1e-3, 1e-1], powers)
     true.minorticks_off()
     _times(axes[3], by_algorithm(runs, "seconds_to_target"), looks)
     return figure

@@ -157,4 +157,6 @@ def parameters(results: Results) -> ReportTable:
         for name, value in results.study.nominal.parameters.items()
     )
     note = f"Seed {results.study.seed}. Every algorithm gets the same draws."
+    if first := results.study.draw.get("first"):
+        note += f" The first {len(first)} are taken from a table."
     return ReportTable("How the parameters were drawn", frame, {"Mean": ".4g", "SD": ".3g"}, note)

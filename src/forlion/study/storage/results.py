@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,14 @@ from forlion.model.region.region import Region
 from forlion.objective.design import Design
 from forlion.study.config.study import Study
 from forlion.study.instance import known_values
+from forlion.study.resolution import resolved_size
 from forlion.study.running.case import Case, CaseResults, Record, as_record
 from forlion.study.statistics import summarise
 from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.storage.runs import STUDY_COLUMNS, read_csv, read_runs, table_writer
 
 VARIANTS = "variants"  # the folder of the runs under other assumptions
+AUTHORS = "authors"  # the folder of the runs of the authors' R package
 FILES = ("study.json", "parameters.csv", "runs.csv", "designs.csv", "optima.csv", "summary.csv")
 
 
@@ -66,6 +69,14 @@ class Results:
     def read(cls, folder: Path) -> "Results":
         study = validate(Study, read_json(folder / "study.json"), str(folder / "study.json"))
         return cls(folder, study, read_runs(folder, STUDY_COLUMNS))
+
+    @cached_property
+    def sized_runs(self) -> pd.DataFrame:
+        """The runs, with each one's `design` and its number of `resolved_settings`."""
+        designs = self.designs()
+        found = [designs.get(key) for key in zip(self.runs["replicate"], self.runs["algorithm"])]
+        sizes = [np.nan if design is None else resolved_size(design) for design in found]
+        return self.runs.assign(design=found, resolved_settings=sizes)
 
     def parameters(self) -> pd.DataFrame:
         columns = ["replicate", *self.study.nominal.parameters]
@@ -131,7 +142,8 @@ def _settings(frame: pd.DataFrame, region: Region) -> np.ndarray:
 
 def read_studies(results: Path) -> dict[str, Results]:
     """Every study and variant in a folder of results, or the one that the folder itself holds."""
-    patterns = [f"{place}{name}" for place in ("", "*/", f"{VARIANTS}/*/") for name in FILES]
+    places = ("", "*/", f"{VARIANTS}/*/", f"{AUTHORS}/*/")
+    patterns = [f"{place}{name}" for place in places for name in FILES]
     folders = {path.parent for pattern in patterns for path in results.glob(pattern)}
     folders = {folder for folder in folders if not (folder / "suite.json").exists()}
     names = {f.relative_to(results).as_posix() if f != results else f.name: f for f in folders}

@@ -12,12 +12,17 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from forlion.display.style import literal
 from forlion.study.paper.claims.findings import READING, ClaimTest, Finding
-from forlion.study.paper.claims.verdicts import DIFFERS, INCONCLUSIVE, REPRODUCED
+from forlion.study.paper.claims.verdicts import DIFFERS, INCONCLUSIVE, NOT_TESTABLE, REPRODUCED
 from forlion.study.reporting.style import captioned, notice
 
-_MARKS = {REPRODUCED: ("#00704F", "o"), DIFFERS: ("#D55E00", "X"), INCONCLUSIVE: ("0.45", "d")}
+_MARKS = {
+    REPRODUCED: ("#00704F", "o"),
+    DIFFERS: ("#D55E00", "X"),
+    INCONCLUSIVE: ("0.45", "d"),
+    NOT_TESTABLE: ("#6A51A3", "s"),
+}
 _ALLOWED = "#E3F1EA"
-_COLUMNS = 3
+_COLUMNS = 2
 
 
 def _plotted(finding: Finding) -> list[ClaimTest]:
@@ -26,49 +31,41 @@ def _plotted(finding: Finding) -> list[ClaimTest]:
 
 
 def across_variants(findings: list[Finding]) -> Figure:
-    """For the claims of one study. Panels in a row share their variants."""
+    """For the claims of one study. Each panel lists only the variants that touch its claim."""
     shown = [finding for finding in findings if len(_plotted(finding)) > 1]
     title = f"{findings[0].claim.study}: the claims under other assumptions"
     if not shown:
         return notice(title, "No variant of this run touches a claim.")
-    blocks = [shown[i : i + _COLUMNS] for i in range(0, len(shown), _COLUMNS)]
-    labels = [
-        list(dict.fromkeys(trial.variant for finding in block for trial in _plotted(finding)))
-        for block in blocks
-    ]
-    heights = [0.125 * len(rows) + 0.1 for rows in labels]
+    shown.sort(key=lambda finding: -len(_plotted(finding)))  # so that neighbours are as tall
+    heights = [0.115 * len(_plotted(finding)) + 0.1 for finding in shown[::_COLUMNS]]
     caption = (
-        "Points are estimates, and bars 95% intervals. A variant that leaves a claim's designs as "
-        "they are has no point. Each efficiency is against the design that its title names last."
+        "Points are estimates, and bars 95% intervals. Each efficiency is against the design that "
+        "its title names last."
     )
-    figure = captioned(title, caption, sum(heights) + 1.05 * len(blocks), headroom=0.28)
-    axes = figure.subplots(
-        len(blocks), _COLUMNS, sharey="row", squeeze=False, height_ratios=heights
-    )
-    for row, block, rows in zip(axes, blocks, labels):
-        for ax, finding in zip(row, block):
-            _panel(ax, finding, rows)
-        for ax in row[len(block) :]:
-            ax.set_visible(False)
-        row[0].set_yticks(range(len(rows)), map(literal, rows), fontsize=6.5)
-        row[0].set_ylim(len(rows) - 0.4, -0.6)
+    figure = captioned(title, caption, sum(heights) + 0.75 * len(heights), headroom=0.4)
+    axes = figure.subplots(len(heights), _COLUMNS, squeeze=False, height_ratios=heights).ravel()
+    for ax, finding in zip(axes, shown):
+        _panel(ax, finding)
+    for ax in axes[len(shown) :]:
+        ax.set_visible(False)
     handles = [Line2D([], [], color=c, marker=m, ls="", label=v) for v, (c, m) in _MARKS.items()]
-    handles += [Line2D([], [], color="black", lw=1, label="the paper's value")]
-    allowed = Patch(color=_ALLOWED, label="what the claim allows")
+    handles += [Line2D([], [], color="black", lw=1, label="the paper's number")]
+    allowed = Patch(color=_ALLOWED, label="what we accept")
     under_title = (0.5, 1 - 0.25 / figure.get_figheight())
     figure.legend(
-        handles=[*handles, allowed], loc="upper center", bbox_to_anchor=under_title, ncols=5
+        handles=[*handles, allowed], loc="upper center", bbox_to_anchor=under_title, ncols=3
     )
     return figure
 
 
-def _panel(ax: Axes, finding: Finding, rows: list[str]) -> None:
+def _panel(ax: Axes, finding: Finding) -> None:
     claim, trials = finding.claim, _plotted(finding)
     assert claim.rule is not None
-    ends = [end for end in claim.rule.range if math.isfinite(end)]
+    printed = [float(claim.paper)] if claim.paper else []
+    ends = [*printed, *(end for end in claim.rule.range if claim.accepted and math.isfinite(end))]
     numbers = np.array([*ends, *(number for trial in trials for number in trial.ours[:3])])
     numbers = numbers[np.isfinite(numbers)]
-    low, high = numbers.min(), numbers.max()
+    low, high = (numbers.min(), numbers.max()) if len(numbers) else (0.0, 1.0)
     if next(iter(claim.measure)).endswith("_ratio") and low > 0 and high > 20 * low:
         low, high = low / 1.6, high * 1.6
         ax.set_xscale("log")
@@ -79,16 +76,19 @@ def _panel(ax: Axes, finding: Finding, rows: list[str]) -> None:
         low, high = low - margin, high + margin
         ax.xaxis.set_major_locator(MaxNLocator(3, integer="settings" in next(iter(claim.measure))))
     ax.xaxis.set_major_formatter("{x:.8g}")
-    ax.axvspan(*np.clip(claim.rule.range, low, high), color=_ALLOWED, lw=0)
-    for value in ends if claim.rule.value is None else [claim.rule.value]:
+    if claim.accepted:
+        ax.axvspan(*np.clip(claim.rule.range, low, high), color=_ALLOWED, lw=0)
+    for value in printed:
         ax.axvline(value, color="black", lw=1)
-    for trial in trials:
-        (colour, marker), row = _MARKS[trial.verdict], rows.index(trial.variant)
+    for row, trial in enumerate(trials):
+        colour, marker = _MARKS[trial.verdict]
         value, *interval = np.clip(trial.ours[:3], low, high)
         ax.plot(interval, [row, row], color=colour, lw=1)
         marker = marker if low < value < high else ">" if value == high else "<"
         ax.plot(value, row, marker, color=colour, ms=4, clip_on=False)
     ax.set_xlim(low, high)
-    ax.set_title(literal(textwrap.fill(claim.text, 30)), fontsize=6.5)
+    ax.set_yticks(range(len(trials)), [literal(trial.variant) for trial in trials])
+    ax.set_ylim(len(trials) - 0.4, -0.6)
+    ax.set_title(literal(textwrap.fill(claim.text, 42)), fontsize=6.5)
     ax.tick_params(left=False, labelsize=6.5)
     ax.grid(axis="y", color="0.88", lw=0.4)

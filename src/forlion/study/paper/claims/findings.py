@@ -8,9 +8,23 @@ import pandas as pd
 
 from forlion.study.config.variants import spelled_variant
 from forlion.study.paper.claims.ledger import Claim, read_claims
-from forlion.study.paper.claims.measures import MEASURES
-from forlion.study.paper.claims.scenarios import Scenario, ScenarioEntry, scenarios
-from forlion.study.paper.claims.verdicts import DEPENDS, DIFFERS, INCONCLUSIVE, REPRODUCED, verdict
+from forlion.study.paper.claims.measures import AT_MOST_100, MEASURES
+from forlion.study.paper.claims.scenarios import (
+    AUTHORS_CODE,
+    Scenario,
+    ScenarioEntry,
+    scenarios,
+    with_authors_code,
+)
+from forlion.study.paper.claims.verdicts import (
+    DEPENDS,
+    DIFFERS,
+    INCONCLUSIVE,
+    NOT_AVAILABLE,
+    NOT_TESTABLE,
+    REPRODUCED,
+    verdict,
+)
 from forlion.study.paper.evidence import Evidence
 from forlion.study.statistics import IntervalEstimate, mean, median, share
 
@@ -32,7 +46,8 @@ class ClaimTest:
 
     @property
     def verdict(self) -> str:
-        return verdict(self.claim.rule, self.ours)
+        found = verdict(self.claim.rule, self.ours)
+        return NOT_TESTABLE if self.claim.not_testable and found != NOT_AVAILABLE else found
 
     @property
     def leans_against(self) -> bool:
@@ -65,6 +80,10 @@ class Finding:
     @property
     def claim(self) -> Claim:
         return self.trials[0].claim
+
+    @property
+    def by_authors_code(self) -> ClaimTest | None:
+        return next((trial for trial in self.trials if trial.values == AUTHORS_CODE), None)
 
     @cached_property
     def dissent(self) -> list[ClaimTest]:
@@ -99,14 +118,21 @@ def estimate(claim: Claim, runs: list[pd.DataFrame]) -> IntervalEstimate:
     several = [frame.index for frame in runs if len(frame) > 1]
     shared = min(several, key=len, default=runs[0].index).sort_values()
     runs = [frame.reindex(shared, method="ffill" if len(frame) == 1 else None) for frame in runs]
+    if claim.resolved:
+        runs = [frame.assign(settings=frame["resolved_settings"]) for frame in runs]
     [name] = claim.measure
     values = MEASURES[name](*runs)
     if claim.statistic in ("one", "best"):
         return IntervalEstimate(float(values.iloc[0] if claim.statistic == "one" else values.max()))
-    return {"mean": mean, "median": median, "share": share}[claim.statistic](values)
+    found = {"mean": mean, "median": median, "share": share}[claim.statistic](values)
+    return found._replace(high=100.0) if name in AT_MOST_100 and found.high > 100 else found
 
 
-def judge(claim: Claim, sources: dict[str, list[Scenario]]) -> Finding:
+def judge(
+    claim: Claim, sources: dict[str, list[Scenario]], theirs: Scenario | None = None
+) -> Finding:
+    """`theirs` holds the runs of the authors' package that can stand for ours."""
+
     def trial(claim: Claim, values: dict[str, str], **changed: Scenario) -> ClaimTest:
         found = [changed.get(s, sources[s][0]).entries.get(name) for s, name in claim.designs]
         entries = tuple(entry for entry in found if entry is not None)
@@ -116,6 +142,11 @@ def judge(claim: Claim, sources: dict[str, list[Scenario]]) -> Finding:
 
     first = trial(claim, {})
     distinct = {tuple(entry.place for entry in first.entries): first}
+    if theirs and first.entries:
+        entries = sources[claim.source][0].entries | theirs.entries
+        new = trial(claim, theirs.values, **{claim.source: theirs._replace(entries=entries)})
+        if not math.isnan(new.ours.value):
+            distinct.setdefault(tuple(entry.place for entry in new.entries), new)
     for source in dict(claim.designs) if first.entries else ():
         for scenario in sorted(sources[source][1:], key=lambda scenario: len(scenario.values)):
             mark = "" if source == claim.source else f"{source} "
@@ -131,5 +162,9 @@ def findings(evidence: Evidence) -> list[Finding]:
     claims = read_claims(evidence.root)
     every = [each for claim in claims for each in (claim, *claim.other_readings().values())]
     named = {source for claim in every for source, _ in claim.designs}
+    named |= {claim.source for claim in claims}
     sources = {source: scenarios(evidence, source) for source in named}
-    return [judge(claim, sources) for claim in claims]
+    return [
+        judge(claim, sources, with_authors_code(evidence, claim.source, claim.authors))
+        for claim in claims
+    ]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from forlion.objective.design import Design
+from forlion.study.resolution import RESOLUTION, separation
 
 Runs: TypeAlias = pd.DataFrame
 Values: TypeAlias = pd.Series
-_SAME_SETTING = 0.005  # as a share of each range
 
 
 def efficiency(a: Runs, b: Runs) -> Values:
@@ -28,9 +28,8 @@ def _time_to(column: str) -> Callable[[Runs, Runs], Values]:
 
 def _misplaced(design: Design, model: Design) -> float:
     """The percentage of allocation that would have to move to turn one design into the other."""
-    gaps = np.abs(design.settings[:, None] - model.settings)[:, :, design.region.continuous]
-    apart = (gaps / design.region.width).max(axis=2)
-    near = apart.min(axis=1) <= _SAME_SETTING
+    apart = separation(design, model)
+    near = apart.min(axis=1) <= RESOLUTION
     matched = np.bincount(apart.argmin(axis=1)[near], design.allocation[near], len(model))
     return float(100 * (1 - np.minimum(matched, model.allocation).sum()))
 
@@ -38,6 +37,7 @@ def _misplaced(design: Design, model: Design) -> float:
 MEASURES: dict[str, Callable[..., Values]] = {
     "settings": lambda a: a["settings"],
     "more_settings": lambda a, b: a["settings"] - b["settings"],
+    "as_few_settings": lambda a, b: a["settings"] <= b["settings"],
     "settings_saved": lambda a, b: 100 - 100 * a["settings"] / b["settings"],
     "distance_ratio": lambda a, b: a["distance"] / b["distance"],
     "misplaced": lambda a, b: a["design"].combine(b["design"], _misplaced).astype(float),
@@ -53,3 +53,5 @@ MEASURES: dict[str, Callable[..., Values]] = {
     "time_to_99_ratio": _time_to("seconds_to_99"),
     "time_to_999_ratio": _time_to("seconds_to_target"),
 }
+# No value of these exceeds 100, so neither does an interval.
+AT_MOST_100 = ("settings_saved", "misplaced", "true_efficiency")

@@ -8,9 +8,12 @@ import pandas as pd
 
 from forlion.algorithms.steps.merging import distances
 from forlion.study.paper.evidence import Evidence
+from forlion.study.resolution import resolved_size
 from forlion.study.running.scoring import MILESTONES
 from forlion.study.storage.cases import StoredCase, by_name
-from forlion.study.storage.results import Results
+from forlion.study.storage.results import AUTHORS, Results
+
+AUTHORS_CODE = {"code": "of the authors"}  # the variant in which their package stands for our copy
 
 
 class ScenarioEntry(NamedTuple):
@@ -27,13 +30,41 @@ def scenarios(evidence: Evidence, source: str) -> list[Scenario]:
     """As configured, and then each variant. A source that was not run has one, which is empty."""
     if source in evidence.studies:
         return list(_of_study(evidence, source))
+    if stored := source.startswith(f"{AUTHORS}/") and evidence.authors.get(
+        source.partition("/")[2]
+    ):
+        return [
+            Scenario({}, {name: _entry(source, stored, name) for name in stored.study.algorithms})
+        ]
     return (
         list(_of_example(evidence, source)) if source in evidence.examples else [Scenario({}, {})]
     )
 
 
+def with_authors_code(evidence: Evidence, source: str, replaced: dict[str, str]) -> Scenario:
+    """The runs of the authors' package in place of ours. `replaced` names them as study/algorithm.
+
+    Their times were taken on another day, so they are left out.
+    """
+    entries = {}
+    for ours, place in replaced.items():
+        study, _, name = place.partition("/")
+        theirs = evidence.authors.get(study)
+        if source in evidence.examples:
+            own = [case.problem for case in evidence.examples[source] if case.name == ours]
+            theirs = theirs if theirs and theirs.study.problem in own else None
+        elif source != study or not evidence.authors_on_our_draws(study):
+            theirs = None
+        if theirs and name in theirs.study.algorithms:
+            entry = _entry(f"{AUTHORS}/{study}", theirs, name)
+            untimed = entry.runs.assign(**dict.fromkeys(["seconds", *MILESTONES], math.nan))
+            entries[ours] = entry._replace(runs=untimed)
+    return Scenario(AUTHORS_CODE, entries)
+
+
 def _entry(folder: str, results: Results, name: str) -> ScenarioEntry:
-    runs = results.runs[results.runs["algorithm"] == name].set_index("replicate")
+    runs = results.sized_runs
+    runs = runs[runs["algorithm"] == name].set_index("replicate")
     return ScenarioEntry(runs.assign(p=results.study.nominal.p), (folder, name))
 
 
@@ -85,6 +116,7 @@ def _frame(evidence: Evidence, source: str, cases: list[StoredCase]) -> pd.DataF
             "replicate": case.repeat,
             "design": case.design,
             "settings": len(case.design),
+            "resolved_settings": resolved_size(case.design),
             "distance": distances(case.built.region, case.design.settings).min(),
             "p": case.built.p,
             "log_det": case.log_det,

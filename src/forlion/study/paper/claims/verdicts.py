@@ -12,23 +12,27 @@ from forlion.study.config.variants import LEAST_REPLICATES
 from forlion.study.statistics import IntervalEstimate
 
 REPRODUCED, DEPENDS, DIFFERS = "reproduced", "depends on assumptions", "differs"
-INCONCLUSIVE, NOT_AVAILABLE = "inconclusive", "not available"
-VERDICTS = (REPRODUCED, DEPENDS, DIFFERS, INCONCLUSIVE, NOT_AVAILABLE)
+INCONCLUSIVE, NOT_TESTABLE, NOT_AVAILABLE = "inconclusive", "not testable", "not available"
+VERDICTS = (REPRODUCED, DEPENDS, DIFFERS, INCONCLUSIVE, NOT_TESTABLE, NOT_AVAILABLE)
 
 EXPLANATION = (
-    "Each claim allows a range of values. It is reproduced if our whole 95% interval lies in that "
-    "range, differs if none of it does, and is otherwise inconclusive, as it is with fewer than "
-    f"{LEAST_REPLICATES} replicates. A single design has no interval, so its value decides. A "
+    "For each claim we accept a range of values. It is reproduced if our whole 95% interval lies "
+    "in that range, differs if none of it does, and is otherwise inconclusive, as it is with fewer "
+    f"than {LEAST_REPLICATES} replicates. A single design has no interval, so its value decides. A "
     "claim depends on assumptions if it is reproduced under one variant and differs under another, "
-    "or if it is reproduced as configured and a variant's estimate lies outside the range. It is "
-    "not available if our copy of the paper lacks the figure, or if this run left out its study."
+    "or if it is reproduced as configured and a variant's estimate lies outside the range. The "
+    "authors' package counts as a variant. A claim is not testable if it is about code that we "
+    "lack, or about how long someone else's code takes; our figure is then only for comparison. "
+    "It is not available if our copy of the paper lacks the number, or if this run left out its "
+    "study."
 )
 
 
 class Rule(Schema):
-    """The range of values that a claim allows, in one of five ways."""
+    """The range of values that we accept for a claim, in one of six ways."""
 
     above: float | None = None
+    at_least: float | None = None
     below: float | None = None
     between: tuple[float, float] | None = None
     rounds_to: str | None = None  # as printed, so that its last digit sets the range
@@ -37,7 +41,7 @@ class Rule(Schema):
     @model_validator(mode="after")
     def _one_way(self) -> "Rule":
         if len(self.model_dump(exclude_none=True)) != 1:
-            raise InputError("give one of above, below, between, rounds_to and about")
+            raise InputError("give one of above, at_least, below, between, rounds_to and about")
         if self.rounds_to is not None:
             float(self.rounds_to)
         return self
@@ -47,6 +51,8 @@ class Rule(Schema):
         """Both ends belong to it."""
         if self.above is not None:
             return math.nextafter(self.above, math.inf), math.inf
+        if self.at_least is not None:
+            return self.at_least, math.inf
         if self.below is not None:
             return -math.inf, math.nextafter(self.below, -math.inf)
         if self.about is not None:
@@ -57,18 +63,13 @@ class Rule(Schema):
         assert self.between is not None
         return self.between
 
-    @property
-    def value(self) -> float | None:
-        """The paper's own figure, where it gives one."""
-        given = (self.above, self.below, self.about, self.rounds_to)
-        return next((float(figure) for figure in given if figure is not None), None)
-
     def __str__(self) -> str:
-        if self.between:
-            return "{:g} to {:g}".format(*self.between)
-        if self.about:
-            return "{:g} (we accept {:g} to {:g})".format(self.about, *self.range)
-        return self.rounds_to or f"{'below' if self.above is None else 'above'} {self.value:g}"
+        if self.rounds_to:
+            return f"what rounds to {self.rounds_to}"
+        if self.between or self.about:
+            return "{:.10g} to {:.10g}".format(*self.range)
+        [(way, end)] = self.model_dump(exclude_none=True).items()
+        return f"{way.replace('_', ' ')} {end:.10g}"
 
     def allows(self, value: float) -> bool:
         return self.range[0] <= value <= self.range[1]

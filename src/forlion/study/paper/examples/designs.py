@@ -122,7 +122,8 @@ class Cases:
         yield self._published("ai", wide, published.query("design == 'ai'"))
         yield self._solved("fedorov-wynn", wide, "fedorov-wynn", config.fedorov_wynn)
         for end, document, span in (("", narrow, "80-200"), ("-wide", wide, "0-200")):
-            yield self._solved(f"forlion{end}", document, "forlion", config.forlion)
+            for repeat in range(1, config.seeds + 1):
+                yield self._solved(f"forlion{end}", document, "forlion", config.forlion, repeat)
             yield self._solved(f"newton{end}", document, DEFAULT, {})
             theirs = published.query(f"design == 'forlion' and dose_range == '{span}'")
             yield self._published(f"published{end}", document, theirs)

@@ -17,7 +17,7 @@ _MOST_LISTED = 12
 
 def _pairs(doses: Any, shares: Any) -> str:
     if len(doses) > _MOST_LISTED:
-        return f"{len(doses)} doses, most of them near-twins"
+        return f"{len(doses)} doses, most of them near-duplicates"
     return " ".join(f"({round(dose, 2):g}, {share:.3f})" for dose, share in zip(doses, shares))
 
 

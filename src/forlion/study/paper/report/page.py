@@ -12,8 +12,9 @@ from PIL import Image
 from forlion.display.templates import render_template
 from forlion.study.auditing.proofs import Proofs
 from forlion.study.paper.catalogue import all_tables, example_tables, varied_sources
+from forlion.study.paper.claims.conclusions import read_conclusions, supported
 from forlion.study.paper.claims.findings import ClaimTest, Finding, findings
-from forlion.study.paper.claims.tables import counted, in_the_paper, tally
+from forlion.study.paper.claims.tables import counted, tallied, tally
 from forlion.study.paper.claims.verdicts import EXPLANATION
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting import summaries
@@ -75,15 +76,17 @@ def render(evidence: Evidence, results: Path, figures: Path, proofs: Proofs | No
     provenance, groups = read_json(results / "provenance.json"), dict[str, list[Finding]]()
     for finding in findings(evidence):
         groups.setdefault(finding.claim.source, []).append(finding)
+    written = read_conclusions(evidence.root)
     return render_template(
         Path(__file__).with_suffix(".html"),
         tables=all_tables(evidence),
         groups=groups,
         varied=varied_sources(evidence),
-        verdicts=lambda found: counted(Counter(finding.verdict for finding in found)),
+        verdicts=lambda found: counted(Counter(finding.verdict for finding in tallied(found))),
         explanation=EXPLANATION,
         statistics=_STATISTICS,
-        in_the_paper=in_the_paper,
+        conclusions=supported(written, findings(evidence)),
+        conclusions_written=len(written),
         tally=tally,
         designs=_designs,
         one_run=lambda trial: _one_run(evidence, trial),
