@@ -30,7 +30,7 @@ def test_the_second_order_expansion(name, k):
 
     slope, h = at.gradient_eigenvalues[0] @ change.diagonal(), 1e-4
     curvature = (at.curvature[0] * (change - slope * np.eye(3)) ** 2).sum()
-    if at.kinks is not None:
-        curvature += ((at.kinks[0] * change).sum(axis=(1, 2)) ** 2).sum()
+    if at.smoothing_terms is not None:
+        curvature += ((at.smoothing_terms[0] * change).sum(axis=(1, 2)) ** 2).sum()
     assert (ratio(h) - ratio(-h)) / (2 * h) == pytest.approx(slope, abs=1e-5)
     assert (2 - ratio(h) - ratio(-h)) / h**2 == pytest.approx(curvature, rel=1e-4)

@@ -4,7 +4,7 @@ from support import problem
 
 import forlion
 from forlion.certificate.bound import sensitivity_of
-from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.ascent import ascend
 from forlion.sensitivity.intervals.starts import starts_from_boxes
 from forlion.sensitivity.scan import scan_of
 
@@ -18,7 +18,7 @@ def test_the_enclosures_alone_lead_to_every_peak_of_a_tiny_bump():
     scan = scan_of(task)
     # Other values than the solver's own, so that its cached starts are not reused.
     starts = starts_from_boxes(scan, sensitivity, 2 * scan.values(sensitivity), design.settings[:1])
-    peaks, _ = climb(task.model, task.region, sensitivity, starts)
+    peaks, _ = ascend(task.model, task.region, sensitivity, starts)
     assert (np.abs(design.settings - [0.37, -0.6]).max(axis=1) < 0.05).sum() >= 3
     assert np.abs(design.settings[:, None] - peaks).max(axis=2).min(axis=1).max() < 2e-3
 

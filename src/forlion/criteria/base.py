@@ -40,7 +40,8 @@ class Derivatives(NamedTuple):
     """log Phi at F, with the gradient and Hessian of Phi.
 
     The derivatives are by G = V' F_new V at G = I, where V = W `axes` diagonalises the gradient.
-    With gamma the `gradient_eigenvalues`, H the `curvature` and N_j the `kinks`, to second order
+    With gamma the `gradient_eigenvalues`, H the `curvature` and N_j the `smoothing_terms`, to
+    second order
 
         Phi(F_new) / Phi(F) = g - sum_ij H_ij (G - g I)_ij^2 / 2 - sum_j trace(N_j G)^2 / 2,
         g = sum_i gamma_i G_ii.
@@ -54,7 +55,7 @@ class Derivatives(NamedTuple):
     curvature: Array  # (S, p, p), with a diagonal proportional to the gradient's eigenvalues
     exact: Array  # (S,): log Phi without smoothing
     tangent: Array  # (S,): log Phi(F_new) <= tangent + log g, for every F_new
-    kinks: Array | None = None  # (S, any, p, p): rank-one terms from smoothing a maximum
+    smoothing_terms: Array | None = None  # (S, any, p, p): rank-one terms from smoothing a maximum
 
     @classmethod
     def smooth(

@@ -37,7 +37,7 @@ def evaluate(view: View) -> Derivatives:
     active = shares.max(axis=0) > _NEGLIGIBLE_SHARE
     rotated = points[:, active] @ axes[:, None] / np.sqrt(variances[:, active, None, None])
     deviations = rotated.swapaxes(2, 3) @ rotated - (gradient[:, :, None] * np.eye(p))[:, None]
-    kinks = np.sqrt((q - 1) * shares[:, active, None, None]) * deviations
+    smoothing_terms = np.sqrt((q - 1) * shares[:, active, None, None]) * deviations
     curvature = gradient[:, :, None] + gradient[:, None]
     exact, tangent = -np.log(variances.max(axis=1)), np.log((shares / variances).sum(axis=1))
-    return Derivatives(-log_norm, axes, gradient, curvature, exact, tangent, kinks)
+    return Derivatives(-log_norm, axes, gradient, curvature, exact, tangent, smoothing_terms)

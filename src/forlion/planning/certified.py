@@ -59,7 +59,7 @@ def certified(
                 replace(amended, suspects=suspects), work, monitor, tolerance
             )[1]
 
-        by_default_solver = result.optimum is not None and result.optimum.is_ours
+        by_default_solver = result.optimum is not None and result.optimum.by_default_solver
         result = proved(
             result, monitor, repeat if by_default_solver and not result.max_replicates else None
         )

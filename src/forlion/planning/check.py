@@ -44,7 +44,7 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
             budget.key.replace("_", " "),
         )
         notes += (f"It {verb} {spent:.10g}, {relation} the {name} of {budget.total:.10g}.",)
-    return ScoredDesign.beside(
+    return ScoredDesign.against(
         Optimum.of(problem, best),
         problem,
         design,

@@ -172,9 +172,9 @@ def _scored(
     """
     reference, relative = Optimum.of(problem, best), efficiency(problem, design, best.design)
     if best.status in ("converged", "stalled"):
-        return ScoredDesign.beside(reference, problem, design, status, efficiency=relative, **more)
+        return ScoredDesign.against(reference, problem, design, status, efficiency=relative, **more)
     more["notes"] += (_UNFINISHED_OPTIMUM_NOTE,)
-    result = ScoredDesign.beside(reference, problem, design, status, **more)
+    result = ScoredDesign.against(reference, problem, design, status, **more)
     return replace(
         result, efficiency=max(relative * reference.bound, result.certificate.efficiency_bound)
     )

@@ -36,15 +36,15 @@ _TOLERANCE_MULTIPLE = 10
 class Optimum(NamedTuple):
     """An algorithm's approximate design, with its certificate and its integration error.
 
-    `is_ours` says that the default algorithm, forlion-newton, found it. If that converged, the
-    certificate should show an efficiency of at least `promised`. Otherwise `promised` is 0.
+    `by_default_solver` says that forlion-newton found it. If that converged, the certificate
+    should show an efficiency of at least `promised`. Otherwise `promised` is 0.
     """
 
     design: Design
     verdict: Verdict
     integral: Integral
     promised: float
-    is_ours: bool
+    by_default_solver: bool
 
     @classmethod
     def of(cls, problem: Problem, run: Run, tolerance: float | None = 0.0) -> "Optimum":

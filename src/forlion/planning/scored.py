@@ -78,7 +78,7 @@ class ScoredDesign:
     relaxation: BudgetRelaxation | None = None
 
     @classmethod
-    def beside(
+    def against(
         cls, optimum: Optimum, problem: Problem, design: Design, status: Status, **more: Any
     ) -> Self:
         """Score `design`, given the approximate `optimum`. `more` holds any other fields.

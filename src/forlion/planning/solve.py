@@ -46,10 +46,12 @@ def _approximate(problem: Problem, solver: Solver, request: Request) -> ScoredDe
     run = solver.run(problem, request)
     found = Optimum.of(problem, run, solver.tolerance)
     unconfirmed = (
-        run.status == "converged" and not found.is_ours and found.bound < _NEAR_OPTIMAL_BOUND
+        run.status == "converged"
+        and not found.by_default_solver
+        and found.bound < _NEAR_OPTIMAL_BOUND
     )
     notes = problem.notes + (_UNCONFIRMED_NOTE,) * unconfirmed
-    return ScoredDesign.beside(found, problem, run.design, run.status, notes=notes)
+    return ScoredDesign.against(found, problem, run.design, run.status, notes=notes)
 
 
 def efficiency_by_settings(problem: Problem, seed: int, monitor: Monitor) -> dict[int, float]:

@@ -16,13 +16,13 @@ _BACKTRACKING = np.array([0.3, 0.05, 1e-2, 1e-3])  # shares of a Newton step tha
 _STATIONARY_GAIN = 1e-11  # a setting has converged if its predicted relative gain is less
 
 
-def climb(
+def ascend(
     model: Model, region: Region, sensitivity: Sensitivity, x: Array, steps: int = 40
 ) -> tuple[Array, Array]:
     """Each setting moved uphill to a local maximum, and d there."""
     k = region.n_continuous
     if len(batches := slices(len(x), k * (root_size(model) + k), _BATCH_NUMBERS)) > 1:
-        parts = [climb(model, region, sensitivity, x[rows], steps) for rows in batches]
+        parts = [ascend(model, region, sensitivity, x[rows], steps) for rows in batches]
         return np.concatenate([x for x, _ in parts]), np.concatenate([d for _, d in parts])
     x, d = x.copy(), sensitivity.at(model, x)
     # Beyond 1e100 the products below overflow, and the bound is 0 for every purpose.

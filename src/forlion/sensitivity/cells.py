@@ -16,7 +16,7 @@ import numpy as np
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.region import Region
-from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.ascent import ascend
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.interface import Method, PeakRequest, Peaks
 from forlion.sensitivity.maximise import SCAN_MAXIMISERS, SLACK, find_peaks
@@ -136,5 +136,5 @@ def _with_missed_peaks(
     """Also ascend from the points at which an earlier certificate or proof found d too high."""
     if problem.suspects is None or not (inside := region.permits(problem.suspects)).any():
         return peaks
-    x, d = climb(problem.model, region, sensitivity, problem.suspects[inside])
+    x, d = ascend(problem.model, region, sensitivity, problem.suspects[inside])
     return Peaks(np.r_[peaks.settings, x], np.r_[peaks.d, d], max(peaks.ceiling, d.max()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from forlion.model.interface import Array
 from forlion.numerics.rows import first_rows
-from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.ascent import ascend
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.interface import Maximiser, PeakRequest, Peaks
 from forlion.sensitivity.jumps import ascend_by_jumps
@@ -67,7 +67,7 @@ def _all_starts(scan: Scan, sensitivity: Sensitivity, values: Array, support: Ar
 
 
 def _ascend(scan: Scan, sensitivity: Sensitivity, starts: Array) -> tuple[Array, Array]:
-    return _distinct_maxima(scan, *climb(scan.model, scan.region, sensitivity, starts))
+    return _distinct_maxima(scan, *ascend(scan.model, scan.region, sensitivity, starts))
 
 
 def _with_jumps(scan: Scan, sensitivity: Sensitivity, x: Array, d: Array) -> tuple[Array, Array]:
@@ -93,7 +93,7 @@ def _with_narrow_peaks(
     from forlion.sensitivity.intervals.starts import starts_from_boxes
 
     if len(starts := starts_from_boxes(scan, sensitivity, values, x[np.argsort(-d)])):
-        more, more_d = climb(scan.model, scan.region, sensitivity, starts)
+        more, more_d = ascend(scan.model, scan.region, sensitivity, starts)
         return np.r_[x, more], np.r_[d, more_d]
     return x, d
 

@@ -7,7 +7,7 @@ from forlion.model.problem import Problem
 from forlion.model.region.region import Region
 from forlion.numerics.local_search import best_shift
 from forlion.numerics.rows import keys_of
-from forlion.sensitivity.ascent import climb
+from forlion.sensitivity.ascent import ascend
 from forlion.sensitivity.function import Sensitivity
 from forlion.sensitivity.local_model import gradient_of, natural_scale
 from forlion.sensitivity.scan import highest, scan_of
@@ -74,7 +74,7 @@ def from_random_starts(
 
     ones = np.ones((1, len(levels), region.n_continuous))
     x = settings(np.concatenate([ones / 2, rng.beta(0.5, 0.5, (starts, *ones.shape[1:]))]))
-    x = climb(problem.model, region, sensitivity, x)[0]
+    x = ascend(problem.model, region, sensitivity, x)[0]
     if corners:
         x = np.concatenate([x, settings(np.concatenate([0 * ones, ones]))])
     d = sensitivity(problem.model.roots(x))

@@ -108,8 +108,8 @@ class Quadratic:
             self._metric = self._metric * np.sqrt(p * curvature[:, rows, columns])
             self._curvature_norm = math.sqrt(curvature[0].trace())
         self._rank_one_terms = None
-        if derivatives.kinks is not None:
-            terms = derivatives.kinks[self._active][:, :, rows, columns] * count
+        if derivatives.smoothing_terms is not None:
+            terms = derivatives.smoothing_terms[self._active][:, :, rows, columns] * count
             terms = shortest_root(terms) if terms.shape[1] > len(rows) else terms
             self._rank_one_terms = terms * np.sqrt(p * self._shares)[:, None, None]
 
