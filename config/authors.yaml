@@ -40,7 +40,7 @@ study:
         options: {delta: 0.03, reltol: 1.0e-8, maxit: 500, random: true}
 
   surface_defects:
-    replicates: 6
+    replicates: 3 # a run takes many minutes
     baseline: r-forlion
     algorithms:
       r-fedorov-wynn:

@@ -1,4 +1,4 @@
-"""Step 5 of ForLion: maximise d by L-BFGS-B at each combination of discrete levels."""
+"""Step 5 of ForLion: maximise d by local ascents at each combination of discrete levels."""
 
 import numpy as np
 
@@ -63,7 +63,8 @@ def from_random_starts(
     """x* and d(x*) as in the paper's Remark 4, a search that can miss the highest peak.
 
     At each combination of levels it ascends from the centre, and from `starts` points drawn from
-    Beta(1/2, 1/2). With `corners`, the lowest and the highest corner are candidates too.
+    Beta(1/2, 1/2). With `corners`, the lowest and the highest corner are candidates too. The
+    ascents are by Newton's method, which takes all starts at once and each to its own maximum.
     """
     region, levels = problem.region, problem.region.combinations("use new_point=scan")
 

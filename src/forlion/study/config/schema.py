@@ -48,7 +48,7 @@ class Arm(Schema):
     options: Options
     assumed: list[str] = Field(default_factory=list)  # options that are our guess at the paper's
     label: str | None = None
-    # "ours" and "beyond" stay out of the study's main figure, which shows what the paper compares.
+    # "beyond" is a known method that the paper's study lacks. It and "ours" stay out of its figure.
     origin: Literal["paper", "reimplementation", "ours", "beyond", "added"] = "added"
     time_limit: Seconds | None = None
     enabled: bool = True

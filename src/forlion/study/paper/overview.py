@@ -33,7 +33,7 @@ def overview(evidence: Evidence, looks: dict[str, Look]) -> Figure:
     axes = figure.subplots(lines, min(len(shown), _COLUMNS), sharey=True, squeeze=False)
     for ax, (name, results) in zip(axes.flat, shown.items()):
         study, authors, handles = results.study, evidence.authors_on_our_draws(name), []
-        for entry in study.algorithms:
+        for entry in (n for n, arm in study.algorithms.items() if arm.origin != "beyond"):
             runs = results.runs[results.runs["algorithm"] == entry]
             handles.append(_cross(ax, runs, looks[entry], study.label(entry), filled=True))
             if authors and COUNTERPARTS.get(entry) in authors.study.algorithms:

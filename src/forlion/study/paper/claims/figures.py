@@ -89,6 +89,6 @@ def _panel(ax: Axes, finding: Finding) -> None:
     ax.set_xlim(low, high)
     ax.set_yticks(range(len(trials)), [literal(trial.variant) for trial in trials])
     ax.set_ylim(len(trials) - 0.4, -0.6)
-    ax.set_title(literal(textwrap.fill(claim.text, 42)), fontsize=6.5)
+    ax.set_title(literal(textwrap.fill(claim.text, 56)), fontsize=6.5, loc="right")
     ax.tick_params(left=False, labelsize=6.5)
     ax.grid(axis="y", color="0.88", lw=0.4)
