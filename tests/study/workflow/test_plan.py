@@ -76,3 +76,13 @@ def test_the_authors_draws_come_first_and_in_order():
 )
 def test_another_seed_or_distribution_draws_afresh(change):
     assert (surface_draws(change, range(1, 2)) != surface_draws({}, range(1, 2))).all(axis=None)
+
+
+def test_a_parameter_that_is_not_drawn_keeps_its_value_beside_the_authors_draws(tmp_path):
+    text = (ROOT / "examples/surface_defects.yaml").read_text()
+    text = text.replace("b6*settling)", "b6*settling + b7*settling*cleaning)") + "  b7: 0.01\n"
+    (tmp_path / "more.yaml").write_text(text)
+    change = {"study": {"surface_defects": {"problem": str(tmp_path / "more.yaml")}}}
+    drawn = surface_draws(change, range(1, 3))
+    assert drawn.pop("b7").tolist() == [0.01, 0.01]
+    pd.testing.assert_frame_equal(drawn, surface_draws({}, range(1, 3)), check_like=True)

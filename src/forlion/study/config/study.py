@@ -14,6 +14,7 @@ from forlion.io.documents import Schema, read_document, validate
 from forlion.io.problems.load import build_problem
 from forlion.io.problems.prior import BootstrapSchema, PriorKeys, read_marginals
 from forlion.io.tables.observations import read_observations
+from forlion.io.tables.table import read_table
 from forlion.model.problem import Problem
 from forlion.study.config.schema import Arm, Config, Name, StudyConfig, locate
 from forlion.study.instance import Instance, known_values
@@ -146,12 +147,10 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
             "say how parameters are drawn: add `draw`, or a `prior` to the problem file; "
             "with `draw: {}` the replicates differ only in their seeds"
         )
-    seed, drawn = (
-        config.seed if entry.seed is None else entry.seed,
-        _resolve_draw(draw or {}, problem, folder),
-    )
+    seed = config.seed if entry.seed is None else entry.seed
+    drawn = _resolve_draw(draw or {}, problem, folder)
     if (first := entry.first_draws) and (first.draw, first.seed) == (entry.draw, seed):
-        drawn["first"] = _vectors(locate(first.table, root), problem)
+        drawn["first"] = _first_draws(locate(first.table, root), problem, drawn)
     study = Study(
         name=name,
         title=entry.title or document.get("name") or name,
@@ -249,9 +248,16 @@ def self_contained(
     return document
 
 
-def _vectors(table: Path, problem: dict[str, Any]) -> Any:
-    """The rows of a table of parameters, as lists."""
-    return build_problem(problem | {"prior": {"sample": str(table)}}).parametric.vectors.tolist()
+def _first_draws(path: Path, problem: dict[str, Any], draw: dict[str, Any]) -> list[list[float]]:
+    """A row of all the parameters for each row of the table, which holds those that are drawn."""
+    nominal = build_problem(problem).parameters
+    names = list(draw.get("marginals", nominal))
+    table = read_table(path, names)
+    columns = {name: table.numbers(name).tolist() for name in names}
+    return [
+        [columns[name][row] if name in columns else value for name, value in nominal.items()]
+        for row in range(len(table))
+    ]
 
 
 def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -264,7 +270,8 @@ def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -
             "bootstrap": {"x": data.x.tolist(), "y": data.y.tolist(), "categories": data.categories}
         }
     if isinstance(draw.get("sample"), str):
-        return {"sample": _vectors(locate(draw["sample"], folder), problem)}
+        rows = {"sample": str(locate(draw["sample"], folder))}
+        return {"sample": build_problem(problem | {"prior": rows}).parametric.vectors.tolist()}
     marginals, names = read_marginals(draw, "draw"), build_problem(problem).model.parameter_names
     for name, marginal in marginals.items():
         if name not in names:

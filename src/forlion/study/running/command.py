@@ -82,9 +82,8 @@ def run_command(
             raise NoDesignError("timeout", f"no design within {timeout:g} s, start-up included")
     said.setdefault("claim", "optimum" if "status" in said else "none")
     trace = [*sorted([(seconds, design), *held], key=lambda pair: pair[0]), (seconds, design)]
-    return Run(
-        design, said.pop("status", "converged"), seconds, trace, said.pop("rounds", None)
-    ), said
+    status, rounds = said.pop("status", "converged"), said.pop("rounds", None)
+    return Run(design, status, seconds, trace, rounds), said
 
 
 def _execute(
