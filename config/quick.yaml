@@ -9,13 +9,18 @@ study:
   esd:
     algorithms:
       d-qpso: {options: {max_iterations: 300}}
+      fedorov-wynn: {options: {max_iterations: 60}}
+      forlion: {options: {max_iterations: 60}}
   surface_defects:
     algorithms:
       pso: {options: {max_iterations: 300}}
+      fedorov-wynn: {options: {max_iterations: 30}}
+      forlion: {options: {max_iterations: 30}}
 
 example:
   table_1: {seeds: 2}
-  table_2: {seeds: 2}
-  table_s2: {d_qpso: {max_iterations: 300}, seeds: 1}
-  thresholds: {delta: [0.01, 0.03], epsilon: [1.0e-8, 1.0e-6], seeds: 1}
+  table_2: {forlion: {max_iterations: 60}, seeds: 2}
+  table_s2: {forlion: {max_iterations: 60}, d_qpso: {max_iterations: 300}, seeds: 1}
+  thresholds:
+    {forlion: {max_iterations: 60}, delta: [0.01, 0.03], epsilon: [1.0e-8, 1.0e-6], seeds: 1}
   settings: {problems: [examples/house_flies.yaml, examples/esd.yaml]}
