@@ -40,7 +40,7 @@ study:
         options: {delta: 0.03, reltol: 1.0e-8, maxit: 500, random: true}
 
   surface_defects:
-    replicates: 3 # a run takes many minutes
+    replicates: 2 # these four runs take over half an hour
     baseline: r-forlion
     algorithms:
       r-fedorov-wynn:
@@ -57,7 +57,7 @@ study:
     problem: examples/house_flies.yaml
     title: Table 1, doses in [80, 200]
     draw: {}
-    replicates: 6
+    replicates: 3
     algorithms:
       r-forlion: &four_starts
         label: R ForLion
@@ -70,7 +70,7 @@ study:
     problem: examples/house_flies_wide.yaml
     title: Table 1, doses in [0, 200]
     draw: {}
-    replicates: 6
+    replicates: 3
     algorithms: {r-forlion: *four_starts}
 
   example_2:

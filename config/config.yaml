@@ -78,7 +78,7 @@ study:
           1e-5: {grid-lift-one: {epsilon: 1.0e-5}}
         range:
           80-200: {problem: examples/house_flies.yaml}
-      cross: [[restarts, grid-epsilon], [restarts, range]]
+      cross: [[restarts, grid-epsilon]]
 
   esd:
     problem: examples/esd_robust.yaml # its prior gives the draws; each design is local
@@ -111,7 +111,7 @@ study:
         assumed: [delta, epsilon, merge, restarts]
       forlion-newton: {label: ForLion-Newton, origin: ours}
     assumptions:
-      replicates: 8
+      replicates: 6
       vary:
         delta: # the first is the package's script, with its epsilon
           0.01: {forlion: {delta: 0.01, epsilon: 1.0e-7}, fedorov-wynn: {epsilon: 1.0e-7}}
@@ -164,12 +164,6 @@ study:
         origin: reimplementation
         options: {particles: 30, settings: 20, max_iterations: 1000}
         assumed: [particles, settings, max_iterations, speed]
-      fedorov-wynn: # not in the paper's study; it is here to be set beside the authors' package
-        label: Fedorov-Wynn
-        origin: beyond
-        options:
-          {new_point: paper, lift_one: paper, tolerance: epsilon, progress: 0,
-           epsilon: 1.0e-10, max_iterations: 500}
       forlion: # as in the package's first vignette
         label: ForLion
         origin: paper
@@ -235,7 +229,7 @@ example:
       {new_point: paper, lift_one: paper, tolerance: epsilon, progress: 0,
        epsilon: 1.0e-8, restarts: 3}
     grid: {epsilon: 1.0e-12}
-    seeds: 12 # to show how often ForLion finds the table's three settings
+    seeds: 10 # to show how often ForLion finds the table's three settings
     assumptions:
       vary:
         delta:

@@ -6,4 +6,3 @@ algorithms: [fedorov-wynn, grid-lift-one, grid-lift-one-2, grid-lift-one-3, d-qp
 examples: [table_1, table_2, table_s2, thresholds]
 variants: []
 prove: false
-study: {surface_defects: {algorithms: {fedorov-wynn: {enabled: false}}}}

@@ -14,7 +14,6 @@ study:
   surface_defects:
     algorithms:
       pso: {options: {max_iterations: 300}}
-      fedorov-wynn: {options: {max_iterations: 30}}
       forlion: {options: {max_iterations: 30}}
 
 example:

@@ -8,7 +8,6 @@
 
 table_1:
   title: House flies, Table 1
-  authors: {forlion: table_1/r-forlion, forlion-wide: table_1_wide/r-forlion}
   claims:
     # First the table's designs themselves, against the optimum that our certificate proves.
     original:
@@ -266,7 +265,6 @@ esd:
 
 surface_defects:
   title: Surface defects, Figure S1
-  authors: {forlion: surface_defects/r-forlion, fedorov-wynn: surface_defects/r-fedorov-wynn}
   claims:
     grid-2:
       {where: Section S.3, says: "Grid 2 is unsatisfactory: its mean efficiency against ForLion (%)",

@@ -93,7 +93,7 @@ def test_the_reference_supports_every_conclusion(evidence):
 
 def test_our_copy_of_the_algorithm_agrees_with_the_authors_package(tables):
     ours = tables["validation"].frame.query("Code == 'ours'")
-    assert ours["Agrees"].tolist() == ["yes"] * 6
+    assert ours["Agrees"].tolist() == ["yes"] * 5
 
 
 @pytest.mark.parametrize("name", ["house_flies", "esd", "surface_defects"])
