@@ -21,7 +21,7 @@ study:
         label: R Fedorov-Wynn
         command: &adapter [Rscript, workflow/adapters/r_forlion.R]
         options: {delta: 0, reltol: 1.0e-8, maxit: 1000, random: true, delta0: 1.0e-6, epsilon: 1.0e-12}
-      r-forlion:
+      r-forlion: &flies
         label: R ForLion
         command: *adapter
         options: {delta: 0.15, reltol: 1.0e-8, maxit: 1000, random: true, delta0: 1.0e-6, epsilon: 1.0e-12}
@@ -53,25 +53,25 @@ study:
         options: {delta: 5.0e-4, reltol: 1.0e-10, maxit: 500, random: true, epsilon: 1.0e-12}
 
   # The worked examples have fixed parameters, so their replicates differ only in their seeds.
-  table_1:
+  table_1: # one start, since on this range four take many minutes
     problem: examples/house_flies.yaml
     title: Table 1, doses in [80, 200]
     draw: {}
-    replicates: 3
+    replicates: 1
+    algorithms: {r-forlion: *flies}
+
+  table_1_wide: # the call in the package's script
+    problem: examples/house_flies_wide.yaml
+    title: Table 1, doses in [0, 200]
+    draw: {}
+    replicates: 1
     algorithms:
-      r-forlion: &four_starts
+      r-forlion:
         label: R ForLion
         command: *adapter
         options:
           {delta: 0.15, reltol: 1.0e-8, maxit: 1000, random: true, random.initial: true,
            delta0: 1.0e-6, epsilon: 1.0e-12}
-
-  table_1_wide:
-    problem: examples/house_flies_wide.yaml
-    title: Table 1, doses in [0, 200]
-    draw: {}
-    replicates: 3
-    algorithms: {r-forlion: *four_starts}
 
   example_2:
     problem: examples/three_factor_logistic.yaml

@@ -281,7 +281,7 @@ example:
     parameters: {b0: -7.76, b1: 1.89, b2: -0.28, b3: -0.04, b4: 0.19, b5: 0.29, b34: 0.40}
     forlion:
       {new_point: paper, lift_one: paper, tolerance: epsilon, progress: 0,
-       max_iterations: 500, merge: weighted}
+       max_iterations: 100, merge: weighted} # the package's default, for the cost of 144 runs
     delta: [0.005, 0.01, 0.02, 0.03, 0.04, 0.05]
     epsilon: [1.0e-12, 1.0e-10, 1.0e-8, 1.0e-6]
     baseline: [0.03, 1.0e-8]
@@ -292,6 +292,8 @@ example:
           sqrt(epsilon): {forlion: {tolerance: sqrt}}
         merge:
           midpoint: {forlion: {merge: midpoint}}
+        rounds: # as in the package's vignette
+          500: {forlion: {max_iterations: 500}}
         parameters:
           nominal: {parameters: {b0: -7.5, b1: 1.5, b2: -0.2, b3: -0.15, b4: 0.25, b5: 0.35, b34: 0.4}}
   settings: # efficiency against the number of settings (ours)
