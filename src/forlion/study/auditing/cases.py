@@ -24,7 +24,8 @@ from forlion.study.running.seeds import run_seed
 
 VALUE_ROUNDING = 1e-7  # in log efficiency: what rounding can add to a design's value
 _BOUND_TOLERANCE = 5e-7  # a bound is resolved to a few parts in 1e8
-_SCORE_TOLERANCE = 1e-9  # and every other figure to rounding
+# Every other figure holds to rounding. Where F is nearly singular, processors differ by a few 1e-9.
+_SCORE_TOLERANCE = 1e-8
 _LEAST_BOUND, _LEAST_BOUND_WORST_CASE = 0.9999, 0.999
 
 Row = Mapping[Any, Any]
