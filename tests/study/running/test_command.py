@@ -83,9 +83,9 @@ def test_the_r_adapter_declines_what_the_package_would_solve_as_another_model(li
 def test_the_r_adapter_says_whether_the_stopping_rule_was_met():
     if not has_r("ForLion"):
         pytest.skip("needs the R package ForLion")
-    run, _ = r_forlion(curve("cloglog"), reltol=1e-3)
-    assert run.status == "converged" and check(curve("cloglog"), run.design).efficiency > 0.99
-    run, _ = r_forlion(curve("cloglog"), maxit=1)
+    run, _ = r_forlion(curve("logit"), reltol=1e-3)
+    assert run.status == "converged" and check(curve("logit"), run.design).efficiency > 0.99
+    run, _ = r_forlion(curve("logit"), maxit=1)
     assert (run.status, run.rounds) == ("iteration_limit", 1)
 
 
