@@ -30,12 +30,10 @@ def scenarios(evidence: Evidence, source: str) -> list[Scenario]:
     """As configured, and then each variant. A source that was not run has one, which is empty."""
     if source in evidence.studies:
         return list(_of_study(evidence, source))
-    if stored := source.startswith(f"{AUTHORS}/") and evidence.authors.get(
-        source.partition("/")[2]
-    ):
-        return [
-            Scenario({}, {name: _entry(source, stored, name) for name in stored.study.algorithms})
-        ]
+    folder, _, study = source.partition("/")
+    if folder == AUTHORS and (stored := evidence.authors.get(study)):
+        entries = {name: _entry(source, stored, name) for name in stored.study.algorithms}
+        return [Scenario({}, entries)]
     return (
         list(_of_example(evidence, source)) if source in evidence.examples else [Scenario({}, {})]
     )
@@ -49,12 +47,7 @@ def with_authors_code(evidence: Evidence, source: str, replaced: dict[str, str])
     entries = {}
     for ours, place in replaced.items():
         study, _, name = place.partition("/")
-        theirs = evidence.authors.get(study)
-        if source in evidence.examples:
-            own = [case.problem for case in evidence.examples[source] if case.name == ours]
-            theirs = theirs if theirs and theirs.study.problem in own else None
-        elif source != study or not evidence.authors_on_our_draws(study):
-            theirs = None
+        theirs = evidence.authors_on_our_draws(study) if study == source else None
         if theirs and name in theirs.study.algorithms:
             entry = _entry(f"{AUTHORS}/{study}", theirs, name)
             untimed = entry.runs.assign(**dict.fromkeys(["seconds", *MILESTONES], math.nan))
