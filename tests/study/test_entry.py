@@ -14,6 +14,7 @@ from forlion.study.running import supervisor
 def test_the_workflow_names_one_module_of_the_library():
     files = [
         ROOT / "Snakefile",
+        ROOT / "workflow/suite/Snakefile",
         *ROOT.glob("workflow/rules/*"),
         *ROOT.glob("workflow/scripts/*.py"),
     ]

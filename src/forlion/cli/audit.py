@@ -31,7 +31,7 @@ def audit(
     from forlion.study.auditing.audit import audit as recompute
     from forlion.study.auditing.audit import proofs
 
-    checked, findings = recompute(results, prove_suite=prove)
+    checked, findings = recompute(results)
     for finding in findings:
         say(finding)
     if findings:

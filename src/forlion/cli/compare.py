@@ -116,20 +116,20 @@ def _run(plan: Any, output: Path) -> None:
     from forlion.study.running.kernels import compile_exchange
     from forlion.study.suite import ranking
     from forlion.study.suite.page import write_page
-    from forlion.study.suite.race import require_ready, run_race
+    from forlion.study.suite.run import require_ready, run_problem
     from forlion.study.suite.storage import require_free, write_suite
 
     require_free(output)
     for entry in plan.problems.values():
         entry.problem  # noqa: B018 (a fault in the last file should not wait for its turn)
-    require_ready(next(iter(plan.races.values())))
+    require_ready(next(iter(plan.studies.values())), plan.root)
     output.mkdir(parents=True, exist_ok=True)
     if plan.has_run_sheets:
         compile_exchange()
     batches = []
-    for i, (name, race) in enumerate(plan.races.items(), 1):
-        say(f"[{i}/{len(plan.races)}] {name}", err=True)
-        batches.append(run_race(race))
+    for i, (name, study) in enumerate(plan.studies.items(), 1):
+        say(f"[{i}/{len(plan.studies)}] {name}", err=True)
+        batches.append(run_problem(plan.problems[name], study, plan.root))
     suite = write_suite(output, plan.summary(), batches)
     write_page(suite)
     table = ranking.ranking(suite)

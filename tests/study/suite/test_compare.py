@@ -12,7 +12,7 @@ import pytest
 from support import ROOT
 
 from forlion.io.documents import read_document
-from forlion.study.auditing.suite import audit_suite
+from forlion.study.auditing.audit import audit
 from forlion.study.running.setup import Setup
 from forlion.study.running.worker import Worker
 from forlion.study.suite import ranking
@@ -110,14 +110,16 @@ def test_the_lead_is_given_with_and_without_a_patched_rival(compared):
         ("designs/line.json", "[0.5]]", "[0.6]]", "line, boaster: efficiency is"),
         ("ranking.csv", "1,cheat", "1,boaster", "not the ranking"),
         ("problems/sheet.yaml", "best_known: 0", "proved_bound: -1", "beats the proved bound"),
+        ("designs/line.json", '"boaster"', '"cheat"', "line, cheat: it is stored 2 times"),
+        ("runs.csv", "line,1,boaster", "lines,1,boaster", "lines is not a problem"),
         ("suite.json", '"problems"', '"other"', "damaged"),
     ],
 )
 def test_the_audit_finds_a_change(compared, tmp_path, file, old, new, finding):
     folder = shutil.copytree(compared[0].folder, tmp_path / "suite")
-    assert audit_suite(folder) == (8, [])
+    assert audit(folder) == (8, [])
     (folder / file).write_text((folder / file).read_text().replace(old, new))
-    assert finding in "\n".join(audit_suite(folder)[1])
+    assert finding in "\n".join(audit(folder)[1])
 
 
 def test_a_folder_of_other_things_is_not_overwritten(cli, tmp_path):
@@ -169,5 +171,5 @@ def test_snakemake_runs_a_selection(tmp_path):
     suite = Suite.read(tmp_path / "results/suite")
     assert list(suite.runs["status"]) == ["converged", "declined"]
     assert suite.runs["criterion_value"][0] == pytest.approx(-12.2139772, abs=1e-3)
-    assert audit_suite(suite.folder) == (2, [])
+    assert audit(suite.folder) == (2, [])
     assert json.loads((suite.folder / "suite.json").read_text())["time_limit"] == 8

@@ -14,7 +14,7 @@ from forlion.study.auditing.agreement import agreement
 from forlion.study.auditing.audit import audit
 from forlion.study.auditing.rerun import rerun
 from forlion.study.running.draws import draw_replicates
-from forlion.study.workflow.plan import Plan
+from forlion.study.workflow.plan import BatchPlan
 
 COUNTS = """
 factors: {x: {range: [0, 4]}}
@@ -136,7 +136,7 @@ def resolve(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_files(tmp_path)
     base = read_document(ROOT / "config/config.yaml")
-    return lambda **keys: Plan(
+    return lambda **keys: BatchPlan(
         base | {"study": {"s": keys | {"algorithms": {OURS: {}}}}}, ROOT
     ).studies["s"]
 

@@ -1,6 +1,6 @@
 """Prove the optima that stored efficiencies are measured against, rounding included."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.planning.optimum import verdict
+from forlion.study.auditing.checks import LEAST_BOUND, VALUE_ROUNDING, least_bound
 from forlion.study.storage.cases import read_cases
-from forlion.study.storage.results import Results
+from forlion.study.storage.store import Store
 
-OPTIMAL = 0.9999  # the least bound that a stored optimum must have
 _BOUND_TO_PROVE = 0.999999  # the solver's own tolerance, at which a proof stops
 
 
@@ -37,15 +37,25 @@ class Proofs(NamedTuple):
         )
 
 
-def prove_optima(studies: dict[str, Results], examples: Iterable[Path]) -> Proofs:
+class _Optimum(NamedTuple):
+    where: str
+    problem: Problem
+    design: Design
+    least_bound: float = LEAST_BOUND
+    solved: Design | None = None  # the solver's optimum, where its dual is needed
+
+
+def prove_optima(stores: Mapping[str, Store], examples: Iterable[Path]) -> Proofs:
     bounds, unproved = [], []
-    for where, problem, design in _optima(studies, examples):
+    for where, problem, design, least, solved in _optima(stores, examples):
+        # The solver's own tolerance can be proved only where the criterion is smooth.
+        goal = _BOUND_TO_PROVE if solved is None else least
         try:
-            proof = prove(problem, design, verdict(problem, design), _BOUND_TO_PROVE, Monitor())
+            proof = prove(problem, design, verdict(problem, design, solved), goal, Monitor())
         except (InputError, SearchError, Unprovable) as error:
             unproved.append(f"{where}: not proved: {error}")
             continue
-        if proof.proved and proof.efficiency_bound >= OPTIMAL:
+        if proof.proved and proof.efficiency_bound >= least * (1 - VALUE_ROUNDING):
             bounds.append(proof.efficiency_bound)
         else:
             cause = " ".join(proof.notes) or f"the bound reaches only {proof.efficiency_bound:.6f}"
@@ -53,15 +63,17 @@ def prove_optima(studies: dict[str, Results], examples: Iterable[Path]) -> Proof
     return Proofs(len(bounds), min(bounds, default=0.0), unproved)
 
 
-def _optima(
-    studies: dict[str, Results], examples: Iterable[Path]
-) -> Iterator[tuple[str, Problem, Design]]:
-    for name, stored in studies.items():
-        # An exact design is measured against the best one found, which no proof covers.
-        for replicate, results in stored.cases().items():
-            if results.best is not None and not results.case.nominal.runs:
-                where = f"{name}/optima.csv: replicate {replicate}"
-                yield where, results.case.instance.problem, results.best
+def _optima(stores: Mapping[str, Store], examples: Iterable[Path]) -> Iterator[_Optimum]:
+    for name, store in stores.items():
+        for stored in (stored for stored in store.problems() if stored.provable):
+            # Cases may share their best design. No proof covers the best exact design.
+            distinct = {id(each.best): each for each in stored.cases.values()}
+            for results in distinct.values():
+                case, best = results.case, results.best
+                if best is not None and not case.nominal.runs:
+                    where, own = f"{name}/{stored.best_file}", case.instance
+                    where += f": {stored.place(case.replicate)}"
+                    yield _Optimum(where, own.problem, best, least_bound(own), own.solved)
     for path in examples:
-        for case in (case for case in read_cases(path) if case.algorithm == DEFAULT):
-            yield f"examples/{path.name}: {case.name}", case.built.feasible(), case.design
+        for each in (each for each in read_cases(path) if each.algorithm == DEFAULT):
+            yield _Optimum(f"examples/{path.name}: {each.name}", each.built.feasible(), each.design)

@@ -17,7 +17,7 @@ from forlion.study.storage.provenance import commit
 from forlion.study.storage.results import AUTHORS, VARIANTS
 from forlion.study.workflow.fingerprint import with_imports
 from forlion.study.workflow.jobs import job_text, modules
-from forlion.study.workflow.plan import Plan
+from forlion.study.workflow.plan import BatchPlan
 
 FORMATS = ("csv", "md", "tex")
 _RUN_TABLES = (
@@ -35,7 +35,7 @@ _EXAMPLES = {
 }
 
 
-class PaperPlan(Plan):
+class PaperPlan(BatchPlan):
     def __init__(self, config: Mapping[str, Any], root: str | Path) -> None:
         super().__init__(config, root)
         given, chosen = self.config.example, self.config.examples

@@ -1,7 +1,7 @@
 """A study's folder of results, in and out."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,9 +22,11 @@ from forlion.study.config.study import Study
 from forlion.study.instance import known_values
 from forlion.study.resolution import resolved_size
 from forlion.study.running.case import Case, CaseResults, Record, as_record
+from forlion.study.running.scoring import OPTIMUM_TOLERANCE
 from forlion.study.statistics import summarise
 from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.storage.runs import STUDY_COLUMNS, read_csv, read_runs, table_writer
+from forlion.study.storage.store import Store, StoredProblem
 
 VARIANTS = "variants"  # the folder of the runs under other assumptions
 AUTHORS = "authors"  # the folder of the runs of the authors' R package
@@ -58,17 +60,34 @@ def write_study(folder: Path, study: Study, batches: Iterable[dict[str, Any]]) -
 
 
 @dataclass(frozen=True)
-class Results:
+class Results(Store):
     """One study's stored results."""
 
-    folder: Path
     study: Study
-    runs: pd.DataFrame
+
+    # A study keeps no traces, so its times cannot be recomputed.
+    SCORES = (
+        "settings", "log_det", "criterion_value", "relative_efficiency", "efficiency",
+        "efficiency_bound",
+    )  # fmt: skip
+    MARGIN = OPTIMUM_TOLERANCE
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
         study = validate(Study, read_json(folder / "study.json"), str(folder / "study.json"))
-        return cls(folder, study, read_runs(folder, STUDY_COLUMNS))
+        return cls(folder, read_runs(folder, STUDY_COLUMNS), study)
+
+    def problems(self) -> Iterator[StoredProblem]:
+        yield StoredProblem(
+            name="",
+            replicates=self.study.replicates,
+            arms=self.study.algorithms,
+            rows=list(self.runs.to_dict("records")),
+            cases=self.cases(),
+            recorded=list(self.designs()),
+            designs_file="designs.csv",
+            best_file="optima.csv",
+        )
 
     @cached_property
     def sized_runs(self) -> pd.DataFrame:

@@ -19,14 +19,16 @@ def best_record(entry: Entry, records: list[Record]) -> Record | None:
     return as_record(best_design(instance, designs, margin=0.0))
 
 
-def race_cases(entry: Entry, stored: dict[str, Any], seed: int) -> list[CaseResults]:
-    """From what is stored of one problem."""
+def problem_cases(entry: Entry, stored: dict[str, Any], seed: int) -> dict[int, CaseResults]:
+    """By replicate, from what is stored of one problem."""
     best = from_record(entry.problem.region, stored["best"]) if stored["best"] else None
     by_replicate: dict[int, dict[str, Record]] = {}
     for record in stored["records"]:
         by_replicate.setdefault(record["replicate"], {})[record["algorithm"]] = record
     known = entry.benchmark.best_known
-    return [
-        CaseResults(Case(entry.instance, {}, seed, replicate), records, OURS, best, known)
+    return {
+        replicate: CaseResults(
+            Case(entry.instance, {}, seed, replicate), records, OURS, best, known
+        )
         for replicate, records in by_replicate.items()
-    ]
+    }

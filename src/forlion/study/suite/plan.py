@@ -1,4 +1,4 @@
-"""Who runs on what: the suite's config, and one race for each problem."""
+"""Who runs on what: the suite's config, and a study of each problem, with no draws."""
 
 import json
 import math
@@ -13,10 +13,11 @@ from forlion.algorithms.harness.registry import DEFAULT
 from forlion.errors import InputError, unknown
 from forlion.io.documents import Schema, validate
 from forlion.study.config.schema import Arm, Name, Seconds
-from forlion.study.config.study import completed
+from forlion.study.config.study import Study, completed
 from forlion.study.suite.problems import problem_files, select
 from forlion.study.workflow.fingerprint import PACKAGE
 from forlion.study.workflow.jobs import job_text, modules, search_code
+from forlion.study.workflow.plan import Plan
 
 CONFIG = "suite/config.yaml"
 OURS = DEFAULT
@@ -42,17 +43,9 @@ class SuiteConfig(Schema):
     competitors: dict[Name, Entrant]
 
 
-class Race(Schema):
-    """All that one problem's results depend on."""
+class SuitePlan(Plan):
+    """One job runs a whole study, so that the times that it compares share a machine."""
 
-    file: str
-    root: str
-    seed: int
-    replicates: int
-    arms: dict[Name, Arm]
-
-
-class SuitePlan:
     def __init__(self, config: Mapping[str, Any], root: Path, limit: float | None = None) -> None:
         """`limit` replaces every time limit, the problems' own too."""
         given = dict(config) | ({} if limit is None else {"time_limit": limit})
@@ -76,16 +69,12 @@ class SuitePlan:
                     f"competitors.{name}: in the suite all share one time_limit, and each is an "
                     "algorithm or a command"
                 )
-        self.races = {name: self._race(name) for name in self.problems}
-
-    @property
-    def has_run_sheets(self) -> bool:
-        return any(entry.benchmark.runs for entry in self.problems.values())
+        self.studies = {name: self._study(name) for name in self.problems}
 
     def time_limit(self, problem: str) -> float:
         return self._limit or self.problems[problem].benchmark.time_limit or self.config.time_limit
 
-    def _race(self, problem: str) -> Race:
+    def _study(self, problem: str) -> Study:
         arms = {}
         for name, entrant in self.entrants.items():
             keys = entrant.model_dump(exclude={"advice", "tuned", "patched"})
@@ -94,12 +83,18 @@ class SuitePlan:
             if entrant.command and program:
                 keys["command"][0] = program
             arms[name] = completed(name, Arm(**keys), self.time_limit(problem), self.root)
-        return Race(
-            file=str(self.problems[problem].path),
-            root=str(self.root),
+        return Study(
+            name=problem,
+            title=problem,
+            note="",
+            figure=problem,
             seed=self.config.seed,
             replicates=self.config.replicates,
-            arms=arms,
+            baseline=OURS,
+            problem=self.problems[problem].document,
+            runs=self.problems[problem].benchmark.runs,
+            draw={},
+            algorithms=arms,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -111,9 +106,9 @@ class SuitePlan:
 
     def job(self, problem: str) -> str:
         """With a hash of the code, since any change to it can change a time."""
-        entry, race = self.problems[problem], self.races[problem]
+        entry, study = self.problems[problem], self.studies[problem]
         code = [
-            *search_code(race.arms.values(), self.root),
+            *search_code(study.algorithms.values(), self.root),
             *(
                 path
                 for path in modules("**/*.py")
@@ -122,15 +117,14 @@ class SuitePlan:
             *(self.root / "workflow/adapters").glob("*.*"),
             *[entry.path, *entry.tables().values()],
         ]
-        return job_text(code, race=race.model_dump())
+        return job_text(code, study=study.model_dump(), file=str(entry.path))
 
     def summary_job(self) -> str:
         return json.dumps(self.summary())
 
     def stored_files(self) -> list[str]:
-        """What earlier runs left of these problems."""
-        races = (f"results/batches/suite/{name}.json" for name in self.problems)
-        return [name for name in ("results/suite/runs.csv", *races) if Path(name).exists()]
+        batches = (f"results/batches/suite/{name}.json" for name in self.problems)
+        return [name for name in ("results/suite/runs.csv", *batches) if Path(name).exists()]
 
     def minutes(self, problem: str) -> int:
         """For a cluster, should every competitor run into the limit."""

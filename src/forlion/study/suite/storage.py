@@ -1,35 +1,37 @@
 """A folder of the suite's results, in and out. It holds its problems, so it stands alone."""
 
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from forlion import FORMAT_VERSION
 from forlion.errors import InputError
+from forlion.study.config.schema import Arm
 from forlion.study.folder import bundle
-from forlion.study.running.case import CaseResults
 from forlion.study.storage.json_files import read_json, write_json
 from forlion.study.storage.provenance import commit, provenance
-from forlion.study.storage.runs import SUITE_COLUMNS, read_runs, table_writer
-from forlion.study.suite.cases import race_cases
+from forlion.study.storage.runs import SUITE_COLUMNS, TEXT_COLUMNS, read_runs, table_writer
+from forlion.study.storage.store import Store, StoredProblem
+from forlion.study.suite.cases import problem_cases
 from forlion.study.suite.problems import Entry
 
 _PARTS = ("problems", "designs")
 
 
 @dataclass(frozen=True)
-class Suite:
-    folder: Path
+class Suite(Store):
     about: dict[str, Any]  # suite.json
-    runs: pd.DataFrame
+
+    SCORES = tuple(column for column in SUITE_COLUMNS if column not in TEXT_COLUMNS)
+    MARGIN = 0.0
 
     @classmethod
     def read(cls, folder: Path) -> "Suite":
-        return cls(folder, read_json(folder / "suite.json"), read_runs(folder, SUITE_COLUMNS))
+        about = read_json(folder / "suite.json")
+        return cls(folder, read_runs(folder, SUITE_COLUMNS), about)
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
@@ -39,8 +41,23 @@ class Suite:
     def stored(self, problem: str) -> dict[str, Any]:
         return dict(read_json(self.folder / "designs" / f"{problem}.json"))
 
-    def cases(self, problem: str) -> list[CaseResults]:
-        return race_cases(self.entries[problem], self.stored(problem), self.about["seed"])
+    def problems(self) -> Iterator[StoredProblem]:
+        for name in sorted(set(self.runs["problem"]) - set(self.entries)):
+            raise InputError(f"runs.csv: {name} is not a problem of suite.json")
+        for name, entry in self.entries.items():
+            stored, bound = self.stored(name), entry.benchmark.proved_bound
+            yield StoredProblem(
+                name=name,
+                replicates=self.about["replicates"],
+                arms=dict.fromkeys(self.about["algorithms"], Arm.model_validate({})),
+                rows=list(self.runs[self.runs["problem"] == name].to_dict("records")),
+                cases=problem_cases(entry, stored, self.about["seed"]),
+                recorded=[(each["replicate"], each["algorithm"]) for each in stored["records"]],
+                designs_file=f"designs/{name}.json",
+                best_file=f"designs/{name}.json",
+                proved_bound=bound,
+                provable=bound is not None,
+            )
 
     def label(self, name: str) -> str:
         return str(self.about["algorithms"][name]["label"] or name)

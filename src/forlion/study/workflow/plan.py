@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,23 @@ from forlion.study.workflow.fingerprint import with_imports
 from forlion.study.workflow.jobs import job_text, modules, search_code
 
 
-class Plan:
-    """The studies of a config. `folders` holds them with their variants, by place in results/."""
+class Plan(ABC):
+    """A list of studies, by name. The paper and the suite each make one from their config."""
+
+    root: Path
+    studies: dict[str, Study]
+
+    @property
+    def has_run_sheets(self) -> bool:
+        return any(study.runs for study in self.studies.values())
+
+    @abstractmethod
+    def stored_files(self) -> list[str]:
+        """What earlier runs left of these studies."""
+
+
+class BatchPlan(Plan):
+    """Studies with many replicates, in batches. `folders` adds their variants, by place."""
 
     def __init__(self, config: Mapping[str, Any], root: str | Path) -> None:
         self.root, self.config = Path(root), validate(Config, dict(config))
@@ -33,10 +49,6 @@ class Plan:
                 self.variants |= {f"{VARIANTS}/{each.name}": each for each in varied}
         self.folders = self.studies | self.variants
         self._spans = {name: self._divide(name) for name in self.folders}
-
-    @property
-    def has_run_sheets(self) -> bool:
-        return any(study.runs for study in self.studies.values())
 
     def _divide(self, study: str) -> list[str]:
         """Batches such as "1-20". Those already drawn stay, so more replicates redo nothing."""
@@ -57,7 +69,6 @@ class Plan:
         return [f"results/{name}/{file}" for name in names or self.folders for file in FILES]
 
     def stored_files(self) -> list[str]:
-        """What earlier runs left of these studies."""
         batches = (Path("results/batches", name).rglob("*.json") for name in self.folders)
         paths = [*map(Path, self.study_files()), *itertools.chain(*batches)]
         return [str(path) for path in paths if path.exists()]

@@ -14,7 +14,7 @@ from forlion.study.storage.json_files import read_json, write_json
 
 @dataclass(frozen=True)
 class Job:
-    settings: dict[str, Any]  # from `Plan`
+    settings: dict[str, Any]  # from the plan
     wildcards: dict[str, str]
     inputs: list[Path]
     outputs: list[Path]
