@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, problem
 
 import forlion
-from forlion.study.paper.claims.conclusions import Conclusion, supported
+from forlion.study.paper.claims.conclusions import Conclusion, supported, unknown_claims
 from forlion.study.paper.claims.findings import estimate, judge
 from forlion.study.paper.claims.ledger import read_claims
 from forlion.study.paper.claims.lost_numbers import LOST_NUMBERS
@@ -190,6 +190,12 @@ def test_a_conclusion_is_printed_only_while_the_run_supports_it():
     assert not printed("reproduced", base=[10, 11])
 
 
+def test_a_mistyped_claim_in_a_conclusion_is_named():
+    needs = {"house_flies-saved-fedorov-wynn": "reproduced", "house_flys-stops": "differs"}
+    conclusion = Conclusion(heading="Fewer.", says="By {esd-gian @ delta other}.", needs=needs)
+    assert unknown_claims([conclusion], [saving(base=[10, 11])]) == ["esd-gian", "house_flys-stops"]
+
+
 def test_every_lost_number_is_listed_and_none_is_counted():
     listed = pd.read_csv(ROOT / LOST_NUMBERS)
     assert listed["id"].tolist() == [name for name, claim in CLAIMS.items() if claim.is_lost]
@@ -221,7 +227,7 @@ def test_a_number_that_a_reader_types_in_gets_a_verdict(typed, size, expected):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("table_2-within-1,,85,5", "line 2: it needs three cells"),
+        ("table_2-within-1,,85,5", "a point as the decimal mark"),
         ("table_2-within-1,,85.5%", "write only the number"),
         ("table_2-within-9,,85.5", "did you mean"),
         ("esd-gain,,3", "unknown lost number"),

@@ -148,14 +148,15 @@ def _resolve(name: str, entry: StudyConfig, config: Config, root: Path) -> Study
             "with `draw: {}` the replicates differ only in their seeds"
         )
     seed = config.seed if entry.seed is None else entry.seed
-    drawn = _resolve_draw(draw or {}, problem, folder)
+    drawn, notes = _resolve_draw(draw or {}, problem, folder), [entry.note]
     if (first := entry.first_draws) and (first.draw, first.seed) == (entry.draw, seed):
-        drawn["first"] = _first_draws(locate(first.table, root), problem, drawn)
+        drawn["first"], read = _first_draws(locate(first.table, root), problem, drawn)
+        notes += [f"{first.table}: {note}" for note in read]
     study = Study(
         name=name,
         title=entry.title or document.get("name") or name,
         aim=entry.aim,
-        note=entry.note,
+        note=" ".join(filter(None, notes)),
         figure=entry.figure or name,
         seed=seed,
         replicates=entry.replicates or config.replicates,
@@ -248,16 +249,19 @@ def self_contained(
     return document
 
 
-def _first_draws(path: Path, problem: dict[str, Any], draw: dict[str, Any]) -> list[list[float]]:
-    """A row of all the parameters for each row of the table, which holds those that are drawn."""
+def _first_draws(
+    path: Path, problem: dict[str, Any], draw: dict[str, Any]
+) -> tuple[list[list[float]], list[str]]:
+    """All the parameters for each row of a table of the drawn ones, and notes on its reading."""
     nominal = build_problem(problem).parameters
     names = list(draw.get("marginals", nominal))
     table = read_table(path, names)
     columns = {name: table.numbers(name).tolist() for name in names}
-    return [
+    rows = [
         [columns[name][row] if name in columns else value for name, value in nominal.items()]
         for row in range(len(table))
     ]
+    return rows, table.notes
 
 
 def _resolve_draw(draw: dict[str, Any], problem: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -31,6 +31,13 @@ def read_conclusions(root: Path) -> list[Conclusion]:
     return [validate(Conclusion, keys, f"{CONCLUSIONS}: {name}") for name, keys in entries.items()]
 
 
+def unknown_claims(conclusions: list[Conclusion], findings: list[Finding]) -> list[str]:
+    """The ids that no claim has. That is no error, since a user's ledger may be an older one."""
+    named = (name for each in conclusions for name in [*each.needs, *_FIGURE.findall(each.says)])
+    ids = {name.partition("@")[0].strip() for name in named}
+    return sorted(ids - {finding.claim.id for finding in findings})
+
+
 def supported(conclusions: list[Conclusion], findings: list[Finding]) -> list[Conclusion]:
     """Those whose needs the findings meet, with their figures filled in."""
     by_id = {finding.claim.id: finding for finding in findings}

@@ -12,7 +12,7 @@ from PIL import Image
 from forlion.display.templates import render_template
 from forlion.study.auditing.proofs import Proofs
 from forlion.study.paper.catalogue import all_tables, example_tables, varied_sources
-from forlion.study.paper.claims.conclusions import read_conclusions, supported
+from forlion.study.paper.claims.conclusions import read_conclusions, supported, unknown_claims
 from forlion.study.paper.claims.findings import ClaimTest, Finding, findings
 from forlion.study.paper.claims.tables import counted, tallied, tally
 from forlion.study.paper.claims.verdicts import EXPLANATION
@@ -87,6 +87,7 @@ def render(evidence: Evidence, results: Path, figures: Path, proofs: Proofs | No
         statistics=_STATISTICS,
         conclusions=supported(written, findings(evidence)),
         conclusions_written=len(written),
+        unknown_claims=unknown_claims(written, findings(evidence)),
         tally=tally,
         designs=_designs,
         one_run=lambda trial: _one_run(evidence, trial),
