@@ -10,6 +10,7 @@ import yaml
 
 import forlion
 from forlion.io.documents import read_document
+from forlion.model.region.rules import Rules
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -44,6 +45,12 @@ def problem(factors, predictor, parameters, family="normal", model=None, **more)
     key = "predictors" if isinstance(predictor, list) else "predictor"
     model = {"family": family, key: predictor} | (model or {})
     return forlion.make_problem(factors=factors, model=model, parameters=parameters, **more)
+
+
+def piece(box, texts):
+    """The constraints of texts that have no alternatives."""
+    [constraints] = Rules(box, texts, {}).pieces(texts)
+    return constraints
 
 
 def information(model, x, weights=None):

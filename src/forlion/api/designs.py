@@ -44,6 +44,7 @@ def make_problem(
     robust: str | None = None,
     prior_points: int | None = None,
     allowed: Any = None,
+    disallowed: Any = None,
     candidates: Any = None,
     constraints: str | Sequence[str] | None = None,
     quotas: Sequence[Mapping[str, Any]] | None = None,
@@ -91,10 +92,13 @@ def make_problem(
         The number of parameter vectors that stand for a prior distribution.
     allowed : list of dict, DataFrame or path, optional
         The permitted combinations of levels.
+    disallowed : list of dict, DataFrame or path, optional
+        Combinations of levels that are ruled out. A factor that a row omits may take any value.
     candidates : list of dict, DataFrame or path, optional
         A candidate set, whose rows are the whole design region.
     constraints : list of str, optional
-        Inequalities and linear equalities in the factors, such as ``"x + z <= 1"``.
+        Inequalities and linear equalities in the factors, such as ``"x + z <= 1"``. They may
+        be joined by ``and``, ``or`` and ``not``, and may hold ``min`` and ``max``.
     quotas : list of dict, optional
         Limits on the runs or the weight at given levels, such as
         ``{"where": {"site": "A"}, "max_share": 0.3}``.

@@ -10,9 +10,11 @@ from forlion.model.interface import Array
 from forlion.model.region.factors import Discrete
 from forlion.model.region.region import Region
 from forlion.objective.design import Design
+from forlion.sensitivity.chords import polytope_edges
 
 _PIXELS = 161
 _MOST_PAIRS = 3
+_MOST_EDGES = 200  # of one piece
 _SHADE = "#D3E5F0"
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, 0.75**0.5]])
 
@@ -22,10 +24,8 @@ def region_views(region: Region) -> list[tuple[int, ...]]:
     rules, views = region.rules, list[tuple[int, ...]]()
     if rules is None:
         return []
-    for expression, equal in zip(rules.expressions, rules.equal):
-        used = rules.algebra.inputs(expression)
-        columns = tuple(j for j, symbol in enumerate(rules.inputs) if symbol in used)
-        if equal and len(columns) == 3 and _total(region, columns):
+    for columns in map(rules.columns, rules.texts):
+        if len(columns) == 3 and _total(region, columns):
             return [columns]
         views += itertools.combinations(columns, 2)
     return list(dict.fromkeys(views))[:_MOST_PAIRS]
@@ -74,6 +74,12 @@ def draw_region(ax: Axes, design: Design, columns: tuple[int, ...]) -> None:
     else:
         grids = [own.reshape(_PIXELS, _PIXELS) for own in (*shown.T, 1.0 * inside)]
         ax.contourf(*grids, levels=[0.5, 1.5], colors=[_SHADE], zorder=0)
+    for ends in _thin_edges(region)[:, :, columns]:
+        ends = ends @ _CORNERS / total if len(columns) == 3 else ends
+        ax.plot(*ends.T, color=_SHADE, lw=5, solid_capstyle="round", zorder=0, clip_on=False)
+    for j, set_ticks in zip(columns, (ax.set_xticks, ax.set_yticks)) if len(columns) == 2 else ():
+        if isinstance(factor := region.factors[j], Discrete) and len(factor.levels) <= 12:
+            set_ticks(factor.codes, [literal(level) for level in factor.levels])
     sizes = 70 * design.allocation / design.allocation.max()
     ax.scatter(
         x[:, 0],
@@ -87,6 +93,16 @@ def draw_region(ax: Axes, design: Design, columns: tuple[int, ...]) -> None:
     )
     ax.set_title("Region and settings", fontsize="medium", pad=14 if len(columns) == 3 else 6)
     ax.set_label("region")
+
+
+def _thin_edges(region: Region) -> Array:
+    """The edges (n, 2, factors) of a union's pieces with equalities, which pixels may miss."""
+    found = [np.zeros((0, 2, len(region.names)))]
+    for piece in region.pieces if len(region.pieces) > 1 else ():
+        thin = piece.constraints and piece.constraints.equal.any()
+        if thin and (edges := polytope_edges(piece, _MOST_EDGES)) and edges.ends is not None:
+            found.append(np.stack([edges.anchors, edges.ends], axis=1))
+    return np.concatenate(found)
 
 
 def _axis(region: Region, column: int) -> Array:

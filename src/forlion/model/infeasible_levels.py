@@ -40,7 +40,8 @@ def decide(
         out: Array = np.any(~np.isfinite(parts(lo, vectors)), axis=(0, 2))
         for margin in model.family.margins([values[eta] + zero for eta in terms.eta]):
             out |= (margin.hi <= _ROUNDED_ZERO).any(axis=1)
-        return out | breaks(constraints, lo, hi) if constraints else out
+        broken = [breaks(own, lo, hi) for piece in region.pieces if (own := piece.constraints)]
+        return out | np.all(broken, axis=0) if broken else out
 
     def finds(x: Array, effort: bool) -> tuple[Array, np.ndarray]:
         x, met = region.projected(x) if effort else (x, region.permits(x))

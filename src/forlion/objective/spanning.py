@@ -102,12 +102,13 @@ def _cause(problem: Problem, roots: Array) -> str:
             "no setting in the region gives any information; remove the term, or check the "
             "parameter values and the ranges"
         )
+    constraints = problem.region.constraints
     if (
-        (rules := problem.region.rules)
-        and rules.equal.any()
-        and _independent(problem, Region(rules.box.factors))
+        constraints
+        and constraints.equal.any()
+        and _independent(problem, Region(problem.region.factors))
     ):
-        equality = rules.texts[rules.sources[rules.equal.argmax()]]
+        equality = constraints.sources[constraints.equal.argmax()]
         return (
             f"the constraint {equality} makes one of their terms redundant, as a mixture's parts "
             "do an intercept, or a square; remove that term"

@@ -5,6 +5,7 @@ on a grid, and then by repeated subdivision.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,6 +21,7 @@ Found = TypeVar("Found", bound=Lines | None)
 _VERTEX_TOLERANCE = 1e-11  # a vertex that violates a constraint by more is projected
 _FEASIBILITY_NODES = 33  # points on a line at which the curved constraints are tested
 _CROSSING_PIECES, _CROSSING_PASSES = 8, 16  # enough to locate a crossing to rounding
+_LEAST_CHORDS = 12  # in each piece of a union
 
 
 def cached_lines(
@@ -48,7 +50,17 @@ def _lines(region: Region, first: Array, last: Array) -> Lines:
 
 
 def polytope_edges(region: Region, most: int) -> Lines | None:
-    """The polytope's edges, clipped to the curved constraints. None if there are over `most`."""
+    """Each piece's edges, clipped to the curved constraints. None if there are over `most`."""
+    parts = []
+    for piece in region.pieces:
+        if (edges := _edges_of_piece(piece, most)) is None:
+            return None
+        most -= len(edges)
+        parts.append(edges)
+    return replace(Lines.joined(parts), region=region)
+
+
+def _edges_of_piece(region: Region, most: int) -> Lines | None:
     if region.n_combinations > most:
         return None
     levels, parts = region.combinations(), []
@@ -77,7 +89,12 @@ def _projected_vertices(region: Region, x: Array) -> Array:
 
 def random_chords(region: Region, n: int, seed: int) -> Lines:
     """Chords through pairs of random settings, and boundary settings as lines of length 0."""
-    rng = fixed_rng(seed)
+    rng, each = fixed_rng(seed), max(n // len(region.pieces), min(n, _LEAST_CHORDS))
+    parts = [_chords_of_piece(piece, each, rng) for piece in region.pieces]
+    return replace(Lines.joined(parts), region=region)
+
+
+def _chords_of_piece(region: Region, n: int, rng: np.random.Generator) -> Lines:
     x = np.concatenate([region.sample(n // 2, rng, on_bound) for on_bound in (0.0, 0.7)])
     boundary = np.unique(region.sample(n, rng, on_bound=0.9), axis=0)
     parts = []

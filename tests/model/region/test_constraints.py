@@ -15,7 +15,7 @@ MIXTURE = ["m1 + m2 + m3 == 1"]
 def dense(case, rng, n=40_000):
     """Feasible settings by rejection, apart from the product's own sampling."""
     x = case.region.rules.box.sample(n, rng, on_bound=0.2)
-    if case.region.rules.equal.any():
+    if case.region.constraints.equal.any():
         x[:, :3] = rng.dirichlet([0.4] * 3, n)
     return x[case.region.inside(x)]
 

@@ -5,20 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import problem
+from support import piece, problem
 
 import forlion
 from forlion.certificate.proof.admission import admitted
 from forlion.certificate.proof.dual_variables import inside
 from forlion.model.region import emptiness
-from forlion.model.region.constraints import Constraints
 
 CUBE = dict.fromkeys("uvw", (0, 100))
 
 
 def constraints(factors, *texts):
     box = problem(factors, "a + b*u", None).region
-    return Constraints(box, texts, {})
+    return piece(box, texts)
 
 
 @pytest.mark.parametrize(

@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize, nnls
+from support import piece
 
 from forlion import Continuous, Discrete, Region
 from forlion.model.region import projection
-from forlion.model.region.constraints import Constraints
 
 SQUARE = {"u": (0, 1), "v": (0, 1)}
 
 
 def constraints(ranges, *texts):
-    return Constraints(
-        Region([Continuous(name, *ends) for name, ends in ranges.items()]), texts, {}
-    )
+    box = Region([Continuous(name, *ends) for name, ends in ranges.items()])
+    return piece(box, texts)
 
 
 def project(limits, x, movable=True, held=None):
@@ -85,7 +84,7 @@ def test_a_held_inequality_is_met_with_equality():
 
 def test_each_setting_is_projected_at_its_own_levels():
     box = Region([Discrete("g", [0, 1, 5]), Continuous("u", 0, 2)])
-    found, met = project(Constraints(box, ["u + g <= 1.5"], {}), [[0, 2], [1, 2], [5, 2]])
+    found, met = project(piece(box, ["u + g <= 1.5"]), [[0, 2], [1, 2], [5, 2]])
     assert met.tolist() == [True, True, False] and found[:, 0].tolist() == [0, 1, 5]
     assert found[:2, 1] == pytest.approx([1.5, 0.5])
 

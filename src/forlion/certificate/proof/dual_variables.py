@@ -3,6 +3,8 @@
 Nothing here is trusted: poor values weaken the bound, and cannot make it false.
 """
 
+import itertools
+
 import numpy as np
 
 from forlion.certificate.proof.admission import admitted
@@ -89,10 +91,9 @@ def quota_multipliers(dual: Dual) -> Array:
 def inside(region: Region, x: Array) -> Array:
     """Settings beside these that intervals can tell from the region's boundary, where possible."""
     moved = x.copy()
-    for depth in _INTERIOR_DEPTHS if region.constraints else ():
-        if (left := ~admitted(region, moved)[1]).any():
-            assert region.constraints is not None
-            moved[left] = moved_inside(region.constraints, x[left], depth)
+    for depth, piece in itertools.product(_INTERIOR_DEPTHS, region.pieces):
+        if piece.constraints and (left := piece.permits(x) & ~admitted(region, moved)[1]).any():
+            moved[left] = moved_inside(piece.constraints, x[left], depth)
     return moved
 
 

@@ -94,6 +94,7 @@ class ProofStrategy(BranchingRule):
             excess = np.where(constraints.equal[:, None], np.abs(excess), excess)
             excess += np.array([g.error[0, 0, rows] for g in enclosed.constraints])
             change = (np.abs(terms[:, 1 : d.k + 1]) / (self.shares(boxes).T + TINY)).sum(axis=1)
+            excess[list(constraints.pinned)] = 0  # every box meets these exactly
             feasible = (excess <= _FEASIBILITY_TOLERANCE * change).all(axis=0)
         d_values = values_at(d.terms[0][:, rows], u) - d.error[0, 0, rows]
         high = feasible & np.isfinite(d_values) & (d_values > self._goal / (1 + _GOAL_MARGIN))

@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from forlion.errors import InputError
-from forlion.io.documents import Schema, validate
-from forlion.io.problems.region import FactorSchema, build_factor, level_codes
+from forlion.io.documents import Schema
+from forlion.io.problems.region import chosen_values, level_codes
 from forlion.io.problems.values import Number
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Discrete
@@ -52,10 +52,11 @@ def _quota(region: Region, spec: QuotaSchema) -> Quota:
     for name, entry in spec.where.items():
         factor = region.factor(name)
         if not isinstance(factor, Discrete):
-            raise InputError(f"where needs factors with levels, but {name} has a range")
-        if not isinstance(entry, dict):
-            entry = {"levels": list(entry) if isinstance(entry, list | tuple) else [entry]}
-        codes = level_codes(factor, build_factor(name, validate(FactorSchema, entry, name)))
+            raise InputError(
+                f"where needs factors with levels, but {name} has a range. To fix runs such as "
+                "centre points, list them under `include`"
+            )
+        codes = level_codes(factor, chosen_values(name, entry))
         if not len(codes):
             raise InputError(f"where: no level of {name} lies in that range")
         where[region.names.index(name)] = codes

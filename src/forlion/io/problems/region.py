@@ -7,14 +7,17 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from forlion.errors import InputError, listing
-from forlion.io.documents import Schema
+from forlion.errors import InputError, listing, unknown
+from forlion.io.documents import Schema, validate
 from forlion.io.problems.values import LevelValue, Number, Rows, table_notes, table_under
+from forlion.model.expressions.formulas.variables import indicator, quoted
 from forlion.model.interface import Array
-from forlion.model.region.constraints import MAX_CONSTRAINTS
 from forlion.model.region.factors import Continuous, Discrete, Factor
 from forlion.model.region.narrowing import constrained
 from forlion.model.region.region import Region, cross, require_listable
+from forlion.model.region.rules import MAX_CONSTRAINTS
+
+MAX_DISALLOWED = 1000
 
 
 class FactorSchema(Schema):
@@ -39,6 +42,7 @@ def _as_list(value: Any) -> Any:
 class RegionKeys(Schema):
     factors: dict[str, FactorSchema]
     allowed: Rows = None
+    disallowed: Rows = None
     candidates: Rows = None
     constraints: Annotated[list[str], BeforeValidator(_as_list)] | None = Field(
         None, max_length=MAX_CONSTRAINTS
@@ -49,6 +53,13 @@ def build_factor(name: str, spec: FactorSchema) -> Factor:
     if spec.range is None:
         return Discrete(name, spec.levels or [])
     return Continuous(name, *spec.range, spec.step)
+
+
+def chosen_values(name: str, entry: Any) -> Factor:
+    """Some values of a factor, given as one level, a list of them, or {range: [low, high]}."""
+    if not isinstance(entry, dict):
+        entry = {"levels": list(entry) if isinstance(entry, list | tuple) else [entry]}
+    return build_factor(name, validate(FactorSchema, entry, name))
 
 
 def level_codes(factor: Factor, chosen: Factor) -> Array:
@@ -66,7 +77,51 @@ def build_region(
 ) -> Region:
     """Build the region, and append to `notes` whatever was left out of its tables."""
     region = _listed_region(spec, folder, notes)
-    return constrained(region, spec.constraints, constants) if spec.constraints else region
+    texts = [*(spec.constraints or ()), *_disallowed(spec.disallowed, region, folder, notes)]
+    return constrained(region, texts, constants) if texts else region
+
+
+def _disallowed(rows: Any, region: Region, folder: Path, notes: list[str]) -> list[str]:
+    """A constraint for each row. A factor that a row leaves out may take any value."""
+    if rows is None:
+        return []
+    rows = [rows] if isinstance(rows, Mapping) else rows
+    if not (isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)):
+        table = table_under("disallowed", rows, folder, list(region.names))
+        named = [name for name in region.names if table.find(name) is not None]
+        if strays := table.other_columns(named):
+            raise InputError("disallowed: " + unknown("factor", strays[0], region.names))
+        notes += (f"disallowed: {note}" for note in table.notes)
+        cells = zip(*map(table.cells, named))
+        rows = [{name: cell for name, cell in zip(named, row) if cell != ""} for row in cells]
+    if len(rows) > MAX_DISALLOWED:
+        raise InputError(f"disallowed: past the limit of {MAX_DISALLOWED:,} rows; use `allowed`")
+    try:
+        tests = [[_is_among(region.factor(name), v) for name, v in row.items()] for row in rows]
+    except InputError as error:
+        raise InputError(f"disallowed: {error}") from None
+    if not all(tests):
+        raise InputError("disallowed: a row names no factor; remove it")
+    return [f"not ({' and '.join(row)})" for row in tests]
+
+
+def _is_among(factor: Factor, entry: Any) -> str:
+    """The condition that a factor has a level, one of a list, or a value in a range."""
+    chosen = chosen_values(factor.name, entry)
+    if isinstance(factor, Discrete):
+        tests = [indicator(factor.name, factor.label(code)) for code in level_codes(factor, chosen)]
+        if not tests:
+            raise InputError(f"no level of {factor.name} lies in that range")
+        return tests[0][1:-1] if len(tests) == 1 else f"({' or '.join(tests)})"
+    if not isinstance(chosen, Continuous):
+        raise InputError(
+            f"{factor.name} has a range, so rule out an interval, as in "
+            f"{factor.name}: {{range: [{factor.low / 2 + factor.high / 2:g}, {factor.high:g}]}}"
+        )
+    # The interval's ends stay allowed, unless they are the factor's own.
+    tests = [f"{quoted(factor.name)} > {chosen.low!r}"] * (chosen.low > factor.low)
+    tests += [f"{quoted(factor.name)} < {chosen.high!r}"] * (chosen.high < factor.high)
+    return " and ".join(tests) or "0 == 0"
 
 
 def _listed_region(spec: RegionKeys, folder: Path, notes: list[str]) -> Region:

@@ -67,7 +67,7 @@ def write_fitted(source: Path, target: Path, fit: Fit, bayesian: bool = False) -
             k: os.path.relpath(source.parent / v, target.parent) for k, v in names.items()
         }
 
-    new = rebased(new, ("allowed", "candidates"))
+    new = rebased(new, ("allowed", "disallowed", "candidates", "include"))
     notes = []
     if bayesian:
         new |= {"prior": fit.prior, "robust": "bayesian"}

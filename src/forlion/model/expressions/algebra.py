@@ -39,6 +39,15 @@ class Algebra:
         """The factors and parameters that an expression depends on."""
         return frozenset().union(*(self._inputs.get(s, {s}) for s in expression.free_symbols))
 
+    def substitute(self, expression: Expression, values: dict[Expression, Any]) -> Expression:
+        """With these values for some symbols, inside opaque operations too."""
+        inner = {
+            symbol: self.opaque(opaque.operation, self.substitute(opaque.argument, values))
+            for symbol in expression.free_symbols
+            if (opaque := self.definitions.get(symbol)) and self._inputs[symbol] & values.keys()
+        }
+        return expression.subs(inner | values)
+
     def derivative(self, expression: Expression, variable: Expression) -> Expression:
         terms = [expression.diff(variable)]
         for symbol in expression.free_symbols:

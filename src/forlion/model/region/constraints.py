@@ -6,55 +6,45 @@ rounding is forgiven, and the answer does not depend on the units of g.
 
 import itertools
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import symengine as se
 
-from forlion.errors import InputError, unknown
+from forlion.errors import InputError
 from forlion.model.expressions.algebra import Expression
-from forlion.model.expressions.parser import Parser
 from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
-from forlion.model.region.box import Box
+from forlion.model.region.conditions import RANGE_SCALE, Comparison, ConditionParser
+from forlion.numerics.batches import in_batches
 from forlion.tolerances import TINY, TYPED_ROUNDING
 
-MAX_CONSTRAINTS = 100
 MAX_CURVED = 2000  # curved constraints times continuous factors
-_TOKEN = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[<>=!]=|=[<>]|.""", re.S)
-_RELATIONS = {"<=": "<=", "=<": "<=", "\u2264": "<=", ">=": ">=", "=>": ">=", "\u2265": ">="}
-_RELATIONS |= {"<": "<", ">": ">", "==": "==", "=": "==", "!=": "!="}
 _NO_PARAMETERS = np.zeros(0)
 _LARGEST_EXPONENT = 700.0  # exp stops just short of overflow, so that exp(x)/(1 + exp(x)) is 1
 _RAISED_EXPONENT = 705.0  # shows whether a value depends on that stop
 _NEGLIGIBLE_CHANGE = 1e-100  # such as that of exp(-700), which stands for 0
 # Parts of s(x). Each is multiplied by TYPED_ROUNDING to give a tolerance.
-_RANGE_SCALE = 2e-4  # a share of each range, for a value that is 0 but for rounding
 _MOST_SCALE = 1e3  # times the terms' sizes
 _CANCELLATION_SCALE = 1e-6  # a share of the terms' sizes, for what is lost in adding them
+_ACTIVE_EXCESS = -1e-8  # an inequality with more excess than this is active
 
 
 class Constraints:
-    """`expressions` are of `algebra`, in the factors' symbols `inputs`.
+    """Comparisons that must all hold, each with the text that it comes from.
 
-    `box` is the region without them. `sources` gives the index of each one's text, since a text
-    such as `0 <= x <= 1` makes two. `scale` is about how much each varies over the box.
+    `expressions` are of `algebra`, in the factors' symbols `inputs`. `box` is the region without
+    them. `scale` is about how much each varies over the box.
     """
 
-    def __init__(self, box: Box, texts: Sequence[str], constants: Mapping[str, float]) -> None:
-        self.box, self.texts, self.constants = box, tuple(texts), constants
-        parser, found = Parser(box, constants), []
-        for i, text in enumerate(texts):
-            try:
-                found += [(i, *relation) for relation in _relations(text, parser)]
-                for name in parser.parameters:
-                    raise InputError(unknown("name", name, [*box.names, *constants]))
-            except InputError as error:
-                raise InputError(f"constraints: {text[:80]!r}: {error}") from None
+    def __init__(self, parser: ConditionParser, comparisons: dict[Comparison, str]) -> None:
+        self.box = box = parser.region
         self.algebra, self.inputs = parser.algebra, parser.factors
-        self.sources, self.expressions, kinds = map(list, zip(*found))
-        self.equal, self._strict = (np.array(kinds) == kind for kind in ("==", "<"))
+        self.comparisons, self.sources = list(comparisons), list(comparisons.values())
+        self.expressions = [g for g, _ in comparisons]
+        relations = np.array([relation for _, relation in comparisons])
+        self.equal, self._strict = relations == "==", relations == "<"
         self._margin = 2 * TYPED_ROUNDING * self._strict
         continuous = [self.inputs[j] for j in box.continuous]
         self.slopes = slopes = [self.algebra.gradient(g, continuous) for g in self.expressions]
@@ -65,7 +55,6 @@ class Constraints:
         self.linear = bool(self.affine.all())
         used = frozenset().union(*map(self.algebra.inputs, self.expressions))
         self.levels_used = [i for i, j in enumerate(box.discrete) if self.inputs[j] in used]
-        self._require_supported_forms()
         if (curved := np.sum(~self.affine)) * box.n_continuous > MAX_CURVED:
             raise InputError(
                 f"constraints: {curved} curved ones times {box.n_continuous} continuous factors is "
@@ -91,7 +80,7 @@ class Constraints:
             return self.algebra.opaque("abs", term) if term.free_symbols else abs(term)
 
         magnitudes = [
-            size(x) + _RANGE_SCALE * width for x, width in zip(continuous, self.box.width.tolist())
+            size(x) + RANGE_SCALE * width for x, width in zip(continuous, self.box.width.tolist())
         ]
         terms = [g.args if isinstance(g, se.Add) else [g] for g in self.expressions]
         return [
@@ -105,18 +94,18 @@ class Constraints:
     def _depend_on(self, expressions: list[Expression], symbols: list[Expression]) -> bool:
         return any(not self.algebra.inputs(e).isdisjoint(symbols) for e in expressions)
 
-    def _require_supported_forms(self) -> None:
-        for i, source in enumerate(self.sources):
-            text = f"constraints: {self.texts[source][:80]!r}"
-            if self._strict[i] and not self.on_levels_only[i]:
-                raise InputError(
-                    f"{text}: an optimum lies on the boundary, so a range needs <= or >="
-                )
-            if self.equal[i] and not self.affine[i]:
-                raise InputError(
-                    f"{text}: an equality must be linear in the continuous factors; use it to "
-                    "eliminate one, or write two inequalities with some room between them"
-                )
+    @cached_property
+    def pinned(self) -> dict[int, tuple[int, float]]:
+        """For each equality x == c, by its row: the continuous factor's index, and c exactly."""
+        found = {}
+        for row in np.flatnonzero(self.equal).tolist():
+            g = self.expressions[row]
+            for j, x in enumerate(self.inputs[column] for column in self.box.continuous):
+                if g.free_symbols == {x} and abs(slope := g.diff(x)) == 1:
+                    value = -slope * g.subs({x: 0})
+                    if isinstance(value, se.Integer | se.RealDouble):
+                        found[row] = j, float(value)
+        return found
 
     def _require_harmless_overflow(self, x: Array, g: Array) -> None:
         """Refuse a constraint whose sign may be wrong because exp stops short of overflow.
@@ -129,7 +118,7 @@ class Constraints:
             doubtful = np.sign(g) * (g - raised) > TYPED_ROUNDING * np.abs(g) + _NEGLIGIBLE_CHANGE
         for row, i in np.argwhere(doubtful)[:1]:
             raise InputError(
-                f"constraints: {self.texts[self.sources[i]][:80]!r}: an exp in it overflows at "
+                f"constraints: {self.sources[i][:80]!r}: an exp in it overflows at "
                 f"{self.box.describe(x[row])}, so it cannot be judged there; narrow the ranges, or "
                 "rewrite it so that no exp has an argument above 700"
             )
@@ -167,27 +156,38 @@ class Constraints:
 
     def met(self, x: Array) -> np.ndarray:
         """Whether each setting meets every constraint, but for rounding."""
-        return np.all(self.excess(x) <= TYPED_ROUNDING, axis=1)
+        return in_batches(
+            lambda x: np.all(self.excess(x) <= TYPED_ROUNDING, axis=1), x, 3 * len(self.equal)
+        )
+
+    def in_force(self, x: Array) -> np.ndarray | None:
+        """Which constraints apply at each setting, of shape (n, constraints), or None if all do."""
+        return None
 
 
-def _relations(text: str, parser: Parser) -> list[tuple[Expression, str]]:
-    """Each comparison of a text, as g and how it compares with 0."""
-    sides, signs, depth = [""], [], 0
-    for piece in _TOKEN.findall(text):
-        depth += (piece == "(") - (piece == ")")
-        if depth == 0 and piece in _RELATIONS:
-            sides.append("")
-            signs.append(_RELATIONS[piece])
-        else:
-            sides[-1] += piece
-    if not signs:
-        raise InputError("it compares nothing; write it as in x1 + x2 <= 1")
-    if signs == ["!="] or (signs == ["=="] and sides[1].strip()[:1] in ("'", '"')):
-        return [(1 - parser.parse(f"{sides[0]} {signs[0]} {sides[1]}"), "<=")]
-    if "!=" in signs:
-        raise InputError("!= compares one factor with one of its levels, and stands alone")
-    parsed = [parser.parse(side) for side in sides]
-    return [
-        (right - left if ">" in sign else left - right, sign.replace(">", "<"))
-        for left, sign, right in zip(parsed, signs, parsed[1:])
-    ]
+class Alternatives(Constraints):
+    """The constraints of a union of pieces. At each setting, those of one piece are in force.
+
+    That piece is the one which the setting misses by least. Among those that hold the setting, it
+    is the one with the fewest active inequalities, so that a search can pass from piece to piece.
+    """
+
+    def __init__(self, parser: ConditionParser, pieces: Sequence[Constraints]) -> None:
+        rows = {row: text for own in pieces for row, text in zip(own.comparisons, own.sources)}
+        super().__init__(parser, rows)
+        self._members = np.array([[row in own.comparisons for row in rows] for own in pieces])
+
+    def _excess_and_force(self, x: Array) -> tuple[Array, np.ndarray]:
+        excess = super().excess(x)
+        miss = np.fmin(np.abs(self.values(x)) / self.scale, 1e6)
+        miss[:, self.on_levels_only] = 1e6  # no move can meet these
+        active = (excess > _ACTIVE_EXCESS) & ~(self.equal | self.on_levels_only)
+        penalty = np.where(excess > TYPED_ROUNDING, len(self.equal) * (1 + 1e6 * miss), active)
+        return excess, self._members[(penalty @ self._members.T).argmin(axis=1)]
+
+    def excess(self, x: Array) -> Array:
+        excess, in_force = self._excess_and_force(x)
+        return np.where(in_force, excess, 0.0)
+
+    def in_force(self, x: Array) -> np.ndarray:
+        return self._excess_and_force(x)[1]

@@ -4,6 +4,7 @@ The equalities are eliminated, which leaves inequalities in d coordinates y. An 
 of them, so each choice of d - 1 gives a line, which is clipped to the others.
 """
 
+import copy
 import itertools
 import math
 from functools import cached_property
@@ -82,6 +83,36 @@ class Polytope:
         first, last = (first[long], last[long]) if long.any() else (first[:1], last[:1])
         unique = np.unique(np.round(first + last, 9) + 0.0, return_index=True, axis=0)[1]
         return first[unique], last[unique]
+
+    @property
+    def has_interior(self) -> bool:
+        """Whether a ball fits inside, of the polytope's own dimension."""
+        table = np.c_[self.normals, np.ones(len(self.slack))]
+        bounds = [(None, None)] * self.dimension + [(None, 1)]
+        found = linprog(-np.eye(self.dimension + 1)[-1], table, self.slack, bounds=bounds)
+        return bool(found.success and -found.fun > _MIN_RESOLVED_EXTENT / 100)
+
+    def without(self, other: "Polytope") -> list["Polytope"]:
+        """The part outside another polytope of this dimension, as polytopes that do not overlap.
+
+        The i-th lies beyond the other's face i, and within its faces before that.
+        """
+        offset = np.c_[self.span, self.origin - other.origin]
+        if np.abs(offset - other.span @ (other.span.T @ offset)).max() > _ZERO_TOLERANCE:
+            return [self]  # they lie in different planes, so their overlap has no volume
+        mapped = other.normals @ other.span.T @ offset
+        normals, slack = mapped[:, :-1], other.slack - mapped[:, -1]
+        if not self._cut(normals, slack).has_interior:
+            return [self]
+        signs = [np.r_[np.ones(i), -1.0] for i in range(len(slack))]
+        parts = [self._cut(s[:, None] * normals[: len(s)], s * slack[: len(s)]) for s in signs]
+        return [part for part in parts if part.has_interior]
+
+    def _cut(self, normals: Array, slack: Array) -> "Polytope":
+        part = copy.copy(self)
+        part.__dict__.pop("_clipped_lines", None)
+        part.normals, part.slack = np.r_[self.normals, normals], np.r_[self.slack, slack]
+        return part
 
     def magnified(self) -> "Polytope":
         """The same polytope, in narrower ranges if it takes up only a sliver of some.

@@ -34,13 +34,15 @@ def _length(vectors: Array) -> Array:
 def _linearised(constraints: Constraints, x: Array) -> tuple[Array, Array]:
     """Unit normals (n, 2 c + 2 k, k) and their slack: each constraint both ways, then the ends."""
     box, c, k = constraints.box, len(constraints.equal), constraints.box.n_continuous
-    own = constraints.gradients(x) * box.width
+    own, values = constraints.gradients(x) * box.width, constraints.values(x)
+    if (in_force := constraints.in_force(x)) is not None:
+        own, values = own * in_force[:, :, None], np.where(in_force, values, 0.0)
     size = _length(own)
     size = np.where(size > 0, size, constraints.scale)
     normals, axes = np.empty((len(x), 2 * (c + k), k)), np.eye(k)
     normals[:, :c] = own = own / size[:, :, None]
     normals[:, c : 2 * c], normals[:, 2 * c :] = -own, np.concatenate([axes, -axes])
-    slack, unit = constraints.values(x) / -size, (x[:, box.continuous] - box.low) / box.width
+    slack, unit = values / -size, (x[:, box.continuous] - box.low) / box.width
     return normals, np.concatenate([slack, -slack, 1 - unit, unit], axis=1)
 
 
@@ -155,11 +157,14 @@ def moved_inside(constraints: Constraints, x: Array, depth: float) -> Array:
     """Settings moved to `depth`, a share of the ranges, within each inequality and each range."""
     c, k = len(constraints.equal), constraints.box.n_continuous
     normals, slack = _linearised(constraints, x)
-    inset = np.r_[~(constraints.equal | constraints.on_levels_only), np.zeros(c), np.ones(2 * k)]
+    loose = ~np.isin(np.arange(k), [j for j, _ in constraints.pinned.values()])
+    inset = np.r_[~(constraints.equal | constraints.on_levels_only), np.zeros(c), loose, loose]
     counts = _in_force(constraints, np.zeros((len(x), c), dtype=bool), k)
     step, solved = _least_distance_moves(normals, np.fmin(slack, 1.0) - depth * inset, counts)
     x = x.copy()
-    x[np.flatnonzero(solved)[:, None], constraints.box.continuous] += step * constraints.box.width
+    x[np.flatnonzero(solved)[:, None], constraints.box.continuous] += (
+        step * constraints.box.width * loose
+    )
     return x
 
 

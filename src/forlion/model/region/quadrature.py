@@ -17,6 +17,7 @@ _PANEL_ORDER = 4  # Gauss nodes between two nodes of a scan
 _MIN_GAUSS_ORDER = 5  # with fewer Gauss nodes a factor, quasi-Monte Carlo is the more accurate
 _MIN_REFINED_ORDER = 24
 _MAX_SIMPLEX_DIMENSIONS = 12  # of a polytope that is cut into simplices
+_MAX_DISJOINT_PARTS = 300  # of a union; past this, nodes in an overlap are dropped instead
 _MAX_EXACT_NODES = 600_000  # of a rule that is exact for the model's polynomials
 
 
@@ -67,8 +68,12 @@ def _constrained_nodes(
     thin = constraints.equal.any()
     if region.n_combinations <= 200 and (thin or (constraints.linear and region.n_continuous < 6)):
         each, degree = budget // region.n_combinations, degree if constraints.linear else None
-        polytopes = (Polytope(constraints, levels) for levels in region.combinations())
-        found = [_in_simplices(own, each, level, degree, constraints.linear) for own in polytopes]
+        parts = _disjoint_parts(region, constraints.linear)
+        each = each * region.n_combinations // max(len(parts), region.n_combinations)
+        for polytope, piece, earlier in parts:
+            x, weights = _in_simplices(polytope, each, level, degree, constraints.linear)
+            own = np.all([piece.permits(x), *(~other.permits(x) for other in earlier)], axis=0)
+            found.append((x, weights * own))
     x, weights = (
         map(np.concatenate, zip(*found)) if found else _sobol_nodes(region, 4 * budget, level)
     )
@@ -76,6 +81,36 @@ def _constrained_nodes(
     if not kept.any():
         raise InputError("criterion I needs a mean over the region, which is too thin to integrate")
     return x[kept], weights[kept] / weights[kept].sum()
+
+
+def _disjoint_parts(region: Region, linear: bool) -> list[tuple[Polytope, Region, list[Region]]]:
+    """Polytopes, each with its piece and the pieces whose overlap with it must still be left out.
+
+    In a union only the pieces of the highest dimension have volume.
+    """
+    whole = [
+        (Polytope(piece.constraints, levels), piece)
+        for piece in region.pieces
+        for levels in piece.combinations()
+        if piece.constraints
+    ]
+    if len(region.pieces) == 1:
+        return [(polytope, piece, []) for polytope, piece in whole]
+    whole = [(polytope, piece) for polytope, piece in whole if polytope.has_interior]
+    top = max((polytope.dimension for polytope, _ in whole), default=0)
+    whole = [pair for pair in whole if pair[0].dimension == top]
+    parts: list[tuple[Polytope, Region, list[Region]]] = []
+    for i, (polytope, piece) in enumerate(whole):
+        cells, overlapping = [polytope], []
+        for other, its_piece in whole[:i]:
+            if not (other.levels == polytope.levels).all():
+                continue
+            if linear and len(parts) + len(cells) < _MAX_DISJOINT_PARTS:
+                cells = [part for cell in cells for part in cell.without(other)]
+            else:
+                overlapping.append(its_piece)
+        parts += [(cell, piece, overlapping) for cell in cells]
+    return parts
 
 
 def _in_simplices(

@@ -13,6 +13,7 @@ from forlion.model.interface import Array
 from forlion.model.region.constraints import Constraints
 from forlion.model.region.factors import Continuous, Discrete, Factor, Level
 from forlion.model.region.projection import project
+from forlion.model.region.rules import Rules
 from forlion.numerics.rows import keys_of
 
 RESERVED = ("allocation", "runs")
@@ -58,7 +59,7 @@ class Region:
         Their order is that of the columns in every array of points.
     allowed : (combinations, discrete factors) array, optional
         The permitted combinations of levels, coded as in `Discrete`. The default is all.
-    rules : Constraints, optional
+    rules : Rules, optional
         All the constraints, as the user wrote them.
     constraints : Constraints, optional
         Those of `rules` that `allowed` does not already express.
@@ -95,7 +96,7 @@ class Region:
         self,
         factors: Sequence[Factor],
         allowed: Array | None = None,
-        rules: Constraints | None = None,
+        rules: Rules | None = None,
         constraints: Constraints | None = None,
         seeds: Array | None = None,
         undecided: tuple[str, ...] = (),
@@ -120,16 +121,21 @@ class Region:
         self.low = np.array([f.low for f in self.continuous_factors], dtype=float)
         self.high = np.array([f.high for f in self.continuous_factors], dtype=float)
         self.width, self.middle = self.high - self.low, self.low / 2 + self.high / 2
-        self.rules, self.constraints, self._seeds = rules, constraints, seeds
+        self.rules, self.constraints, self.seeds = rules, constraints, seeds
         self.undecided = undecided
         self.allowed = None if allowed is None else np.unique(allowed + 0.0, axis=0)
         self._sorted_rows: np.ndarray | None = None
+
+    @property
+    def pieces(self) -> tuple["Region", ...]:
+        """The regions whose union this is. In each, the constraints must all hold."""
+        return (self,)
 
     def only(self, combinations: Array, undecided: tuple[str, ...] = ()) -> "Region":
         """The part of the region at these combinations of levels."""
         undecided = self.undecided + undecided
         return Region(
-            self.factors, combinations, self.rules, self.constraints, self._seeds, undecided
+            self.factors, combinations, self.rules, self.constraints, self.seeds, undecided
         )
 
     def over(self, factors: Sequence[Factor], settings: Array | None = None) -> "Region":
@@ -220,8 +226,8 @@ class Region:
                 x, met = self.brought_inside(self._in_the_box(lacking, rng, on_bound))
                 found.append(x[met])
         x = np.concatenate(found)
-        if not len(x) and self._seeds is not None:
-            x = self._seeds[self.permits(self._seeds)]
+        if not len(x) and self.seeds is not None:
+            x = self.seeds[self.permits(self.seeds)]
         return np.resize(x, (n, len(self.factors)))
 
     def brought_inside(self, x: Array) -> tuple[Array, np.ndarray]:
@@ -230,12 +236,12 @@ class Region:
         Far from the boundary a constraint can be too flat, or too steep, to lead back to it.
         """
         found, met = self.projected(x)
-        if met.all() or self.constraints is None or self._seeds is None:
+        if met.all() or self.constraints is None or self.seeds is None:
             return found, met
         used = self.discrete[self.constraints.levels_used]
-        row_of = {levels.tobytes(): i for i, levels in enumerate(self._seeds[:, used] + 0.0)}
+        row_of = {levels.tobytes(): i for i, levels in enumerate(self.seeds[:, used] + 0.0)}
         seed = np.array([row_of.get(levels.tobytes(), -1) for levels in x[:, used] + 0.0])
-        anchor = self._seeds[seed][:, self.continuous]
+        anchor = self.seeds[seed][:, self.continuous]
         away = x[:, self.continuous] - anchor
         for share in _RESTART_SHARES:
             if (left := ~met & (seed >= 0)).any():
@@ -331,7 +337,7 @@ class Region:
             setting = x[~permitted][:1]
             cause = "that combination of levels is not allowed, or the model fails there"
             if self.rules and not self.rules.met(setting)[0]:
-                broken = self.rules.sources[self.rules.excess(setting).argmax()]
+                broken = self.rules.held(setting).argmin()
                 cause = f"it breaks the constraint {self.rules.texts[broken]}"
             raise InputError(
                 f"the setting {self.describe(setting[0])} is outside the region: {cause}"

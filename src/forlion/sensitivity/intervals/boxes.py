@@ -45,6 +45,15 @@ class Boxes(NamedTuple):
     def take(self, rows: Any) -> "Boxes":
         return Boxes(self.lo[rows], self.hi[rows], self.axes[rows])
 
+    def fixed_at(self, values: dict[int, float]) -> "Boxes":
+        """The distinct parts of the boxes in which these columns have these values."""
+        columns, at = list(values), list(values.values())
+        lo, hi, axes = self.take(((self.lo[:, columns] <= at) & (self.hi[:, columns] >= at)).all(1))
+        lo[:, columns] = hi[:, columns] = at
+        axes = -np.sort(-np.where(np.isin(axes, columns), -1, axes), axis=1)
+        boxes = Boxes(lo, hi, axes[:, : (axes >= 0).sum(axis=1).max(initial=0)])
+        return boxes.take(np.unique(np.c_[lo, hi], axis=0, return_index=True)[1])
+
     def halves(self, slots: Index) -> "Boxes":
         """Each box's lower half across its axis number `slots[i]`, and then each upper half."""
         at = np.arange(self.count), self.axes[np.arange(self.count), slots]

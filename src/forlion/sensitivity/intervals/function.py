@@ -46,12 +46,16 @@ class SensitivityEnclosure:
     prices: Prices | None = None
 
     def faces(self) -> Boxes:
+        assert len(self.region.pieces) == 1  # `bound` takes every constraint to hold
         conditions, constraints = self.information.affine_conditions, self.region.constraints
         conditions += self.prices.affine_conditions if self.prices else []
         if constraints is not None:
             assert list(constraints.inputs) == self.information.symbols
             conditions.append(AffineCondition(constraints.algebra, constraints.expressions, 1))
-        return faces(self.region, self.information.symbols, conditions)
+        boxes = faces(self.region, self.information.symbols, conditions)
+        pinned = constraints.pinned.values() if constraints else ()
+        values = {int(self.region.continuous[j]): value for j, value in pinned}
+        return boxes.fixed_at(values) if values else boxes
 
     def _enclose(self, boxes: Boxes) -> Taylor:
         d = self.information.norm(boxes, self.matrix, self.log_shares, limits=False)

@@ -1,8 +1,10 @@
 """Prove an upper bound on d over the region, by branch and bound on the faces that can hold it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
+
+import numpy as np
 
 from forlion.model.interface import Array
 from forlion.sensitivity.interface import Maximiser, Peaks
@@ -27,6 +29,15 @@ class IntervalMaximiser(Maximiser[SensitivityEnclosure]):
     make_strategy: Callable[[SensitivityEnclosure, int], PeakStrategy]
 
     def maximise(self, d: SensitivityEnclosure) -> Peaks:
+        found = [self._in_piece(replace(d, region=piece)) for piece in d.region.pieces]
+        x, values = (
+            np.concatenate([p.settings for p in found]),
+            np.concatenate([p.d for p in found]),
+        )
+        order = np.argsort(-values)
+        return Peaks(x[order], values[order], max(peaks.ceiling for peaks in found))
+
+    def _in_piece(self, d: SensitivityEnclosure) -> Peaks:
         boxes = d.faces()
         strategy = self.make_strategy(d, boxes.axes.shape[1])
         ceiling = branch_and_bound.ceiling(d, boxes, strategy)

@@ -15,6 +15,7 @@ from forlion.model.estimands.prediction import MeanSlopes
 from forlion.model.interface import Array, Index, structure_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
+from forlion.model.region.region import Region
 from forlion.numerics.intervals.functions import log
 from forlion.numerics.intervals.interval import WHOLE, Interval
 from forlion.numerics.intervals.taylor import Taylor
@@ -50,7 +51,11 @@ def starts_from_boxes(scan: Scan, sensitivity: Sensitivity, values: Array, known
         return last[1]
     with np.errstate(all="ignore"):
         try:
-            found = _box_maxima(scan, sensitivity, known[:1])
+            found = [
+                maxima
+                for piece in scan.region.pieces
+                for maxima in _box_maxima(scan, piece, sensitivity, known[:1])
+            ]
         except Unprovable:
             found = []
     x = known[:0]
@@ -74,11 +79,13 @@ def _separated(x: Array, radius: Array) -> Array:
     return x[kept]
 
 
-def _box_maxima(scan: Scan, sensitivity: Sensitivity, peak: Array) -> list[tuple[Array, Array]]:
-    model, region = structure_of(scan.model), scan.region
+def _box_maxima(
+    scan: Scan, region: Region, sensitivity: Sensitivity, peak: Array
+) -> list[tuple[Array, Array]]:
+    model = structure_of(scan.model)
     if not isinstance(model, ParametricModel) or not region.n_continuous:
         return []
-    budget = _WORK_BUDGET // (model.cost * model.terms.q)
+    budget = _WORK_BUDGET // (model.cost * model.terms.q * len(scan.region.pieces))
     if budget < _MIN_BOXES or region.n_combinations * 8 > budget or region.n_continuous > 8:
         return []
     family = model.family.inner if isinstance(model.family, MeanSlopes) else model.family

@@ -239,6 +239,9 @@ def self_contained(
         names = problem.model.parameter_names
         rows = [dict(zip(names, vector)) for vector in problem.prior.vectors.tolist()]
         document |= {"prior": {"sample": rows}, "parameters": known_values(problem.parameters)}
+    if isinstance(document.get("disallowed"), str) and region.rules:
+        document["constraints"] = list(region.rules.texts)
+        del document["disallowed"]
     for key in ("allowed", "candidates"):
         if isinstance(document.get(key), str):
             factors = region.discrete_factors

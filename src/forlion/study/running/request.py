@@ -8,6 +8,7 @@ from forlion import FORMAT_VERSION
 from forlion.model.priors.marginals import Marginal
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous
+from forlion.model.region.region import Region
 from forlion.objective.estimands import estimands_of
 from forlion.study.config.schema import Arm
 
@@ -42,6 +43,7 @@ def _algebra(problem: Problem, runs: int | None) -> dict[str, Any]:
         "ew": problem.prior is not None and problem.robust == "ew",
         "runs": runs,
         "allowed": region.allowed is not None,
+        "pieces": len(region.pieces) > 1,
     }
     wanted = problem.targets is not None or problem.criterion == "I"
     targets = estimands_of(problem).derivatives if wanted and problem.prior is None else None
@@ -57,14 +59,15 @@ def _algebra(problem: Problem, runs: int | None) -> dict[str, Any]:
         "criterion": problem.criterion,
         "features": sorted({*problem.features, *(name for name, has in present.items() if has)}),
         "targets": None if targets is None else targets[0].tolist(),
-        "constraints": _constraints(problem),
+        "constraints": _constraints(region) if len(region.pieces) == 1 else [],
+        "pieces": [_constraints(piece) for piece in region.pieces],
         "prior": _prior(problem),
     }
 
 
-def _constraints(problem: Problem) -> list[dict[str, Any]]:
+def _constraints(region: Region) -> list[dict[str, Any]]:
     """Those on levels alone are in `allowed` already."""
-    if (rules := problem.region.constraints) is None:
+    if (rules := region.constraints) is None:
         return []
     return [
         {"excess": rules.algebra.spell(expression, {}), "equality": bool(equal)}
