@@ -1,9 +1,12 @@
 """The keys that give the model and its parameters."""
 
 import math
-from collections.abc import Collection
-from typing import Any
+import reprlib
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, Literal, SupportsFloat
 
+import numpy as np
 from pydantic import model_validator
 
 from forlion.errors import InputError, unknown
@@ -17,11 +20,14 @@ from forlion.model.expressions.formulas.columns import (
     read_formula,
 )
 from forlion.model.expressions.formulas.terms import sides
+from forlion.model.expressions.parser import Parser
 from forlion.model.expressions.predictors import Predictors
 from forlion.model.expressions.specification import linked_twice
+from forlion.model.expressions.tape import NO_THETA, Tape
 from forlion.model.families.catalogue import DISPERSION, make_family
 from forlion.model.parametric import ParametricModel
-from forlion.model.region.region import Region
+from forlion.model.region.factors import Factor
+from forlion.model.region.region import NO_FACTORS, Region
 
 
 class ModelSchema(Schema):
@@ -35,6 +41,7 @@ class ModelSchema(Schema):
     predictors: list[str] | None = None
     formula: str | None = None
     shared: str | None = None
+    coding: Literal["natural", "coded"] = "natural"
     categories: list[str] | None = None
 
     @model_validator(mode="after")
@@ -54,6 +61,11 @@ class ModelSchema(Schema):
             raise InputError("only a multinomial model has several predictors; use `predictor`")
         if self.shared is not None and not (multinomial and self.formula):
             raise InputError("`shared` goes with the formula of a multinomial model")
+        if self.coding == "coded" and self.formula is None:
+            raise InputError(
+                "`coding: coded` goes with a formula; in a predictor, write the coding out, as in "
+                "b*(x - 85)/5"
+            )
         if multinomial and self.formula and len(self.categories or ()) < 2:
             raise InputError("a multinomial formula needs `categories`, the list of their names")
         return self
@@ -61,14 +73,17 @@ class ModelSchema(Schema):
 
 class ModelKeys(Schema):
     model: ModelSchema
-    parameters: dict[str, Number] | None = None
+    parameters: dict[str, Any] | None = None
     constants: dict[str, Number] | None = None
     bounds: dict[str, Any] | None = None
 
 
-def _from_formula(spec: ModelSchema, region: Region, constants: dict[str, float]) -> Predictors:
+def _from_formula(
+    spec: ModelSchema, region: Region, constants: dict[str, float], declared: Sequence[Factor]
+) -> Predictors:
+    coding = {factor.name: factor for factor in declared} if spec.coding == "coded" else None
     own, shared = (
-        _formula(key, text, region)
+        _formula(key, text, region, coding)
         for key, text in [("formula", spec.formula), ("shared", spec.shared)]
     )
     common = {name: column for name, column in shared.columns.items() if name != "Intercept"}
@@ -101,13 +116,15 @@ def _from_formula(spec: ModelSchema, region: Region, constants: dict[str, float]
     for name, column in columns.items():
         by_term.setdefault(column.term, []).append(name)
     terms.response, terms.by_term = own.response or shared.response, by_term
-    terms.notes = (*own.notes, *shared.notes)
+    terms.notes, terms.coded = (*own.notes, *shared.notes), coding is not None
     return terms
 
 
-def _formula(key: str, text: str | None, region: Region) -> Formula:
+def _formula(
+    key: str, text: str | None, region: Region, coding: Mapping[str, Factor] | None
+) -> Formula:
     try:
-        return Formula("", {}, [], []) if text is None else read_formula(text, region)
+        return Formula("", {}, [], []) if text is None else read_formula(text, region, coding)
     except InputError as error:
         raise InputError(f"model.{key}: {error}") from None
 
@@ -149,17 +166,41 @@ def _constants(spec: ModelKeys, region: Region, parameters: list[str]) -> dict[s
     return spec.constants or {}
 
 
-def build_model(spec: ModelKeys, region: Region, marginal: list[str]) -> ParametricModel:
-    """`marginal` names the parameters that the prior gives a distribution."""
-    model, values = spec.model, spec.parameters or {}
+def _value(name: str, value: Any, constants: dict[str, float]) -> float:
+    """A number, or arithmetic in numbers and constants."""
+    try:
+        if isinstance(value, bool) or not isinstance(value, str | SupportsFloat):
+            raise InputError(f"expected a number, not {reprlib.repr(value)}")
+        with suppress(ValueError):
+            return float(value)
+        parser = Parser(NO_FACTORS, _with_pi(constants, ()))
+        expression = parser.parse(str(value))
+        for stray in parser.parameters:
+            raise InputError(f"expected a number or arithmetic, but {stray} is not a constant")
+        with np.errstate(all="ignore"):
+            return Tape(parser.algebra, [], [expression])(np.zeros((1, 0)), NO_THETA, np.inf).item()
+    except (InputError, TypeError, OverflowError) as error:
+        cause = str(error).replace("model: a constant in a predictor", str(value)[:80])
+        raise InputError(f"parameters.{name}: {cause}") from None
+
+
+def build_model(
+    spec: ModelKeys, region: Region, marginal: list[str], declared: Sequence[Factor]
+) -> ParametricModel:
+    """`marginal` names the parameters that the prior gives a distribution.
+
+    The `declared` factors set the coded units, since a candidate table may span less than they do.
+    """
+    model, typed = spec.model, spec.parameters or {}
     given = {k: v for k in ("df", "shape", "sigma") if (v := getattr(model, k)) is not None}
     family = make_family(model.family, model.link if model.mean is None else "identity", **given)
-    names = list(dict.fromkeys([*values, *marginal]))
+    names = list(dict.fromkeys([*typed, *marginal]))
     constants = _constants(spec, region, names)
+    values = {name: _value(name, value, constants) for name, value in typed.items()}
     if model.formula is None:
         terms = _from_arithmetic(model, region, constants, names if values else None)
     else:
-        terms = _from_formula(model, region, constants)
+        terms = _from_formula(model, region, constants, declared)
         values = match_parameters(values, terms.names)
     if model.categories is not None:
         if not family.categorical:

@@ -12,8 +12,7 @@ from forlion.errors import InputError, listing, unknown
 from forlion.model.expressions.parser import Parser
 from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
-from forlion.model.region.factors import Continuous
-from forlion.model.region.region import Region
+from forlion.model.region.region import NO_FACTORS
 
 NO_SETTING = np.zeros((1, 0))  # lets a tape take all its inputs from each row of a table
 
@@ -34,7 +33,7 @@ class Function:
     ) -> None:
         self.name, self.text = name, text
         # A dummy region has no factor to clash with a formula's slope, which has its factor's name.
-        parser = Parser(Region([Continuous("`", 0, 1)]), constants)
+        parser = Parser(NO_FACTORS, constants)
         self.expression = parser.parse(f"`{text}`" if text in parameters else text)
         for used in parser.parameters:
             if used not in parameters:

@@ -39,6 +39,14 @@ class Algebra:
         """The factors and parameters that an expression depends on."""
         return frozenset().union(*(self._inputs.get(s, {s}) for s in expression.free_symbols))
 
+    def indicators(self, factor: Expression) -> list[Expression]:
+        """The symbols that stand for a comparison of this factor with one of its levels."""
+        return [
+            symbol
+            for symbol, opaque in self.definitions.items()
+            if opaque.operation == "zero" and opaque.argument.free_symbols == {factor}
+        ]
+
     def substitute(self, expression: Expression, values: dict[Expression, Any]) -> Expression:
         """With these values for some symbols, inside opaque operations too."""
         inner = {

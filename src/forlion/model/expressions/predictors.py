@@ -31,6 +31,7 @@ class Predictors:
     # What a formula or a problem file adds to the arithmetic.
     response = ""  # the left side, which says what to read from data
     by_term: Mapping[str, Sequence[str]] = MappingProxyType({})  # each term's parameters
+    coded = False  # whether the formula is in coded units
     notes: tuple[str, ...] = ()
     bounds: Mapping[str, Sequence[float]] = MappingProxyType({})  # where a parameter can lie
 

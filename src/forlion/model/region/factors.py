@@ -196,3 +196,19 @@ class Discrete:
 
 
 Factor: TypeAlias = Continuous | Discrete
+
+
+def extent(factor: Factor) -> tuple[float, float]:
+    if isinstance(factor, Continuous):
+        return factor.low, factor.high
+    return float(factor.codes.min()), float(factor.codes.max())
+
+
+def is_numeric(factor: Factor) -> bool:
+    return isinstance(factor, Continuous) or not factor.is_text
+
+
+def centre_and_half_range(factor: Factor) -> tuple[float, float]:
+    """In coded units, x is (x - centre) / half range."""
+    low, high = extent(factor)
+    return float(f"{low / 2 + high / 2:.15g}"), float(f"{high / 2 - low / 2:.15g}")

@@ -26,7 +26,7 @@ from forlion.model.region.conditions import (
     Or,
     negated,
 )
-from forlion.model.region.factors import Continuous
+from forlion.model.region.factors import extent
 
 MAX_PIECES = 256
 _MAX_SPLITS = 3000  # comparisons that are split into cases
@@ -170,8 +170,7 @@ class NormalForm:
             for symbol, case in self._parser.cases.items()
         }
         for symbol, f in zip(self._parser.factors, self._parser.region.factors):
-            ends = (f.low, f.high) if isinstance(f, Continuous) else (min(f.codes), max(f.codes))
-            inputs[symbol] = Interval(*map(float, ends))
+            inputs[symbol] = Interval(*map(float, extent(f)))
         with np.errstate(all="ignore"):
             enclosure = Values(self._algebra, inputs)[expression]
         zero = 1e-300  # an exact 0, rounded outward

@@ -368,3 +368,6 @@ def describe(setting: Mapping[str, Level]) -> str:
         f"{name} = {value if isinstance(value, str) else format(value, '.6g')}"
         for name, value in setting.items()
     )
+
+
+NO_FACTORS = Region([Continuous("`", 0, 1)])  # for parsing arithmetic in which no name is a factor

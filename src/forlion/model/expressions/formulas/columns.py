@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from forlion.errors import InputError, listing
+from forlion.model.expressions.formulas.coded import coded
 from forlion.model.expressions.formulas.coding import (
     Block,
     Effect,
@@ -29,6 +30,7 @@ from forlion.model.expressions.formulas.variables import (
 )
 from forlion.model.expressions.parser import NAME, PARAMETER_MARK
 from forlion.model.expressions.predictors import MAX_PARAMETERS
+from forlion.model.region.factors import Factor
 from forlion.model.region.region import Region
 
 _MAX_DUMMIES = int(math.log2(MAX_PARAMETERS))  # more in one term would pass that limit
@@ -52,12 +54,14 @@ def as_predictor(columns: Mapping[str, str]) -> str:
     return " + ".join(f"`{PARAMETER_MARK}{name}`*{column}" for name, column in columns.items())
 
 
-def read_formula(text: str, region: Region) -> Formula:
+def read_formula(text: str, region: Region, coding: Mapping[str, Factor] | None = None) -> Formula:
+    """With `coding`, the factors as they are declared, the columns are in coded units."""
     response, right = sides(text)
     variables: dict[str, Variable] = {}
 
     def identify(code: str) -> str:
         variable = read_variable(code, region)
+        variable = coded(variable, coding) if coding else variable
         # Two spellings of one power are one variable.
         return variables.setdefault(variable.name.replace("^", "**"), variable).name
 
@@ -208,10 +212,15 @@ def _levels(variable: Variable, dummies: bool) -> list[list[tuple[str, str]]]:
     if variable.factor is None:
         return [list(variable.columns.items())]
     labels = [float(v) if isinstance(v, float) else v for v in variable.factor.levels]
+    name, own = variable.name, {label: indicator(variable.factor.name, label) for label in labels}
+    if dummies and variable.contrasts == "sum":
+        return [[(f"{name}[{label}]", own[label])] for label in labels]
     reference = labels.pop(variable.reference)
+    if variable.contrasts == "sum":
+        return [[(f"{name}[S.{label}]", f"({own[label]} - {own[reference]})")] for label in labels]
     mark = "" if dummies else "T."
     return [
-        [(f"{variable.name}[{mark}{label}]", indicator(variable.factor.name, label))]
+        [(f"{name}[{mark}{label}]", own[label])]
         for label in ([reference, *labels] if dummies else labels)
     ]
 
@@ -222,14 +231,14 @@ def match_parameters(given: Mapping[str, float], names: tuple[str, ...]) -> dict
     def loose(name: str) -> frozenset[str]:
         name = name.replace("(Intercept)", "Intercept").replace("**", "^").replace(")TRUE", ")")
         name = re.sub(r"(?<=[.\[])-?\d[\d.eE+-]*(?=\])", lambda m: _canonical(m[0]), name)
-        return frozenset(re.sub(r"\[T\.|[\s\[\]`'\"]", "", name).split(":"))
+        return frozenset(re.sub(r"\[[TS]\.|[\s\[\]`'\"]", "", name).split(":"))
 
     by_key: dict[frozenset[str], list[str]] = {}
     for name in names:
         by_key.setdefault(loose(name), []).append(name)
     out: dict[str, float] = {}
     for name, value in given.items():
-        near = by_key.get(loose(name), [])
+        near = [ours for ours in by_key.get(loose(name), []) if not _is_other_contrast(name, ours)]
         if not near:
             _refuse_reference_level(name, names)
         ours = near[0] if len(near) == 1 and name not in names else name
@@ -239,12 +248,23 @@ def match_parameters(given: Mapping[str, float], names: tuple[str, ...]) -> dict
     return out
 
 
+def _is_other_contrast(typed: str, ours: str) -> bool:
+    """g[T.b] and g[S.b] are different effects, so one is never taken for the other."""
+    typed_kinds, kinds = (set(re.findall(r"\[([TS])\.", name)) for name in (typed, ours))
+    return bool(typed_kinds and kinds and typed_kinds != kinds)
+
+
 def _refuse_reference_level(name: str, names: tuple[str, ...]) -> None:
     """Explain a value for a level of a term whose other levels are contrasts."""
 
     def term(name: str) -> str:
         return re.sub(r"\[[^\]]*\]", "[]", name)
 
+    if others := [other for other in names if "[S." in other and term(other) == term(name)]:
+        raise InputError(
+            f"parameters: {name} is no parameter. Under sum contrasts each level's effect is "
+            f"against the mean, and the last is minus the sum of the others: give {listing(others)}"
+        )
     if others := [other for other in names if "[T." in other and term(other) == term(name)]:
         raise InputError(
             f"parameters: unknown parameter {name!r}; the term has only {listing(others)}, since "

@@ -18,6 +18,7 @@ from forlion.model.region.region import Region
 
 _CATEGORICAL = ("C", "factor", "as.factor", "relevel")
 _SURFACES = ("FO", "TWI", "PQ", "SO")  # of R's rsm: first order, two-way, pure quadratic, all
+_SUM_CONTRASTS = re.compile(r"""(["']?)(Sum|(contr\.)?sum)(\(\))?\1""")
 _NEED_DATA = {
     ("scale", "center", "standardize"): "write the centre and scale out, as in I((x - 5)/2)",
     ("bs", "ns", "cr", "cc", "s", "te", "rcs", "cut"): "write its columns out inside I()",
@@ -31,6 +32,7 @@ class Variable(NamedTuple):
     columns: dict[str, str]  # {name: arithmetic}; empty for a categorical variable
     factor: Discrete | None = None
     reference: int = 0  # the level that the others are compared with
+    contrasts: str = ""  # treatment or sum, if the formula says. Sum contrasts omit the reference.
     role: str = ""  # offset; logical, a comparison; or orthogonal, a poly() that R would centre
     note: str = ""
 
@@ -89,6 +91,9 @@ def read_variable(code: str, region: Region) -> Variable:
         return _categorical(name, code, region)
     if function in ("poly", "polym"):
         return _polynomial(name, arguments, region)
+    if function == "quad":  # AlgDesign's name for a full quadratic
+        function = "SO"
+        arguments = [*map(quoted, region.names)] if arguments == ["."] else arguments
     if function in _SURFACES:
         return _surface(name, function, [_numeric(text, region) for text in arguments])
     if function == "offset" and len(arguments) == 1:
@@ -109,7 +114,9 @@ def _categorical(name: str, code: str, region: Region) -> Variable:
         raise InputError(f"{name} needs a factor with levels, but {factor.name} has a range")
     option = re.sub(r"^(ref|contr|contrasts?)\s*=\s*", "", ", ".join(options))
     if re.fullmatch(r"(Treatment|(contr\.)?treatment)(\(\))?|", option):
-        return Variable(name, {}, factor)
+        return Variable(name, {}, factor, contrasts="treatment" if option else "")
+    if _SUM_CONTRASTS.fullmatch(option):
+        return Variable(name, {}, factor, len(factor.levels) - 1, "sum")
     function, arguments = call(option)
     if function == "Treatment":
         option = re.sub(r"^reference\s*=\s*", "", ", ".join(arguments))
@@ -122,10 +129,12 @@ def _categorical(name: str, code: str, region: Region) -> Variable:
             if function != "Treatment" and level in range(1, len(factor.levels) + 1):
                 return _by_position(name, factor, int(level))
         if level is not None:
-            return Variable(name, {}, factor, factor.codes.tolist().index(factor.code(level)))
+            return Variable(
+                name, {}, factor, factor.codes.tolist().index(factor.code(level)), "treatment"
+            )
     raise InputError(
-        f"{name}: only treatment coding is supported; list the levels in order under `factors`, "
-        f'use relevel({factor.name}, ref = "{factor.levels[-1]}"), or write a predictor'
+        f"{name}: only treatment and sum contrasts are supported; write C({factor.name}, Sum), "
+        f'relevel({factor.name}, ref = "{factor.levels[-1]}"), or a predictor'
     )
 
 
@@ -145,7 +154,7 @@ def _by_position(name: str, factor: Discrete, position: int) -> Variable:
         f'{level}. For the level {position}, write ref = "{position}".'
     )
     differs = is_other_level and level not in (position, str(position))
-    return Variable(name, {}, factor, index, note=note if differs else "")
+    return Variable(name, {}, factor, index, "treatment", note=note if differs else "")
 
 
 def _numeric(code: str, region: Region) -> tuple[str, str]:
