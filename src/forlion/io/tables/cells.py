@@ -19,6 +19,8 @@ from forlion.io.tables.markup import Markup, Place, read_markup
 MAX_BYTES = 20_000_000
 MAX_UNPACKED = 100_000_000
 MAX_CELLS = 4_000_000
+_MAX_CODE_BLOCKS = 50
+_FENCE = re.compile(r"\s*(```+|~~~)[\w{}. -]*\s*")
 
 
 class Percent(str):
@@ -55,8 +57,26 @@ def sheets(path: Path) -> list[Sheet]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     text = decode(data, path)
-    quotes = text.rstrip().rpartition("\n")[2].startswith('"')
-    return [Sheet(_delimited(text, mark, path), mark, "", quotes) for mark in ",;\t| "]
+    found = []
+    for name, part in _code_blocks(text).items():
+        quotes = part.rstrip().rpartition("\n")[2].startswith('"')
+        found += [Sheet(_delimited(part, mark, path), mark, name, quotes) for mark in ",;\t| "]
+    return found
+
+
+def _code_blocks(text: str) -> dict[str, str]:
+    """What Markdown's fences enclose, by where each begins, or else the whole text under "".
+
+    Blank lines stand for the text before a block, so that its lines keep their numbers.
+    """
+    lines = text.split("\n") if "```" in text or "~~~" in text else []
+    fences = [i for i, line in enumerate(lines) if _FENCE.fullmatch(line)]
+    if not 0 < len(fences) <= 2 * _MAX_CODE_BLOCKS:
+        return {"": text}
+    return {
+        f"line {first + 1}": "\n" * (first + 1) + "\n".join(lines[first + 1 : last])
+        for first, last in zip(fences[::2], [*fences[1::2], len(lines)])
+    }
 
 
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Any]]]:
@@ -68,9 +88,16 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, lis
         for row in reader:
             if any("\n" in cell and cell.count(delimiter) > 2 * len(row) for cell in row):
                 raise csv.Error("a quotation mark is never closed")
-            yield reader.line_num, row
+            if not (delimiter == "|" and _is_rule(row)):
+                yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: not valid CSV: {error}") from None
+
+
+def _is_rule(row: list[str]) -> bool:
+    """Whether it is the line under a Markdown table's header, and not a run at low levels."""
+    cells = {cell.strip() for cell in row} - {""}
+    return all(re.fullmatch(r":?-+:?", cell) for cell in cells) and cells != {"-"}
 
 
 def _worksheets(data: bytes, path: Path) -> list[Sheet]:

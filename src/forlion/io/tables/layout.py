@@ -14,12 +14,21 @@ Row: TypeAlias = tuple[int, list[Any]]  # its line, and its cells
 
 _MAX_HEADER_ROWS = 30
 _MAX_FOOTER_ROWS = 10
+_MAX_UNIT_ROWS = 1000  # that are looked at, to tell a row of units from data
+# A number, perhaps censored or with its unit, a sign as a level, or a missing value.
+_NOT_A_UNIT = re.compile(r"[<>~]?\s*[-+\u2212]?[\d.,]+([eE][-+]?\d+)?\s*[a-zA-Z%]*|\+|NA|NaN|nan")
 
 
 def fold(name: Any) -> str:
     """A column's name without its letter case, spacing, or unit in brackets."""
     name = re.sub(r"\s[(\[][^()\[\]]*[)\]]$|[(\[]?%[)\]]?$", "", str(name)[:200])
     return re.sub(r"[\s_]+", " ", name.removeprefix("'").lstrip("#")).strip().casefold()
+
+
+def spellings(header: Any) -> list[str]:
+    """What a column may be called: Design-Expert's A:Time is the factor Time, or A."""
+    lettered = re.fullmatch(r"([A-Z]|R\d{1,2}):\s*(\S.*)", str(header)[:200])
+    return [fold(header), *map(fold, lettered.groups()[::-1] if lettered else ())]
 
 
 class Found(NamedTuple):
@@ -56,14 +65,19 @@ def find_table(path: Path, expected: Sequence[str]) -> Found:
             f"{path}: the header row is missing: no row names any column of {listing(expected)}"
         )
     tied = [reading for reading in readings if reading.matches == most]
-    if len(tied) > 1 and tied[0].sheet.name:
-        names = listing(reading.sheet.name for reading in tied)
-        raise InputError(f"{path}: the sheets {names} all hold such a table; keep one")
+    if len(names := dict.fromkeys(reading.sheet.name for reading in tied)) > 1:
+        kind = "code blocks at" if tied[0].sheet.delimiter else "sheets"
+        raise InputError(f"{path}: the {kind} {listing(names)} all hold such a table; keep one")
     best = tied[0]
     if _width(best.header) == 1:  # with one column, 0,5 is a number
         best = next((reading for reading in tied if reading.sheet.delimiter == "\t"), best)
     rows, aside = _body(path, best.header, best.rest)
+    units = rows.pop(0) if _is_units(best.header, [row for _, row in rows]) else None
     header, notes = _aligned(path, best.header, rows, best.sheet)
+    if units:
+        notes.append(f"Line {units[0]} is read as units: {listing(filter(None, units[1]))}.")
+    if best.sheet.delimiter and best.sheet.name:
+        notes.append(f"Only the code block at {best.sheet.name} is read.")
     if aside:
         shown = listing((f"{line} ({_start(row)})" for line, row in sorted(aside)), 4)
         notes.append(f"Set aside as a total or a note: line{'s' * (len(aside) > 1)} {shown}.")
@@ -106,7 +120,10 @@ def _read_head(sheet: Sheet, wanted: set[str]) -> list[_Reading]:
     rows = ((line, row) for line, row in cleaned if any(cell != "" for cell in row))
     head = list(itertools.islice(rows, _MAX_HEADER_ROWS))
     # A title may name a factor too, so ties go to the widest row.
-    scores = [(len(wanted & set(map(fold, row[:1000]))), _width(row)) for _, row in head]
+    scores = [
+        (len(wanted & {name for cell in row[:1000] for name in spellings(cell)}), _width(row))
+        for _, row in head
+    ]
     if not head or not max(scores)[0]:
         return []
     at = scores.index(max(scores))
@@ -168,6 +185,23 @@ def _aligned(
 
 def _is_number(cell: Any) -> bool:
     return bool(re.fullmatch(r"[-+\d.,eE%]*\d%?", str(cell)))
+
+
+def _is_units(header: list[Any], rows: list[list[Any]]) -> bool:
+    """Whether the first row has no number or level, and has words above columns of numbers."""
+    if len(rows) < 2 or any(map(_NOT_A_UNIT.fullmatch, map(str, rows[0]))):
+        return False
+    units = []
+    for j, cell in enumerate(rows[0]):
+        if cell != "":
+            below = [row[j] for row in rows[1:_MAX_UNIT_ROWS] if j < len(row) and row[j] != ""]
+            if cell in below or isinstance(cell, Uncomputed):
+                return False
+            units += [cell] if 2 * sum(map(_is_number, below)) > len(below) else []
+    # One word alone may be a level, such as control, unless its place or brackets say otherwise.
+    marked = any(re.fullmatch(r"[(\[].*[)\]]|%", unit) for unit in units)
+    alone = len(header) > 1 and sum(cell != "" for cell in rows[0]) == 1
+    return len(units) > 1 or marked or (bool(units) and alone)
 
 
 def _is_footer(rows: list[list[Any]]) -> bool:

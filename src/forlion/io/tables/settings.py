@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from forlion.io.tables.table import extent
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
-from forlion.model.region.factors import Discrete
+from forlion.model.region.factors import Discrete, extent
 from forlion.model.region.region import Region
 
 # In widths of a range; a central composite design's axial points are about this far out.

@@ -13,25 +13,20 @@ import numpy as np
 
 from forlion.errors import InputError, unknown
 from forlion.io.tables.cells import Percent, Uncomputed, clean
-from forlion.io.tables.layout import Row, find_table, fold
+from forlion.io.tables.layout import Row, find_table, fold, spellings
 from forlion.io.tables.numbers import decimal_marks, to_number
 from forlion.model.interface import Array
-from forlion.model.region.factors import Continuous, Discrete, Factor
+from forlion.model.region.factors import Continuous, Discrete, Factor, centre_and_half_range, extent
 from forlion.tolerances import TYPED_ROUNDING
 
 IN_MEMORY = "the table"  # what errors call a table that came from no file
 # How R, pandas, Minitab, SAS, JMP, Stata and Excel mark a value that is missing.
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "*", ".", "?", "\u2022")
+_SIGNS = {"-": 0, "\u2212": 0, "0": 1, "0.0": 1, "+": 2}  # low, middle and high
 
 
 def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and cell.casefold() in _MISSING
-
-
-def extent(factor: Factor) -> tuple[float, float]:
-    if isinstance(factor, Continuous):
-        return factor.low, factor.high
-    return float(factor.codes.min()), float(factor.codes.max())
 
 
 class Table:
@@ -62,10 +57,19 @@ class Table:
     def width(self) -> int:
         return max(map(len, self._rows))
 
+    @cached_property
+    def _columns_by_name(self) -> list[dict[str, list[int]]]:
+        """By their exact names, and then by each of their other spellings in turn."""
+        found: list[dict[str, list[int]]] = [{}, {}, {}, {}]
+        for j, name in enumerate(self.header):
+            for columns, key in zip(found, [name, *spellings(name) * (name not in self._wanted)]):
+                columns.setdefault(key, []).append(j)
+        return found
+
     def find(self, name: str) -> int | None:
         """The column with this name, or failing that, with this name written loosely."""
-        for same in (str.__eq__, lambda a, b: fold(a) == fold(b) and a not in self._wanted):
-            found = [j for j, have in enumerate(self.header) if same(have, name)]
+        for columns, key in zip(self._columns_by_name, [name, *[fold(name)] * 3]):
+            found = columns.get(key, [])
             if len(found) > 1:
                 raise InputError(f"{self.source}: the column {name} is repeated; keep one")
             if found:
@@ -164,6 +168,8 @@ class Table:
 
     def _values(self, factor: Factor, name: str) -> Array:
         """Read a factor's values. Its range decides whether 5% is 5 or 0.05, and a note says so."""
+        if (signed := self._signs(factor, name)) is not None:
+            return signed
         stored = self.numbers(name, percent=True)
         marked = np.array(
             [isinstance(cell, str) and cell.endswith("%") for cell in self.cells(name)]
@@ -180,6 +186,21 @@ class Table:
             f"{5 if as_shown else 0.05}; write plain numbers to settle it."
         )
         return shown if as_shown else stored
+
+    def _signs(self, factor: Factor, name: str) -> Array | None:
+        """A column of - and +, and perhaps 0, as the factor's low, high and middle values."""
+        cells = self.cells(name)
+        if str(cells[0]) not in _SIGNS or not (marks := set(map(str, cells))) <= _SIGNS.keys():
+            return None
+        low, high = extent(factor)
+        # Without a +, a dash may mark a missing value, unless the factor is in coded units.
+        if not ("+" in marks or ((low, high) == (-1, 1) and marks & {"-", "\u2212"})):
+            return None
+        values = low, centre_and_half_range(factor)[0], high
+        if (low, high) != (-1, 1):
+            middle = f", and 0 as {values[1]:g}" * any(_SIGNS[mark] == 1 for mark in marks)
+            self.notes.append(f"In {name}, - is read as {low:g} and + as {high:g}{middle}.")
+        return np.array([values[_SIGNS[str(cell)]] for cell in cells], dtype=float)
 
     def settings(self, factors: Sequence[Factor], free: Collection[str] = ()) -> Array:
         """A factor with numeric levels that is named in `free` may take other values too."""

@@ -13,12 +13,10 @@ from forlion.model.expressions.formulas.variables import bare_name
 from forlion.model.expressions.parser import NAME, NUMBER, Parser
 from forlion.model.expressions.tape import Tape
 from forlion.model.interface import Array
-from forlion.model.region.factors import Continuous
-from forlion.model.region.region import Region
+from forlion.model.region.region import NO_FACTORS
 
 _WRAPPERS = ("I", "C", "factor", "as.factor", "ordered", "as.ordered")
 _COMPARISON = re.compile(rf"""({NAME})\s*(==|!=|>=|<=|>|<)\s*("[^"]*"|'[^']*'|-?{NUMBER}|\w+)""")
-_NO_FACTORS = Region([Continuous("`", 0, 1)])  # so that the parser takes every name for a column
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ class Quantity:
         self.columns = [self.text]
         if name is None or (name in constants and table.find(name) is None):
             parser = Parser(
-                _NO_FACTORS, {k: v for k, v in constants.items() if table.find(k) is None}
+                NO_FACTORS, {k: v for k, v in constants.items() if table.find(k) is None}
             )
             try:
                 expression = parser.parse(text)
