@@ -34,6 +34,11 @@ def members(quota, x):
     return np.all([x[name] == level for name, level in quota["where"].items()], axis=0)
 
 
+def group_sizes(document):
+    size = document["groups"]["size"]
+    return size if isinstance(size, list) else [size] * document["groups"]["count"]
+
+
 def broken(document, options, design):
     """Yield the name of each limit that the design breaks."""
     counts = design.get("runs", design.get("allocation"))
@@ -73,10 +78,18 @@ def broken(document, options, design):
         if cost(document, design, key) > document[key]["total"] * (1 + 1e-9):
             yield key
 
+    for row in document.get("include", []):
+        there = np.all([design[name] == row[name] for name in document["factors"]], axis=0)
+        if counts[there].sum() < row["runs"]:
+            yield "include"
+
     if groups := document.get("groups"):
         rows = [design["group"] == label for label in np.unique(design["group"])]
-        if [counts[row].sum() for row in rows] != [groups["size"]] * groups["count"]:
+        if [counts[row].sum() for row in rows] != group_sizes(document):
             yield "groups"
+        within = (runs_by_setting(document, region.take(design, row)) for row in rows)
+        if max(max(each.values()) for each in within) > groups.get("max_replicates", np.inf):
+            yield "max_replicates in a group"
         for name, factor in document["factors"].items():
             if factor.get("hard_to_change") and any(np.ptp(design[name][row]) for row in rows):
                 yield "hard_to_change"

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import region
 from .features import DISTRIBUTIONS, quick_rows
+from .limits import group_sizes
 from .model import Model
 
 CATEGORIES = ["low", "middle", "high"]
@@ -45,7 +46,9 @@ def _region(row, rng):
     if row["request"] in ("sheet", "max_replicates"):
         for name in region.ranges({"factors": factors}):
             factors[name]["step"] = step if name == "t" else 0.25
-    needed = row["quota"] != "none" or row["blocks"] == "split plot" or kind == "corner"
+    needed = (
+        row["quota"] != "none" or row["blocks"] == "split plot" or kind in ("corner", "disallowed")
+    )
     if needed or rng.random() < 0.2:
         factors["g"] = {"levels": [0, 1]}
         if row["blocks"] == "split plot":
@@ -61,7 +64,16 @@ def _region(row, rng):
         "rescaled": [f"{multiple:g}*({rng.choice([total, squares])}) <= {multiple * limit:g}"],
         # Where g is 1 only a corner is feasible, and far from it the left side is flat.
         "corner": [f"expit(20*({total} + 2.5*g - {2.5 + small})) <= 0.5"],
+        "logic": [
+            f"({s} + 1.5*u <= 1.2) | (3*{s} + u/2 <= 1.2)"
+            if "u" in factors
+            else f"({s}{tilt} <= 0.6) | ({s}**2 + 3*(0{tilt}) <= {limit})"
+        ],
+        "disallowed": [],
     }[kind]
+    if kind == "disallowed":
+        late = {"range": [low + 0.62 * width, high]}
+        return {"factors": factors, "disallowed": [{"g": 1, "t": late}]}, low, width
     return {"factors": factors} | ({"constraints": constraints} if constraints else {}), low, width
 
 
@@ -176,8 +188,9 @@ def _pilot(row, document, rng):
 
 def _random_design(document, count, rng):
     """Return single runs that fill the groups, with g at each level in turn."""
-    pool, size = region.grid(document, 24), document.get("groups", {}).get("size", 1)
-    group = np.arange(count) // size
+    pool, group = region.grid(document, 24), np.arange(count)
+    if "groups" in document:
+        group = np.searchsorted(np.cumsum(group_sizes(document)), group, side="right")
     whole_plots = document["factors"].get("g", {}).get("hard_to_change")
     levels = (group if whole_plots else np.arange(count)) % 2
     rows = [rng.choice(np.flatnonzero(pool.get("g", 0 * pool["t"] + g) == g)) for g in levels]
@@ -209,6 +222,11 @@ def case_of(row, seed):
         ratio = "fixed" if row["blocks"] == "fixed" else float(rng.choice([0.1, 1, 10]))
         document["groups"] = {"count": 2 + (p > 4), "size": 4, "variance_ratio": ratio}
         runs = 4 * document["groups"]["count"]
+        if row["blocks"] == "unequal, capped":
+            document["groups"] |= {"size": [5, 3, 4][: 2 + (p > 4)], "max_replicates": 2}
+    if row["include"] == "yes":
+        lowest = {n: (f.get("levels") or f["range"])[0] for n, f in document["factors"].items()}
+        document["include"] = [lowest | {"runs": int(rng.integers(1, 3))}]
     if row["budget"] != "none":
         per_run = f"1 + (t - {low})/{width}"
         document["budget"] = {"total": 4 * runs, "per_setting": 2, "per_run": per_run}
@@ -229,6 +247,7 @@ def case_of(row, seed):
         case.existing["runs"] = rng.integers(1, 4, 3)
 
     whole = request in ("sheet", "max_replicates") or case.existing or row["quota"] == "runs"
+    whole = whole or "include" in document
     if request == "check":
         case.design = _random_design(document, runs + runs % 2 * (row["quota"] != "runs"), rng)
     elif whole and request != "approximate" and not {"groups", "budget"} & set(document):

@@ -1,7 +1,7 @@
 """The design region as it is written: its settings, and the uniform distribution on it.
 
-Every constraint is `left <= right`, and tightens as any continuous factor rises. So each range
-is cut only from above, and bisection finds where.
+Every constraint tightens as any continuous factor rises. So each range is cut only from above, and
+bisection finds where.
 """
 
 import itertools
@@ -31,6 +31,9 @@ def feasible(document, x):
     met = np.ones(size(x), bool)
     for constraint in document.get("constraints", []):
         met &= evaluate(constraint, x)
+    for row in document.get("disallowed", []):
+        tests = [x[n] > v["range"][0] if n == "t" else x[n] == v for n, v in row.items()]
+        met &= ~np.all(tests, axis=0)
     return met
 
 

@@ -40,7 +40,7 @@ def _watched(seconds):
 
 def _fit_prior(product, case):
     document, pilot = case.document, pd.DataFrame(case.pilot)
-    keys = ("factors", "constraints", "groups", "model", "parameters")
+    keys = ("factors", "constraints", "disallowed", "groups", "model", "parameters")
     problem = product.make_problem(**{key: document[key] for key in keys if key in document})
     response = "y" if "y" in pilot else "events/trials" if "events" in pilot else CATEGORIES
     fit = product.fit(problem, pilot, response=response)

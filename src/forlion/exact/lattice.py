@@ -128,7 +128,8 @@ class Lattice:
     ) -> Array:
         """The points that differ from these in one of the `columns`, for coordinate exchange.
 
-        With `fine`, a factor without a step also moves by amounts of many sizes.
+        With `fine`, a factor without a step also moves by amounts of many sizes, and a factor with
+        levels takes every one.
         """
         region, found, free = self.region, [], []
         for j in columns:
@@ -144,7 +145,8 @@ class Lattice:
                 values = values.clip(factor.low, factor.high)
             else:
                 values = np.tile(
-                    rng.permutation(factor.codes)[:_MAX_COORDINATE_LEVELS], (len(x), 1)
+                    rng.permutation(factor.codes)[: None if fine else _MAX_COORDINATE_LEVELS],
+                    (len(x), 1),
                 )
             found.append(np.repeat(x, values.shape[1], axis=0))
             found[-1][:, j] = values.ravel()

@@ -103,7 +103,10 @@ class ExchangeNeighbourhood:
 
     def _on_lattice(self, x: Array) -> Array:
         """The nearest feasible points, or random candidates where none is found."""
-        x, found = self.lattice.snap(x)
+        given, (x, found) = x, self.lattice.snap(x)
+        if include := self.problem.objective.problem.include:
+            kept = include.counted(given).any(axis=0)
+            x[kept], found[kept] = given[kept], True
         x[~found] = self.rng.choice(self.candidates, (~found).sum())
         return x
 

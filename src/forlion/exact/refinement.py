@@ -18,6 +18,7 @@ from forlion.numerics.rows import keys_of
 _MIN_ROUND_GAIN = 1e-5  # In log value.
 _MIN_LATE_ROUND_GAIN = 1e-3  # Once the work allowed is spent.
 _COORDINATE_BATCH = 600  # Candidates in one batch of coordinate exchange.
+_COORDINATE_PATIENCE = 150  # Measured: 30 and 600 both end a little lower in the same work.
 _MAX_SHIFTS = 30  # Support points times stepped factors. With more, each matters too little.
 _PRINTED_PARTS = 1e4  # Under constraints, a factor without a step ends on a grid this fine.
 _MAX_PRINTING_LOSS = 1e-4
@@ -60,12 +61,13 @@ class Refinement:
         objective, variables = self.neighbourhood.exact_objective, self.neighbourhood.variables
         if not variables.movable.any() or self.strategy.cost_varies:
             return design
+        variables = variables._replace(fixed=self.limits.is_fixed(design.x))
         moved = local_search(objective, design, variables, accuracy, self.work)
         return moved if self.limits.met(moved.x, moved.counts) else design
 
     def _merge_points(self, design: ExactDesign) -> ExactDesign:
         """Merge support points while that costs less than the penalty for a point."""
-        movable, shared = self.neighbourhood.variables
+        movable, shared, _ = self.neighbourhood.variables
         while (movable & ~shared).any() and len(design.x) > 1 and not self.monitor.expired:
             fewer = self.neighbourhood.merged(self.limits, design)
             if fewer is None or fewer.merit <= design.merit:
@@ -85,6 +87,12 @@ class Refinement:
         Measured: this gains 0.2% to 0.6% on ten_factors with 20 runs, in half as much time again.
         """
         neighbourhood, region = self.neighbourhood, self.lattice.region
+        if self.strategy.coordinate_tabu:
+            x = self.lattice.coordinate_neighbours(
+                design.x, neighbourhood.easy_factors, neighbourhood.rng, fine=True
+            )
+            exchange = neighbourhood.exchange_among(x, self.limits, design)
+            return exchange.tabu_search(_COORDINATE_PATIENCE, neighbourhood.rng)
         is_table = region.allowed is not None and not region.n_continuous
         if self.strategy.all_points_listed or is_table:
             return design
@@ -129,7 +137,7 @@ class Refinement:
         if not (region.constraints and self.lattice.movable.any()):
             return design
         x, found = Lattice(region, _PRINTED_PARTS).snap(design.x)
-        x = np.where(found[:, None], x, design.x)
+        x = np.where((found & ~self.limits.is_fixed(design.x))[:, None], x, design.x)
         rounded = neighbourhood.exact_objective.design(x, design.counts)
         close = rounded.value > design.value - _MAX_PRINTING_LOSS
         return rounded if close and neighbourhood.allows(self.limits, rounded) else design

@@ -34,8 +34,8 @@ class Request(NamedTuple):
         if groups := problem.groups:
             if runs not in (None, groups.runs):
                 raise InputError(
-                    f"{groups.count} groups of {groups.size} hold {groups.runs} runs, not {runs}; "
-                    "drop --runs, or change `groups`"
+                    f"{groups.count} groups of {groups.spelled_size} hold {groups.runs} runs, "
+                    f"not {runs}; drop --runs, or change `groups`"
                 )
             runs = groups.runs
         if problem.budgets and runs:
@@ -48,6 +48,15 @@ class Request(NamedTuple):
         if not (runs or problem.budgets) and (existing or cap):
             what = "existing runs need" if existing else "--max-replicates needs"
             raise InputError(f"{what} --runs or a budget: how many{' more' * existing} to choose")
+        if problem.include:
+            self._require_room_for_included(problem, runs)
+        if groups and groups.max_replicates:
+            room = groups.max_replicates * min(most or MAX_SETTINGS, self.lattice(problem).size)
+            if max(groups.sizes) > room:
+                raise InputError(
+                    f"groups: with at most {groups.max_replicates} at a setting, a group can hold "
+                    f"only {room:,} runs, not {max(groups.sizes)}; raise groups.max_replicates"
+                )
         if runs and runs > MAX_RUNS:
             raise InputError(f"{runs} runs are past the limit of {MAX_RUNS:,}; ask for fewer")
         if runs and cap:
@@ -59,6 +68,20 @@ class Request(NamedTuple):
                 )
         return Request(runs, most, cap if cap and cap < (runs or MAX_RUNS) else None)
 
+    def _require_room_for_included(self, problem: Problem, runs: int | None) -> None:
+        assert problem.include is not None
+        included, most = problem.include.runs.sum(), problem.include.least.max()
+        if not (runs or problem.budgets):
+            raise InputError("`include` fixes runs of a sheet, so give its size with --runs N")
+        if included > (runs or MAX_RUNS):
+            raise InputError(f"`include` lists {included} runs, but the sheet has only {runs}")
+        if most > (self.max_replicates or MAX_RUNS):
+            raise InputError(f"`include` has {most} runs at one setting; raise --max-replicates")
+
+    def is_capped(self, problem: Problem) -> bool:
+        """Whether replicates are limited, so that it matters when two settings are the same."""
+        return bool(self.max_replicates or (problem.groups and problem.groups.max_replicates))
+
     def most_runs(self, problem: Problem) -> float:
         """The most runs that the caps on support points and replicates leave room for."""
         settings = min(self.max_settings or np.inf, self.lattice(problem).size)
@@ -66,10 +89,10 @@ class Request(NamedTuple):
 
     def lattice(self, problem: Problem) -> Lattice:
         """The points that an exact design may use."""
-        return Lattice(problem.region, _MIN_STEPS if self.max_replicates else None)
+        return Lattice(problem.region, _MIN_STEPS if self.is_capped(problem) else None)
 
     def notes(self, problem: Problem) -> tuple[str, ...]:
         free = [f for f in problem.region.continuous_factors if not f.step]
         steps = listing(f"{f.name} a step of {round_step(f, _MIN_STEPS):g}" for f in free)
         note = f"So that distinct settings really differ, this sheet gives {steps}; `step` sets it."
-        return (note,) * bool(free and self.max_replicates)
+        return (note,) * bool(free and self.is_capped(problem))

@@ -48,7 +48,9 @@ def sheet_of(
     if not runs:
         return FewSettings(problem, optimum, rng, monitor).best(most or len(optimum)), None
     builder = RunSheetBuilder(Relaxation(problem, best, runs), request, rng, monitor)
-    plain = not (problem.groups or cap or isinstance(problem.model, AugmentedModel))
+    plain = not (
+        problem.groups or problem.include or cap or isinstance(problem.model, AugmentedModel)
+    )
     # With many runs at few points, the best approximate design of that size is a better start.
     if plain and most and 2 * most < runs and most < len(optimum):
         with suppress(InputError):  # the search itself says why, in terms of runs
@@ -139,11 +141,15 @@ class RunSheetBuilder:
         """Points and counts: a construction, the guides rounded, and any smallest support known."""
         # Measured: for 22 two-level factors in 28 runs, this start is optimal at once. Without it,
         # the search takes 35 times as long and ends 3% short.
-        x = two_level_design(self.objective.problem, runs, self.neighbourhood.rng)
-        if x is not None:
-            yield x, np.ones(runs)
+        x, counts = self.neighbourhood.candidates[:0], self.counts[:0]
+        if include := self.problem.include:
+            x, counts = include.settings, 1.0 * include.runs
+        free, rng = runs - int(counts.sum()), self.neighbourhood.rng
+        constructed = two_level_design(self.objective.problem, free, rng) if free else None
+        if constructed is not None:
+            yield np.r_[x, constructed], np.r_[counts, np.ones(free)]
         for guide in guides:
-            yield guide.settings, apportion(guide.allocation, runs)
+            yield np.r_[x, guide.settings], np.r_[counts, apportion(guide.allocation, free)]
         few = self._smallest
         if few is not None and len(few) <= min(runs, most):
             yield few, apportion(np.full(len(few), 1 / len(few)), runs)
@@ -178,6 +184,7 @@ class RunSheetBuilder:
         given = {
             "the quotas in whole runs": problem.quotas,
             "these groups": problem.groups,
+            "the included runs": problem.include,
             "--max-settings": self.request.max_settings,
             "--max-replicates": self.request.max_replicates,
             **{f"{budget.key}.total": budget for budget in problem.budgets},

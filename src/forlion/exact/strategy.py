@@ -6,6 +6,7 @@ one heuristic, on one to three seeds unless they say more. Gains are in efficien
 times. The names are those of problems in suite/problems/ and examples/.
 """
 
+import math
 from dataclasses import dataclass
 
 from forlion.exact.exchange.objective import ExactDesign
@@ -20,6 +21,7 @@ _MANY_SCENARIOS = 200
 _MAX_PRODUCTS = 450_000  # Of the support's roots with the candidates'.
 _CANDIDATES_PER_FACTOR = 170  # For a continuous factor. Refinement finds what lies between them.
 _MANY_PARAMETERS = 150
+_MANY_LEVELS = 3
 _FEW_REPLICATES = 8
 _EXTRA_STEPS = 1500  # Divided by the number of candidates.
 
@@ -33,6 +35,7 @@ class Strategy:
     n_candidates: int
     all_points_listed: bool  # The candidates are the whole lattice.
     coordinates_only: bool  # Coordinate exchange replaces point exchange over the candidates.
+    coordinate_tabu: bool  # That exchange is a tabu search over all changes of one factor.
     cost_varies: bool  # The cost of a run depends on a continuous factor.
     optimum_size: int  # The number of support points of the approximate optimum.
 
@@ -42,19 +45,24 @@ class Strategy:
         # A small design has many local maxima, and the rounded optimum is a poor start.
         small = problem.runs <= few_runs(approximate.p)
         n_candidates = _candidate_count(problem, small)
+        coordinate_tabu = small and _has_many_levels(problem, n_candidates)
         costs = [budget.per_run for budget in approximate.budgets]
         return cls(
             small=small,
             # With many runs, the hard part is the choice of support. Measured: moving single runs
             # instead saves 40% of the time, but loses 1.6% to 2% on ten_factors under a budget.
             moves_whole_points=not (small or problem.max_replicates or problem.n_groups > 1),
-            n_candidates=n_candidates,
+            n_candidates=min(n_candidates, 6 * approximate.p) if coordinate_tabu else n_candidates,
             all_points_listed=lattice.size <= n_candidates,
             # A candidate set that fits in memory then holds too little of the region. Measured:
             # a quadratic in 17 factors with 190 runs takes 15 s, and otherwise over a minute.
-            coordinates_only=approximate.p > _MANY_PARAMETERS
-            and lattice.size > 100 * n_candidates
-            and lattice.region.allowed is None,
+            coordinates_only=coordinate_tabu
+            or (
+                approximate.p > _MANY_PARAMETERS
+                and lattice.size > 100 * n_candidates
+                and lattice.region.allowed is None
+            ),
+            coordinate_tabu=coordinate_tabu,
             # Local search ignores costs, so coordinate exchange takes its place, with fine steps.
             # Measured: that gains up to 0.02% on esd with a cost in proportion to the voltage.
             cost_varies=any(isinstance(c, RunCost) and not c.on_levels_only for c in costs),
@@ -101,6 +109,24 @@ class Strategy:
         return len(design.x) if self.small or len(design.x) < self.optimum_size else 0
 
 
+def _has_many_levels(problem: ExactProblem, n_candidates: int) -> bool:
+    """Whether the combinations of levels far outnumber the candidates, and exchanges are compiled.
+
+    A nearly balanced design then gains only if two runs swap a level, and no candidate set holds
+    both of the new points. Measured: on four main-effects problems with 3 to 20 levels a factor, a
+    tabu search over every change of one factor gains 1% to 3%, in two to four times as long.
+    """
+    objective, region = problem.objective, problem.lattice.region
+    levels = [len(factor.levels) for factor in region.discrete_factors]
+    if region.n_continuous or problem.groups or 2 * region.n_combinations < math.prod(levels):
+        return False
+    roots = unwrapped(objective.problem.model).roots(problem.optimum.settings[:1])
+    compiled = roots.shape[1] == 1 and not objective.estimands.criterion.nonsmooth
+    few_changes = problem.runs**2 * sum(levels) <= _MAX_PRODUCTS
+    many = max(levels) >= _MANY_LEVELS and problem.lattice.size > 4 * n_candidates
+    return many and compiled and few_changes
+
+
 def _candidate_count(problem: ExactProblem, small: bool) -> int:
     """As many candidates as keep an exchange step quick, but enough to hold a design."""
     objective, region, cap = problem.objective, problem.lattice.region, problem.max_replicates
@@ -114,4 +140,6 @@ def _candidate_count(problem: ExactProblem, small: bool) -> int:
         k, combinations = region.n_continuous, region.n_combinations
         coarse = int(_CANDIDATES_PER_FACTOR * k * combinations**0.5)
         count = min(count, max(coarse, combinations * 3**k))
+    if (groups := problem.groups) and groups.max_replicates:
+        count = max(count, 3 * max(groups.sizes) // groups.max_replicates)
     return max(count, 120, 3 * p, int(3 * problem.runs / cap) if cap else 0)

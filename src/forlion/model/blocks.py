@@ -17,23 +17,46 @@ from typing import Any
 
 import numpy as np
 
+from forlion.errors import listing
 from forlion.model.families.glm import PowerVariance
 from forlion.model.interface import Array, Index, Model, scenarios_of
 from forlion.model.parametric import ParametricModel
 from forlion.model.wrappers import Wrapper
 from forlion.tolerances import TINY
 
+MAX_GROUPS = 200
 _ABSORBED = 1e-13  # an entry of a root that shrinks to this share of its size has become 0
 
 
 @dataclass(frozen=True)
 class Groups:
-    """`count` groups of `size` runs. The factors in the columns `hard` are constant in each."""
+    """Groups of runs, with these `sizes`. The factors in the columns `hard` are constant in each.
 
-    count: int
-    size: int
+    `max_replicates` is the most runs that one group may have at one setting.
+    """
+
+    sizes: tuple[int, ...]
     ratio: float
     hard: tuple[int, ...] = ()
+    max_replicates: int | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def size(self) -> int | tuple[int, ...]:
+        """As in a problem file: one number if the groups are equal."""
+        return self.sizes[0] if len(set(self.sizes)) == 1 else self.sizes
+
+    @property
+    def step(self) -> int:
+        """The fewest runs by which an experiment can grow and keep its mix of groups."""
+        return self.size if isinstance(self.size, int) else self.runs
+
+    @property
+    def spelled_size(self) -> str:
+        return str(self.size) if isinstance(self.size, int) else listing(self.sizes)
 
     @property
     def fixed(self) -> bool:
@@ -41,7 +64,22 @@ class Groups:
 
     @property
     def runs(self) -> int:
-        return self.count * self.size
+        return sum(self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """The group of each row of a table, as its `column` gives it."""
+
+    column: str
+    labels: tuple[str, ...]
+    codes: Index  # into `labels`
+    whole_plots: bool = False  # whether the column's name says that they are
+    guessed: bool = False  # whether only that name says that the runs come in groups
+
+    def rows(self, which: np.ndarray) -> "Membership":
+        kept, codes = np.unique(self.codes[which], return_inverse=True)
+        return replace(self, labels=tuple(self.labels[i] for i in kept), codes=codes)
 
 
 class _WithEffect:
@@ -74,7 +112,12 @@ def with_effect(model: Any) -> ParametricModel:
     return wider
 
 
-def _variance(model: Any, ratio: float) -> float:
+def is_additive(model: ParametricModel) -> bool:
+    """Whether a group's effect just adds to a normal error, so that X' V^-1 X is exact."""
+    return model.family.name == "normal" and model.family.link == "identity"
+
+
+def effect_variance(model: Any, ratio: float) -> float:
     return ratio / model.family.precision if isinstance(model.family, PowerVariance) else ratio
 
 
@@ -85,19 +128,22 @@ def decorrelated(model: Model, x: Array, runs: Array, groups: Index, ratio: floa
     """
     both = with_effect(model).roots(x)
     both = both.reshape(len(x), scenarios_of(model), -1, both.shape[2])
+    return without_effects(both, runs, groups, effect_variance(model, ratio))
+
+
+def without_effects(both: Array, runs: Array, groups: Index, variance: float) -> Array:
+    """`decorrelated`, for any roots (n, scenarios, q, columns) whose last column is z."""
     roots, effect = both[..., :-1], both[..., -1:]
     sums = np.zeros((groups.max() + 1, *both.shape[1::2]))
     np.add.at(sums, groups, runs[:, None, None] * (effect * both).sum(axis=2))
     effect_information = np.maximum(sums[:, :, -1:], TINY)
     shrinkage = (
-        (1 - 1 / np.sqrt(1 + _variance(model, ratio) * effect_information))
-        * sums[:, :, :-1]
-        / effect_information
+        (1 - 1 / np.sqrt(1 + variance * effect_information)) * sums[:, :, :-1] / effect_information
     )
     residual = roots - effect * shrinkage[groups, :, None]
     # Where a fixed effect absorbs a column, rounding errors must not pass for information.
     residual[np.abs(residual) <= _ABSORBED * np.abs(roots)] = 0.0
-    return residual.reshape(len(x), -1, roots.shape[3])
+    return residual.reshape(len(both), -1, roots.shape[3])
 
 
 class GroupedModel(Wrapper):
@@ -136,7 +182,7 @@ class EffectsModel(Wrapper):
     def __init__(self, inner: Model, groups: Groups) -> None:
         super().__init__(inner)
         self._wider, self.groups = with_effect(inner), groups
-        self._scale = 1.0 if groups.fixed else math.sqrt(_variance(inner, groups.ratio))
+        self._scale = 1.0 if groups.fixed else math.sqrt(effect_variance(inner, groups.ratio))
         self.parameter_names = (*inner.parameter_names, *map(str, range(groups.count)))
 
     def around(self, inner: Model) -> "EffectsModel":

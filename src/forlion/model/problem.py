@@ -15,6 +15,7 @@ from forlion.model.custom import CustomModel
 from forlion.model.estimands.prediction import Prediction
 from forlion.model.estimands.targets import Targets
 from forlion.model.feasibility import feasible_region
+from forlion.model.included import Included
 from forlion.model.interface import Array, Model
 from forlion.model.parametric import ParametricModel
 from forlion.model.priors.expected import ExpectedModel
@@ -22,6 +23,7 @@ from forlion.model.priors.prior import Prior
 from forlion.model.priors.scenarios import ScenarioModel
 from forlion.model.priors.support import valid_part
 from forlion.model.priors.truncated import rows_within
+from forlion.model.region.candidates import CandidateTable
 from forlion.model.region.quotas import Quotas
 from forlion.model.region.region import Region
 from forlion.model.wrappers import Wrapper, rewrapped, unwrapped
@@ -76,6 +78,10 @@ class Problem:
         The limit on the time of an exact design.
     groups : Groups, optional
         The blocks or whole plots.
+    include : Included, optional
+        The runs that an exact design must hold.
+    candidates : CandidateTable, optional
+        The columns of a candidate table that are not factors, such as an ID.
     refinements : int, default 0
         Internal. How often the quadrature rule of criterion I has been refined.
     prior_points : int, optional
@@ -112,6 +118,8 @@ class Problem:
     suspects: Array | None = None
     time_budget: Budget | None = None
     groups: Groups | None = None
+    include: Included | None = field(default=None, kw_only=True)
+    candidates: CandidateTable | None = field(default=None, kw_only=True)
     refinements: int = field(default=0, kw_only=True)
     prior_points: int | None = field(default=None, kw_only=True)
     cache: Cache = field(default_factory=Cache, repr=False, kw_only=True)

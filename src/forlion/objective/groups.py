@@ -18,6 +18,7 @@ from forlion.model.estimands.targets import Function, Targets
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.wrappers import Wrapper
+from forlion.numerics.rows import distinct_rows
 from forlion.objective.design import Design
 
 _ABSORBED_SHARE = 1e-9  # a direction that keeps a smaller share of its root is lost to the groups
@@ -104,7 +105,8 @@ def certain_loss(problem: Problem) -> float:
     """The log value that every design in these groups loses against independent runs.
 
     Where the columns W of X are constant within groups of m runs, det X'V^-1X is det W'W over
-    (1 + m ratio) for each, times a Schur complement that V can only lower.
+    (1 + m ratio) for each, times a Schur complement that V can only lower. Groups of unequal size
+    lose at least what the smallest does, and for one such column the loss is known exactly.
     """
     groups, model = problem.groups, problem.parametric
     terms, plain = model.terms, problem.criterion == "D" and not problem.targets
@@ -114,7 +116,10 @@ def certain_loss(problem: Problem) -> float:
         return 0.0
     hard = {terms.inputs[j] for j in groups.hard}
     constant = sum(terms.algebra.inputs(entry) <= hard for entry in terms.jacobian_entries)
-    return constant / problem.p * math.log1p(groups.size * groups.ratio)
+    sizes = np.array(groups.sizes)
+    if constant == 1 and not all(map(terms.algebra.inputs, terms.jacobian_entries)):
+        return -math.log(np.average(1 / (1 + sizes * groups.ratio), weights=sizes)) / problem.p
+    return constant / problem.p * math.log1p(sizes.min() * groups.ratio)
 
 
 def breaches(problem: Problem, design: Design) -> list[str]:
@@ -125,9 +130,14 @@ def breaches(problem: Problem, design: Design) -> list[str]:
     if design.groups is None or design.runs is None:
         return ["it has no groups"]
     sizes = np.bincount(design.groups, design.runs)
-    if len(sizes := sizes[sizes > 0]) != groups.count or (sizes != groups.size).any():
+    if sorted(sizes := sizes[sizes > 0]) != sorted(groups.sizes):
         each = " to ".join(f"{size:.0f}" for size in sorted({sizes.min(), sizes.max()}))
-        found.append(f"it has {len(sizes)} of {each} runs, not {groups.count} of {groups.size}")
+        found.append(
+            f"it has {len(sizes)} of {each} runs, not {groups.count} of {groups.spelled_size}"
+        )
+    repeats = np.bincount(distinct_rows(np.c_[design.groups, design.settings])[1], design.runs)
+    if repeats.max() > (groups.max_replicates or math.inf):
+        found.append(f"a group repeats a setting {repeats.max():.0f} times")
     for j in groups.hard:
         if len(np.unique(np.c_[design.groups, design.settings[:, j]], axis=0)) > len(sizes):
             found.append(f"{problem.region.names[j]} changes within a group")

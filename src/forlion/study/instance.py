@@ -106,6 +106,9 @@ class Instance:
             self.problem.region.require_inside(design.settings)
         except InputError as error:
             return str(error)
+        if (include := self.problem.include) and design.runs is not None:
+            for missing in include.missing(design.settings, design.runs, design.groups):
+                return f"it lacks {missing}"
         if not is_allowed(self.problem, design):
             return "it breaks the region, the quotas or the groups"
         return ""

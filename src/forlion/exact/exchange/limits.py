@@ -4,10 +4,10 @@ With n_i runs at point x_i and m distinct settings, each resource q requires
 
     sum_i n_i use_q(x_i) + m fee_q <= total_q.
 
-The number of runs, a budget, a quota, the size of a group and the cap on support points are all
-such rows. A lower limit is a row with its signs reversed. Apart from the fee, this is the form of
-Harman, Bachratá and Filová (2016), "Construction of efficient experimental designs under multiple
-resource constraints".
+The number of runs, a budget, a quota, the size of a group, the included runs and the cap on support
+points are all such rows. A lower limit is a row with its signs reversed. Apart from the fee, this
+is the form of Harman, Bachratá and Filová (2016), "Construction of efficient experimental designs
+under multiple resource constraints".
 """
 
 from collections.abc import Callable
@@ -33,11 +33,16 @@ class Resources(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
-    """`cap` is the most runs at one setting. With groups, a last column of x holds the group."""
+    """`cap` is the most runs at one setting, and `row_cap` at one setting within one group.
+
+    With groups, a last column of x holds the group. The `fixed` settings may not be moved.
+    """
 
     parts: tuple[Resources, ...]
     factors: int
     cap: float
+    row_cap: float
+    fixed: Array
     most_settings: int | None = None
 
     @classmethod
@@ -65,10 +70,13 @@ class Limits:
             parts.append(_without_fee(excess, np.zeros(rows)))
         if groups := problem.groups:
             labels = np.arange(groups.count)[:, None]
-            parts.append(
-                _without_fee(lambda x: x[:, -1] == labels, np.full(groups.count, groups.size))
-            )
-        limits = cls(tuple(parts), len(problem.region.names), float(cap or MAX_RUNS))
+            parts.append(_without_fee(lambda x: x[:, -1] == labels, [*groups.sizes]))
+        factors, fixed = len(problem.region.names), np.zeros((0, len(problem.region.names)))
+        if include := problem.include:
+            parts.append(_without_fee(lambda x: -1.0 * include.counted(x), -include.least))
+            fixed = include.settings
+        row_cap = min(cap or MAX_RUNS, (groups and groups.max_replicates) or MAX_RUNS)
+        limits = cls(tuple(parts), factors, float(cap or MAX_RUNS), float(row_cap), fixed)
         return limits.at_most(most_settings)
 
     def at_most(self, settings: int | None) -> "Limits":
@@ -77,7 +85,7 @@ class Limits:
     def subdivided(self, parts: int) -> "Limits":
         """The same limits for counts in units of 1 / `parts` of a run."""
         finer = tuple(part._replace(total=part.total * parts) for part in self.parts)
-        return replace(self, parts=finer, cap=self.cap * parts)
+        return replace(self, parts=finer, cap=self.cap * parts, row_cap=self.row_cap * parts)
 
     @cached_property
     def _all(self) -> tuple[Resources, ...]:
@@ -104,7 +112,13 @@ class Limits:
     def met(self, x: Array, counts: Array) -> bool:
         used = np.bincount(self.settings_of(x), counts)
         spent = self.use(x) @ counts + self.fee * np.count_nonzero(used)
+        rows = np.bincount(distinct_rows(x)[1], counts) if self.row_cap < self.cap else used
+        if rows.max(initial=0) > self.row_cap:
+            return False
         return bool((spent <= self.total).all() and used.max(initial=0) <= self.cap)
+
+    def is_fixed(self, x: Array) -> np.ndarray:
+        return (x[:, None, : self.factors] == self.fixed).all(axis=2).any(axis=1)
 
 
 def _without_fee(use: Callable[[Array], Array], total: Array | list[float]) -> Resources:

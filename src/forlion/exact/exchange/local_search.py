@@ -39,10 +39,11 @@ FINAL = Accuracy(1e-13, (30.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6), 200)
 
 
 class Variables(NamedTuple):
-    """Masks over the continuous factors."""
+    """Masks over the continuous factors, and one over the support points."""
 
     movable: np.ndarray
     shared: np.ndarray  # These have one value in each group, which the last column of x names.
+    fixed: np.ndarray = np.zeros(1, dtype=bool)  # These points stay where they are.
 
 
 def local_search(
@@ -90,7 +91,7 @@ def _newton(
     for _ in range(25):
         if work.monitor.expired:
             break
-        support, gain = move_step(support, movable)
+        support, gain = move_step(support, movable & ~variables.fixed[:, None])
         work.spend(500, 30 * support.roots.size * movable.sum() * objective.problem.p)
         if gain < accuracy.tolerance / objective.sharpness:
             break
@@ -118,7 +119,9 @@ def _quasi_newton(
     _, first, variable = np.unique(owner.ravel(), return_index=True, return_inverse=True)
     scale[:] = (np.bincount(variable, scale.ravel() ** -2) ** -0.5)[variable].reshape(scale.shape)
     low, high = region.low[movable], region.high[movable]
-    lower, upper = low - x[:, columns], high - x[:, columns]
+    fixed = np.broadcast_to(variables.fixed[:, None], scale.shape).ravel()
+    free = (np.bincount(variable, fixed) == 0)[variable].reshape(scale.shape)
+    lower, upper = (low - x[:, columns]) * free, (high - x[:, columns]) * free
 
     def settings(flat: Array) -> Array:
         moved, shift = x.copy(), flat[variable].reshape(scale.shape)

@@ -71,7 +71,7 @@ class TabuState(NamedTuple):
     fee: Array
     total: Array
     slack: Array
-    cap: float
+    caps: tuple[float, float]  # on the runs at a setting, and at a candidate
     tabu: Index  # until [0, j], candidate j gives up no run, and until [1, j] it gets none
     freed: Array  # workspace for `_list_moves`: the runs and resources that each pattern frees
     bounds: Array  # likewise: the least and most runs to add, by cell, at an old or a new setting
@@ -95,7 +95,7 @@ class TabuState(NamedTuple):
             fee=limits.fee,
             total=limits.total,
             slack=np.empty(len(use)),
-            cap=limits.cap,
+            caps=(limits.cap, limits.row_cap),
             tabu=np.zeros((2, size), np.intp),
             freed=np.empty((patterns, 2)),
             bounds=np.empty((2 * len(first), 2)),
@@ -108,9 +108,10 @@ def _list_moves(tabu_state: TabuState, state: Any, moves: Moves, room: int) -> i
 
     Returns the number of candidates that were visited as sources.
     """
-    counts, _, setting_of, used, cell, reach, use, fee, _, slack, cap, tabu, freed, bounds = (
+    counts, _, setting_of, used, cell, reach, use, fee, _, slack, caps, tabu, freed, bounds = (
         tabu_state
     )
+    cap, row_cap = caps
     size, first, step, rows, patterns, fees = len(counts), state.first, state.step, 0, 0, False
     for q in range(len(fee)):
         fees |= fee[q] != 0
@@ -150,7 +151,7 @@ def _list_moves(tabu_state: TabuState, state: Any, moves: Moves, room: int) -> i
                 for j in range(np.uintp(low), np.uintp(high)):
                     there = used[np.uintp(setting_of[j])]
                     kind = np.uintp(2 * cell[j] + (fees & (there == 0)))
-                    most = min(bounds[kind, 1], cap - there)
+                    most = min(bounds[kind, 1], cap - there, row_cap - counts[j])
                     added[j] = most if (most >= bounds[kind, 0]) & (tabu[1, j] <= step) else 0.0
                 moves.span[m, 0], moves.span[m, 1] = low, high
                 freed[m, 0], freed[m, 1], patterns = amount, 2 * cell[i] + emptied, patterns + 1

@@ -37,7 +37,7 @@ class GroupedNeighbourhood(ExchangeNeighbourhood):
     def __init__(self, problem: ExactProblem, rng: np.random.Generator, monitor: Monitor) -> None:
         super().__init__(problem, rng, monitor)
         assert problem.groups is not None
-        self.groups, self._group_size = problem.groups.count, problem.groups.size
+        self.groups, self._sizes = problem.groups.count, np.array(problem.groups.sizes)
         self._hard = np.array(problem.groups.hard, dtype=np.intp)
         self.upper_bound -= certain_loss(problem.objective.problem)
         shared = np.isin(self.lattice.region.continuous, self._hard)
@@ -102,14 +102,28 @@ class GroupedNeighbourhood(ExchangeNeighbourhood):
         x = self._on_lattice(self.rng.permutation(np.repeat(x, counts.astype(np.intp), axis=0)))
         if len(self._hard):
             x = x[np.argsort(keys_of(x[:, self._hard]), kind="stable")]
-        x = np.column_stack([x, np.arange(len(x)) // self._group_size])
-        plots = x[self._group_size // 2 :: self._group_size, self._hard]
+        x = np.column_stack([x, np.repeat(np.arange(self.groups), self._sizes)])
+        plots = x[np.cumsum(self._sizes) - (self._sizes + 1) // 2][:, self._hard]
         for _ in range(_START_ATTEMPTS if len(self._hard) else 1):
-            design = self._with_whole_plots(limits, x, np.ones(len(x)), plots)
+            design = self._with_whole_plots(limits, x, np.ones(len(x)), self._for_included(plots))
             if design or self.monitor.expired:
                 return design
             plots = self.rng.choice(self.candidates, self.groups)[:, self._hard]
         return None
+
+    def _for_included(self, plots: Array) -> Array:
+        """With enough whole plots at the hard factors' values that the included runs need."""
+        if not (include := self.problem.objective.problem.include) or not len(self._hard):
+            return plots
+        plots, wanted, named = plots.copy(), include.settings[:, self._hard], include.groups >= 0
+        plots[include.groups[named]] = wanted[named]
+        taken = np.isin(np.arange(self.groups), include.groups)
+        for values in np.unique(wanted, axis=0):
+            runs = include.runs[(wanted == values).all(axis=1)].sum()
+            for group in self.rng.permutation(np.flatnonzero(~taken)):
+                if self._sizes[taken & (plots == values).all(axis=1)].sum() < runs:
+                    plots[group], taken[group] = values, True
+        return plots
 
     def perturbed(self, limits: Limits, design: ExactDesign, fully: bool) -> PointExchange:
         x = np.repeat(design.x, design.counts.astype(np.intp), axis=0)

@@ -8,6 +8,7 @@ each run is divided into small parts.
 
 import copy
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,9 @@ def capped_optimum(
     wanted = x[np.where(full, -np.inf, d).argmax()]
     in_parts = copy.copy(neighbourhood.exact_objective)
     in_parts.objective = in_parts.for_one_run(1 / _PARTS_PER_RUN, in_parts.objective.sharpness)
-    limits = Limits.of(relaxed.problem.for_runs(runs), runs, None, cap).subdivided(_PARTS_PER_RUN)
+    limits = Limits.of(
+        replace(relaxed.problem.for_runs(runs), include=None), runs, None, cap
+    ).subdivided(_PARTS_PER_RUN)
     log_size, log_parts = in_parts.log_size, math.log(_PARTS_PER_RUN)
     fine, reached = design._replace(counts=design.counts * _PARTS_PER_RUN), design.value - log_size
     stop = work.spent + _MAX_WORK

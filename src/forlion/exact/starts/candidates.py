@@ -70,6 +70,8 @@ def candidates(
             needed = np.concatenate([needed, peaks])
         grid = lattice.grid(min(2 * most, _MAX_GRID_POINTS) // (10 if region.constraints else 1))
         others = np.concatenate([grid, peaks])
+    if problem.include:
+        needed = np.concatenate([needed, problem.include.settings])
     x = np.concatenate([needed, others])
     if not len(x):
         raise InputError("factors: no setting on the steps meets the constraints; take finer steps")

@@ -41,16 +41,16 @@ def nearest_feasible(
     first, which = distinct_rows(x)
     order = np.argsort(first)
     wanted = np.bincount(which[: len(counts)], counts, len(first))[order]
-    x, counts = x[first[order]], np.minimum(wanted, limits.cap)
+    x, counts = x[first[order]], np.minimum(wanted, limits.row_cap)
     # What is over the cap spills to the next settings with room.
-    room = np.minimum(limits.cap - counts, over := wanted.sum() - counts.sum())
+    room = np.minimum(limits.row_cap - counts, over := wanted.sum() - counts.sum())
     counts += np.clip(over - (np.cumsum(room) - room), 0, room)
     if limits.met(x, counts):
         return x, counts
     cell = distinct_rows(limits.use(x).T)[1]
     order = np.argsort(cell, kind="stable")
     place = np.arange(len(x)) - np.searchsorted(cell[order], cell[order])
-    kept_spare = order[place <= 2 * counts.sum() / limits.cap + 1][
+    kept_spare = order[place <= 2 * counts.sum() / limits.row_cap + 1][
         : 2000 + 4 * np.count_nonzero(counts)
     ]
     kept = np.union1d(np.flatnonzero(counts), kept_spare)
@@ -74,7 +74,7 @@ def _nearest(limits: Limits, x: Array, wanted: Array) -> Array | None:
         price,
         constraints=LinearConstraint(matrix, ub=room),
         integrality=1,
-        bounds=Bounds(0, np.r_[np.full(n, most), wanted, np.ones(m)]),
+        bounds=Bounds(0, np.r_[np.clip(limits.row_cap - wanted, 0, most), wanted, np.ones(m)]),
         options={"node_limit": _MAX_NODES, "mip_rel_gap": 0.2},
     )
     return None if found.x is None else wanted + np.rint(found.x[:n] - found.x[n : 2 * n])

@@ -1,6 +1,7 @@
 """Problem files: from their keys to a `Problem`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,19 @@ from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.io.documents import read_document, validate
 from forlion.io.problems.estimands import EstimandKeys, with_estimands
+from forlion.io.problems.included import IncludeKeys, with_included
 from forlion.io.problems.model import ModelKeys, build_model
 from forlion.io.problems.prior import PriorKeys, with_prior
 from forlion.io.problems.quotas import QuotaKeys, with_quotas
-from forlion.io.problems.region import RegionKeys, build_region
+from forlion.io.problems.region import RegionKeys, build_region, declared_factors
 from forlion.io.problems.resources import ResourceKeys, with_resources
 from forlion.model.problem import Problem
+from forlion.model.units import scale_dependence
 
 
-class ProblemSchema(ResourceKeys, QuotaKeys, EstimandKeys, PriorKeys, ModelKeys, RegionKeys):
+class ProblemSchema(
+    IncludeKeys, ResourceKeys, QuotaKeys, EstimandKeys, PriorKeys, ModelKeys, RegionKeys
+):
     format_version: int = FORMAT_VERSION
     name: str | None = None
     benchmark: dict[str, Any] | None = None  # read by the suite, and by nothing else
@@ -70,16 +75,23 @@ def build_problem(document: Mapping[str, Any], folder: Path = Path(), source: st
     try:
         spec = validate(ProblemSchema, dict(document))
         notes: list[str] = []
-        region = build_region(spec, folder, spec.constants or {}, notes)
-        model = build_model(spec, region, spec.marginal_names)
+        region, candidates = build_region(spec, folder, spec.constants or {}, notes)
+        model = build_model(spec, region, spec.marginal_names, declared_factors(spec))
         problem = with_estimands(
-            Problem(region, model, name=spec.name or "", notes=(*notes, *model.terms.notes)),
+            Problem(
+                region,
+                model,
+                name=spec.name or "",
+                notes=(*notes, *model.terms.notes),
+                candidates=candidates,
+            ),
             spec,
             spec,
         )
+        problem = replace(problem, notes=(*problem.notes, *scale_dependence(problem)))
         problem = with_resources(
             with_quotas(problem, spec), spec, spec.factors, spec.constants or {}
         )
-        return with_prior(problem, spec, folder)
+        return with_prior(with_included(problem, spec, folder), spec, folder)
     except InputError as error:
         raise type(error)(f"{source}{error}") from None

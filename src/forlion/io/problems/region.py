@@ -1,5 +1,6 @@
 """The keys that define the design region."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +11,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from forlion.errors import InputError, listing, unknown
 from forlion.io.documents import Schema, validate
 from forlion.io.problems.values import LevelValue, Number, Rows, table_notes, table_under
+from forlion.io.tables.layout import fold
 from forlion.model.expressions.formulas.variables import indicator, quoted
 from forlion.model.interface import Array
+from forlion.model.region.candidates import CandidateTable
 from forlion.model.region.factors import Continuous, Discrete, Factor
 from forlion.model.region.narrowing import constrained
-from forlion.model.region.region import Region, cross, require_listable
+from forlion.model.region.region import RESERVED, Region, cross, require_listable
 from forlion.model.region.rules import MAX_CONSTRAINTS
 
 MAX_DISALLOWED = 1000
@@ -74,11 +77,21 @@ def level_codes(factor: Factor, chosen: Factor) -> Array:
 
 def build_region(
     spec: RegionKeys, folder: Path, constants: Mapping[str, float], notes: list[str]
-) -> Region:
+) -> tuple[Region, CandidateTable | None]:
     """Build the region, and append to `notes` whatever was left out of its tables."""
-    region = _listed_region(spec, folder, notes)
+    region, carried = Region(declared_factors(spec)), None
+    if spec.allowed is not None and spec.candidates is not None:
+        raise InputError("give either `allowed` or `candidates`, not both")
+    if spec.candidates is not None:
+        region, carried = _candidates(region, spec.candidates, folder, notes)
+    elif spec.allowed is not None:
+        region = _allowed(region, spec.allowed, folder, notes)
     texts = [*(spec.constraints or ()), *_disallowed(spec.disallowed, region, folder, notes)]
-    return constrained(region, texts, constants) if texts else region
+    return constrained(region, texts, constants) if texts else region, carried
+
+
+def declared_factors(spec: RegionKeys) -> list[Factor]:
+    return [build_factor(name, factor) for name, factor in spec.factors.items()]
 
 
 def _disallowed(rows: Any, region: Region, folder: Path, notes: list[str]) -> list[str]:
@@ -124,28 +137,46 @@ def _is_among(factor: Factor, entry: Any) -> str:
     return " and ".join(tests) or "0 == 0"
 
 
-def _listed_region(spec: RegionKeys, folder: Path, notes: list[str]) -> Region:
-    region = Region([build_factor(name, factor) for name, factor in spec.factors.items()])
-    if spec.allowed is not None and spec.candidates is not None:
-        raise InputError("give either `allowed` or `candidates`, not both")
-    if spec.candidates is not None:
-        table = table_under("candidates", spec.candidates, folder, list(region.names))
-        x = table.settings(region.factors)
-        notes += table_notes("candidates", table, region.names)
-        region.require_inside(x)
-        listed = [
-            f if isinstance(f, Discrete) else Discrete(f.name, np.unique(column).tolist())
-            for f, column in zip(region.factors, x.T)
-        ]
-        return Region(listed, x)
-    if spec.allowed is None:
-        return region
+def _candidates(
+    region: Region, rows: Any, folder: Path, notes: list[str]
+) -> tuple[Region, CandidateTable | None]:
+    table = table_under("candidates", rows, folder, list(region.names))
+    x = table.settings(region.factors)
+    region.require_inside(x)
+    listed = [
+        f if isinstance(f, Discrete) else Discrete(f.name, np.unique(column).tolist())
+        for f, column in zip(region.factors, x.T)
+    ]
+    # A sheet has columns of its own, and those names would be read back in their place.
+    names = [
+        name
+        for name in table.other_columns(region.names)
+        if fold(name) not in (*RESERVED, "group") and table.header.count(name) == 1
+    ]
+    notes += table_notes("candidates", table, [*region.names, *names])
+    if not names:
+        return Region(listed, x), None
+    columns = {name: [*map(_as_typed, table.column(table.header.index(name)))] for name in names}
+    region = Region(listed, x)
+    if region.n_combinations < len(x):
+        notes.append(
+            "candidates: some rows have the same setting. They count as one candidate, for which "
+            "a design names each."
+        )
+    return region, CandidateTable(x, columns)
+
+
+def _as_typed(cell: Any) -> Any:
+    """A whole number as a number, but an ID such as 007 as text."""
+    is_whole = isinstance(cell, str) and re.fullmatch(r"0|[1-9][0-9]{0,14}", cell)
+    return int(cell) if is_whole else cell
+
+
+def _allowed(region: Region, given: Any, folder: Path, notes: list[str]) -> Region:
     discrete = region.discrete_factors
-    table = table_under("allowed", spec.allowed, folder, [f.name for f in discrete])
+    table = table_under("allowed", given, folder, [f.name for f in discrete])
     named = [f for f in discrete if table.find(f.name) is not None]
-    if strays := table.other_columns(
-        [f.name for f in named], numeric=not isinstance(spec.allowed, list)
-    ):
+    if strays := table.other_columns([f.name for f in named], numeric=not isinstance(given, list)):
         raise InputError(f"allowed: {listing(strays)} is not a factor with levels; remove it")
     # Factors that the list leaves out take all their levels.
     rows, free = table.settings(named), [f for f in discrete if f not in named]

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from forlion.inference.fitting.estimate import Fit
+from forlion.inference.fitting.fit import Fit
 from forlion.io.documents import read_document, read_text, scalar
 from forlion.io.files import write_text
 from forlion.io.problems.load import build_problem
@@ -57,6 +57,8 @@ def write_fitted(source: Path, target: Path, fit: Fit, bayesian: bool = False) -
     new = {**old, "parameters": fit.parameters}
     if fit.dispersion:
         new["model"] = old["model"] | fit.dispersion
+    if fit.groups and old.get("groups"):
+        new["groups"] = old["groups"] | {"variance_ratio": fit.groups["variance_ratio"]}
 
     def rebased(entries: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
         """Rewrite the paths of tables, so that they are found from the new folder."""

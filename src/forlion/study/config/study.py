@@ -180,8 +180,8 @@ def _runs(asked: int | None, problem: Problem) -> int | None:
     """The size of each run sheet, which groups decide by themselves."""
     if (groups := problem.groups) and asked not in (None, groups.runs):
         raise InputError(
-            f"runs: {groups.count} groups of {groups.size} hold {groups.runs} runs, not {asked}; "
-            "leave out `runs`, or change the problem's `groups`"
+            f"runs: {groups.count} groups of {groups.spelled_size} hold {groups.runs} runs, "
+            f"not {asked}; leave out `runs`, or change the problem's `groups`"
         )
     runs = Request(asked).checked(problem, existing=False).runs
     if runs is None and problem.quotas and problem.quotas.counted:
@@ -242,6 +242,11 @@ def self_contained(
     if isinstance(document.get("disallowed"), str) and region.rules:
         document["constraints"] = list(region.rules.texts)
         del document["disallowed"]
+    if isinstance(document.get("include"), str) and (include := problem.include):
+        document["include"] = [
+            region.labels(x) | {"runs": int(runs)} | ({"group": int(g) + 1} if g >= 0 else {})
+            for x, runs, g in zip(include.settings, include.runs, include.groups)
+        ]
     for key in ("allowed", "candidates"):
         if isinstance(document.get(key), str):
             factors = region.discrete_factors

@@ -6,8 +6,8 @@ import numpy as np
 
 from forlion.errors import InputError
 from forlion.inference.fitting.bootstrap import refit
-from forlion.inference.fitting.estimate import NoEstimateError
 from forlion.inference.fitting.likelihood import Observations
+from forlion.inference.fitting.scoring import NoEstimateError
 from forlion.io.problems.prior import read_marginals
 from forlion.model.interface import Array
 from forlion.model.priors.marginals import transform

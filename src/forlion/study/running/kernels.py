@@ -1,6 +1,7 @@
 """Compile the Numba kernels once before a run, so that compiling counts against no time limit."""
 
-from forlion.api.designs import make_problem, solve
+from forlion.api.designs import solve
+from forlion.api.problems import make_problem
 from forlion.study.running.contract import PROBLEMS
 
 

@@ -44,6 +44,9 @@ def _algebra(problem: Problem, runs: int | None) -> dict[str, Any]:
         "runs": runs,
         "allowed": region.allowed is not None,
         "pieces": len(region.pieces) > 1,
+        "include": problem.include is not None,
+        "unequal_groups": problem.groups and len(set(problem.groups.sizes)) > 1,
+        "replicates_in_groups": problem.groups and problem.groups.max_replicates,
     }
     wanted = problem.targets is not None or problem.criterion == "I"
     targets = estimands_of(problem).derivatives if wanted and problem.prior is None else None
