@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from forlion.inference.fitting import estimate
+from forlion.inference.fitting import fit as fitting
 from forlion.inference.fitting.scoring import NoEstimateError
 from forlion.inference.statsmodels_adapter.problem import problem_from_glm
 from forlion.io.documents import validate
@@ -22,12 +22,14 @@ def fit(
     frequency: str = "",
     event: Any = "",
     ignore: str | Sequence[str] = (),
-) -> estimate.Fit:
+    group: str = "",
+) -> fitting.Fit:
     """Estimate the parameters from pilot data by maximum likelihood.
 
     The covariance of the estimates is the inverse of the expected Fisher information of the
     data, at the estimates. A `sigma` or `shape` that the problem does not give is estimated
-    too. Runs are taken as independent, and a nonlinear model needs no starting values.
+    too. A nonlinear model needs no starting values. Blocks get fixed effects, or random ones by
+    REML if the problem's `groups` have a variance ratio and the response is normal.
 
     The columns' roles are inferred from their names and values, unless the keywords give them.
     The fit's `notes` say how the table was read.
@@ -49,6 +51,8 @@ def fit(
         The label of a binary response that counts as the event.
     ignore : str or list of str, optional
         Columns to leave out.
+    group : str, optional
+        The column of blocks or whole plots, unless it has a usual name such as ``Block``.
 
     Returns
     -------
@@ -81,9 +85,9 @@ def fit(
     request = ResponseColumns(
         _listed(response), str(trials), frequency, str(event), _listed(ignore)
     )
-    observations = read_observations(data, problem, request)
+    observations = read_observations(data, problem, request, str(group))
     try:
-        return estimate.fit(problem, observations)
+        return fitting.fit(problem, observations)
     except NoEstimateError as error:  # a misreading is a likely cause
         raise NoEstimateError(f"{error}. {' '.join(observations.notes)}") from None
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from forlion.algorithms.harness.runner import Monitor
-from forlion.api.designs import with_design
+from forlion.api.given import with_design
 from forlion.inference.power.analysis import Question
 from forlion.inference.power.report import analyse
 from forlion.inference.power.result import Power
@@ -25,6 +25,7 @@ def power(
     simulate: int = 0,
     seed: int = 0,
     jobs: int | None = None,
+    group: str = "",
 ) -> Power:
     """Compute standard errors, the power of Wald tests, and the number of runs needed.
 
@@ -61,6 +62,8 @@ def power(
         Fixes every random draw, whatever `jobs` is.
     jobs : int, optional
         The number of processes that simulate. By default a long simulation uses all cores.
+    group : str, optional
+        As in `check`.
 
     Returns
     -------
@@ -89,7 +92,7 @@ def power(
     question = Question(
         runs, alpha, target, joint_tests(test), null or {}, margin or {}, simulate, seed, jobs
     )
-    return power_monitored(problem, design, question, Monitor())
+    return power_monitored(problem, design, question, Monitor(), group)
 
 
 def joint_tests(test: Any) -> list[list[str]]:
@@ -101,5 +104,7 @@ def joint_tests(test: Any) -> list[list[str]]:
     return [joint_tests(names)[0] if isinstance(names, str) else list(names) for names in test]
 
 
-def power_monitored(problem: Problem, design: Any, question: Question, monitor: Monitor) -> Power:
-    return analyse(*with_design(problem.fresh(), design), question, monitor)
+def power_monitored(
+    problem: Problem, design: Any, question: Question, monitor: Monitor, group: str = ""
+) -> Power:
+    return analyse(*with_design(problem.fresh(), design, group), question, monitor)

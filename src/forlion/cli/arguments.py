@@ -13,6 +13,7 @@ _PICTURES = (".png", ".pdf", ".svg")
 ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file, YAML or JSON.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the design: .png, .pdf or .svg.")]
+Group = Annotated[str, Option(metavar="COLUMN", help="The column of blocks or whole plots.")]
 Prove = Annotated[bool, Option("--prove", help="Prove the bound, rounding included.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Then give the best so far.")]
 Settings = Annotated[

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forlion.cli.arguments import Json, ProblemFile, require_outputs
+from forlion.cli.arguments import Group, Json, ProblemFile, require_outputs
 from forlion.cli.terminal import print_json, print_table, say
 from forlion.errors import InputError
 from forlion.io.files import atomic
 from forlion.model.expressions.formulas.terms import split_outside
 
 if TYPE_CHECKING:
-    from forlion.inference.fitting.estimate import Fit
+    from forlion.inference.fitting.fit import Fit
 
 
 def fit(
@@ -41,6 +41,7 @@ def fit(
         str, Option(metavar="LABEL", help="The response's label that is the event.")
     ] = "",
     ignore: Annotated[str, Option(metavar="A,B,...", help="Columns that are none of these.")] = "",
+    group: Group = "",
     show_model: Annotated[
         bool, Option("--show-model", help="Print the model written out. It needs no DATA.")
     ] = False,
@@ -89,6 +90,7 @@ def fit(
         frequency=frequency,
         event=event,
         ignore=_names(ignore),
+        group=group,
     )
     with ExitStack() as files:  # a failure leaves both files as they were
         if plot:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forlion.cli.arguments import Json, ProblemFile
+from forlion.cli.arguments import Group, Json, ProblemFile
 from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
 from forlion.io.problems.load import load_problem
 
@@ -32,6 +32,7 @@ def power(
     simulate: Annotated[int, Option(metavar="N", help="Draw and refit so many experiments.")] = 0,
     seed: Annotated[int, Option(metavar="N", help="For all random draws.")] = 0,
     jobs: Annotated[int | None, Option(metavar="N", help="Processes for the simulation.")] = None,
+    group: Group = "",
     json: Json = False,
 ) -> None:
     """Give a design's standard errors and power, and the runs that it needs.
@@ -47,7 +48,7 @@ def power(
     question = Question(runs, alpha, target, joint, nulls, margins, simulate, seed, jobs)
     loaded = load_problem(problem)
     with monitored(None) as monitor:
-        found = power_monitored(loaded, design, question, monitor)
+        found = power_monitored(loaded, design, question, monitor, group)
     if json:
         print_json(printed := found.to_dict())
         for warning in printed["warnings"]:
@@ -58,12 +59,14 @@ def power(
 
 
 def _print(found: "Power") -> None:
+    rows = found.centred + found.rows
+
     def column(key: str, spec: str) -> list[str]:
-        values = (getattr(row, key) for row in found.rows)
+        values = (getattr(row, key) for row in rows)
         return ["-" if value is None else format(value, spec) for value in values]
 
     def shares(by_name: Mapping[str, "Share | None"]) -> list[str]:
-        each = (by_name.get(row.name) for row in found.rows)
+        each = (by_name.get(row.name) for row in rows)
         return [f"{share.value:.3f} +/- {share.error:.3f}" if share else "-" for share in each]
 
     columns = {
@@ -71,11 +74,11 @@ def _print(found: "Power") -> None:
         "kind": column("kind", ""),
         "value": column("value", ".6g"),
     }
-    if any((row.df or 0) > 1 for row in found.rows):
+    if any((row.df or 0) > 1 for row in rows):
         columns["df"] = column("df", "")
     if found.runs:
         columns["standard error"] = column("standard_error", ".4g")
-        if any(row.error_df is not None for row in found.rows):
+        if any(row.error_df is not None for row in rows):
             columns["error df"] = column("error_df", ".4g")
         columns["power"] = column("power", ".4f")
     columns["runs needed"] = column("runs_needed", ",")

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from forlion.inference.fitting.estimate import estimate, fit
+from forlion.inference.fitting.estimate import estimate
+from forlion.inference.fitting.fit import fit
 from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.inference.fitting.scoring import NoEstimateError
 from forlion.model.interface import Array

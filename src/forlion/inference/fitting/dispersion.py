@@ -21,7 +21,7 @@ _SHAPE_TOLERANCE = 1e-6  # the alternation ends at this relative change in the s
 _EXACT_FIT = 1e-90  # a smaller Pearson statistic counts as 0
 
 
-def _with_value(model: ParametricModel, value: float) -> ParametricModel:
+def with_dispersion(model: ParametricModel, value: float) -> ParametricModel:
     family = model.family
     changed = make_family(family.name, family.link, **{DISPERSION[family.name]: value})
     return ParametricModel(model.terms, changed, model.theta, model.categories)
@@ -43,7 +43,7 @@ def estimate_dispersion(
             warning = f"Warning: {cause}, so the standard errors take {key} as 1."
             return model, {}, [warning]
         value = (pearson / residual_df) ** (0.5 if family.name == "normal" else -1)
-        model, notes = _with_value(model, value), []
+        model, notes = with_dispersion(model, value), []
     else:
         model, value = _with_shape(likelihood, model)
         notes = ["The counts vary no more than Poisson counts do."] * (value > _POISSON_SHAPE)
@@ -61,7 +61,7 @@ def _with_shape(likelihood: Likelihood, model: ParametricModel) -> tuple[Paramet
         eta = likelihood.predictors(model.theta)[0]
         best = minimize_scalar(loss, args=(eta,), bounds=_LOG_SHAPE_BOUNDS, options={"xatol": 1e-9})
         previous, value = value, float(np.exp(best.x))
-        model = _with_value(model, value)
+        model = with_dispersion(model, value)
         found = fisher_scoring(Likelihood(model, data), model.theta)
         if not found.converged:
             raise NoEstimateError("the fit did not converge with the shape free; give model.shape")

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from forlion.model.blocks import Membership
 from forlion.model.bounds import Bounds
 from forlion.model.expressions.limits import nudged, with_limits
 from forlion.model.expressions.tape import SAFE_EXPONENT
@@ -36,16 +37,18 @@ class Observations:
     notes: tuple[str, ...] = ()  # how the table was read
     lines: Sequence[int] = ()  # where each row stands in its table
     summary: dict[str, Any] = field(default_factory=dict)  # how the table was read, for JSON
+    groups: Membership | None = None
 
     def rows(self, which: np.ndarray) -> "Observations":
         lines = np.asarray(self.lines)[which].tolist() if len(self.lines) else ()
-        return replace(self, x=self.x[which], y=self.y[:, which], lines=lines)
+        groups = self.groups and self.groups.rows(which)
+        return replace(self, x=self.x[which], y=self.y[:, which], lines=lines, groups=groups)
 
     def pooled(self) -> "Observations":
         """Counts summed within each setting."""
         x, group = np.unique(self.x, axis=0, return_inverse=True)
         y = np.array([np.bincount(group.ravel(), row, len(x)) for row in self.y])
-        return replace(self, x=x, y=y, lines=())
+        return replace(self, x=x, y=y, lines=(), groups=None)
 
 
 class Likelihood:

@@ -19,9 +19,9 @@ _MAX_EFFECT = 8.0  # passed once in 10^15 groups
 class MixedModel:
     """Each group adds one normal effect, of standard deviation `sd`, to all its predictors.
 
-    Row i of the design has `runs[i]` runs at `x[i]` in group `groups[i]`, and the groups have equal
-    sizes. The parameters move along the columns of `basis` (p, r) only, so that a singular design
-    is fitted in the directions that it can estimate.
+    Row i of the design has `runs[i]` runs at `x[i]` in group `groups[i]`. The parameters move along
+    the columns of `basis` (p, r) only, so that a singular design is fitted in the directions that
+    it can estimate.
     """
 
     def __init__(

@@ -24,7 +24,7 @@ class GroupedResponses(NamedTuple):
 
     runs: Index  # (G, C)
     means: Array  # (1, G, C), or the shares (J, G, C) of J categories
-    values: Array | None = None  # (G, size): each run's response, unless it is categorical
+    values: Array | None = None  # each run's response, cell by cell, unless it is categorical
 
 
 def draw(family: Family, mean: Array, runs: Index, rng: np.random.Generator) -> Array:
@@ -49,7 +49,7 @@ def draw(family: Family, mean: Array, runs: Index, rng: np.random.Generator) -> 
 def draw_groups(
     family: Family, eta: Array, runs: Index, rng: np.random.Generator
 ) -> GroupedResponses:
-    """Responses of groups of equal size, whose predictors `eta` (q, G, C) include their effects."""
+    """Responses of groups whose predictors `eta` (q, G, C) include their effects."""
     mean, flat = family.mean(eta.reshape(len(eta), -1)), runs.ravel()
     if family.categorical:
         shares = draw(family, mean, flat, rng) / np.maximum(flat, 1)
@@ -58,7 +58,7 @@ def draw_groups(
     values = draw(family, mean[:, cell], flat, rng)[0]
     # An empty cell has no weight, but needs a response at which the likelihood is finite.
     means = np.where(flat > 0, np.bincount(cell, values, runs.size) / np.maximum(flat, 1), 1.0)
-    return GroupedResponses(runs, means.reshape(1, *runs.shape), values.reshape(len(runs), -1))
+    return GroupedResponses(runs, means.reshape(1, *runs.shape), values)
 
 
 def shape_of(family: Family) -> float | None:
@@ -92,18 +92,22 @@ def shape_terms(family: Family, data: GroupedResponses) -> tuple[Array, Array]:
     """
     shape, y, means = shape_of(family), data.values, data.means[0]
     assert shape is not None and y is not None
-    size = y.shape[1]
+    size = data.runs.sum(axis=1)
+
+    def by_group(values: Array) -> Array:
+        return np.add.reduceat(values, np.cumsum(size) - size)
+
     if family.name == "negative_binomial":
 
         def log_coefficient(count: Array) -> Array:
             return -special.betaln(shape, count + 1) - np.log(shape + count)
 
-        value = log_coefficient(y).sum(axis=1) - (data.runs * log_coefficient(means)).sum(axis=1)
-        return value, shape * (special.digamma(y + shape) - special.digamma(shape)).sum(axis=1)
+        value = by_group(log_coefficient(y)) - (data.runs * log_coefficient(means)).sum(axis=1)
+        return value, shape * by_group(special.digamma(y + shape) - special.digamma(shape))
     if family.name == "gamma":
-        logs = shape * (np.log(y).sum(axis=1) + size * math.log(shape))
+        logs = shape * (by_group(np.log(y)) + size * math.log(shape))
         return logs - size * math.lgamma(shape), logs + size * shape * (1 - special.digamma(shape))
-    centre = np.repeat(means.ravel(), data.runs.ravel()).reshape(y.shape)
+    centre = np.repeat(means.ravel(), data.runs.ravel())
     deviance = (y - centre) ** 2 if family.name == "normal" else 1 / y - 1 / centre
-    within = shape * deviance.sum(axis=1)
+    within = shape * by_group(deviance)
     return (size * math.log(shape) - within) / 2, (size - within) / 2

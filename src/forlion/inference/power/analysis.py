@@ -6,7 +6,7 @@ noncentrality N g' C^- g at N runs. The runs needed are found by bisection on N.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
@@ -25,10 +25,11 @@ from forlion.inference.power.experiments import (
     MixedRuns,
 )
 from forlion.inference.power.hypotheses import Hypothesis, Quantities, hypotheses
-from forlion.inference.power.precision import Precision, is_additive, mixed_model, precision_of
+from forlion.inference.power.precision import Precision, mixed_model, precision_of
 from forlion.inference.power.result import InformationMethod, Row
 from forlion.inference.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
 from forlion.inference.power.strata import GroupedRuns
+from forlion.model.blocks import is_additive
 from forlion.model.interface import Index
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
@@ -72,20 +73,23 @@ class Analysis:
     """A design's tests, at the problem's `parameters`."""
 
     def __init__(self, problem: Problem, design: Design, question: Question) -> None:
-        given = problem.with_parameters({})
+        self.stated_groups = problem.groups
+        given = _with_own_groups(problem.with_parameters({}), design)
         self.problem, self.design, self.question = given.feasible(), design, question
         self.has_prior, self.model = problem.prior is not None, self.problem.parametric
         self.runs = question.runs or (None if design.runs is None else int(design.runs.sum()))
         self.quantities = Quantities(self.problem)
         self.hypotheses = hypotheses(self.problem, self.quantities, question.joint)
-        self.null = self.quantities.by_name(question.null, "--null", 0.0)
+        self.null = self.quantities.with_effects(
+            self.quantities.by_name(question.null, "--null", 0.0)
+        )
         if self.problem.targets:
             self.problem.targets.derivatives(self.model.theta[None])  # names one that has none
         values, slopes = (part[0] for part in self.quantities.evaluate(self.model.theta[None]))
         # The design may not depend on a parameter, but its power does.
         self.truth = np.where(slopes[np.isnan(given.parametric.theta)].any(axis=0), np.nan, values)
         self.precision = precision_of(self.problem, design, slopes, question.seed)
-        if not self.precision.estimable.any():
+        if not self.precision.estimable[: len(self.quantities.names)].any():
             raise InputError("the design is singular, and estimates no parameter or target")
         fewest = self._fewest_runs()
         self.least = fewest + self.precision.uses_t
@@ -93,8 +97,10 @@ class Analysis:
             raise InputError(
                 f"{self.runs} runs are too few to estimate the model; give at least {fewest}"
             )
-        if problem.groups and (self.runs or 0) % problem.groups.size:
-            raise InputError(f"--runs must fill whole groups of {problem.groups.size}")
+        if given.groups and (self.runs or 0) % given.groups.step:
+            raise InputError(
+                f"--runs must fill whole groups, so be a multiple of {given.groups.step}"
+            )
 
     def _fewest_runs(self) -> int:
         """The fewest runs that can estimate the model.
@@ -103,7 +109,8 @@ class Analysis:
         """
         rank, q, groups = self.precision.rank, self.model.terms.q, self.problem.groups
         if groups and groups.fixed:
-            return groups.size * math.ceil(rank / max(groups.size * q - 1, 1))
+            effects = groups.step * groups.count // groups.runs
+            return groups.step * math.ceil(rank / max(groups.step * q - effects, 1))
         return math.ceil(rank / q)
 
     def row(self, test: Hypothesis, precision: Precision | None = None) -> Row:
@@ -158,8 +165,8 @@ class Analysis:
         if (groups := self.problem.groups) is None:
             return wald.least_runs(suffices, self.least)
         # A variance between groups cannot be estimated from one of them.
-        least = max(self.least, 2 * groups.size if self.precision.mixed else 0)
-        return wald.least_runs(suffices, least, groups.size)
+        least = max(self.least, 2 * min(groups.sizes) if self.precision.mixed else 0)
+        return wald.least_runs(suffices, least, groups.step)
 
     def runs_for_margins(self) -> dict[str, int | None]:
         margins = self.quantities.by_name(self.question.margin, "--margin", math.inf)
@@ -211,7 +218,7 @@ class Analysis:
         kept = [
             (test, row)
             for test, row in zip(self.hypotheses, rows)
-            if row.estimable and row.error_df != 0
+            if row.estimable and row.error_df != 0 and not test.is_repeat
         ]
         if not kept:
             raise InputError("--simulate needs degrees of freedom for the error; give more runs")
@@ -238,7 +245,7 @@ class Analysis:
             return GroupedRuns(model.theta, precision.whitener, precision.strata, copies)
         mixed = mixed_model(self.problem, self.design, precision.whitener)
         if precision.mixed is None:  # an additive effect, whose first-order information is exact
-            return MixedRuns(mixed, copies, np.eye(precision.rank), groups.size > 1)
+            return MixedRuns(mixed, copies, np.eye(precision.rank), max(groups.sizes) > 1)
         return MixedRuns(mixed, copies, precision.mixed.root, precision.mixed.variance_estimated)
 
     @property
@@ -265,9 +272,8 @@ class Analysis:
     @property
     def only_locally_estimable(self) -> bool:
         """Whether the design is singular, and estimates a nonlinear quantity only at this theta."""
-        linear_throughout = (
-            self.model.terms.linear and self.quantities.linear[self.precision.estimable].all()
-        )
+        estimable = self.precision.estimable[: len(self.quantities.names)]
+        linear_throughout = self.model.terms.linear and self.quantities.linear[estimable].all()
         return not linear_throughout and is_singular(self.model.roots(self.design.settings))
 
     def _free(self) -> np.ndarray:
@@ -275,6 +281,19 @@ class Analysis:
         rows = self.model.roots(self.design.settings).reshape(-1, self.problem.p)
         order = qr(rows / np.maximum(np.abs(rows).max(axis=0), TINY), mode="r", pivoting=True)[1]
         return np.isin(np.arange(self.problem.p), order[: self.precision.rank])
+
+
+def _with_own_groups(problem: Problem, design: Design) -> Problem:
+    """The problem with the sizes that the design's groups have."""
+    if problem.groups is None:
+        return problem
+    if design.groups is None or design.runs is None:
+        raise InputError(
+            "the problem has groups, so the design needs runs and a column `group`; name another "
+            "column with --group"
+        )
+    sizes = tuple(np.bincount(design.groups, design.runs).astype(int).tolist())
+    return replace(problem, groups=replace(problem.groups, sizes=sizes))
 
 
 def _or_none(value: float) -> float | None:

@@ -13,7 +13,9 @@ def group_notes(
     if (groups := analysis.problem.groups) is None:
         return []
     effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:g}"
-    notes = [f"Runs come in groups of {groups.size}, with {effects}; more runs are more groups."]
+    notes = [
+        f"Runs come in groups of {groups.spelled_size}, with {effects}; more runs are more groups."
+    ]
     if information is None:
         return notes
     if groups.fixed:
@@ -37,7 +39,7 @@ def group_notes(
             "the figures take it as known, which is optimistic. Use larger groups."
         )
     elif not analysis.precision.uses_t:
-        enough = _FEW_GROUPS * groups.size
+        enough = _FEW_GROUPS * groups.runs / groups.count
         caution = (
             f"with fewer than {_FEW_GROUPS} groups, the figures are optimistic for what is "
             "compared between groups, as Wald tests ignore the error of the estimated variance."

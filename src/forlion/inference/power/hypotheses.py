@@ -1,18 +1,24 @@
 """What is estimated, and what is tested: parameters, targets, terms and joint tests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from forlion.errors import InputError, unknown
+from forlion.inference.power.main_effects import main_effects
 from forlion.model.estimands.targets import Function, Target
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
 
+MAIN_EFFECT = "main effect"
+
 
 class Quantities:
-    """The parameters, and then each target that is not just a parameter under its own name."""
+    """The parameters, and then each target that is not just a parameter under its own name.
+
+    Those have `names`. After them come the columns of the factors' main `effects`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.parameters, self._targets = problem.model.parameter_names, problem.targets
@@ -22,6 +28,8 @@ class Quantities:
         own = [name + " (parameter)" * (name in self.targets) for name in self.parameters]
         self.names = [*own, *self.targets]
         self.linear = np.array([True] * len(own) + [members[j].linear for j in self._kept])
+        self.effects = main_effects(problem.parametric.terms)
+        self._effect_columns = np.hstack([np.zeros((problem.p, 0)), *self.effects.values()])
 
     def _is_parameter(self, target: Target) -> bool:
         plain = isinstance(target, Function) and target.text == target.name
@@ -29,16 +37,26 @@ class Quantities:
 
     def evaluate(self, vectors: Array) -> tuple[Array, Array]:
         """Values (S, k) and derivatives (S, p, k), NaN where a target has none."""
-        values, slopes = (
-            vectors,
-            np.broadcast_to(np.eye(vectors.shape[1]), (*vectors.shape, vectors.shape[1])),
-        )
-        if self._targets is None:
-            return values, slopes
-        more, more_slopes = self._targets.evaluate(vectors)
-        return np.hstack([values, more[:, self._kept]]), np.dstack(
-            [slopes, more_slopes[..., self._kept]]
-        )
+        values, slopes = [vectors], [np.eye(vectors.shape[1])]
+        if self._targets is not None:
+            more, more_slopes = self._targets.evaluate(vectors)
+            values, slopes = [vectors, more[:, self._kept]], [*slopes, more_slopes[..., self._kept]]
+        slopes = [
+            np.broadcast_to(own, (*vectors.shape, own.shape[-1]))
+            for own in (*slopes, self._effect_columns)
+        ]
+        return self.with_effects(np.hstack(values)), np.dstack(slopes)
+
+    def without_targets(self, vectors: Array) -> tuple[Array, Array]:
+        """As `evaluate`, for vectors at which the targets have no value."""
+        values = np.c_[vectors, np.full((len(vectors), len(self.targets)), np.nan)]
+        slopes = np.c_[np.eye(len(self.parameters), len(self.names)), self._effect_columns]
+        return self.with_effects(values), np.tile(slopes, (len(vectors), 1, 1))
+
+    def with_effects(self, values: Array) -> Array:
+        """The named quantities' values, and after them the main effects that they imply."""
+        effects = values[..., : len(self.parameters)] @ self._effect_columns
+        return np.concatenate([values, effects], axis=-1)
 
     def by_name(self, given: Mapping[str, float], option: str, default: float) -> Array:
         out = np.full(len(self.names), default)
@@ -53,8 +71,10 @@ class Quantities:
 
 class Hypothesis(NamedTuple):
     name: str
-    kind: str  # parameter, target, term or joint
+    kind: str  # parameter, target, term, joint or main effect
     columns: list[int]  # the quantities that equal their null values under the hypothesis
+    factor: str = ""  # of a main effect
+    is_repeat: bool = False  # whether a main effect's test is just that of its own parameters
 
 
 def hypotheses(
@@ -79,4 +99,12 @@ def hypotheses(
             raise InputError("--test needs names, as in --test b1,b2")
         columns = list(dict.fromkeys(j for name in members for j in single[name].columns))
         found.setdefault(",".join(members), Hypothesis(",".join(members), "joint", columns))
-    return list(found.values())
+    return [*_of_main_effects(quantities), *found.values()]
+
+
+def _of_main_effects(quantities: Quantities) -> Iterator[Hypothesis]:
+    first = len(quantities.names)
+    for factor, effect in quantities.effects.items():
+        columns = list(range(first, first := first + effect.shape[1]))
+        is_repeat = np.linalg.matrix_rank(effect) == effect.any(axis=1).sum()
+        yield Hypothesis(f"{factor} (centred)", MAIN_EFFECT, columns, factor, bool(is_repeat))

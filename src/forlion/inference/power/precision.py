@@ -19,10 +19,8 @@ from forlion.inference.mixed.information import (
 )
 from forlion.inference.mixed.model import MixedModel
 from forlion.inference.power.strata import Strata
-from forlion.model.blocks import decorrelated
-from forlion.model.families.glm import PowerVariance
+from forlion.model.blocks import decorrelated, effect_variance, is_additive
 from forlion.model.interface import Array
-from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.estimands import Estimands, Reference
@@ -85,12 +83,7 @@ def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int
             "settings; add settings, or say under `targets` what is wanted"
         )
     if groups:
-        if design.groups is None or design.runs is None:
-            raise InputError(
-                "the problem has groups, so the design needs runs and a column `group`"
-            )
-        if set(np.bincount(design.groups, design.runs).tolist()) != {groups.size}:
-            raise InputError(f"power needs {groups.size} runs in every group, as `groups` says")
+        assert design.groups is not None and design.runs is not None
         roots = decorrelated(model, design.settings, design.runs, design.groups, groups.ratio)
     whitener, estimable = _generalised_inverse_root(
         problem, design, roots, independent, derivatives
@@ -111,16 +104,11 @@ def precision_of(problem: Problem, design: Design, derivatives: Array, seed: int
     return replace(found, mixed=mixed)
 
 
-def is_additive(model: ParametricModel) -> bool:
-    """Whether a group's effect just adds to a normal error, so that X' V^-1 X is exact."""
-    return model.family.name == "normal" and model.family.link == "identity"
-
-
 def mixed_model(problem: Problem, design: Design, basis: Array) -> MixedModel:
     """The groups' variance is their ratio times the family's dispersion."""
     assert problem.groups and design.runs is not None and design.groups is not None
-    model, family = problem.parametric, problem.parametric.family
-    variance = problem.groups.ratio / (family.precision if isinstance(family, PowerVariance) else 1)
+    model = problem.parametric
+    variance = effect_variance(model, problem.groups.ratio)
     return MixedModel(model, design.settings, design.runs, design.groups, variance**0.5, basis)
 
 

@@ -8,9 +8,10 @@ from forlion.algorithms.harness.runner import Monitor
 from forlion.errors import listing
 from forlion.inference.power.analysis import Analysis, Question
 from forlion.inference.power.group_notes import group_notes
-from forlion.inference.power.precision import is_additive
+from forlion.inference.power.hypotheses import MAIN_EFFECT
 from forlion.inference.power.result import Power, Row
 from forlion.inference.power.simulation import Simulation
+from forlion.model.blocks import is_additive
 from forlion.model.problem import Problem
 from forlion.model.region.quotas import Quotas
 from forlion.model.wrappers import AugmentedModel
@@ -26,18 +27,36 @@ _WARNING_ERRORS = 3.0
 def analyse(problem: Problem, design: Design, question: Question, monitor: Monitor) -> Power:
     analysis = Analysis(problem, design, question)
     rows, margins = list(map(analysis.row, analysis.hypotheses)), analysis.runs_for_margins()
+    effects = {test.factor: row for test, row in zip(analysis.hypotheses, rows) if test.factor}
+    shown = [row for test, row in zip(analysis.hypotheses, rows) if not test.is_repeat]
     information = analysis.information()
     notes = [
-        *_assumptions(analysis, rows, margins),
-        *group_notes(analysis, rows, information),
-        *_cautions(analysis, rows),
-        *_departures(analysis, rows, margins),
+        *_assumptions(analysis, shown, margins),
+        *_centring(analysis),
+        *group_notes(analysis, shown, information),
+        *_cautions(analysis, shown),
+        *_departures(analysis, shown, margins),
         *_problem_notes(analysis.problem),
     ]
     found = analysis.simulation(rows, monitor) if question.simulate else None
-    notes += _simulated(analysis, rows, found) if found else []
+    notes += _simulated(analysis, shown, found) if found else []
     runs, alpha, target = analysis.runs, question.alpha, question.target
-    return Power(tuple(rows), runs, alpha, target, margins, found, tuple(notes), information)
+    plain = tuple(row for row in rows if row.kind != MAIN_EFFECT)
+    centred = tuple(row for row in shown if row.kind == MAIN_EFFECT)
+    return Power(
+        plain, runs, alpha, target, margins, found, tuple(notes), information, effects, centred
+    )
+
+
+def _centring(analysis: Analysis) -> list[str]:
+    factors = [test.factor for test in analysis.hypotheses if test.factor and not test.is_repeat]
+    note = (
+        f"For the main effect of {listing(factors)}, go by the centred (type III) test: it is made "
+        "at the middle of each numeric factor, and averaged over the levels of the others. The "
+        "plain parameter is the effect where numeric factors are 0 and the others at their first "
+        "level."
+    )
+    return [note] * bool(factors)
 
 
 def _assumptions(analysis: Analysis, rows: list[Row], margins: dict[str, int | None]) -> list[str]:
@@ -111,9 +130,9 @@ def _departures(analysis: Analysis, rows: list[Row], margins: dict[str, int | No
             f"Warning: {len(outside)} of the {len(design)} settings lie outside the region, such "
             f"as {problem.region.describe(outside[0])}. The figures count them."
         )
-    if problem.groups and design.groups is not None:
+    if (stated := analysis.stated_groups) and problem.groups:
         # Another number of groups is no fault here, since power scales the design anyway.
-        counted = replace(problem.groups, count=len(np.unique(design.groups)))
+        counted = problem.groups if set(problem.groups.sizes) == set(stated.sizes) else stated
         if departures := breaches(replace(problem, groups=counted), design):
             notes.append(
                 f"Warning: the design departs from the problem's groups: {listing(departures)}. "

@@ -1,7 +1,7 @@
 """The power of a design, as a table and as JSON."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from forlion import FORMAT_VERSION
@@ -15,7 +15,7 @@ class Row(NamedTuple):
     """One test. A figure that does not exist is None."""
 
     name: str
-    kind: str  # parameter, target, term or joint
+    kind: str  # parameter, target, term, joint or main effect
     estimable: bool
     value: float | None = None
     df: int | None = None
@@ -59,6 +59,11 @@ class Power:
         The assumptions, and any warnings.
     information : InformationMethod or None
         How the Fisher information of runs in groups was computed, where it has no closed form.
+    main_effect_tests : dict
+        For each factor of a model that is linear in its parameters, the Row of its centred (type
+        III) test: that of its main effect in coded units with sum contrasts.
+    centred : tuple of Row
+        Those of them that differ from the tests of the factors' own parameters. They print first.
 
     Examples
     --------
@@ -81,6 +86,13 @@ class Power:
     simulation: Simulation | None = None
     notes: tuple[str, ...] = ()
     information: InformationMethod | None = None
+    main_effect_tests: dict[str, Row] = field(default_factory=dict)
+    centred: tuple[Row, ...] = ()
+
+    @property
+    def main_effects(self) -> dict[str, float | None]:
+        """The power of each factor's centred (type III) test at `runs` runs."""
+        return {factor: row.power for factor, row in self.main_effect_tests.items()}
 
     @property
     def power(self) -> dict[str, float | None]:
@@ -98,10 +110,13 @@ class Power:
         return {row.name: row.standard_error for row in self.rows if row.df == 1}
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a DataFrame with one row for each test, and any simulated figures."""
+        """Return a DataFrame with one row for each of `rows`, and any simulated figures."""
+        return self._frame(self.rows)
+
+    def _frame(self, rows: tuple[Row, ...]) -> "pd.DataFrame":
         import pandas as pd
 
-        frame = pd.DataFrame(self.rows).set_index("name")
+        frame = pd.DataFrame(rows).set_index("name")
         for key, column in self._simulated().items():
             frame["simulated_" * key.startswith("power") + key] = pd.Series(column, dtype=float)
         return frame
@@ -126,9 +141,13 @@ class Power:
             "target": self.target,
             "standard_errors": self.standard_errors,
             "power": self.power,
+            "main_effects": self.main_effects,
             "runs_needed": self.runs_needed,
             "runs_for_margin": self.runs_for_margin,
             "tests": [row._asdict() for row in self.rows],
+            "main_effect_tests": {
+                name: row._asdict() for name, row in self.main_effect_tests.items()
+            },
         }
         if self.information:
             out["information"] = self.information._asdict()
@@ -143,7 +162,9 @@ class Power:
         return out | {"notes": list(self.notes), "warnings": warnings}
 
     def __repr__(self) -> str:
-        return "\n".join([self.to_frame().to_string(), *self.notes])
+        return "\n".join([self._frame(self.centred + self.rows).to_string(), *self.notes])
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html() + "".join(f"<p>{html.escape(n)}</p>" for n in self.notes)
+        return self._frame(self.centred + self.rows).to_html() + "".join(
+            f"<p>{html.escape(n)}</p>" for n in self.notes
+        )

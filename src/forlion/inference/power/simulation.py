@@ -90,8 +90,7 @@ class Trial(NamedTuple):
             if len(vectors) > 1:
                 values, slopes = zip(*(self._evaluate(vector[None]) for vector in vectors))
                 return np.concatenate(values), np.concatenate(slopes)
-            p, k = vectors.shape[1], len(self.truth)
-            return np.c_[vectors, np.full((1, k - p), np.nan)], np.eye(p, k)[None]
+            return self.quantities.without_targets(vectors)
 
 
 def _tallies(

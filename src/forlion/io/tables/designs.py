@@ -3,6 +3,7 @@
 import csv
 import difflib
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,24 @@ import numpy as np
 
 from forlion.errors import InputError, listing
 from forlion.io.documents import read_document
+from forlion.io.tables.blocks import (
+    GROUP,
+    block_columns,
+    chosen_column,
+    left_out_warnings,
+    read_membership,
+)
 from forlion.io.tables.layout import fold
 from forlion.io.tables.settings import far_outside, free_factors
-from forlion.io.tables.table import Table, is_missing, read_table
-from forlion.model.interface import Array, Index
+from forlion.io.tables.table import Table, read_table
+from forlion.model.interface import Array
 from forlion.model.region.factors import Spelled
 from forlion.model.region.region import RESERVED, Region
 from forlion.objective.design import Design
 
-GROUP = "group"
 MAX_ROWS = 1_000_000  # a worksheet holds little more
+_HOW_TO_GROUP = "Give the problem `groups`, or for fixed blocks say --group COLUMN."
+_COUNTERS = ("run", "order", "id", "row", "no")
 _LONGEST_CELL = 32_767
 _NOT_IN_XLSX = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WEIGHT_LIKE = (
@@ -30,42 +39,28 @@ _WEIGHT_LIKE = (
 
 
 def read_design(
-    source: Any, region: Region, model: Any = None, grouped: bool = False
+    source: Any, region: Region, model: Any = None, grouped: bool = False, group: str = ""
 ) -> tuple[Design, tuple[str, ...]]:
     """A design from a path, a DataFrame or a list of rows, and notes on how it was read.
 
     With a `model`, numbers between or beyond the levels of a factor are read too, such as axial
     points, unless the model compares that factor with its levels. If the runs are `grouped`, a
-    column `group` says how.
+    column of blocks says how. `group` names that column.
     """
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
         source = _rows_of_result(Path(source))
     table = read_table(source, [*region.names, *RESERVED])
     x = table.settings(region.factors, free_factors(model))
-    groups = _groups(table) if grouped and table.find(GROUP) is not None else None
-    design = _weighted(table, region, x, [*region.names, *[GROUP] * (groups is not None)])
+    column = chosen_column(table, region.names, group, grouped)
+    groups = read_membership(table, column).codes if column else None
+    used = [*region.names, *filter(None, [column])]
+    design = _weighted(table, region, x, [*used, *block_columns(table, used)])
     if groups is not None and design.runs is None:
         raise InputError(f"{table.source}: groups hold whole runs; give `runs`, or one run a row")
     design = replace(design, groups=groups).checked()
-    if not grouped and GROUP in map(fold, table.other_columns(region.names)):
-        table.notes.append(
-            f"{table.source} has a column `group`, but the problem has no `groups`, so its runs "
-            "count as independent."
-        )
-    return design, (*table.notes, *far_outside(region, design.settings))
-
-
-def _groups(table: Table) -> Index:
-    """Code the groups' labels: numbers in their order, and text in order of first appearance."""
-    labels: list[float | str] = []
-    for i, cell in enumerate(table.cells(GROUP)):
-        if is_missing(cell):
-            raise table.error(i, GROUP, "is missing; give every run its group")
-        text = str(cell).strip()
-        labels.append(float(text) if re.fullmatch(r"\d+(\.0*)?", text) else text.casefold())
-    known = sorted(dict.fromkeys(labels), key=lambda v: v if isinstance(v, float) else np.inf)
-    codes = {label: code for code, label in enumerate(known)}
-    return np.array([codes[label] for label in labels], dtype=np.intp)
+    fix = "Only one stratum is supported." if column else _HOW_TO_GROUP
+    notes = (*table.notes, *left_out_warnings(table, used, fix))
+    return design, (*notes, *far_outside(region, design.settings))
 
 
 def _weighted(table: Table, region: Region, x: Array, read: list[str]) -> Design:
@@ -124,7 +119,7 @@ def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
     ignored = []
     for name in table.other_columns(read, numeric=True):
         cells = [str(cell) for cell in table.column(table.header.index(name))]
-        if fold(name) in ("run", "order", "id", "no", "row") and len(set(cells)) == len(cells):
+        if fold(name) in _COUNTERS and len(set(cells)) == len(cells):
             continue
         if difflib.get_close_matches(fold(name), _WEIGHT_LIKE, cutoff=0.8):
             raise InputError(
@@ -137,12 +132,20 @@ def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
     )
 
 
-def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> list[list[Any]]:
+def design_rows(
+    design: Design,
+    shuffle: np.random.Generator | None = None,
+    carried: Mapping[str, list[Any]] | None = None,
+) -> list[list[Any]]:
     """The header and the rows. With `shuffle`, one run a row in a random order.
 
-    A group's runs then stay together, and the groups come in a random order too.
+    A group's runs then stay together, and the groups come in a random order too. `carried` holds
+    further columns, which come before the factors.
     """
     names, points = design.region.names, [list(point.values()) for point in design.points]
+    if carried:
+        names = (*carried, *names)
+        points = [[*cells, *point] for cells, point in zip(zip(*carried.values()), points)]
     if design.groups is not None:
         names = (GROUP, *names)
         points = [[group + 1, *point] for group, point in zip(design.groups.tolist(), points)]
@@ -158,7 +161,7 @@ def design_rows(design: Design, shuffle: np.random.Generator | None = None) -> l
     if design.groups is not None:
         turn = shuffle.permutation(design.groups.max() + 1)
         order = order[np.argsort(turn[design.groups[order]], kind="stable")]
-    counter = next(name for name in ("run", "order", "id", "row") if name not in map(fold, names))
+    counter = next((name for name in _COUNTERS if name not in map(fold, names)), "run order")
     return [[counter, *names], *([number, *points[i]] for number, i in enumerate(order, 1))]
 
 

@@ -8,12 +8,21 @@ import numpy as np
 
 from forlion.errors import InputError, listing
 from forlion.inference.fitting.likelihood import Observations
+from forlion.io.tables.blocks import (
+    GROUP,
+    block_columns,
+    chosen_column,
+    is_block_name,
+    left_out_warnings,
+    read_membership,
+)
 from forlion.io.tables.pilot.columns import label_of
 from forlion.io.tables.pilot.infer import complete
 from forlion.io.tables.pilot.request import Quantity, ResponseColumns, names_in, spelled_out
 from forlion.io.tables.pilot.responses import Responses, read_responses
 from forlion.io.tables.settings import far_outside, free_factors
 from forlion.io.tables.table import IN_MEMORY, Table, is_missing, read_table
+from forlion.model.blocks import Membership
 from forlion.model.expressions.formulas.variables import bare_name
 from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
@@ -23,12 +32,16 @@ MAX_MEASUREMENTS = 2_000_000  # with each row repeated as often as its frequency
 
 
 def read_observations(
-    source: Any, problem: Problem, response: Sequence[str] | ResponseColumns = ()
+    source: Any,
+    problem: Problem,
+    response: Sequence[str] | ResponseColumns = (),
+    group: str | None = None,
 ) -> Observations:
     """Read the data for a problem's model. Their points may lie outside the region.
 
     `response` names the response's column, or the columns of counts in the order of the categories.
-    A `ResponseColumns` can also name the trials, the frequency and the event.
+    A `ResponseColumns` can also name the trials, the frequency and the event. `group` names the
+    column of blocks. If it is empty that column is looked for, and if None it is left out.
     """
     model, region = problem.parametric, problem.region
     request = (
@@ -45,7 +58,10 @@ def read_observations(
     for text in request.response:
         # A wrong name is reported before any other fault.
         Quantity(text, full_table, model.terms.constants)
-    request = complete(full_table, model, request)
+    ignored, own = request.ignore, GROUP * bool(problem.groups and group is not None)
+    request = complete(
+        full_table, model, replace(request, ignore=[*ignored, *filter(None, [group or own])])
+    )
     parts = [Quantity(text, full_table, model.terms.constants) for text in request.response]
     trials, frequency = (
         Quantity(text, full_table, model.terms.constants) if text else None
@@ -57,7 +73,9 @@ def read_observations(
     table = _complete_rows(full_table, model, used)
     x = table.settings(region.factors, free_factors(model))
     responses = read_responses(table, model, request, parts, trials)
-    data = Observations(x, responses.y, responses.names, lines=table.lines)
+    groups = _membership(table, problem, used, group, ignored)
+    used += [groups.column] if groups else []
+    data = Observations(x, responses.y, responses.names, lines=table.lines, groups=groups)
     times = frequency.counts(table) if frequency else np.ones(len(x))
     if model.family.categorical:
         data = replace(data, y=data.y * times)
@@ -70,8 +88,27 @@ def read_observations(
         raise InputError(f"{table.source}: every count is 0")
     summary = _summary(full_table, table, model, request, data, used)
     notes = [*_sentences(table, model, responses, summary), *table.notes]
+    fix = "To fit them, say --group COLUMN."
+    if groups or group is None:
+        fix = "Only one stratum is supported." if groups else "Only `forlion fit` takes blocks."
+    notes += left_out_warnings(table, [*region.names, *used], fix)
     notes += far_outside(region, data.x, pilot=True)
     return replace(data, notes=tuple(dict.fromkeys(notes)), summary=summary)
+
+
+def _membership(
+    table: Table, problem: Problem, response: list[str], group: str | None, ignored: Sequence[str]
+) -> Membership | None:
+    """The column that is named or that the problem expects, or else one that is called a block."""
+    if group is None:
+        return None
+    used = [*problem.region.names, *response, *(() if group else ignored)]
+    if column := chosen_column(table, used, group, problem.groups is not None):
+        return read_membership(table, column)
+    found = [*filter(is_block_name, block_columns(table, used))]
+    if len(found) == 1 and not any(map(is_missing, table.cells(found[0]))):
+        return read_membership(table, found[0], guessed=True)
+    return None
 
 
 def _with_left_side(

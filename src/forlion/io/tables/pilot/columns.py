@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from forlion.errors import InputError, listing
+from forlion.io.tables.blocks import is_block_name
 from forlion.io.tables.cells import Uncomputed
 from forlion.io.tables.pilot import words
 from forlion.io.tables.pilot.request import ResponseColumns, names_in
@@ -56,6 +57,8 @@ class Columns:
         ]
 
     def _is_bookkeeping(self, name: str, others: list[str]) -> bool:
+        if is_block_name(name):
+            return True
         cells = self.table.column(self.table.header.index(name))
         counting = [label_of(cell) for cell in cells] == [str(i + 1) for i in range(len(cells))]
         if words.words(name) in ("no", "x", "v1", "nr", "case") or name == "#":
