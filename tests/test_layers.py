@@ -11,7 +11,7 @@ LAYERS = ["errors", "tolerances", "watch", "compiled", "numerics", "model", "cri
 LAYERS += ["sensitivity", "objective", "certificate", "algorithms", "exact", "planning"]
 LAYERS += ["inference", "io", "display", "api", "study", "cli", "optimality"]
 # A fit can plot itself, so this file calls up to `display` when asked to.
-SELF_SHOWING = "fitting/estimate.py"
+SELF_SHOWING = "fitting/fit.py"
 
 
 def imports(path):
@@ -53,8 +53,8 @@ def test_no_module_imports_itself_by_way_of_others():
 
 def test_the_promised_names():
     promised = (
-        "AlgorithmOptions Certificate Continuous Design Discrete Fit InputError Model Power "
-        "Problem Region Result SearchError check check_criteria efficiency_by_settings fit "
+        "AlgorithmOptions Certificate Continuous Design Diagnostics Discrete Fit InputError Model "
+        "Power Problem Region Result SearchError check check_criteria efficiency_by_settings fit "
         "from_statsmodels load_problem make_problem power solve "
     )
     assert forlion.__all__ == promised.split()

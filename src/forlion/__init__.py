@@ -5,19 +5,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from forlion.algorithms.harness.base import AlgorithmOptions
-    from forlion.api.designs import (
-        check,
-        check_criteria,
-        efficiency_by_settings,
-        make_problem,
-        solve,
-    )
+    from forlion.api.checks import check, check_criteria
+    from forlion.api.designs import efficiency_by_settings, solve
     from forlion.api.fits import fit, from_statsmodels
     from forlion.api.power import power
+    from forlion.api.problems import make_problem
     from forlion.api.result import Result
     from forlion.certificate.bound import Certificate
     from forlion.errors import InputError, SearchError
-    from forlion.inference.fitting.estimate import Fit
+    from forlion.inference.diagnostics.result import Diagnostics
+    from forlion.inference.fitting.fit import Fit
     from forlion.inference.power.result import Power
     from forlion.io.problems.load import load_problem
     from forlion.model.interface import Model
@@ -34,6 +31,7 @@ __all__ = [
     "Certificate",
     "Continuous",
     "Design",
+    "Diagnostics",
     "Discrete",
     "Fit",
     "InputError",
@@ -57,7 +55,10 @@ __all__ = [
 # Each is imported on first use, so that a job that needs one small module starts quickly.
 _HOMES = {
     "algorithms.harness.base": ["AlgorithmOptions"],
-    "api.designs": ["check", "check_criteria", "efficiency_by_settings", "make_problem", "solve"],
+    "api.checks": ["check", "check_criteria"],
+    "api.designs": ["efficiency_by_settings", "solve"],
+    "api.problems": ["make_problem"],
+    "inference.diagnostics.result": ["Diagnostics"],
     "api.fits": ["fit", "from_statsmodels"],
     "api.power": ["power"],
     "errors": ["InputError", "SearchError"],
@@ -68,7 +69,7 @@ _HOMES = {
     "model.region.region": ["Region"],
     "certificate.bound": ["Certificate"],
     "objective.design": ["Design"],
-    "inference.fitting.estimate": ["Fit"],
+    "inference.fitting.fit": ["Fit"],
     "inference.power.result": ["Power"],
     "api.result": ["Result"],
 }

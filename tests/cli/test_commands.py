@@ -146,3 +146,14 @@ def test_ctrl_c_gives_the_best_design_so_far():
 def test_a_problem_without_values_points_to_fit():
     with pytest.raises(forlion.InputError, match="no value for a, b.*forlion fit"):
         forlion.solve(problem({"x": (0, 1)}, "a + b*x", None, "binomial"))
+
+
+def test_a_sheet_has_one_verdict_and_no_advice_to_add_a_setting(cli, tmp_path):
+    factors = ", ".join(f"{name}: {{levels: [-1, 1]}}" for name in "abcd")
+    (tmp_path / "p.yaml").write_text(
+        f"factors: {{{factors}}}\nmodel: {{family: normal, formula: ~ .}}"
+    )
+    verdict, details = cli("design", "p.yaml", "--runs", 6, "-o", "s.csv").stdout.split("Details:")
+    assert verdict.count("%") == 1 and "against the approximate optimum" in verdict
+    assert "at least" in details and "worth adding" not in details
+    assert "worth adding" in cli("check", "p.yaml", "s.csv").stdout

@@ -1,7 +1,7 @@
 """What `solve` and `check` return: a scored design that can show itself."""
 
 import html
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from forlion import FORMAT_VERSION
@@ -16,7 +16,10 @@ from forlion.planning.scored import CANNOT_BE_FITTED, ScoredDesign
 if TYPE_CHECKING:
     import pandas as pd
 
+    from forlion.inference.diagnostics.result import Diagnostics
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(ScoredDesign):
     """A design with its criterion value and its efficiency, from `solve` or `check`.
 
@@ -53,6 +56,8 @@ class Result(ScoredDesign):
         The cap on the runs at one point, if the efficiency and its bound allow for it.
     can_be_fitted : bool
         False for a singular design, which estimates its targets but not every parameter.
+    is_given : bool
+        True from `check`, whose design is the user's.
     notes : tuple of str
         Remarks and warnings, such as which levels were left out.
     verdict, optimum, integral, relaxation : object
@@ -71,6 +76,8 @@ class Result(ScoredDesign):
     ('converged', 1.0)
     """
 
+    _diagnostics: "Diagnostics | None" = None  # if they are to be shown with the result
+
     @classmethod
     def score(
         cls,
@@ -87,9 +94,22 @@ class Result(ScoredDesign):
         problem.cache.clear()
         return cls._from_verdict(problem, design, status, found, integrated, more)
 
+    def diagnostics(self) -> "Diagnostics":
+        """Compute the prediction variance, variance inflation factors, correlations and aliases."""
+        from forlion.inference.diagnostics.compute import diagnose  # few calls need its imports
+
+        return self._diagnostics or diagnose(self.problem, self.all_runs)
+
+    def with_diagnostics(self) -> "Result":
+        """Return the result that shows its diagnostics when it is printed, plotted or stored."""
+        return replace(self, _diagnostics=self.diagnostics())
+
     def to_frame(self) -> "pd.DataFrame":
-        """Return the design as a DataFrame, as `Design.to_frame` does."""
-        return self.design.to_frame()
+        """Return the design as a DataFrame, with any other columns of a candidate table."""
+        frame = self.design.to_frame()
+        for name, cells in self.carried.items():
+            frame[name] = cells
+        return frame
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``--json`` prints, which docs/commands.md describes."""
@@ -101,6 +121,7 @@ class Result(ScoredDesign):
             "allocation": design.allocation.tolist(),
             "runs": None if design.runs is None else design.runs.tolist(),
             "group": None if design.groups is None else (design.groups + 1).tolist(),
+            "candidate_columns": self.carried or None,
             "criterion": self.criterion,
             "criterion_value": self.criterion_value,
             "robust": self.problem.robust if self.problem.prior else None,
@@ -120,22 +141,24 @@ class Result(ScoredDesign):
             "budget_efficiency_bound": paid and paid.efficiency_bound,
             "integration_error": self.integration_error,
             "efficiency_spread": self.spread and asdict(self.spread),
+            "diagnostics": self._diagnostics and self._diagnostics.to_dict(),
             "can_be_fitted": self.can_be_fitted,
             "notes": [CANNOT_BE_FITTED] * (not self.can_be_fitted) + list(self.notes),
         }
         return {key: value for key, value in out.items() if value is not None or key == "log_det"}
 
     def plot(self) -> Any:
-        """Draw the weights and the sensitivity function, and return the matplotlib axes."""
-        from forlion.display.plots import plot_design  # matplotlib is slow to import
+        """Draw the weights and the sensitivity, or any diagnostics. Return the matplotlib axes."""
+        from forlion.display.diagnostic_plots import plot_diagnostics  # slow to import
+        from forlion.display.plots import plot_design
 
-        return plot_design(self)
+        return plot_diagnostics(self._diagnostics) if self._diagnostics else plot_design(self)
 
     def summary(self) -> str:
         """Describe the design's value and efficiency in plain sentences, one a line."""
         from forlion.display.sentences import summary
 
-        return summary(self)
+        return summary(self, self._diagnostics.sentences() if self._diagnostics else [])
 
     def around_table(self) -> tuple[str, str]:
         """The part of the summary that must be read before the design, and the rest."""
@@ -151,7 +174,7 @@ class Result(ScoredDesign):
             text and "<p>" + html.escape(text).replace("\n", "<br>") + "</p>"
             for text in self.around_table()
         )
-        return before + self.design._repr_html_() + after
+        return before + self.to_frame().to_html(index=False) + after
 
 
 def as_result(scored: ScoredDesign) -> Result:

@@ -10,9 +10,11 @@ import numpy as np
 from typer import Argument, Option
 
 from forlion.algorithms.harness.registry import DEFAULT
-from forlion.api import designs
+from forlion.api import checks, designs
+from forlion.api.given import with_design
 from forlion.api.result import Result
 from forlion.cli.arguments import (
+    Group,
     Json,
     Plot,
     ProblemFile,
@@ -29,6 +31,7 @@ from forlion.exact.request import Request
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import design_rows, write_rows
+from forlion.model.units import scale_dependence
 from forlion.objective.design import Design
 from forlion.planning.method import AlgorithmChoice
 from forlion.planning.solve import efficiency_by_settings
@@ -84,11 +87,14 @@ def design(
             _use_file_backend()
             from forlion.display.page import page
 
-            rows = _printed_rows(result.design, _digits(result), shuffle)
+            rows = _printed_rows(result.design, _digits(result), shuffle, result.carried)
             text = page(loaded, result, rows, loaded.name or problem.stem, curve)
             files.enter_context(atomic(output)).write_text(text, "utf-8", "replace")
         elif output:
-            write_rows(files.enter_context(atomic(output)), design_rows(result.design, shuffle))
+            write_rows(
+                files.enter_context(atomic(output)),
+                design_rows(result.design, shuffle, result.carried),
+            )
         if plot:
             _draw(result, files.enter_context(atomic(plot)), curve)
     _show(result, json)
@@ -104,16 +110,27 @@ def check(
     all_criteria: Annotated[
         bool, Option("--all-criteria", help="Add its value and efficiency under D, A, E, I and G.")
     ] = False,
+    diagnostics: Annotated[
+        bool,
+        Option(
+            "--diagnostics", help="Add prediction variance, VIFs and aliases. --plot draws them."
+        ),
+    ] = False,
+    group: Group = "",
 ) -> None:
     """Give any design's efficiency, its bound, and the setting most worth adding.
 
     Example: forlion check esd.yaml sheet.xlsx --plot check.png
     """
     require_outputs([problem, design], None, plot)
-    loaded = load_problem(problem)
+    loaded, given = with_design(load_problem(problem), design, group)
     with monitored(time_limit) as monitor:
-        result = designs.check_monitored(loaded, design, monitor, prove)
-        rows = designs.criteria_rows(loaded, design, monitor, prove) if all_criteria else []
+        result = checks.check_monitored(loaded, given, monitor, prove)
+        rows = checks.criteria_rows(loaded, given, monitor, prove) if all_criteria else []
+    if all_criteria and loaded.criterion not in ("A", "E"):
+        warnings = scale_dependence(replace(loaded, criterion="A"))
+        result = replace(result, notes=(*result.notes, *warnings))
+    result = result.with_diagnostics() if diagnostics else result
     unproved = [
         row["criterion"] for row in rows if row.get("bound_method", "intervals") != "intervals"
     ]
@@ -125,6 +142,10 @@ def check(
         with atomic(plot) as path:
             _draw(result, path)
     _show(result, json, rows)
+    if diagnostics and not json and (factors := result.diagnostics().vif):
+        say("")
+        table = [[name, f"{value:.4f}"] for name, value in factors.items()]
+        print_table(["term, in coded units", "variance inflation factor"], table, left=1)
 
 
 def _use_file_backend() -> None:
@@ -137,7 +158,7 @@ def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> 
     _use_file_backend()
     from forlion.display.plots import plot_design
 
-    axes = plot_design(result, curve)
+    axes = plot_design(result, curve) if curve else result.plot()
     axes[0].get_figure(root=True).savefig(path, dpi=150)
 
 
@@ -150,7 +171,7 @@ def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = No
     before, after = result.around_table()
     if before:
         say(before + "\n")
-    print_design(result.design, _digits(result))
+    print_design(result.design, _digits(result), result.carried)
     say("\n" + after)
     if criteria:
         say("")
@@ -167,10 +188,13 @@ def _digits(result: Result) -> int:
 
 
 def _printed_rows(
-    design: Design, digits: int, shuffle: np.random.Generator | None = None
+    design: Design,
+    digits: int,
+    shuffle: np.random.Generator | None,
+    carried: dict[str, list[Any]] | None,
 ) -> list[list[str]]:
     x = rounded_settings(design, digits)
-    header, *rows = design_rows(replace(design, settings=x), shuffle)
+    header, *rows = design_rows(replace(design, settings=x), shuffle, carried)
 
     def text(name: str, cell: Any) -> str:
         if name == "allocation":
@@ -180,6 +204,8 @@ def _printed_rows(
     return [header, *([*map(text, header, row)] for row in rows)]
 
 
-def print_design(design: Design, digits: int = 5) -> None:
-    header, *rows = _printed_rows(design, digits)
+def print_design(
+    design: Design, digits: int = 5, carried: dict[str, list[Any]] | None = None
+) -> None:
+    header, *rows = _printed_rows(design, digits, None, carried)
     print_table(header, rows)

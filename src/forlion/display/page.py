@@ -13,17 +13,17 @@ import numpy as np
 from forlion import __version__
 from forlion.algorithms.harness.runner import Monitor
 from forlion.criteria import criterion_named
+from forlion.display.diagnostic_plots import plot_diagnostics
 from forlion.display.model_text import model_text
 from forlion.display.plots import plot_design
-from forlion.display.sentences import summary
+from forlion.display.sentences import detail_lines, verdict_lines
 from forlion.display.templates import render_template
 from forlion.errors import InputError, listing
+from forlion.inference.diagnostics.compute import diagnose
 from forlion.inference.power.analysis import Question
 from forlion.inference.power.report import analyse
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Continuous, Factor
-from forlion.model.wrappers import AugmentedModel
-from forlion.objective.design import Design
 from forlion.planning.scored import ScoredDesign
 
 MAX_PAGE_ROWS = 20_000  # a browser is slow with more
@@ -49,7 +49,8 @@ def page(
         title=title,
         version=__version__,
         exact=result.design.runs is not None,
-        summary=summary(result).splitlines(),
+        summary=verdict_lines(result),
+        details=detail_lines(result),
         header=[*header, *[problem.parametric.terms.response or "response"] * one_a_row],
         body=[[*row, *[""] * one_a_row] for row in body],
         opens=[i > 0 and group != groups[i - 1] for i, group in enumerate(groups)],
@@ -59,7 +60,8 @@ def page(
         model=model_text(problem.parametric),
         factors=[(f.name, _extent(f, j, problem)) for j, f in enumerate(problem.region.factors)],
         conditions=list(_conditions(problem)),
-        picture=_picture(result, curve),
+        picture=_picture(plot_design(result, curve)),
+        **_diagnostics(problem, result),
         **_standard_errors(problem, result),
     )
 
@@ -98,34 +100,34 @@ def _conditions(problem: Problem) -> Iterator[tuple[str, str]]:
         )
     if groups := problem.groups:
         effects = "fixed effects" if groups.fixed else f"a variance ratio of {groups.ratio:.6g}"
-        yield "Groups", f"{groups.count} of {groups.size} runs, with {effects}"
+        yield "Groups", f"{groups.count} of {groups.spelled_size} runs, with {effects}"
+    for label in problem.include.labels if problem.include else ():
+        yield "Included", label
 
 
-def _picture(result: ScoredDesign, curve: Mapping[int, float] | None) -> str:
-    figure, stream = plot_design(result, curve)[0].get_figure(root=True), io.BytesIO()
+def _picture(axes: Any) -> str:
+    figure, stream = axes[0].get_figure(root=True), io.BytesIO()
     figure.suptitle("")
     figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
     plt.close(figure)
     return base64.b64encode(stream.getvalue()).decode()
 
 
-def _all_runs(result: ScoredDesign) -> Design:
-    """The design together with any existing runs, whose groups come after the new ones."""
-    design, model = result.design, result.problem.model
-    if not isinstance(model, AugmentedModel) or design.runs is None:
-        return design
-    factors, groups = design.settings.shape[1], design.groups
-    if groups is not None:
-        groups = np.r_[groups, groups.max() + 1 + model.old[:, factors].astype(np.intp)]
-    x, runs = (
-        np.vstack([design.settings, model.old[:, :factors]]),
-        np.r_[design.runs, model.old_runs],
-    )
-    return Design.exact(design.region, x, np.rint(runs).astype(np.intp), groups).tidy()
+def _diagnostics(problem: Problem, result: ScoredDesign) -> dict[str, Any]:
+    try:
+        found = diagnose(problem, result.all_runs)
+    except InputError as error:
+        return {
+            "diagnostics": [f"None can be given: {error}."],
+            "vif": {},
+            "diagnostic_picture": "",
+        }
+    picture = _picture(plot_diagnostics(found))
+    return {"diagnostics": found.sentences(), "vif": found.vif, "diagnostic_picture": picture}
 
 
 def _standard_errors(problem: Problem, result: ScoredDesign) -> dict[str, Any]:
-    design = _all_runs(result)
+    design = result.all_runs
     runs = 10 ** math.ceil(math.log10(10 * problem.p)) if design.runs is None else None
     try:
         power = analyse(problem, design, Question(runs), Monitor())

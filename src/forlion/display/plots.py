@@ -13,7 +13,7 @@ from forlion.display.region_plot import draw_region, region_views
 from forlion.display.style import BLUE, ORANGE, literal
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
-from forlion.model.region.factors import Continuous, Discrete
+from forlion.model.region.factors import Discrete, extent
 from forlion.objective.design import Design
 from forlion.planning.optimum import verdict
 from forlion.planning.scored import ScoredDesign
@@ -72,12 +72,7 @@ def plot_design(result: ScoredDesign, curve: Mapping[int, float] | None = None) 
 
 def _draw_settings(ax: Axes, design: Design) -> None:
     x, factors = design.settings, design.region.factors
-    ends = np.array(
-        [
-            (f.low, f.high) if isinstance(f, Continuous) else (min(f.codes), max(f.codes))
-            for f in factors
-        ]
-    )
+    ends = np.array([extent(factor) for factor in factors])
     shade = (x - ends[:, 0]) / np.maximum(ends[:, 1] - ends[:, 0], TINY)
     ax.imshow(shade, cmap="Blues", vmin=-0.1, vmax=2.0, aspect="auto", interpolation="nearest")
     crowded = len(factors) > 10 or max(len(f.name) for f in factors) * len(factors) > 70
@@ -135,9 +130,7 @@ def _draw_sensitivity(
         design.settings[:, column], d(design.settings), "o", color=BLUE, ms=4.5, label="Settings"
     )
     if certificate.efficiency_bound < 0.9999:
-        ax.plot(
-            peak[column], certificate.max_sensitivity, "^", color=ORANGE, label="Most worth adding"
-        )
+        ax.plot(peak[column], certificate.max_sensitivity, "^", color=ORANGE, label="Highest")
     if isinstance(factor, Discrete) and (factor.is_text or len(factor.levels) <= 8):
         ax.set_xticks(
             factor.codes,

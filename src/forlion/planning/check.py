@@ -30,7 +30,10 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
     design = replace(design.checked(), dual=None)
     problem = problem.feasible().for_runs(None if design.runs is None else int(design.runs.sum()))
     if problem.groups and design.groups is None:
-        raise InputError("the problem has `groups`, so the design needs a column `group`")
+        raise InputError(
+            "the problem has `groups`, so the design needs a column `group`; name another with "
+            "--group"
+        )
     problem, design = with_groups(problem), design if problem.groups else _ungrouped(design)
     notes = problem.notes + _notes_on_broken_limits(problem, design)
     notes += require_estimable(problem, as_scored(problem, design))
@@ -52,6 +55,7 @@ def check(problem: Problem, design: Design, monitor: Monitor, spread: bool = Tru
         efficiency=efficiency(problem, design, best.design),
         spread=efficiency_spread(problem, design, monitor) if spread else None,
         notes=notes,
+        is_given=True,
     )
 
 
@@ -75,6 +79,9 @@ def _notes_on_broken_limits(problem: Problem, design: Design) -> tuple[str, ...]
             f"The design breaks its quotas: {listing(broken)}. The optimum keeps to them, so the "
             "efficiency can pass 100%."
         )
+    include, x, runs = problem.include, design.settings, design.runs
+    if include and runs is not None and (missing := include.missing(x, runs, design.groups)):
+        notes.append(f"The design lacks what `include` asks for: {'; '.join(missing)}.")
     if departures := breaches(problem, design):
         notes.append(
             f"The design departs from the problem's groups: {listing(departures)}. It is valued "

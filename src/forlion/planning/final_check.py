@@ -53,6 +53,8 @@ def _broken_limits(problem: Problem, design: Design, request: Request) -> Iterat
             yield "it has no whole runs"
         return
     yield from breaches(problem, design)
+    if problem.include and (missing := problem.include.missing(x, runs, design.groups)):
+        yield f"it lacks {listing(missing)}"
     if runs.sum() != (request.runs or runs.sum()):
         yield f"it has {runs.sum()} runs, not {request.runs}"
     replicates = np.bincount(setting.ravel(), runs)

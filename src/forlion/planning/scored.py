@@ -14,6 +14,7 @@ from forlion.criteria.information import factorise
 from forlion.errors import SingularError
 from forlion.model.estimands.dose import Dose
 from forlion.model.problem import Problem
+from forlion.model.wrappers import AugmentedModel
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored
 from forlion.planning.optimum import Optimum, verdict
@@ -76,6 +77,7 @@ class ScoredDesign:
     optimum: Optimum | None = None
     integral: Integral | None = None
     relaxation: BudgetRelaxation | None = None
+    is_given: bool = False  # whether the design is the user's, and not one that was searched for
 
     @classmethod
     def against(
@@ -125,6 +127,24 @@ class ScoredDesign:
     def relative_error(self) -> float:
         """The share of an efficiency by which independent rules of integration differ."""
         return max((found.relative_error for found in self.integrals), default=0.0)
+
+    @property
+    def all_runs(self) -> Design:
+        """The design together with any existing runs, whose groups come after the new ones."""
+        design, model = self.design, self.problem.model
+        if not isinstance(model, AugmentedModel) or design.runs is None:
+            return design
+        factors, groups = design.settings.shape[1], design.groups
+        if groups is not None:
+            groups = np.r_[groups, groups.max() + 1 + model.old[:, factors].astype(np.intp)]
+        x, runs = np.r_[design.settings, model.old[:, :factors]], np.r_[design.runs, model.old_runs]
+        return Design.exact(design.region, x, np.rint(runs).astype(np.intp), groups).tidy()
+
+    @property
+    def carried(self) -> dict[str, list[Any]]:
+        """A candidate table's other columns, such as an ID, with a cell for each setting."""
+        table = self.problem.candidates
+        return table.at(self.design.settings) if table else {}
 
     @property
     def criterion(self) -> str:

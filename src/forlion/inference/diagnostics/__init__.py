@@ -1,0 +1,1 @@
+"""What a design will show, before it is run: prediction variance, collinearity and aliasing."""
