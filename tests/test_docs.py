@@ -46,6 +46,11 @@ def test_the_page_on_regions(tmp_path):
     assert (tmp_path / "mixture.png").exists()
 
 
+def test_the_page_on_diagnostics(tmp_path):
+    follow("diagnostics.md", tmp_path)
+    assert (tmp_path / "diagnostics.png").exists()
+
+
 def test_the_guides_to_a_new_competitor_and_a_new_study(tmp_path):
     follow("extending.md", tmp_path)
     runs = pd.read_csv(tmp_path / "results/insecticides/runs.csv")

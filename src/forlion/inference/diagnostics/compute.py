@@ -76,6 +76,7 @@ def diagnose(problem: Problem, design: Design) -> Diagnostics:
     )
     return Diagnostics(
         runs=None if design.runs is None else int(design.runs.sum()),
+        has_sigma=family.name == "normal",
         **_prediction_variance(problem, design, whitener / sigma, notes),
         vif=_inflation(terms.names, alone[:, : terms.p] @ coding, alone[:, -1], deviations),
         correlations=_table(

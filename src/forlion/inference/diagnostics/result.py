@@ -22,6 +22,8 @@ class Diagnostics:
     ----------
     runs : int or None
         The number of runs, with any existing ones.
+    has_sigma : bool
+        Whether the response is normal, so that the variances are multiples of sigma squared.
     mean_variance, max_variance : float
         The mean and the greatest variance over the region, or over `predict_over`.
     max_variance_at : dict
@@ -52,6 +54,7 @@ class Diagnostics:
     """
 
     runs: int | None
+    has_sigma: bool
     mean_variance: float | None
     max_variance: float
     max_variance_at: dict[str, Level]
@@ -71,9 +74,10 @@ class Diagnostics:
     def sentences(self) -> list[str]:
         """Describe the figures in plain sentences."""
         size = f"{self.runs:,} runs" if self.runs else "one run"
+        scale = " at sigma 1" * self.has_sigma
         mean = "" if self.mean_variance is None else f"{self.mean_variance:.6g} on average, and "
         lines = [
-            f"The variance of the predicted mean, for {size} and any sigma at 1, is {mean}at most "
+            f"The variance of the predicted mean, for {size}{scale}, is {mean}at most "
             f"{self.max_variance:.6g}, at {describe(self.max_variance_at)}."
         ]
         if self.vif:
