@@ -58,7 +58,7 @@ soak: setup
 # With ARGS, only those sections of run.py.
 benchmark: setup
 	$(BIN)/python benchmarks/run.py $(ARGS)
-	$(if $(ARGS),,set -e; for name in fit proofs sheets; do $(BIN)/python benchmarks/$$name.py; done)
+	$(if $(ARGS),,set -e; for name in fit proofs sheets simulation; do OMP_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py; done)
 
 # The full run with the default config, copied to where git keeps it.
 reference: setup

@@ -12,7 +12,7 @@ reference: results/reference # what a run is compared with
 # Lists that select what runs. Without one, everything does.
 # studies: [house_flies, esd, surface_defects, robustness]
 # algorithms: [forlion, forlion-newton]
-# examples: [table_1, table_2, table_s2, thresholds, settings]
+# examples: [table_1, table_2, table_s2, thresholds, settings, estimates]
 # variants: [house_flies, table_1] # whose assumptions are varied; none below 6 replicates
 
 # A competitor joins each of the paper's studies. See docs/extending.md.
@@ -298,3 +298,14 @@ example:
           nominal: {parameters: {b0: -7.5, b1: 1.5, b2: -0.2, b3: -0.15, b4: 0.25, b5: 0.35, b34: 0.4}}
   settings: # efficiency against the number of settings (ours)
     problems: [examples/house_flies.yaml, examples/esd.yaml, examples/surface_defects.yaml]
+  estimates: # does a more D-efficient design give better estimates? (ours)
+    experiment: # the first two factorials are the original designs
+      house_flies: {problem: examples/house_flies.yaml, runs: [70, 350, 3500], factorial: 7, staged_experiments: 80}
+      esd: {problem: examples/esd.yaml, runs: [80, 160, 480], factorial: 5, staged_experiments: 80}
+      surface_defects:
+        {problem: examples/surface_defects.yaml, runs: [128, 320, 1280], factorial: 2, staged_experiments: 25}
+    guesses: [1, 0.5, 2] # multiples of the true parameters: right, too flat and too steep
+    prior: [0.4, 0.63, 1, 1.6, 2.5] # of the robust design, as multiples of the guess
+    grid: 3 # values of each range
+    first_stage: 0.5 # its share of the runs
+    experiments: 400

@@ -23,3 +23,10 @@ example:
   thresholds:
     {forlion: {max_iterations: 60}, delta: [0.01, 0.03], epsilon: [1.0e-8, 1.0e-6], seeds: 1}
   settings: {problems: [examples/house_flies.yaml, examples/esd.yaml]}
+  estimates:
+    experiment:
+      house_flies: {runs: [70, 350], staged_experiments: 4}
+      esd: {runs: [80, 160], staged_experiments: 4}
+      surface_defects: {runs: [320], staged_experiments: 2}
+    guesses: [1, 2]
+    experiments: 20

@@ -51,6 +51,15 @@ def test_the_page_on_diagnostics(tmp_path):
     assert (tmp_path / "diagnostics.png").exists()
 
 
+def test_the_page_on_simulation(tmp_path):
+    assert "in stages of 100+200" in follow("simulation.md", tmp_path)
+
+
+def test_the_page_on_the_next_runs(tmp_path):
+    follow("sequential.md", tmp_path)
+    assert pd.read_csv(tmp_path / "so_far.csv")["height"].iloc[-1] == 5.24
+
+
 def test_the_guides_to_a_new_competitor_and_a_new_study(tmp_path):
     follow("extending.md", tmp_path)
     runs = pd.read_csv(tmp_path / "results/insecticides/runs.csv")

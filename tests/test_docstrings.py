@@ -15,16 +15,17 @@ OPTIONAL = {"ES01", "SA01"}
 # A member's summary says what it returns, and its class has the example.
 OPTIONAL_FOR_MEMBERS = OPTIONAL | {"RT01", "EX01"}
 # Users never construct these, so they list Attributes and not Parameters.
-RETURNED = ["Certificate", "Fit", "Power", "Result"]
+RETURNED = ["Accuracy", "Certificate", "Diagnostics", "Fit", "NextRuns", "Power", "Result"]
 MEMBERS = {
+    "Accuracy": "plot to_dict to_frame",
     "Design": "exact points tidy to_frame",
     "Discrete": "code label",
     "Fit": "bounds parameters plot prior standard_errors to_dict to_frame warnings",
     "Model": "parameter_names roots roots_and_slopes",
-    "Power": "power runs_needed standard_errors to_dict to_frame",
+    "Power": "main_effects power runs_needed standard_errors to_dict to_frame",
     "Problem": "p parameters prior with_parameters with_prior with_sample",
     "Region": "combinations inside labels sample",
-    "Result": "criterion plot summary targets to_dict to_frame worst_parameters",
+    "Result": "criterion diagnostics plot summary targets to_dict to_frame worst_parameters",
 }
 
 
@@ -44,7 +45,9 @@ def test_a_returned_class_lists_its_fields(name):
     cls = getattr(forlion, name)
     entries = NumpyDocString(inspect.getdoc(cls))["Attributes"]
     listed = {field for entry in entries for field in entry.name.split(", ")}
-    assert listed == {field.name for field in dataclasses.fields(cls)}
+    inherited = cls.__base__.__dataclass_fields__ if name == "NextRuns" else ()
+    fields = {field.name for field in dataclasses.fields(cls) if field.name not in inherited}
+    assert listed == {field for field in fields if not field.startswith("_")}
 
 
 @pytest.mark.parametrize("name", [f"{c}.{m}" for c, ms in MEMBERS.items() for m in ms.split()])

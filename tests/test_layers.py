@@ -53,9 +53,10 @@ def test_no_module_imports_itself_by_way_of_others():
 
 def test_the_promised_names():
     promised = (
-        "AlgorithmOptions Certificate Continuous Design Diagnostics Discrete Fit InputError Model "
-        "Power Problem Region Result SearchError check check_criteria efficiency_by_settings fit "
-        "from_statsmodels load_problem make_problem power solve "
+        "Accuracy AlgorithmOptions Certificate Continuous Design Diagnostics Discrete Fit "
+        "InputError Model NextRuns Power Problem Region Result SearchError check check_criteria "
+        "efficiency_by_settings fit from_statsmodels load_problem make_problem next_runs power "
+        "simulate solve"
     )
     assert forlion.__all__ == promised.split()
     assert all(callable(getattr(forlion, name)) for name in forlion.__all__)

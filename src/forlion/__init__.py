@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from forlion.api.power import power
     from forlion.api.problems import make_problem
     from forlion.api.result import Result
+    from forlion.api.sequential import NextRuns, next_runs
+    from forlion.api.simulate import Accuracy, simulate
     from forlion.certificate.bound import Certificate
     from forlion.errors import InputError, SearchError
     from forlion.inference.diagnostics.result import Diagnostics
@@ -27,6 +29,7 @@ __version__ = "0.2.0"
 FORMAT_VERSION = 1  # of problem files, of what `--json` prints, and of stored results
 
 __all__ = [
+    "Accuracy",
     "AlgorithmOptions",
     "Certificate",
     "Continuous",
@@ -36,6 +39,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "NextRuns",
     "Power",
     "Problem",
     "Region",
@@ -48,7 +52,9 @@ __all__ = [
     "from_statsmodels",
     "load_problem",
     "make_problem",
+    "next_runs",
     "power",
+    "simulate",
     "solve",
 ]
 
@@ -61,6 +67,8 @@ _HOMES = {
     "inference.diagnostics.result": ["Diagnostics"],
     "api.fits": ["fit", "from_statsmodels"],
     "api.power": ["power"],
+    "api.sequential": ["NextRuns", "next_runs"],
+    "api.simulate": ["Accuracy", "simulate"],
     "errors": ["InputError", "SearchError"],
     "io.problems.load": ["load_problem"],
     "model.region.factors": ["Continuous", "Discrete"],

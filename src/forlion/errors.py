@@ -20,6 +20,18 @@ class InputError(ValueError):
     """
 
 
+class EmptyTable(InputError):
+    """A table has no rows."""
+
+
+class TooFewRuns(InputError):
+    """No design of the size asked for estimates the model. One of `least` runs does."""
+
+    def __init__(self, message: str, least: int = 0) -> None:
+        super().__init__(message)
+        self.least = least
+
+
 class Unprovable(InputError):
     """No proof is possible. The message is one sentence that says why."""
 

@@ -27,7 +27,7 @@ def test_the_page_stands_alone_and_agrees_with_the_table(cli, tmp_path):
         cli("design", problem, "--randomize", "-o", tmp_path / name)
     page = (tmp_path / "sheet.html").read_text()
     assert "<script" not in page and "<b>" not in page and "&lt;b&gt;deep" in page
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"]
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2
     assert "mean = a + b*oven" in page and "4 of 2 runs" in page
     table = list(csv.reader((tmp_path / "sheet.csv").read_text().splitlines()))[1:]
     assert [row[:3] for row in cells(page, "sheet")] == [row[:3] for row in table]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from forlion.algorithms.harness.runner import Monitor
 from forlion.api.given import with_design
-from forlion.api.result import Result, as_result
+from forlion.api.result import Result, as_result, with_separation_warning
 from forlion.errors import InputError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
@@ -81,7 +81,7 @@ def check_monitored(
 ) -> Result:
     """As `check`, with a monitor that can show progress or stop the search."""
     checked = partial(checking.check, design=design, monitor=monitor)
-    return as_result(certified(problem, checked, monitor, prove=prove))
+    return with_separation_warning(as_result(certified(problem, checked, monitor, prove=prove)))
 
 
 def check_criteria(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.algorithms.harness.runner import Monitor
 from forlion.api.given import with_design
-from forlion.api.result import Result, as_result
+from forlion.api.result import Result, as_result, with_separation_warning
 from forlion.errors import InputError
 from forlion.exact.request import Request
 from forlion.model.problem import Problem
@@ -108,7 +108,8 @@ def solve(
     request = Request(runs, max_settings, max_replicates)
     monitor = Monitor(time_limit)
     method = AlgorithmChoice(algorithm, options, seed)
-    return solve_monitored(problem, method, monitor, request, existing=existing, prove=prove)
+    result = solve_monitored(problem, method, monitor, request, existing=existing, prove=prove)
+    return with_separation_warning(result)
 
 
 def solve_monitored(

@@ -23,6 +23,7 @@ def fit(
     event: Any = "",
     ignore: str | Sequence[str] = (),
     group: str = "",
+    estimator: str = "ml",
 ) -> fitting.Fit:
     """Estimate the parameters from pilot data by maximum likelihood.
 
@@ -53,6 +54,9 @@ def fit(
         Columns to leave out.
     group : str, optional
         The column of blocks or whole plots, unless it has a usual name such as ``Block``.
+    estimator : {"ml", "firth"}, default "ml"
+        Maximum likelihood, or Firth's estimate [2]_, which is finite under separation. That serves
+        binomial, Poisson and multinomial models with linear predictors.
 
     Returns
     -------
@@ -68,6 +72,7 @@ def fit(
     ----------
     .. [1] McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, 2nd edition.
        Chapman and Hall.
+    .. [2] Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27-38.
 
     Examples
     --------
@@ -82,18 +87,12 @@ def fit(
     a    -1.099           0.516
     b     2.197           0.730
     """
-    request = ResponseColumns(
-        _listed(response), str(trials), frequency, str(event), _listed(ignore)
-    )
+    request = ResponseColumns.of(response, trials, frequency, event, ignore)
     observations = read_observations(data, problem, request, str(group))
     try:
-        return fitting.fit(problem, observations)
+        return fitting.fit(problem, observations, estimator)
     except NoEstimateError as error:  # a misreading is a likely cause
         raise NoEstimateError(f"{error}. {' '.join(observations.notes)}") from None
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] * bool(names) if isinstance(names, str) else [str(name) for name in names]
 
 
 def from_statsmodels(results: Any, factors: Mapping[str, Any] | None = None) -> Problem:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from forlion import FORMAT_VERSION
 from forlion.algorithms.harness.base import Status
 from forlion.certificate.integration import integral
+from forlion.model.parametric import ParametricModel
 from forlion.model.problem import Problem
+from forlion.model.wrappers import unwrapped
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored, with_groups
 from forlion.planning.optimum import verdict
@@ -175,6 +177,18 @@ class Result(ScoredDesign):
             for text in self.around_table()
         )
         return before + self.to_frame().to_html(index=False) + after
+
+
+def with_separation_warning(result: Result) -> Result:
+    """With a note if a run sheet for a categorical response is likely to give no estimate."""
+    model = unwrapped(result.problem.model)
+    if result.design.runs is None or not (
+        isinstance(model, ParametricModel) and model.family.categorical
+    ):
+        return result
+    from forlion.inference.simulation.separation import separation_warning  # slow to import
+
+    return replace(result, notes=(*result.notes, *separation_warning(model, result.all_runs)))
 
 
 def as_result(scored: ScoredDesign) -> Result:

@@ -9,7 +9,17 @@ from collections.abc import Callable
 import typer
 
 from forlion import __version__
-from forlion.cli import algorithms, audit, compare, design, fit, power, workflow
+from forlion.cli import (
+    algorithms,
+    audit,
+    compare,
+    design,
+    fit,
+    power,
+    sequential,
+    simulate,
+    workflow,
+)
 from forlion.cli.terminal import guarded
 
 app = typer.Typer(
@@ -27,6 +37,8 @@ COMMANDS: list[Callable[..., None]] = [
     design.check,
     fit.fit,
     power.power,
+    simulate.simulate,
+    sequential.next_runs,
     workflow.example,
     algorithms.algorithms,
     compare.compare,
@@ -37,6 +49,7 @@ COMMANDS: list[Callable[..., None]] = [
 _PASSED_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 for command in COMMANDS:
     app.command(
+        "next" if command is sequential.next_runs else None,
         short_help=(command.__doc__ or "").partition("\n")[0],  # or it is cut at the margin
         context_settings=_PASSED_ON if command is workflow.reproduce else None,
     )(guarded(command))

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from forlion.errors import InputError, listing
 from forlion.io.files import require_writable
+from forlion.model.expressions.formulas.terms import split_outside
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -19,6 +20,32 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Then give th
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option of the algorithm.")
 ]
+Response = Annotated[
+    str,
+    Option(
+        metavar="A,B,...",
+        help="The response's column, the counts' in order, or a left side such as dead/total.",
+    ),
+]
+Trials = Annotated[str, Option(metavar="COLUMN", help="The total of the events or proportion.")]
+Frequency = Annotated[
+    str,
+    Option(
+        "--frequency", "--weights", metavar="COLUMN", help="How many units each row stands for."
+    ),
+]
+Event = Annotated[str, Option(metavar="LABEL", help="The response's label that is the event.")]
+Ignore = Annotated[str, Option(metavar="A,B,...", help="Columns that are none of these.")]
+EstimatorName = Annotated[
+    str,
+    Option(
+        metavar="ml|firth", help="Maximum likelihood, or Firth's, which is finite under separation."
+    ),
+]
+
+
+def names(text: str) -> list[str]:
+    return [name for name in split_outside(text, ",") if name]
 
 
 def require_outputs(inputs: list[Path | None], output: Path | None, plot: Path | None) -> None:

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from forlion.algorithms.harness.registry import DEFAULT
 from forlion.api import checks, designs
 from forlion.api.given import with_design
-from forlion.api.result import Result
+from forlion.api.result import Result, with_separation_warning
 from forlion.cli.arguments import (
     Group,
     Json,
@@ -75,6 +75,7 @@ def design(
         result = designs.solve_monitored(
             loaded, method, monitor, request, existing=existing, prove=prove
         )
+        result = with_separation_warning(result)
         by_settings = (max_settings or loaded.budgets) and not loaded.groups
         if plot and by_settings and not monitor.expired:
             curve = efficiency_by_settings(result.problem, seed, monitor)
@@ -84,7 +85,7 @@ def design(
             text = jsonlib.dumps(result.to_dict(), indent=1)
             files.enter_context(atomic(output)).write_text(text + "\n")
         elif output and as_page:
-            _use_file_backend()
+            use_file_backend()
             from forlion.display.page import page
 
             rows = _printed_rows(result.design, _digits(result), shuffle, result.carried)
@@ -97,7 +98,7 @@ def design(
             )
         if plot:
             _draw(result, files.enter_context(atomic(plot)), curve)
-    _show(result, json)
+    show(result, json)
 
 
 def check(
@@ -141,28 +142,28 @@ def check(
     if plot:
         with atomic(plot) as path:
             _draw(result, path)
-    _show(result, json, rows)
+    show(result, json, rows)
     if diagnostics and not json and (factors := result.diagnostics().vif):
         say("")
         table = [[name, f"{value:.4f}"] for name, value in factors.items()]
         print_table(["term, in coded units", "variance inflation factor"], table, left=1)
 
 
-def _use_file_backend() -> None:
+def use_file_backend() -> None:
     import matplotlib  # slow to import
 
     matplotlib.use("agg")
 
 
 def _draw(result: Result, path: Path, curve: dict[int, float] | None = None) -> None:
-    _use_file_backend()
+    use_file_backend()
     from forlion.display.plots import plot_design
 
     axes = plot_design(result, curve) if curve else result.plot()
     axes[0].get_figure(root=True).savefig(path, dpi=150)
 
 
-def _show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = None) -> None:
+def show(result: Result, json: bool, criteria: list[dict[str, Any]] | None = None) -> None:
     if json:
         print_json((printed := result.to_dict()) | ({"criteria": criteria} if criteria else {}))
         for note in printed["notes"]:

@@ -6,11 +6,23 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forlion.cli.arguments import Group, Json, ProblemFile, require_outputs
+from forlion.cli.arguments import (
+    EstimatorName,
+    Event,
+    Frequency,
+    Group,
+    Ignore,
+    Json,
+    ProblemFile,
+    Response,
+    Trials,
+    names,
+    require_outputs,
+)
+from forlion.cli.design import use_file_backend
 from forlion.cli.terminal import print_json, print_table, say
 from forlion.errors import InputError
 from forlion.io.files import atomic
-from forlion.model.expressions.formulas.terms import split_outside
 
 if TYPE_CHECKING:
     from forlion.inference.fitting.fit import Fit
@@ -21,26 +33,12 @@ def fit(
     data: Annotated[
         Path | None, Argument(metavar="DATA", help="Counts by category, or one row a unit.")
     ] = None,
-    response: Annotated[
-        str,
-        Option(
-            metavar="A,B,...",
-            help="The response's column, the counts' in order, or a left side such as dead/total.",
-        ),
-    ] = "",
-    trials: Annotated[
-        str, Option(metavar="COLUMN", help="The total of the events or proportion.")
-    ] = "",
-    frequency: Annotated[
-        str,
-        Option(
-            "--frequency", "--weights", metavar="COLUMN", help="How many units each row stands for."
-        ),
-    ] = "",
-    event: Annotated[
-        str, Option(metavar="LABEL", help="The response's label that is the event.")
-    ] = "",
-    ignore: Annotated[str, Option(metavar="A,B,...", help="Columns that are none of these.")] = "",
+    response: Response = "",
+    trials: Trials = "",
+    frequency: Frequency = "",
+    event: Event = "",
+    ignore: Ignore = "",
+    estimator: EstimatorName = "ml",
     group: Group = "",
     show_model: Annotated[
         bool, Option("--show-model", help="Print the model written out. It needs no DATA.")
@@ -60,7 +58,7 @@ def fit(
         ),
     ] = False,
 ) -> None:
-    """Estimate a problem's parameters from pilot data, by maximum likelihood.
+    """Estimate a problem's parameters from pilot data.
 
     Example: forlion fit house_flies.yaml house_flies_counts.csv -o fitted.yaml
     """
@@ -85,12 +83,13 @@ def fit(
     found = fits.fit(
         loaded,
         data,
-        response=_names(response),
+        response=names(response),
         trials=trials,
         frequency=frequency,
         event=event,
-        ignore=_names(ignore),
+        ignore=names(ignore),
         group=group,
+        estimator=estimator,
     )
     with ExitStack() as files:  # a failure leaves both files as they were
         if plot:
@@ -115,12 +114,6 @@ def fit(
     say("\n".join(["", *after, *more]))
 
 
-def _names(text: str) -> list[str]:
-    return [name for name in split_outside(text, ",") if name]
-
-
 def _draw(found: "Fit", path: Path) -> None:
-    import matplotlib  # slow to import
-
-    matplotlib.use("agg")
+    use_file_backend()
     found.plot()[0].get_figure().savefig(path, dpi=150)

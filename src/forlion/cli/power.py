@@ -12,7 +12,7 @@ from forlion.io.problems.load import load_problem
 
 if TYPE_CHECKING:
     from forlion.inference.power.result import Power
-    from forlion.inference.power.simulation import Share
+    from forlion.inference.simulation.engine import Share
 
 Names = list[str] | None
 

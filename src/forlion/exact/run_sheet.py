@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from forlion.algorithms.harness.runner import Monitor, Run
-from forlion.errors import InputError, listing
+from forlion.errors import InputError, TooFewRuns, listing
 from forlion.exact.exchange.limits import MAX_RUNS, Limits
 from forlion.exact.exchange.objective import ExactDesign
 from forlion.exact.kinds.budget import Relaxation, require_affordable, within_budget
@@ -169,9 +169,8 @@ class RunSheetBuilder:
             least = next((n for n in range(first, least) if self._is_enough(n)), least)
         what = "runs" if given == self.request.runs else "settings"
         estimands = listing(problem.targets.names) if problem.targets else "every parameter"
-        return InputError(
-            f"{given} {what} are too few to estimate {estimands}; the least is {least} {what}"
-        )
+        message = f"{given} {what} are too few to estimate {estimands}; the least is {least} {what}"
+        return TooFewRuns(message, least) if what == "runs" else InputError(message)
 
     def _is_enough(self, runs: int) -> bool:
         free = Limits.of(

@@ -154,7 +154,8 @@ def _with_existing(problem: Problem, existing: Design) -> tuple[Problem, Design]
     if existing.runs is None:
         raise InputError("existing runs must be counted: give a `runs` column, or one run a row")
     require_finite(problem, existing.settings, "the existing run")
-    notes = [f"The figures are for the {existing.runs.sum()} existing runs and the new together."]
+    made = "1 existing run" if (count := existing.runs.sum()) == 1 else f"{count} existing runs"
+    notes = [f"The figures are for the {made} and the new together."]
     if problem.groups:
         groups = np.zeros(len(existing)) if existing.groups is None else existing.groups
         notes += [_ONE_GROUP_NOTE] * (existing.groups is None)

@@ -10,7 +10,7 @@ from support import problem
 
 import forlion
 from forlion.display.model_text import model_text
-from forlion.inference.power.experiments import IndependentRuns
+from forlion.inference.simulation.experiments import IndependentRuns
 from forlion.io.problems.rewrite import write_fitted
 
 EMAX, POSITIVE = "e0 + emax*x/(ed50 + x)", {"ed50": [0, np.inf]}

@@ -160,7 +160,7 @@ def test_the_fit_maximises_the_likelihood_and_has_its_curvature():
     def loss(values):
         a, b, sd, shape = values
         scale = np.exp(a + b * xs[:, None] + sd * Z) / shape
-        each = stats.gamma.pdf(data.values[..., None], shape, scale=scale)
+        each = stats.gamma.pdf(data.values.reshape(9, 4, 1), shape, scale=scale)
         return -np.log(each.prod(axis=1) @ WEIGHTS).sum()
 
     best, steps = optimize.minimize(loss, [1, 1, 1, 4]).x, 1e-3 * np.eye(4)

@@ -203,7 +203,7 @@ def test_parameters_may_be_named_as_r_prints_them():
         ("~ 0 + poly(x, 2)", "raw = TRUE"),
         ("~ z:w + z:g + z:poly(x, 2)", "unless the model has z too"),
         ("~ scale(x)", "centre"),
-        ("~ C(g, Sum)", "treatment coding"),
+        ("~ C(g, Helmert)", "only treatment and sum contrasts"),
         ("~ x*offset(z)", "offset"),
         ("~ x + offset(log(t))", "unknown factor 't'"),
         ("~ 0", "no term"),

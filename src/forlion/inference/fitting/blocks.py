@@ -39,19 +39,19 @@ class BlockFit(NamedTuple):
 
 
 def estimate_in_blocks(
-    model: ParametricModel, data: Observations, groups: Groups | None
+    model: ParametricModel, data: Observations, groups: Groups | None, firth: bool
 ) -> BlockFit:
     """The problem's `groups` say if effects are fixed. Without them, those of blocks are."""
     assert data.groups is not None
     cause = ""
     if groups.fixed if groups else not data.groups.whole_plots:
         try:
-            return _fixed(model, data)
+            return _fixed(model, data, firth)
         except InputError as error:
             if groups or not (data.groups.guessed or is_additive(model)):
                 raise type(error)(f"with fixed effects for {data.groups.column}: {error}") from None
             cause = f"Fixed effects cannot be fitted: {error}. "
-    found = estimate(model, data)
+    found = estimate(model, data, firth=firth)
     if is_additive(model):
         return _random(found, data, model.dispersion_known, groups.ratio if groups else 0.0, cause)
     warning = (
@@ -62,7 +62,7 @@ def estimate_in_blocks(
     return BlockFit(found._replace(notes=[*found.notes, warning]))
 
 
-def _fixed(model: ParametricModel, data: Observations) -> BlockFit:
+def _fixed(model: ParametricModel, data: Observations, firth: bool) -> BlockFit:
     assert data.groups is not None
     column, labels, p = data.groups.column, data.groups.labels, model.terms.p
     if len(labels) > MAX_GROUPS:
@@ -71,7 +71,7 @@ def _fixed(model: ParametricModel, data: Observations) -> BlockFit:
     centred = _has_constant(model.at(theta), data)
     wider = _with_effects(model.at(theta), [f"{column}[{label}]" for label in labels], centred)
     numbered = replace(data, x=np.c_[data.x, data.groups.codes + 1], groups=None)
-    found = estimate(wider, numbered, thorough=False)
+    found = estimate(wider, numbered, thorough=False, firth=firth)
     effects = found.model.theta[p:].tolist()
     effects += [-sum(effects)] * centred
     note = f"Fitted a fixed effect for each of the {len(labels)} blocks in {column}."

@@ -1,4 +1,4 @@
-"""Maximum likelihood estimates, with their covariance and warnings.
+"""Estimates by maximum likelihood or by Firth's method, with their covariance and warnings.
 
 The covariance is the inverse of the expected Fisher information, sum_i n_i F(x_i), at the
 estimates.
@@ -11,6 +11,7 @@ import numpy as np
 from forlion.criteria.information import dependent_columns, factorise
 from forlion.errors import SingularError, listing
 from forlion.inference.fitting.dispersion import estimate_dispersion
+from forlion.inference.fitting.firth import has_firth, maximise_penalised
 from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.inference.fitting.scoring import NoEstimateError, fisher_scoring, maximise
 from forlion.model.interface import Array
@@ -19,6 +20,10 @@ from forlion.model.parametric import ParametricModel
 _ZERO_MEAN = 1e-8  # a smaller probability or mean counts as 0 where no parameter can change it
 # A mean whose gradient is below this share of the largest is deep in a tail, not on a boundary.
 _TAIL_GRADIENT = 1e-3
+_FIRTH_NOTE = (
+    "These are Firth's estimates, which stay finite under separation. They are drawn towards 0, "
+    "and with few data their standard errors are rough."
+)
 
 
 class Estimate(NamedTuple):
@@ -28,16 +33,17 @@ class Estimate(NamedTuple):
     notes: list[str]
 
 
-def estimate(model: ParametricModel, data: Observations, thorough: bool = True) -> Estimate:
+def estimate(
+    model: ParametricModel, data: Observations, thorough: bool = True, firth: bool = False
+) -> Estimate:
     """Fit the model. Unless `thorough`, the local maximum nearest its `theta` is accepted."""
-    if model.family.categorical and not data.y.sum(axis=1).all():
-        empty = (data.categories or range(len(data.y)))[int(data.y.sum(axis=1).argmin())]
-        raise NoEstimateError(
-            f"separation: category {empty} never occurs, so no finite estimate exists; "
-            "collect more data, or pool categories"
-        )
     likelihood = Likelihood(model, data)
-    theta, notes = _with_pinned_rows(likelihood, thorough)
+    try:
+        theta, notes = _with_pinned_rows(likelihood, thorough, firth)
+    except NoEstimateError as error:
+        if str(error).startswith("separation") and has_firth(model):
+            raise NoEstimateError(f"{error}. --estimator firth gives a finite one") from None
+        raise
     model = model.at(theta)
     dispersion: dict[str, float] = {}
     if not model.dispersion_known:
@@ -77,14 +83,22 @@ def _on_boundary(likelihood: Likelihood, eta: Array, jacobian: Array) -> list[st
     ]
 
 
-def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, list[str]]:
+def _with_pinned_rows(
+    likelihood: Likelihood, thorough: bool, firth: bool
+) -> tuple[Array, list[str]]:
     """Fit without the `pinned` rows, such as a control under log(dose), and then with them."""
     model, data, pinned = likelihood.model, likelihood.data, likelihood.pinned
+    if model.family.categorical and not data.y.sum(axis=1).all() and not firth:
+        empty = (data.categories or range(len(data.y)))[int(data.y.sum(axis=1).argmin())]
+        raise NoEstimateError(
+            f"separation: category {empty} never occurs, so no finite estimate exists; "
+            "collect more data, or pool categories"
+        )
     if pinned.all():
         raise NoEstimateError("the parameters have no effect at the data's settings; add others")
     free = Likelihood(model, data.rows(~pinned)) if pinned.any() else likelihood
     _require_finite(free)
-    theta, notes = maximise(free, thorough)
+    theta, notes = (maximise_penalised(free), [_FIRTH_NOTE]) if firth else maximise(free, thorough)
     if not pinned.any():
         return theta, notes
     with np.errstate(all="ignore"):
@@ -106,10 +120,10 @@ def _with_pinned_rows(likelihood: Likelihood, thorough: bool) -> tuple[Array, li
                 else "log(dose + c)"
             )
         )
-    refined = fisher_scoring(likelihood, theta)
     where = model.region.describe(data.x[pinned][0])
     notes.append(f"At {where} the model is taken at its limit, with which the data agree.")
-    return refined.theta if refined.converged else theta, notes
+    refined = None if firth else fisher_scoring(likelihood, theta)
+    return refined.theta if refined and refined.converged else theta, notes
 
 
 def _require_finite(likelihood: Likelihood) -> None:

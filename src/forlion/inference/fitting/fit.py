@@ -11,6 +11,7 @@ from forlion import FORMAT_VERSION
 from forlion.errors import InputError
 from forlion.inference.fitting.blocks import BlockFit, estimate_in_blocks
 from forlion.inference.fitting.estimate import estimate
+from forlion.inference.fitting.firth import is_firth
 from forlion.inference.fitting.goodness import Goodness, goodness
 from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.model.interface import Array
@@ -30,7 +31,7 @@ _PRIOR_NODES = 1024  # about as many as a Bayesian design takes, to reach as far
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The maximum likelihood estimates that `fit` returns.
+    """The estimates that `fit` returns.
 
     It prints as a table of estimates, with its notes.
 
@@ -51,6 +52,8 @@ class Fit:
     groups : dict or None
         If blocks were fitted: their `column`, `count` and `variance_ratio`, with their fixed
         `effects` or the `standard_deviation` of the random ones.
+    estimator : {"ml", "firth"}
+        Maximum likelihood, or Firth's penalised likelihood.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class Fit:
     data: Observations | None = None
     goodness: Goodness | None = None
     groups: dict[str, Any] | None = None
+    estimator: str = "ml"
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -132,6 +136,7 @@ class Fit:
             "data": self.data.summary if self.data else None,
             "goodness_of_fit": self.goodness._asdict() if self.goodness else None,
             **({"groups": self.groups} if self.groups else {}),
+            "estimator": self.estimator,
             "status": "converged",
             "notes": list(self.notes),
             "warnings": self.warnings,
@@ -161,11 +166,13 @@ class Fit:
         return before + self.to_frame().to_html() + after
 
 
-def fit(problem: Problem, data: Observations) -> Fit:
+def fit(problem: Problem, data: Observations, estimator: str = "ml") -> Fit:
     local = problem.parametric.at(problem.parametric.theta)
-    groups = problem.groups
+    groups, firth = problem.groups, is_firth(estimator, local)
     found, blocks, whole = (
-        estimate_in_blocks(local, data, groups) if data.groups else BlockFit(estimate(local, data))
+        estimate_in_blocks(local, data, groups, firth)
+        if data.groups
+        else BlockFit(estimate(local, data, firth=firth))
     )
     notes, agreement = (*data.notes, *local.terms.notes, *found.notes), None
     if whole or not blocks:  # the tests of fit do not hold under random effects
@@ -189,6 +196,7 @@ def fit(problem: Problem, data: Observations) -> Fit:
         data,
         agreement,
         blocks,
+        estimator,
     )
 
 

@@ -152,7 +152,7 @@ def maximise(likelihood: Likelihood, thorough: bool = True) -> tuple[Array, list
     """Return the estimate and any warnings. Unless `thorough`, the guess's local maximum serves."""
     model = likelihood.model
     if model.terms.linear:
-        _require_estimable(likelihood, [np.zeros(model.terms.p)])
+        require_estimable(likelihood, [np.zeros(model.terms.p)])
         attempts = []
         for start in linear_starts(likelihood):
             if likelihood.value(start) > -np.inf:
@@ -178,7 +178,7 @@ def maximise(likelihood: Likelihood, thorough: bool = True) -> tuple[Array, list
             )
         )
     if not any(found.converged for found in done):
-        _require_estimable(likelihood, [found.theta for found in done] + starts)
+        require_estimable(likelihood, [found.theta for found in done] + starts)
         raise _failure(likelihood, done)
     return _choose(likelihood, done, guessed[0] if guessed else None)
 
@@ -212,7 +212,7 @@ def _choose(
     return best.theta, notes
 
 
-def _require_estimable(likelihood: Likelihood, vectors: list[Array]) -> None:
+def require_estimable(likelihood: Likelihood, vectors: list[Array]) -> None:
     """Raise an error if the Jacobian of the predictors is singular at all these vectors."""
     jacobians = [likelihood.predictors(theta)[1] for theta in vectors]
     jacobians = [jacobian for jacobian in jacobians if np.isfinite(jacobian).all()]

@@ -7,7 +7,6 @@ noncentrality N g' C^- g at N runs. The runs needed are found by bisection on N.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 
 import numpy as np
 from scipy.linalg import qr
@@ -18,17 +17,18 @@ from forlion.errors import InputError
 from forlion.exact.starts.rounding import apportion
 from forlion.inference.mixed.information import jackknife_error
 from forlion.inference.power import wald
-from forlion.inference.power.experiments import (
+from forlion.inference.power.hypotheses import Hypothesis, Quantities, hypotheses
+from forlion.inference.power.precision import Precision, mixed_model, precision_of
+from forlion.inference.power.result import InformationMethod, Row
+from forlion.inference.power.simulation import Simulation, Trial, simulate
+from forlion.inference.power.strata import GroupedRuns
+from forlion.inference.simulation.engine import MAX_EXPERIMENTS, Effort, require_whole
+from forlion.inference.simulation.experiments import (
     MAX_MEASUREMENTS,
     Experiment,
     IndependentRuns,
     MixedRuns,
 )
-from forlion.inference.power.hypotheses import Hypothesis, Quantities, hypotheses
-from forlion.inference.power.precision import Precision, mixed_model, precision_of
-from forlion.inference.power.result import InformationMethod, Row
-from forlion.inference.power.simulation import MAX_EXPERIMENTS, Simulation, Trial, simulate
-from forlion.inference.power.strata import GroupedRuns
 from forlion.model.blocks import is_additive
 from forlion.model.interface import Index
 from forlion.model.problem import Problem
@@ -62,11 +62,7 @@ class Question:
             "jobs": (1, 1024),
         }
         for key, (least, most) in limits.items():
-            value = getattr(self, key)
-            if value is not None and not (
-                isinstance(value, Integral) and least <= int(value) <= most
-            ):
-                raise InputError(f"--{key} must be a whole number from {least} to {most:,}")
+            require_whole(key, getattr(self, key), least, most)
 
 
 class Analysis:
@@ -191,54 +187,58 @@ class Analysis:
     def whole_runs(self) -> Index:
         design = self.design
         if self.runs is None:
-            raise InputError("--simulate needs whole runs: give --runs N, or a run sheet")
+            raise InputError("a simulation needs whole runs: give --runs N, or a run sheet")
         if design.runs is not None and self.runs % design.runs.sum() == 0:
             return design.runs * (self.runs // design.runs.sum())
         if self.problem.groups and design.runs is not None:
             raise InputError(
-                "--simulate with groups needs --runs to be a multiple of the sheet's "
+                "a simulation in groups needs --runs to be a multiple of the sheet's "
                 f"{design.runs.sum()}"
             )
         if self.runs < len(design):
-            raise InputError(f"--simulate needs a run at each of the {len(design)} settings")
+            raise InputError(f"a simulation needs a run at each of the {len(design)} settings")
         return apportion(design.allocation, self.runs)
 
     def simulation(self, rows: list[Row], monitor: Monitor) -> Simulation:
-        if reason := self.why_not_simulated:
-            raise InputError(f"--simulate: {reason}")
-        question, runs = self.question, self.whole_runs()
-        if np.isnan(self.truth).any():
-            raise InputError("--simulate needs a value for every parameter, under `parameters`")
-        if (
-            not self.model.family.categorical
-            and self.model.family.name != "poisson"
-            and runs.sum() <= self.precision.rank
-        ):
-            raise InputError("--simulate needs more runs than parameters, to estimate the error")
+        question, experiment = self.question, self.experiment()
         kept = [
             (test, row)
             for test, row in zip(self.hypotheses, rows)
             if row.estimable and row.error_df != 0 and not test.is_repeat
         ]
         if not kept:
-            raise InputError("--simulate needs degrees of freedom for the error; give more runs")
+            raise InputError("a simulation needs degrees of freedom for the error; give more runs")
         limits = [
             wald.critical(question.alpha, row.df or 1, row.error_df or math.inf) for _, row in kept
         ]
-        experiment = self._experiment(runs)
         trial = Trial(
             experiment, self.quantities, [test for test, _ in kept], limits, self.truth, self.null
         )
-        return simulate(trial, question.simulate, question.seed, question.jobs, monitor)
+        return simulate(trial, Effort(question.simulate, question.seed, question.jobs), monitor)
 
-    def _experiment(self, runs: Index) -> Experiment:
-        groups, precision, model = self.problem.groups, self.precision, self.model
+    def experiment(self, firth: bool = False) -> Experiment:
+        """The design's simulated experiments. Raises an error that says why there can be none."""
+        if reason := self.why_not_simulated:
+            raise InputError(f"no experiment can be simulated: {reason}")
+        groups, precision, model, runs = (
+            self.problem.groups,
+            self.precision,
+            self.model,
+            self.whole_runs(),
+        )
+        if np.isnan(self.truth).any():
+            raise InputError("a simulation needs a value for every parameter, under `parameters`")
+        counted = model.family.categorical or model.family.name == "poisson"
+        if not counted and runs.sum() <= precision.rank:
+            raise InputError("a simulation needs more runs than parameters, to estimate the error")
         linear = is_additive(model) and model.terms.linear
         if not groups or (groups.ratio == 0 and not linear):
-            return IndependentRuns(model, self.design.settings, runs, self._free())
+            return IndependentRuns(model, self.design.settings, runs, self._free(), firth)
+        if firth:
+            raise InputError("Firth's estimate is not simulated in groups; use --estimator ml")
         assert self.design.runs is not None
         if runs.sum() > MAX_MEASUREMENTS:
-            raise InputError(f"--simulate with groups takes at most {MAX_MEASUREMENTS:,} runs")
+            raise InputError(f"a simulation in groups takes at most {MAX_MEASUREMENTS:,} runs")
         copies = int(runs.sum() // self.design.runs.sum())
         if linear:
             assert precision.strata is not None

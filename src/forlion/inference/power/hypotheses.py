@@ -1,6 +1,7 @@
 """What is estimated, and what is tested: parameters, targets, terms and joint tests."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,15 @@ class Quantities:
         ]
         return self.with_effects(np.hstack(values)), np.dstack(slopes)
 
-    def without_targets(self, vectors: Array) -> tuple[Array, Array]:
-        """As `evaluate`, for vectors at which the targets have no value."""
+    def at_estimates(self, vectors: Array) -> tuple[Array, Array]:
+        """As `evaluate`. Where a dose is not unique at an estimate, its targets have no value."""
+        with suppress(InputError):
+            return self.evaluate(vectors)
+        if len(vectors) > 1:
+            each = [self.at_estimates(vector[None]) for vector in vectors]
+            return np.concatenate([one[0] for one in each]), np.concatenate(
+                [one[1] for one in each]
+            )
         values = np.c_[vectors, np.full((len(vectors), len(self.targets)), np.nan)]
         slopes = np.c_[np.eye(len(self.parameters), len(self.names)), self._effect_columns]
         return self.with_effects(values), np.tile(slopes, (len(vectors), 1, 1))

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from forlion.inference.mixed.reml import TwoStrata
+from forlion.inference.simulation.experiments import Experiment
 from forlion.model.blocks import Groups
 from forlion.model.interface import Array
 from forlion.objective.design import Design
@@ -66,7 +67,7 @@ class Strata:
         return round(float(2 * mean / (mean - len(each))), 8) if mean > len(each) else math.inf
 
 
-class GroupedRuns:
+class GroupedRuns(Experiment):
     """Experiments with a linear model, in `copies` of the design, fitted by REML."""
 
     def __init__(self, theta: Array, whitener: Array, strata: Strata, copies: int) -> None:
@@ -75,7 +76,7 @@ class GroupedRuns:
         self.labels = (strata.labels + self.groups.count * np.arange(copies)[:, None]).ravel()
         self.to_parameters = whitener / math.sqrt(len(self.rows))
 
-    def __call__(self, rng: np.random.Generator) -> tuple[Array, Array]:
+    def one(self, rng: np.random.Generator, truth: Array) -> tuple[Array, Array]:
         noise, ratio = rng.standard_normal(len(self.rows)), self.groups.ratio  # decorrelated
         strata = TwoStrata(self.rows, noise, self.labels, ratio)
         found = strata.at(ratio) if self.groups.fixed else strata.fitted(ratio)

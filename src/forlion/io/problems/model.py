@@ -166,7 +166,7 @@ def _constants(spec: ModelKeys, region: Region, parameters: list[str]) -> dict[s
     return spec.constants or {}
 
 
-def _value(name: str, value: Any, constants: dict[str, float]) -> float:
+def parameter_value(name: str, value: Any, constants: dict[str, float]) -> float:
     """A number, or arithmetic in numbers and constants."""
     try:
         if isinstance(value, bool) or not isinstance(value, str | SupportsFloat):
@@ -196,7 +196,7 @@ def build_model(
     family = make_family(model.family, model.link if model.mean is None else "identity", **given)
     names = list(dict.fromkeys([*typed, *marginal]))
     constants = _constants(spec, region, names)
-    values = {name: _value(name, value, constants) for name, value in typed.items()}
+    values = {name: parameter_value(name, value, constants) for name, value in typed.items()}
     if model.formula is None:
         terms = _from_arithmetic(model, region, constants, names if values else None)
     else:

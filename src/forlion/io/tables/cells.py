@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from forlion.errors import InputError
+from forlion.errors import EmptyTable, InputError
 from forlion.io.files import decode, read_bytes
 from forlion.io.tables.markup import Markup, Place, read_markup
 
@@ -56,7 +56,8 @@ def sheets(path: Path) -> list[Sheet]:
         return _worksheets(data, path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    text = decode(data, path)
+    if not (text := decode(data, path)).strip():
+        raise EmptyTable(f"{path}: the header row is missing, since the file is empty")
     found = []
     for name, part in _code_blocks(text).items():
         quotes = part.rstrip().rpartition("\n")[2].startswith('"')

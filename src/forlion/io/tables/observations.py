@@ -199,7 +199,8 @@ def _sentences(
     table: Table, model: ParametricModel, responses: Responses, summary: dict[str, Any]
 ) -> list[str]:
     rows, names = summary["rows"], responses.names
-    first = f"Read {rows:,} row{'s' * (rows != 1)} of {table.source}: {summary['units']:,} units"
+    first = f"Read {rows:,} row{'s' * (rows != 1)} of {table.source}: "
+    first += f"{summary['units']:,} unit{'s' * (summary['units'] != 1)}"
     first += f", counted by {summary['frequency']}" if summary["frequency"] else ""
     first += (
         f", {summary['events']:,} event{'s' * (summary['events'] != 1)}."

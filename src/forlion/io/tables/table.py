@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from forlion.errors import InputError, unknown
+from forlion.errors import EmptyTable, InputError, unknown
 from forlion.io.tables.cells import Percent, Uncomputed, clean
 from forlion.io.tables.layout import Row, find_table, fold, spellings
 from forlion.io.tables.numbers import decimal_marks, to_number
@@ -48,7 +48,7 @@ class Table:
         # A column with exactly one of these names never loosely matches another.
         self._wanted = wanted
         if not rows:
-            raise InputError(f"{source}: there are no rows below the header")
+            raise EmptyTable(f"{source}: there are no rows below the header")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -92,6 +92,22 @@ class Table:
 
     def column(self, j: int) -> list[Any]:
         return [row[j] if j < len(row) else "" for row in self._rows]
+
+    def as_numbers_or_text(self, j: int) -> list[Any]:
+        """A column to write out again: numbers without their local marks, and 007 as text."""
+
+        def read(cell: Any) -> Any:
+            if not isinstance(cell, str) or cell.endswith("%") or re.match(r"0\d", cell):
+                return cell
+            try:
+                value = to_number(cell, self._marks, self.delimiter)
+            except (ValueError, OverflowError):
+                return cell
+            if not abs(value) < 1e15:  # a longer whole number, such as an ID, would lose digits
+                return cell
+            return int(value) if value.is_integer() else value
+
+        return [*map(read, self.column(j))]
 
     def only(self, keep: Sequence[bool] | np.ndarray) -> "Table":
         part = copy.copy(self)

@@ -1,12 +1,13 @@
 """Whether a run's results agree with the committed reference, timings aside."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from forlion.study.config.study import Study
 from forlion.study.running.scoring import log_efficiency
-from forlion.study.storage.cases import read_cases
+from forlion.study.storage.cases import StoredCase, read_cases
 from forlion.study.storage.results import Results
 
 TOLERANCE = 1e-4  # of relative efficiency between a design and its reference
@@ -83,11 +84,20 @@ def _compare_study(new: Results, old: Results) -> tuple[dict[str, bool], int]:
     return same, len(new.runs) - len(pairs)
 
 
+def _alike(case: StoredCase, other: StoredCase) -> bool:
+    """Rounding can change a simulation's draws, so its figures agree within Monte Carlo error."""
+    new, old = case.experiments, other.experiments
+    if not (new and old and new.error and old.error):
+        return True
+    return abs(new.error - old.error) <= 4 * math.hypot(new.error_se or 0, old.error_se or 0)
+
+
 def _compare_cases(new: Path, old: Path) -> tuple[dict[str, bool], int]:
     identity = {"name", "repeat", "problem", "options", "seed"}
     before = {case.model_dump_json(include=identity): case for case in read_cases(old)}
     cases, same = read_cases(new), {}
     for i, case in enumerate(cases, 1):
         if counterpart := before.get(case.model_dump_json(include=identity)):
-            same[f"case {i}, {case.name}"] = _close(case.log_det, counterpart.log_det, case.built.p)
+            close = _close(case.log_det, counterpart.log_det, case.built.p)
+            same[f"case {i}, {case.name}"] = close and _alike(case, counterpart)
     return same, len(cases) - len(same)

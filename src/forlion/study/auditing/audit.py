@@ -8,8 +8,9 @@ from forlion.certificate.bound import certify, log_det
 from forlion.errors import InputError, SingularError
 from forlion.study.auditing.checks import audit_problem, differences
 from forlion.study.auditing.proofs import Proofs, prove_optima
+from forlion.study.running.experiments import recomputed
 from forlion.study.statistics import summarise
-from forlion.study.storage.cases import read_cases
+from forlion.study.storage.cases import StoredCase, read_cases
 from forlion.study.storage.results import VARIANTS, Results, read_studies
 from forlion.study.storage.store import Store
 from forlion.study.suite.ranking import ranking
@@ -48,16 +49,19 @@ def audit(results: Path) -> Audit:
         for path in examples:
             for i, case in enumerate(read_cases(path), 1):
                 checked += 1
-                bound = certify(case.built, case.design).efficiency_bound
-                found = {"log_det": log_det(case.built, case.design), "efficiency_bound": bound}
-                findings += differences(
-                    f"{path.relative_to(results).as_posix()}: case {i}, {case.name}",
-                    dict(case),
-                    found,
-                )
+                where = f"{path.relative_to(results).as_posix()}: case {i}, {case.name}"
+                findings += _audit_case(where, case)
     except (InputError, SingularError) as error:
         findings.append(str(error))
     return Audit(checked, findings)
+
+
+def _audit_case(where: str, case: StoredCase) -> Iterator[str]:
+    bound = certify(case.built, case.design).efficiency_bound
+    found = {"log_det": log_det(case.built, case.design), "efficiency_bound": bound}
+    yield from differences(where, dict(case), found)
+    if case.experiments:
+        yield from differences(where, case.experiments.figures(), recomputed(case).figures())
 
 
 def _audit_store(store: Store) -> list[str]:

@@ -55,6 +55,7 @@ def varied_sources(evidence: Evidence) -> list[str]:
 
 def all_figures(evidence: Evidence) -> Iterator[tuple[str, "Figure"]]:
     from forlion.study.paper.claims.figures import across_variants
+    from forlion.study.paper.estimates.figure import estimates_figure
     from forlion.study.paper.examples.figures import size_figure, threshold_figure
     from forlion.study.paper.overview import overview
     from forlion.study.reporting.figures import all_boxplots, boxplots, performance_profile
@@ -72,6 +73,8 @@ def all_figures(evidence: Evidence) -> Iterator[tuple[str, "Figure"]]:
         yield "figure_s3", threshold_figure(evidence, "epsilon")
     if "settings" in evidence.examples:
         yield "efficiency_by_settings", size_figure(evidence)
+    if "estimates" in evidence.examples:
+        yield "estimates", estimates_figure(evidence)
     for source in varied_sources(evidence):
         own = [finding for finding in findings(evidence) if finding.claim.source == source]
         yield f"assumptions_{source}", across_variants(own)

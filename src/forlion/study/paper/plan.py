@@ -32,6 +32,7 @@ _EXAMPLES = {
     "table_s2": ("forlion d-qpso", "table_s2 example_3", ""),
     "thresholds": ("forlion", "table_s3 table_s4 table_s5 table_s6", "figure_s2 figure_s3"),
     "settings": ("", "efficiency_by_settings", "efficiency_by_settings"),
+    "estimates": ("grid-lift-one", "estimates", "estimates"),
 }
 
 

@@ -22,6 +22,21 @@ def _built(document: str) -> Problem:
     return build_problem(json.loads(document))
 
 
+class StoredExperiments(Schema):
+    """What a design gave in simulated experiments. `running.experiments` defines the figures."""
+
+    count: int
+    separated: float
+    failed: float
+    error: float | None = None
+    error_se: float | None = None
+    estimates: list[list[float]] | None = None  # kept where a replay would need new searches
+
+    def figures(self) -> dict[str, float]:
+        own = self.model_dump(exclude={"count", "estimates"})
+        return {name: np.nan if value is None else value for name, value in own.items()}
+
+
 class StoredCase(Schema):
     name: str
     repeat: int = 1
@@ -36,6 +51,7 @@ class StoredCase(Schema):
     log_det: float
     efficiency_bound: float
     rows: list[dict[str, Any]]
+    experiments: StoredExperiments | None = None
 
     @cached_property
     def built(self) -> Problem:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,17 @@ class ResponseColumns:
     ignore: Sequence[str] = ()
     relation: str = "=="  # how the response is compared with `event`
     literal: bool = False  # the counts came in cbind() or a + b, so none is a total
+
+    @classmethod
+    def of(
+        cls, response: Any, trials: Any, frequency: str, event: Any, ignore: Any
+    ) -> "ResponseColumns":
+        """From the keywords of `fit`, where one name may stand for a list."""
+
+        def listed(names: str | Sequence[str]) -> list[str]:
+            return [names] * bool(names) if isinstance(names, str) else [*map(str, names)]
+
+        return cls(listed(response), str(trials), frequency, str(event), listed(ignore))
 
 
 def names_in(text: str) -> list[str]:

@@ -24,7 +24,9 @@ from forlion.objective.design import Design
 from forlion.planning.optimum import optimum
 from forlion.study.config.schema import locate
 from forlion.study.config.study import self_contained
+from forlion.study.paper.estimates.designs import compared
 from forlion.study.paper.examples.schema import (
+    Estimates,
     Example,
     Settings,
     Table1,
@@ -176,6 +178,14 @@ class Cases:
                     "algorithm": DEFAULT if most == few.full else None,
                 }
                 yield self._given(problem.name or name, document, few.best(most), **how)
+
+    def estimates(self, config: Estimates) -> Iterator[StoredCase]:
+        for experiment in config.experiment.values():
+            document = self._document(experiment.problem)
+            for name, sheet, facts in compared(
+                self._problem(document), experiment, config, self.seed
+            ):
+                yield self._given(name, document, sheet, **facts)
 
 
 def _analytic_design(problem: Problem) -> Design:

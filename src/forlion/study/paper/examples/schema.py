@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from forlion.errors import InputError
 from forlion.io.documents import Schema, validate
@@ -69,10 +69,33 @@ class Settings(Example):
     problems: list[str] = Field(min_length=1)
 
 
+class Experiment(Schema):
+    problem: str
+    runs: list[PositiveInt] = Field(min_length=1)
+    factorial: int = Field(ge=2)  # values of each range, in the design that ignores the parameters
+    staged_experiments: int = Field(ge=2)  # each needs a search, so they are fewer
+
+
+class Estimates(Example):
+    """Our own study. `guesses` are multiples of the truth, and `prior` multiples of a guess."""
+
+    experiment: dict[str, Experiment] = Field(min_length=1)
+    guesses: list[PositiveFloat] = Field(min_length=1)
+    prior: list[PositiveFloat] = Field(min_length=1)
+    grid: int = Field(ge=2)
+    first_stage: float = Field(gt=0, lt=1)
+    experiments: int = Field(ge=2)
+
+    @property
+    def problems(self) -> list[str]:
+        return [each.problem for each in self.experiment.values()]
+
+
 EXAMPLES: dict[str, type[Example]] = {
     "table_1": Table1,
     "table_2": Table2,
     "table_s2": TableS2,
     "thresholds": Thresholds,
     "settings": Settings,
+    "estimates": Estimates,
 }

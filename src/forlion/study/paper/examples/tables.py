@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forlion.algorithms.steps.merging import distances
+from forlion.study.paper.estimates.report import estimates_table
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting.table import ReportTable, spelled
 from forlion.study.storage.cases import StoredCase, by_name
@@ -254,3 +255,7 @@ def settings(evidence: Evidence) -> dict[str, ReportTable]:
             title, size_curves(evidence), {"Efficiency": ".3%"}, note
         )
     }
+
+
+def estimates(evidence: Evidence) -> dict[str, ReportTable]:
+    return {"estimates": estimates_table(evidence)}

@@ -16,6 +16,7 @@ from forlion.study.paper.claims.conclusions import read_conclusions, supported, 
 from forlion.study.paper.claims.findings import ClaimTest, Finding, findings
 from forlion.study.paper.claims.tables import counted, tallied, tally
 from forlion.study.paper.claims.verdicts import EXPLANATION
+from forlion.study.paper.estimates.report import conclusion
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting import summaries
 from forlion.study.reporting.table import ReportTable, spelled
@@ -93,7 +94,8 @@ def render(evidence: Evidence, results: Path, figures: Path, proofs: Proofs | No
         one_run=lambda trial: _one_run(evidence, trial),
         whole_claim=lambda finding: _whole_claim(evidence, finding),
         studies=evidence.studies,
-        examples={name: example_tables(evidence, name) for name in evidence.examples},
+        examples={n: example_tables(evidence, n) for n in evidence.examples if n != "estimates"},
+        estimates="estimates" in evidence.examples and conclusion(evidence),
         proofs=proofs,
         of=summaries,
         image=image,

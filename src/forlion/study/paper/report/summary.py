@@ -9,6 +9,7 @@ from forlion.study.paper.catalogue import all_tables
 from forlion.study.paper.claims.conclusions import read_conclusions, supported
 from forlion.study.paper.claims.findings import findings
 from forlion.study.paper.claims.verdicts import NOT_AVAILABLE
+from forlion.study.paper.estimates.report import conclusion
 from forlion.study.paper.evidence import Evidence
 
 PAGES = ("README.md", "docs/results.md")
@@ -35,6 +36,8 @@ def refreshed(text: str, evidence: Evidence) -> str:
             kept = supported(read_conclusions(evidence.root), findings(evidence))
             items = "".join(_item(f"**{each.heading}** {each.says}") for each in kept)
             return f"{found[1]}\n{items}\n{found[3]}"
+        if name == "estimates":  # its table is too long for a page
+            return f"{found[1]}\n{_item(f'**Our conclusion.** {conclusion(evidence)}')}\n{found[3]}"
         if name not in tables:
             raise InputError(unknown("table", name, tables))
         table = replace(tables[name], title="")

@@ -1,0 +1,1 @@
+"""Our own study: does a more D-efficient design give better estimates?"""
