@@ -141,3 +141,16 @@ def test_a_whole_plot_moves_to_its_best_value():
     inner = 5 / np.sqrt(5)  # a cubic's optimum lies at the roots of a Legendre polynomial's slope
     found = np.unique(forlion.solve(case).design.settings[:, 0])
     assert found == pytest.approx([0, 5 - inner, 5 + inner, 10], abs=1e-5)
+
+
+def test_a_whole_plot_reaches_a_level_that_only_a_small_corner_allows():
+    case = forlion.make_problem(
+        factors={"t": {"range": [0, 10]}, "g": {"levels": [0, 1], "hard_to_change": True}},
+        constraints=["expit(20*(t/10 + 2.5*g - 2.53)) <= 0.5"],
+        model={"family": "inverse_gaussian", "link": "identity", "shape": 6}
+        | {"predictor": "a + b*sin(k*t)**2 + d*g"},
+        parameters={"a": 1.07, "b": 2.13, "k": 0.396, "d": 0.0639},
+        criterion="A",
+        groups={"count": 2, "size": 4, "variance_ratio": 0.1},
+    )
+    assert {point["g"] for point in forlion.solve(case).design.points} == {0, 1}

@@ -16,7 +16,7 @@ from forlion.exact.exchange.objective import ExactDesign
 from forlion.exact.exchange.point_exchange import CandidateSet, PointExchange
 from forlion.exact.neighbourhood import ExchangeNeighbourhood
 from forlion.exact.problem import ExactProblem
-from forlion.exact.starts.rounding import nearest_feasible
+from forlion.exact.starts.rounding import apportion, nearest_feasible
 from forlion.model.blocks import in_groups
 from forlion.model.interface import Array, Index
 from forlion.numerics.rows import distinct_rows, keys_of
@@ -104,6 +104,8 @@ class GroupedNeighbourhood(ExchangeNeighbourhood):
             x = x[np.argsort(keys_of(x[:, self._hard]), kind="stable")]
         x = np.column_stack([x, np.repeat(np.arange(self.groups), self._sizes)])
         plots = x[np.cumsum(self._sizes) - (self._sizes + 1) // 2][:, self._hard]
+        if len(self._hard):
+            plots = _with_every_level(plots, x[:, self._hard])
         for _ in range(_START_ATTEMPTS if len(self._hard) else 1):
             design = self._with_whole_plots(limits, x, np.ones(len(x)), self._for_included(plots))
             if design or self.monitor.expired:
@@ -201,3 +203,14 @@ class GroupedNeighbourhood(ExchangeNeighbourhood):
         return Design.exact(
             self.problem.objective.problem.region, design.x[:, :-1], runs, groups
         ).tidy()
+
+
+def _with_every_level(plots: Array, levels: Array) -> Array:
+    """Give each level of the hard factors a whole plot, if they are few enough.
+
+    A level with few runs would get none, and in a small corner no random move may find it again.
+    """
+    distinct, counts = np.unique(levels, axis=0, return_counts=True)
+    if not len(np.unique(plots, axis=0)) < len(distinct) <= len(plots):
+        return plots
+    return np.repeat(distinct, apportion(counts / counts.sum(), len(plots)).astype(np.intp), axis=0)
