@@ -135,7 +135,7 @@ class Model:
             valid &= np.diff(eta) > 0
         elif self.family == "binomial" and self.link in ("identity", "log"):
             valid &= (eta > 0) & (eta < 1) if self.link == "identity" else eta < 0
-        elif self.link in ("sqrt", "reciprocal", "inverse_squared") or (
+        elif self.link in ("reciprocal", "inverse_squared") or (
             self.link == "identity" and self.family != "normal"
         ):
             valid &= eta > 0
