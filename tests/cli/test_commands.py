@@ -97,7 +97,10 @@ def test_fit_keeps_the_rest_of_the_problem_file(cli):
 
 
 def test_every_help_has_an_example(cli):
-    for words in [[], *([command.callback.__name__] for command in app.registered_commands)]:
+    for words in [
+        [],
+        *([command.name or command.callback.__name__] for command in app.registered_commands),
+    ]:
         assert "Example: forlion" in cli(*words, "--help").stdout
 
 
@@ -157,3 +160,12 @@ def test_a_sheet_has_one_verdict_and_no_advice_to_add_a_setting(cli, tmp_path):
     assert verdict.count("%") == 1 and "against the approximate optimum" in verdict
     assert "at least" in details and "worth adding" not in details
     assert "worth adding" in cli("check", "p.yaml", "s.csv").stdout
+
+
+@pytest.mark.parametrize("condition", ["! (x > 1)", "!(x > 1)", "! x > 1"])
+def test_a_leading_negation_is_not_lost_as_a_yaml_tag(cli, tmp_path, condition):
+    start = "factors: {x: {range: [0, 2]}}\nmodel: {family: normal, formula: ~ x}\nconstraints:\n"
+    (tmp_path / "p.yaml").write_text(f"{start}- {condition}\n")
+    assert "leading !" in cli("design", "p.yaml").stderr
+    (tmp_path / "p.yaml").write_text(f"{start}- '{condition}'\n")
+    assert json.loads(cli("design", "p.yaml", "--json").stdout)["points"] == [{"x": 0}, {"x": 1}]

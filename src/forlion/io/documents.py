@@ -27,6 +27,9 @@ _WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _REAL = re.compile(
     r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|nan)", re.I
 )
+_NEGATION_HINT = (
+    "YAML reads a leading ! as a tag, so write not (...), or put the condition in quotes"
+)
 _LABEL_LISTS = ("levels", "categories")
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -55,6 +58,7 @@ def read_document(path: Path) -> dict[str, Any]:
         mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         where = f"line {mark.line + 1}: " if mark else ""
         hint = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.M) else ""
+        hint += f"; {_NEGATION_HINT}" * bool(re.search(r"[-:[,]\s*!\(", text))
         cause = cause or str(error).splitlines()[0]
         raise InputError(f"{path}: {where}not valid YAML: {cause}{hint}") from None
     except (RecursionError, ValueError) as error:
@@ -113,6 +117,12 @@ def _from_json(text: str) -> Any:
     return document
 
 
+def _is_negation(event: Any) -> bool:
+    """Whether a condition begins with R's !, which YAML would drop, and so reverse it."""
+    tag = event.tag or ""
+    return tag.startswith("!") and bool(re.search("[(<=>]", tag + getattr(event, "value", "")))
+
+
 def _from_yaml(text: str) -> Any:
     # Indentation that was pasted from a web page is often made of no-break spaces.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0", lambda run: " " * len(run[0]), text)
@@ -134,6 +144,8 @@ def _from_yaml(text: str) -> Any:
             raise InputError(f"line {line}: nested deeper than the limit of {MAX_DEPTH}")
         if isinstance(event, yaml.AliasEvent):
             return anchors[event.anchor][0]
+        if _is_negation(event):
+            raise InputError(f"line {line}: {_NEGATION_HINT}")
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
             raise InputError(
                 f"line {line}: the tag {event.tag} is not allowed; write a plain value"
@@ -170,6 +182,9 @@ class Schema(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
+                for name, field in cls.model_fields.items():
+                    if key in getattr(field.annotation, "model_fields", ()):
+                        raise InputError(f"unknown key {key!r} here; it belongs under `{name}`")
                 raise InputError(unknown("key", key, cls.model_fields))
         return data
 
