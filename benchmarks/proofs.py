@@ -18,7 +18,7 @@ from shapes import SHAPES, CpuLimit, draw
 
 import forlion
 from forlion.certificate.proof import Proof, prove
-from forlion.planning.optimum import optimum, verdict
+from forlion.planning.optimum import optimum, verdict_through_optimum
 from forlion.study.storage.provenance import processor
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -31,7 +31,7 @@ def timed(problem: forlion.Problem, level: float, seconds: float) -> tuple[float
     """The proof of the default solver's design. A design that falls short counts as a failure."""
     problem = problem.feasible()
     design = optimum(problem).design
-    judged, start = verdict(problem, design), time.process_time()
+    judged, start = verdict_through_optimum(problem, design), time.process_time()
     proof = prove(problem, design, judged, level, CpuLimit(seconds))
     return time.process_time() - start, proof
 

@@ -35,7 +35,7 @@ from shapes import SHAPES, CpuLimit, Document, draw
 import forlion
 from forlion.certificate.bound import Verdict
 from forlion.certificate.proof import Unprovable, prove
-from forlion.planning.optimum import optimum, verdict
+from forlion.planning.optimum import optimum, verdict_through_optimum
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
@@ -126,7 +126,7 @@ def trial(seed: int) -> dict[str, Any]:
         if rng.random() < _ROUGH and problem.quotas is None:
             x = np.r_[design.settings, problem.region.sample(problem.p, rng)]
             design = forlion.Design(problem.region, x, rng.dirichlet(np.ones(len(x))))
-        judged = verdict(problem, design, run.design)
+        judged = verdict_through_optimum(problem, design, run.design)
         record |= {
             "method": judged.certificate.method,
             "bound": judged.certificate.efficiency_bound,

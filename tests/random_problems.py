@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import forlion
-from forlion.certificate.bound import judge
+from forlion.certificate.bound import verdict_of
 
 FAMILIES = [
     *({"family": "binomial", "link": link} for link in ("logit", "probit", "cloglog", "loglog")),
@@ -83,7 +83,7 @@ def random_problem(family, seed, extreme=True):
 def brute_force_max(problem, design, rng, points=3000):
     """The highest d at random settings, and on a dense scan of every edge with two zooms."""
     region = problem.region
-    d = judge(problem, design).sensitivity_at
+    d = verdict_of(problem, design).sensitivity_at
     best = d(region.sample(points, rng, on_bound=0.3)).max()
     corners = itertools.product(*zip(region.low, region.high))
     for anchor in region.product(region.combinations(), np.array(list(corners))):

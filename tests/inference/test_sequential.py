@@ -98,7 +98,7 @@ def test_counts_keep_their_columns_and_their_notes(cli, tmp_path):
     (tmp_path / "p.yaml").write_text(yaml.safe_dump(SHOCK))
     (tmp_path / "d.csv").write_text("x;dead;total;notes\n3,5;1;10;007\n5,5;6;10;=late\n7;9;10;\n")
     assert cli("next", "p.yaml", "d.csv", "--runs", 20, "-o", "e.csv").exit_code == 0
-    sheet = pd.read_csv("e.csv", dtype={"notes": str})
+    sheet = pd.read_csv("e.csv", sep=";", decimal=",", dtype={"notes": str})
     assert sheet["x"].tolist()[:3] == [3.5, 5.5, 7] and sheet["notes"].tolist()[:2] == [
         "007",
         "'=late",
@@ -120,3 +120,27 @@ def test_the_data_are_not_overwritten_if_the_file_holds_more(cli, tmp_path):
     (tmp_path / "d.csv").write_text(text := "Drop tests, in metres\n\n" + NEYER.to_csv(index=False))
     assert cli("next", "p.yaml", "d.csv", "-o", "d.csv").exit_code == 2
     assert (tmp_path / "d.csv").read_text() == text
+
+
+def test_a_sheet_with_responses_is_not_replaced_by_a_fresh_start(cli, tmp_path):
+    (tmp_path / "p.yaml").write_text(yaml.safe_dump(SHOCK))
+    NEYER[:15].to_csv("old.csv", index=False)
+    (tmp_path / "d.csv").write_text(text := NEYER.to_csv(index=False))
+    for words in [], ["old.csv"]:
+        assert cli("next", "p.yaml", *words, "-o", "d.csv").exit_code == 2
+    assert (tmp_path / "d.csv").read_text() == text
+    assert [cli("next", "p.yaml", "d.csv", "-o", "e.csv").exit_code for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize(("label", "sign"), [("alive", -1), ("dead", 1)])
+def test_the_first_runs_may_all_have_one_label(label, sign):
+    found = forlion.next_runs(shock(), pd.DataFrame({"x": [4, 6], "y": label}))
+    assert (found.basis, np.sign(found.parameters["a"])) == ("firth", sign)
+
+
+def test_new_runs_form_a_new_block_and_included_runs_come_first():
+    line = {"model": {"family": "normal", "predictor": "a + b*x"}}
+    data = pd.DataFrame({"block": [1, 1, 2, 2], "x": [0, 10, 0, 10], "y": [1, 5, 2, 7]})
+    assert forlion.next_runs(shock(**line), data, runs=2).sheet()["block"].tolist()[4:] == [3, 3]
+    centred = shock(**line, include=[{"x": 5, "runs": 2}])
+    assert forlion.next_runs(centred, data).sheet()["x"].tolist()[4:] == [5, 5]

@@ -12,7 +12,7 @@ from forlion.model.problem import Problem
 from forlion.model.wrappers import unwrapped
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored, with_groups
-from forlion.planning.optimum import verdict
+from forlion.planning.optimum import verdict_through_optimum
 from forlion.planning.scored import CANNOT_BE_FITTED, ScoredDesign
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Result(ScoredDesign):
     ) -> "Result":
         """Any design with its value and certificate. `best` is the optimum, if it is at hand."""
         problem = problem.fresh() if design.groups is None else with_groups(problem.fresh())
-        found = verdict(problem, design, None if problem.groups else best)
+        found = verdict_through_optimum(problem, design, None if problem.groups else best)
         integrated = integral(as_scored(problem, design), found)
         problem.cache.clear()
         return cls._from_verdict(problem, design, status, found, integrated, more)

@@ -12,9 +12,9 @@ from forlion.errors import InputError, TooFewRuns
 from forlion.exact.request import Request
 from forlion.inference.fitting.firth import is_firth
 from forlion.inference.fitting.likelihood import Observations
-from forlion.inference.sequential import first_runs, planned_from, runs_made, without_included
+from forlion.inference.sequential import first_runs, plan_next_stage, runs_made, without_included
 from forlion.io.tables.designs import MAX_ROWS
-from forlion.io.tables.next_sheet import read_so_far, sheet_rows
+from forlion.io.tables.next_sheet import read_so_far, sheet_notes, sheet_rows
 from forlion.io.tables.pilot.request import ResponseColumns
 from forlion.io.tables.table import Table
 from forlion.model.problem import Problem
@@ -101,7 +101,7 @@ def next_runs(
     data : DataFrame or path, optional
         As in `fit`. It may have no rows, and rows with no response are left out.
     runs : int, optional
-        How many runs to add. The default is 1, unless the problem's groups or budget decide.
+        How many runs to add. The default is 1, unless `groups`, a budget or `include` decides.
     estimator : {"ml", "firth"}, default "ml"
         As in `fit`.
     seed : int, default 0
@@ -152,11 +152,13 @@ def next_monitored(
 ) -> NextRuns:
     """As `next_runs`, with a monitor that can show progress or stop the search."""
     is_firth(estimator, problem.parametric)
-    data, runs = so_far[1], runs if runs is not None or problem.groups or problem.budgets else 1
-    made, method = runs_made(problem, data) if data else None, AlgorithmChoice(DEFAULT, {}, seed)
+    data, method = so_far[1], AlgorithmChoice(DEFAULT, {}, seed)
+    made = runs_made(problem, data) if data else None
+    problem = without_included(problem, made)
+    if runs is None and not (problem.groups or problem.budgets):
+        runs = int(problem.include.runs.sum()) if problem.include else 1
 
     def plan(local: Problem) -> Result:
-        local = without_included(local, made)
         try:
             return solve_monitored(local, method, monitor, Request(runs), existing=made)
         except TooFewRuns as error:
@@ -165,14 +167,21 @@ def next_monitored(
             least = error.least
         whole = solve_monitored(local, method, monitor, Request(least), existing=made)
         note = (
-            f"The model needs {least} more runs before it can be estimated. This is the start of "
-            f"the best plan for those, and the figures are for all {least}."
+            f"The model cannot be estimated with fewer than {least} new runs. These are the first "
+            f"of the best {least}, and the efficiency is that of all {least}."
         )
         return replace(whole, design=first_runs(whole.design, runs), notes=(note, *whole.notes))
 
-    current, result = planned_from(problem, data, estimator, plan)
+    current, result = plan_next_stage(problem, data, estimator, plan)
     read = current.fit.notes if current.fit else data.notes if data else ()
-    result = replace(result, notes=tuple(dict.fromkeys([current.sentence, *result.notes, *read])))
+    result = replace(
+        result,
+        notes=tuple(
+            dict.fromkeys(
+                [current.sentence, *sheet_notes(data, result.design), *result.notes, *read]
+            )
+        ),
+    )
     return NextRuns(
         **{own.name: getattr(result, own.name) for own in fields(result)},
         parameters={name: v for name, v in current.problem.parameters.items() if v == v},

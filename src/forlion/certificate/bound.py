@@ -130,7 +130,9 @@ def needs_dual(problem: Problem, design: Design) -> bool:
     return objective.is_singular(design.settings, design.allocation)
 
 
-def valued(problem: Problem, design: Design, dual: Dual | None = None) -> tuple[Objective, float]:
+def objective_and_log_value(
+    problem: Problem, design: Design, dual: Dual | None = None
+) -> tuple[Objective, float]:
     """The objective, extended by the design's worst case, and the design's log value under it."""
     if dual := dual or _own_dual(problem, design):
         objective = dual.widened(design.settings, design.allocation)
@@ -143,7 +145,7 @@ def valued(problem: Problem, design: Design, dual: Dual | None = None) -> tuple[
 
 def log_value(problem: Problem, design: Design, dual: Dual | None = None) -> float:
     """The criterion, on the scale where an efficiency is exp of a difference."""
-    value = valued(problem, design, dual)[1]
+    value = objective_and_log_value(problem, design, dual)[1]
     if value == -math.inf:
         raise SingularError("the information matrix is singular")
     return value
@@ -153,7 +155,7 @@ def _own_dual(problem: Problem, design: Design) -> Dual | None:
     return design.dual if design.dual and design.dual.serves(problem) else None
 
 
-def judge(
+def verdict_of(
     problem: Problem, design: Design, dual: Dual | None = None, rivals: Array | None = None
 ) -> Verdict:
     """Value a design and bound its efficiency.
@@ -172,7 +174,10 @@ def judge(
         sensitivity = dual.sensitivity()
         objective, value, own = dual.objective, sensitivity.exact, sensitivity
     else:
-        sensitivity, (objective, value) = dual.sensitivity(), valued(problem, design, dual)
+        sensitivity, (objective, value) = (
+            dual.sensitivity(),
+            objective_and_log_value(problem, design, dual),
+        )
         if value == -math.inf:
             raise SingularError("the information matrix is singular")
     starts = dual.settings if rivals is None or own is None else np.r_[dual.settings, rivals]
@@ -191,7 +196,7 @@ def judge(
 
 
 def certify(problem: Problem, design: Design, dual: Dual | None = None) -> Certificate:
-    return judge(problem, design, dual).certificate
+    return verdict_of(problem, design, dual).certificate
 
 
 def require_estimable(problem: Problem, design: Design) -> tuple[str, ...]:

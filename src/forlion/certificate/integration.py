@@ -61,20 +61,24 @@ class Integral(NamedTuple):
 
 def integral(design: Design, verdict: Verdict) -> Integral:
     """The design's value by independent rules, and how far the search's rules are from them."""
-    objective, own = verdict.objective, verdict.log_value
+    objective, by_search = verdict.objective, verdict.log_value
     problem = objective.problem
-    prior = _over_prior(objective, design, problem.prior, own)
-    region = _over_region(objective, design, own)
+    over_prior = _over_prior(objective, design, problem.prior, by_search)
+    over_region = _over_region(objective, design, by_search)
     # The independent value is the more accurate, so it is the one reported. But the search's is
     # kept for EW, whose figures all come from one mean F, and for maximin, with its local optima.
-    improved = problem.prior is None or problem.robust in ("bayesian", "minimax")
-    best = prior.log_value + region.log_value - own if improved else own
-    value, error = objective.value(best), prior.error + region.error
+    use_independent = problem.prior is None or problem.robust in ("bayesian", "minimax")
+    reported = (
+        over_prior.log_value + over_region.log_value - by_search if use_independent else by_search
+    )
+    value, error = objective.value(reported), over_prior.error + over_region.error
     if not (_has_distribution(problem) or error > _NEGLIGIBLE_ERROR) or error == math.inf:
-        return Integral(value, None, prior.error, region.error)
-    if improved and prior.standard_error is not None:
-        error = prior.standard_error + region.error
-    return Integral(value, abs(objective.value(best - error) - value), prior.error, region.error)
+        return Integral(value, None, over_prior.error, over_region.error)
+    if use_independent and over_prior.standard_error is not None:
+        error = over_prior.standard_error + over_region.error
+    return Integral(
+        value, abs(objective.value(reported - error) - value), over_prior.error, over_region.error
+    )
 
 
 def refined(

@@ -1,9 +1,12 @@
 """The command next."""
 
 import json as jsonlib
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from typer import Argument, Option
 
 from forlion.cli.arguments import (
@@ -27,6 +30,9 @@ from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
 from forlion.io.tables.designs import write_rows
 from forlion.io.tables.table import Table
+
+if TYPE_CHECKING:
+    from forlion.inference.fitting.likelihood import Observations
 
 
 def next_runs(
@@ -68,7 +74,11 @@ def next_runs(
     loaded = load_problem(problem)
     request = ResponseColumns.of(names(response), trials, frequency, event, names(ignore))
     so_far = read_so_far(data, loaded, request, group)
-    require_outputs([problem, None if data and _is_all(data, so_far[0]) else data], output, None)
+    require_outputs([problem], output, None)
+    if output and output.exists():
+        _require_nothing_lost(
+            output, data, so_far, lambda: read_so_far(output, loaded, request, group)[1]
+        )
     with monitored(time_limit) as monitor:
         found = next_monitored(loaded, so_far, runs, estimator, seed, monitor)
     if output:
@@ -76,12 +86,38 @@ def next_runs(
             if output.suffix.lower() == ".json":
                 path.write_text(jsonlib.dumps(found.to_dict(), indent=1) + "\n")
             else:
-                write_rows(path, found.sheet_rows())
+                write_rows(path, found.sheet_rows(), like=so_far[0])
     if not json and (errors := found.standard_errors):
         rows = [[name, f"{v:.6g}", f"{errors[name]:.4g}"] for name, v in found.parameters.items()]
         print_table(["parameter", "estimate", "standard error"], rows, left=1)
         say("")
     show(found, json)
+
+
+def _require_nothing_lost(
+    output: Path,
+    data: Path | None,
+    so_far: "tuple[Table | None, Observations | None]",
+    read_output: "Callable[[], Observations | None]",
+) -> None:
+    """A sheet that has been filled in may be the only record of an experiment."""
+    table, given = so_far
+    if data and output.samefile(data):
+        if output.suffix.lower() == ".json" or not _is_all(data, table):
+            raise InputError(
+                f"-o {output}: only a plain text table with responses is updated in place, since a "
+                "workbook's formats or a file's comments would be lost; give another name"
+            )
+        return
+    with suppress(InputError):
+        if output.suffix.lower() == ".json" or (held := read_output()) is None:
+            return
+        if given and np.array_equal(held.x, given.x) and np.array_equal(held.y, given.y):
+            return
+    raise InputError(
+        f"-o {output}: it exists, and may hold responses that would be lost; give it as DATA to go "
+        "on from it, or choose another name"
+    )
 
 
 def _is_all(path: Path, table: Table | None) -> bool:

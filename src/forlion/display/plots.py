@@ -15,7 +15,7 @@ from forlion.model.interface import Array
 from forlion.model.problem import Problem
 from forlion.model.region.factors import Discrete, extent
 from forlion.objective.design import Design
-from forlion.planning.optimum import verdict
+from forlion.planning.optimum import verdict_through_optimum
 from forlion.planning.scored import ScoredDesign
 from forlion.sensitivity.nodes import Lines
 from forlion.tolerances import TINY
@@ -30,7 +30,7 @@ def plot_design(result: ScoredDesign, curve: Mapping[int, float] | None = None) 
     constraints gets panels too.
     """
     problem, design, region = result.problem, result.design, result.problem.region
-    found = result.verdict or verdict(problem, design)
+    found = result.verdict or verdict_through_optimum(problem, design)
     shown = list(range(len(region.names)))
     if len(shown) > 12:  # show the continuous factors first
         shown = [*region.continuous, *region.discrete][:12]

@@ -33,32 +33,32 @@ _FEASIBILITY_WORK = 0.1  # For a search that only asks whether a design exists.
 
 def sheet_of(
     problem: Problem,
-    best: Run,
-    guide: Design,
+    optimum_run: Run,
+    start: Design,
     request: Request,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> tuple[Design, Capped | None]:
     """A design with a fixed number of runs, a cap on support points, or both.
 
-    `best` holds the approximate optimum, and `guide` is the chosen algorithm's design, which is
-    rounded for a start. Also returns the bound under a cap on replicates, if there is one.
+    `start` is the chosen algorithm's approximate design, which is rounded for a first start. Also
+    returns the bound under a cap on replicates, if there is one.
     """
-    (runs, most, cap), guides, optimum = request, [guide], best.design
+    (runs, max_settings, max_replicates), optimum = request, optimum_run.design
     if not runs:
-        return FewSettings(problem, optimum, rng, monitor).best(most or len(optimum)), None
-    builder = RunSheetBuilder(Relaxation(problem, best, runs), request, rng, monitor)
-    plain = not (
-        problem.groups or problem.include or cap or isinstance(problem.model, AugmentedModel)
-    )
+        return FewSettings(problem, optimum, rng, monitor).best(max_settings or len(optimum)), None
+    # Without a budget, the relaxation is just the approximate problem.
+    builder = RunSheetBuilder(Relaxation(problem, optimum_run, runs), request, rng, monitor)
+    augmented = isinstance(problem.model, AugmentedModel)
+    plain = not (problem.groups or problem.include or max_replicates or augmented)
     # With many runs at few points, the best approximate design of that size is a better start.
-    if plain and most and 2 * most < runs and most < len(optimum):
+    starts = [start]
+    if plain and max_settings and 2 * max_settings < runs and max_settings < len(optimum):
         with suppress(InputError):  # the search itself says why, in terms of runs
-            guides.insert(0, FewSettings(problem, optimum, rng, monitor).best(most))
-    design = builder.best(problem, guides)
-    capped = (
-        capped_optimum(builder.neighbourhood, design, cap) if cap and not problem.groups else None
-    )
+            starts.insert(0, FewSettings(problem, optimum, rng, monitor).best(max_settings))
+    design, capped = builder.best(problem, starts), None
+    if max_replicates and not problem.groups:
+        capped = capped_optimum(builder.neighbourhood, design, max_replicates)
     return builder.neighbourhood.run_sheet(design), capped
 
 

@@ -34,9 +34,10 @@ _KEY_DIGITS = 9  # The decimals of a log value that tell two designs apart.
 class StartHistory:
     """What the starts have shown since the best design was found, and which kind is next.
 
-    Random starts alternate with slight perturbations of the best design, which thin out while they
-    lead back to it. They do so too easily to count as evidence that it is the best. Measured: with
-    random starts alone, one seed in three misses the best of quadratic_4_in_24 and of split_plot.
+    Random starts alternate with slight perturbations of the best design. If a perturbation leads
+    back to that design, three random starts follow instead of one. Only random starts count towards
+    stopping, since a perturbation returns too easily to be evidence. Measured: with random starts
+    alone, one seed in three misses the best of quadratic_4_in_24 and of split_plot.
     """
 
     failures: int = 0  # Random starts that brought no better design.

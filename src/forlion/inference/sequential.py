@@ -17,7 +17,7 @@ from forlion.inference.fitting.estimate import estimate
 from forlion.inference.fitting.firth import has_firth, smoothed
 from forlion.inference.fitting.fit import Fit, fit
 from forlion.inference.fitting.likelihood import Likelihood, Observations
-from forlion.inference.fitting.scoring import NoEstimateError
+from forlion.inference.fitting.scoring import NoEstimateError, SeparationError
 from forlion.model.priors.prior import Prior
 from forlion.model.problem import Problem
 from forlion.model.region.factors import centre_and_half_range
@@ -29,22 +29,22 @@ _NEGLIGIBLE_POSTERIOR = 1e-9  # a share of the greatest weight
 _NAMES = {"ml": "the maximum likelihood estimates", "firth": "Firth's estimates"}
 
 
-class Belief(NamedTuple):
+class PlanningValues(NamedTuple):
     problem: Problem  # at the values, or with the prior, that the next runs are for
     basis: Basis
     sentence: str  # says which, and why
     fit: Fit | None = None
 
 
-def planned_from(
+def plan_next_stage(
     problem: Problem, data: Observations | None, estimator: str, plan: Callable[[Problem], Plan]
-) -> tuple[Belief, Plan]:
-    """The next runs, and what they are for.
+) -> tuple[PlanningValues, Plan]:
+    """The parameter values or prior to design for, and what `plan` makes of them.
 
     An early estimate may admit no design: a flat curve has no median, for one. The runs are then
     for all the parameters, or failing that for the guess.
     """
-    current = _belief(problem, data, estimator)
+    current = _planning_values(problem, data, estimator)
     try:
         return current, plan(current.problem)
     except (InputError, SearchError) as error:
@@ -56,7 +56,7 @@ def planned_from(
         raise type(error)(f"{error}. {current.sentence}") from None
 
 
-def _fallbacks(problem: Problem, current: Belief, reason: str) -> Iterator[Belief]:
+def _fallbacks(problem: Problem, current: PlanningValues, reason: str) -> Iterator[PlanningValues]:
     if current.fit is None:
         return
     if problem.targets or problem.criterion != "D":
@@ -68,40 +68,47 @@ def _fallbacks(problem: Problem, current: Belief, reason: str) -> Iterator[Belie
             problem=replace(current.problem, targets=None, criterion="D"), sentence=sentence
         )
     basis: Basis = "prior" if problem.prior else "guess"
-    yield Belief(
+    yield PlanningValues(
         problem,
         basis,
         f"The estimates admit no design ({reason}), so these runs are for the {basis}.",
     )
 
 
-def _belief(problem: Problem, data: Observations | None, estimator: str) -> Belief:
-    """The estimate if there is one; else the prior; else Firth's estimate; else the guess."""
+def _planning_values(problem: Problem, data: Observations | None, estimator: str) -> PlanningValues:
+    """The estimate, if one exists. Else the posterior, or without a prior Firth's estimate."""
     if data is None:
         if problem.prior:
-            return Belief(
+            return PlanningValues(
                 problem, "prior", "There are no data yet, so these runs are for the prior."
             )
-        return Belief(problem, "guess", "There are no data yet, so these runs are for the guess.")
+        return PlanningValues(
+            problem, "guess", "There are no data yet, so these runs are for the guess."
+        )
     try:
         found = fit(problem, data, estimator)
         basis: Basis = "firth" if estimator == "firth" else "ml"
         aside = ", in place of the prior" * bool(problem.prior)
-        return Belief(found.problem, basis, f"These runs are for {_NAMES[basis]}{aside}.", found)
+        return PlanningValues(
+            found.problem, basis, f"These runs are for {_NAMES[basis]}{aside}.", found
+        )
     except NoEstimateError as error:
-        cause = "are separated" if "separation" in str(error) else "give no estimate yet"
+        cause = "are separated" if isinstance(error, SeparationError) else "give no estimate yet"
         reason = str(error).partition(";")[0]
     start = f"The data {cause}, so these runs are for"
     if problem.prior:
         if updated := _posterior(problem, data):
-            return Belief(updated, "posterior", f"{start} the prior, updated by their likelihood.")
-        return Belief(problem, "prior", f"{start} the prior.")
+            return PlanningValues(
+                updated, "posterior", f"{start} the prior, updated by their likelihood."
+            )
+        return PlanningValues(problem, "prior", f"{start} the prior.")
     if estimator == "ml" and (penalised := _firth(problem, data)):
-        return Belief(penalised.problem, "firth", f"{start} {_NAMES['firth']}.", penalised)
-    return Belief(problem, "guess", f"{start} the guess under `parameters` ({reason}).")
+        return PlanningValues(penalised.problem, "firth", f"{start} {_NAMES['firth']}.", penalised)
+    return PlanningValues(problem, "guess", f"{start} the guess under `parameters` ({reason}).")
 
 
 def _firth(problem: Problem, data: Observations) -> Fit | None:
+    """Firth's estimate. A nonlinear model is fitted to the responses that it would expect."""
     model = problem.parametric
     try:
         if has_firth(model):

@@ -24,7 +24,7 @@ from forlion.model.wrappers import AugmentedModel
 from forlion.objective.design import Design
 from forlion.planning.check import require_finite
 from forlion.planning.method import Solver
-from forlion.planning.optimum import Optimum, efficiency, judged_once, optimum
+from forlion.planning.optimum import Optimum, cached_verdict_of, efficiency, optimum
 from forlion.planning.schedule import Schedule
 from forlion.planning.scored import BudgetRelaxation, Cost, ScoredDesign
 
@@ -74,7 +74,7 @@ class ExactTask:
         problem = self._augmented(problem, request.runs)
         # The user's algorithm gives a start, but efficiencies are against the default's optimum.
         run = self.solver.run(problem, request)
-        best = run if self.solver.is_default else optimum(problem, schedule)
+        best = run if self.solver.finds_optimum else optimum(problem, schedule)
 
         self._begin_search(problem, best)
         design, capped = sheet_of(problem, best, run.design, request, self.solver.rng, schedule)
@@ -102,14 +102,14 @@ class ExactTask:
             lambda problem: self.solver.run(problem, request),
         )
         # Unless costs vary or runs exist, the relaxed optimum is also the optimum for one run.
-        same_optimum = relaxed.problem is problem and self.solver.is_default
+        same_optimum = relaxed.problem is problem and self.solver.finds_optimum
 
         self._begin_search(relaxed.problem, relaxed.run, solves_again=not same_optimum)
         design, value = sheet_within(problem, relaxed, request, self.solver.rng, schedule)
 
         schedule.begin_scoring()
         assert design.runs is not None
-        bound = judged_once(relaxed.problem, relaxed.run.design).certificate.efficiency_bound
+        bound = cached_verdict_of(relaxed.problem, relaxed.run.design).certificate.efficiency_bound
         bound = min(bound * math.exp(min(value - relaxed.total_value(), 700.0)), 1.0)
         figures: dict[str, Any] = {
             "cost" if budget is problem.budget else "time": Cost(
@@ -144,7 +144,7 @@ class ExactTask:
         """
         self.schedule.begin_scoring()
         start = time.monotonic()
-        judged_once(problem, best.design)
+        cached_verdict_of(problem, best.design)
         seconds = 2 * (time.monotonic() - start) + solves_again * best.seconds
         self.schedule.begin_exact_search(seconds, problem.prior is not None)
 

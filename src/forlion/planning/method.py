@@ -27,8 +27,8 @@ class AlgorithmChoice(NamedTuple):
 class Solver:
     """Runs the chosen algorithm on any version of a problem, with one stream of random numbers.
 
-    `is_default` means the default algorithm with no options. Its design then also serves as the
-    optimum that efficiencies are measured against, so no second search is needed.
+    `finds_optimum` means the default algorithm, with no option but a tighter tolerance. Its design
+    then also serves as the optimum that efficiencies are measured against.
     """
 
     def __init__(self, method: AlgorithmChoice, monitor: Monitor) -> None:
@@ -37,14 +37,19 @@ class Solver:
         if not isinstance(method.seed, int | np.integer) or method.seed < 0:
             raise InputError(f"seed must be a whole number, 0 or more, not {method.seed!r}")
         self.rng, self._monitor = np.random.default_rng(method.seed), monitor
-        self.is_default = method.algorithm == DEFAULT and not method.options
+        self._is_default = method.algorithm == DEFAULT and not method.options
         # Only the default algorithm's stopping rule implies an efficiency bound: see `Optimum`.
         self.tolerance = self._options.tolerance if method.algorithm == DEFAULT else None
+        self.finds_optimum = (
+            self.tolerance is not None
+            and set(method.options) <= {"tolerance"}
+            and self.tolerance <= self._algorithm.options({}).tolerance
+        )
 
     def run(self, problem: Problem, request: Request) -> Run:
         """Find the approximate design. `request` only tells which work can be skipped."""
         options = self._options
-        if self.is_default and request.runs:
+        if self._is_default and request.runs:
             if run := constructed(problem):
                 return run
             few = request.runs <= few_runs(problem.p)

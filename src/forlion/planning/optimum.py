@@ -14,7 +14,14 @@ import numpy as np
 
 from forlion.algorithms.harness.registry import DEFAULT, load_algorithm
 from forlion.algorithms.harness.runner import Monitor, Run, run_algorithm
-from forlion.certificate.bound import Verdict, judge, log_value, needs_dual, sensitivity_of, valued
+from forlion.certificate.bound import (
+    Verdict,
+    log_value,
+    needs_dual,
+    objective_and_log_value,
+    sensitivity_of,
+    verdict_of,
+)
 from forlion.certificate.integration import Integral, integral
 from forlion.errors import SingularError
 from forlion.exact.starts.hadamard import two_level_design
@@ -49,7 +56,7 @@ class Optimum(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, run: Run, tolerance: float | None = 0.0) -> "Optimum":
         """Certify a run. `tolerance` is the default algorithm's, or None for another algorithm."""
-        found, promised = judged_once(problem, run.design), 0.0
+        found, promised = cached_verdict_of(problem, run.design), 0.0
         if tolerance is not None and run.status == "converged":
             promised = min(1 / (1 + _TOLERANCE_MULTIPLE * tolerance), _CONVERGED_BOUND)
         return cls(run.design, found, integral(run.design, found), promised, tolerance is not None)
@@ -64,9 +71,9 @@ class Optimum(NamedTuple):
         return self.bound < self.promised
 
 
-def judged_once(problem: Problem, design: Design) -> Verdict:
+def cached_verdict_of(problem: Problem, design: Design) -> Verdict:
     """The design's value and certificate, cached for the rest of the call."""
-    return problem.cache.get(design, problem, lambda: judge(problem, design))
+    return problem.cache.get(design, problem, lambda: verdict_of(problem, design))
 
 
 def optimum(problem: Problem, monitor: Monitor | None = None) -> Run:
@@ -100,7 +107,7 @@ def constructed(problem: Problem) -> Run | None:
             flat = d(roots).max() < problem.p * (1 + _CONSTRUCTION_TOLERANCE)
             if (
                 flat
-                and judged_once(problem, design).certificate.efficiency_bound
+                and cached_verdict_of(problem, design).certificate.efficiency_bound
                 > 1 - _CONSTRUCTION_TOLERANCE
             ):
                 return Run(design, "converged", time.process_time() - start, [])
@@ -126,7 +133,7 @@ def is_allowed(problem: Problem, design: Design) -> bool:
     return bool(problem.region.inside(design.settings).all()) and not broken
 
 
-def verdict(
+def verdict_through_optimum(
     problem: Problem, design: Design, best: Design | None = None, monitor: Monitor | None = None
 ) -> Verdict:
     """The value and certificate of any design.
@@ -140,7 +147,11 @@ def verdict(
         return _verdict_in_groups(grouped, design, best)
     if best is None and not (design.dual and design.dual.serves(problem)):
         best = optimum(problem, monitor).design if needs_dual(problem, design) else None
-    return judge(problem, design, best.dual, best.settings) if best else judge(problem, design)
+    return (
+        verdict_of(problem, design, best.dual, best.settings)
+        if best
+        else verdict_of(problem, design)
+    )
 
 
 def _verdict_in_groups(problem: Problem, design: Design, best: Design) -> Verdict:
@@ -148,8 +159,8 @@ def _verdict_in_groups(problem: Problem, design: Design, best: Design) -> Verdic
 
     The bound is its efficiency against their optimum `best`, times the bound for `best` itself.
     """
-    optimal = judged_once(problem, best)
-    objective, value = valued(problem, as_scored(problem, design), best.dual)
+    optimal = cached_verdict_of(problem, best)
+    objective, value = objective_and_log_value(problem, as_scored(problem, design), best.dual)
     if value == -math.inf:
         raise SingularError("the information matrix is singular")
     log_ratio = value - optimal.log_value + certain_loss(problem)

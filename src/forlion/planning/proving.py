@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forlion.certificate.bound import Verdict, judge
+from forlion.certificate.bound import Verdict, verdict_of
 from forlion.certificate.integration import AGREEMENT
 from forlion.certificate.proof import Proof, prove
 from forlion.errors import Unprovable
@@ -119,7 +119,9 @@ def _budget_proof(relaxation: BudgetRelaxation, watch: Watch) -> Proof:
     """Prove the design's efficiency in the relaxed problem, times its share of the budget."""
     problem, optimum, sheet, share = relaxation
     dual = optimum.dual or Dual(Objective.of(problem), optimum.settings, optimum.allocation)
-    proof = _prove_near_estimate(problem, sheet, judge(problem, replace(sheet, dual=dual)), watch)
+    proof = _prove_near_estimate(
+        problem, sheet, verdict_of(problem, replace(sheet, dual=dual)), watch
+    )
     return replace(
         proof, efficiency_bound=proof.efficiency_bound * min(share, 1) * _COST_ROUNDING_FACTOR
     )

@@ -17,7 +17,7 @@ from forlion.model.problem import Problem
 from forlion.model.wrappers import AugmentedModel
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored
-from forlion.planning.optimum import Optimum, verdict
+from forlion.planning.optimum import Optimum, verdict_through_optimum
 
 if TYPE_CHECKING:
     from forlion.planning.robustness import Spread
@@ -89,7 +89,7 @@ class ScoredDesign:
         """
         found, integrated = optimum.verdict, optimum.integral
         if design is not optimum.design:
-            found = verdict(problem, design, optimum.design)
+            found = verdict_through_optimum(problem, design, optimum.design)
             integrated = integral(as_scored(problem, design), found)
         return cls._from_verdict(
             problem, design, status, found, integrated, more | {"optimum": optimum}

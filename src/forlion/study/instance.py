@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from forlion.certificate.bound import log_value, valued
+from forlion.certificate.bound import log_value, objective_and_log_value
 from forlion.errors import InputError
 from forlion.io.problems.load import build_problem
 from forlion.model.problem import Problem
@@ -87,7 +87,9 @@ class Instance:
     def criterion_value(self, design: Design) -> float:
         """On the criterion's own scale, as `forlion design --json` gives it."""
         dual = self.solved.dual if self.solved else None
-        objective, value = valued(self.problem, as_scored(self.problem, design), dual)
+        objective, value = objective_and_log_value(
+            self.problem, as_scored(self.problem, design), dual
+        )
         return objective.value(value)
 
     def flaw(self, design: Design) -> str:

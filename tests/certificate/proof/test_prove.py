@@ -10,7 +10,7 @@ import forlion
 from forlion.certificate.proof import Unprovable, prove
 from forlion.certificate.proof import dual_variables as duals
 from forlion.model.wrappers import AugmentedModel
-from forlion.planning.optimum import efficiency, optimum, verdict
+from forlion.planning.optimum import efficiency, optimum, verdict_through_optimum
 from forlion.sensitivity.intervals import quadratics
 
 LEVEL = 0.999999
@@ -27,7 +27,7 @@ def logistic(**more):
 
 def proof_of(task, design=None, watch=PATIENT):
     design = design or optimum(task).design
-    return prove(task, design, verdict(task, design), LEVEL, watch)
+    return prove(task, design, verdict_through_optimum(task, design), LEVEL, watch)
 
 
 def rough(task, n=40):
@@ -39,7 +39,7 @@ def rough(task, n=40):
 def test_a_rough_design_gets_the_bound_that_brute_force_finds(name):
     task = example(name).feasible()
     design = rough(task)
-    proof, judged = proof_of(task, design), verdict(task, design)
+    proof, judged = proof_of(task, design), verdict_through_optimum(task, design)
     bound = judged.certificate.limit / brute_force_max(task, design, np.random.default_rng(0))
     assert proof.complete and proof.proved
     assert bound * (1 - 1e-6) < proof.efficiency_bound <= bound
@@ -103,14 +103,19 @@ def test_the_optimum_is_proved_and_no_design_is_overrated(case):
     task = CASES[case]().feasible()
     best = optimum(task).design
     proof = proof_of(task, best)
-    claimed = verdict(task, best).certificate.efficiency_bound
+    claimed = verdict_through_optimum(task, best).certificate.efficiency_bound
     assert proof.complete
     assert proof.efficiency_bound >= min(LEVEL, claimed) - 1e-6
     # Through the optimum's dual, the bound almost equals the efficiency.
     other = rough(task, 12)
-    judged = verdict(task, best)._replace(objective=verdict(task, other, best).objective)
+    judged = verdict_through_optimum(task, best)._replace(
+        objective=verdict_through_optimum(task, other, best).objective
+    )
     bound = prove(task, other, judged, LEVEL, PATIENT).efficiency_bound
-    true = np.exp(verdict(task, other, best).log_value - verdict(task, best).log_value)
+    true = np.exp(
+        verdict_through_optimum(task, other, best).log_value
+        - verdict_through_optimum(task, best).log_value
+    )
     assert min(true, 1) * (1 - 2e-5) < bound <= true * (1 + 1e-7)
 
 
@@ -137,7 +142,7 @@ def test_a_limit_at_an_end_of_the_range_is_proved(case, levels):
     task = problem(factors, text, values, family, {"link": link[0]} if link else {}).feasible()
     assert proof_of(task).efficiency_bound >= LEVEL - 1e-6
     design = rough(task)
-    bound = verdict(task, design).certificate.efficiency_bound
+    bound = verdict_through_optimum(task, design).certificate.efficiency_bound
     assert proof_of(task, design).efficiency_bound == pytest.approx(bound, rel=1e-6)
 
 

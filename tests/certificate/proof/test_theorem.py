@@ -12,7 +12,7 @@ from forlion.certificate.proof.scenarios import Scenarios
 from forlion.certificate.proof.strategy import SearchControl
 from forlion.certificate.proof.theorem import conclude
 from forlion.numerics.intervals.interval import Interval
-from forlion.planning.optimum import optimum, verdict
+from forlion.planning.optimum import optimum, verdict_through_optimum
 from forlion.sensitivity.intervals.boxes import Boxes
 
 REFERENCE_ERROR = 1e-9  # of the logs that NumPy computes for comparison
@@ -107,7 +107,7 @@ X, WEIGHTS = np.array([[-1.0], [-0.4], [0.1], [0.8]]), np.array([0.3, 0.2, 0.1, 
 
 def prover(task, x, weights):
     """The dual variables from the optimum, and the theorem's bound as a function of any."""
-    dual = verdict(task, optimum(task).design).dual
+    dual = verdict_through_optimum(task, optimum(task).design).dual
 
     def bound(duals, expired=False):
         control = SearchControl(1.0, SimpleNamespace(expired=expired, report=print))

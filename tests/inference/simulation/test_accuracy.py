@@ -131,6 +131,8 @@ def test_stages_go_on_from_a_flat_estimate_that_has_no_median():
     [
         ({"experiments": 0}, "--experiments"),
         ({"experiments": 10**9}, "--experiments"),
+        ({"stages": "10,10", "runs": 60}, "add up to 20"),
+        ({"stages": "1,10"}, "2 settings cannot be scaled to 1"),
         ({"stages": "10"}, "--stages"),
         ({"stages": "10,x"}, "--stages"),
         ({"truth": {"c": 1}}, "unknown parameter 'c'"),
@@ -175,3 +177,12 @@ def test_ctrl_c_gives_the_figures_so_far(cli):
         run.send_signal(signal.SIGINT)
         out = json.loads(run.communicate(timeout=60)[0])
     assert 0 < out["experiments"] < 10**6 and "stopped after" in " ".join(out["notes"])
+
+
+def test_intervals_allow_for_an_estimated_shape():
+    case = problem(
+        {"x": (-1, 1)}, "a + b*x", {"a": 1, "b": 1}, "gamma", {"link": "log", "shape": 50}
+    )
+    assert_near(
+        forlion.simulate(case, halves(1, 8), experiments=4000).designs[0], "coverage", 0.95, "b"
+    )

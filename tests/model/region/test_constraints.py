@@ -3,7 +3,7 @@ import pytest
 from support import example, problem
 
 import forlion
-from forlion.certificate.bound import judge
+from forlion.certificate.bound import verdict_of
 
 PARTS = dict.fromkeys(["m1", "m2", "m3"], (0, 1))
 SCHEFFE = "b1*m1 + b2*m2 + b3*m3 + b12*m1*m2 + b13*m1*m3 + b23*m2*m3"
@@ -67,7 +67,7 @@ def test_no_feasible_setting_beats_the_reported_maximum(factors, predictor, cons
     x, best = dense(case, rng), forlion.solve(case)
     assert best.certificate.method == method and best.certificate.efficiency_bound > 0.999999
     for design in best.design, forlion.Design(case.region, x[:12], np.full(12, 1 / 12)):
-        verdict = judge(case, design)
+        verdict = verdict_of(case, design)
         assert verdict.sensitivity_at(x).max() <= verdict.certificate.max_sensitivity * (1 + 1e-7)
 
 
@@ -102,7 +102,7 @@ def test_a_model_may_fail_where_the_constraints_forbid_going():
         (["m1^2 + m2^2 >= 3"], "no setting meets"),
         (MIXTURE, r"m1 \+ m2 \+ m3 == 1 makes one of their terms redundant.*intercept"),
         (["m1*m2 == 0.1"], "must be linear"),
-        (["m1 < 0.5"], "needs <= or >="),
+        (["m1 < 0.5"], "write <= or >="),
         (["m1 + m2"], "compares nothing"),
         (["m1 + m4 <= 1"], "unknown name 'm4'"),
     ],

@@ -112,9 +112,9 @@ def test_disallowed_takes_levels_lists_intervals_and_tables(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"constraints": "not (u >= 0.5 and v >= 0.5)"}, "as by `not`, needs < or >"),
-        ({"constraints": "(u > 0) + (v > 0) == 1"}, "needs <= or >="),
-        ({"constraints": "u != 0.5"}, "needs <= or >="),
+        ({"constraints": "not (u >= 0.5 and v >= 0.5)"}, "< or > for what `not` rules out"),
+        ({"constraints": "(u > 0) + (v > 0) == 1"}, "write <= or >="),
+        ({"constraints": "u != 0.5"}, "write <= or >="),
         ({"constraints": "u <= 0.5 or v"}, "compares nothing"),
         ({"constraints": "max(u) <= 1"}, "needs from 2"),
         ({"constraints": "u >= 2 or v >= 2"}, "the region is empty"),

@@ -9,7 +9,7 @@ from support import ROOT, problem
 
 import forlion
 from forlion.study.paper.claims.conclusions import Conclusion, supported, unknown_claims
-from forlion.study.paper.claims.findings import estimate, judge
+from forlion.study.paper.claims.findings import estimate, verdict_of
 from forlion.study.paper.claims.ledger import read_claims
 from forlion.study.paper.claims.lost_numbers import LOST_NUMBERS
 from forlion.study.paper.claims.scenarios import AUTHORS_CODE, Scenario, ScenarioEntry
@@ -68,7 +68,7 @@ def saving(**variants):
         for name, sizes in variants.items()
     ]
     claim = CLAIMS["house_flies-saved-fedorov-wynn"].model_copy(update={"readings": {}})
-    return judge(claim, {"house_flies": scenarios})
+    return verdict_of(claim, {"house_flies": scenarios})
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_an_equally_good_design_is_not_the_same_design():
 
 def test_a_claim_on_a_swarm_says_so_and_one_not_run_says_that():
     empty = {source: [Scenario({}, {})] for claim in CLAIMS.values() for source, _ in claim.designs}
-    frame = claims_table([judge(claim, empty) for claim in CLAIMS.values()]).frame
+    frame = claims_table([verdict_of(claim, empty) for claim in CLAIMS.values()]).frame
     swarms = frame["Claim"].str.contains("PSO|swarm")
     assert swarms.any()
     assert swarms.equals(frame["Claim"].str.contains("our reimplementation"))
@@ -139,13 +139,13 @@ def test_a_claim_on_code_that_we_lack_or_on_its_time_is_not_testable_and_shows_o
         name: ScenarioEntry(runs(log_det=[value] * 9), ("", name))
         for name, value in (("forlion", 2 * math.log(1.01)), ("d-qpso", 0.0))
     }
-    [row] = claims_table([judge(CLAIMS["esd-gain"], {"esd": [Scenario({}, entries)]})]).rows
+    [row] = claims_table([verdict_of(CLAIMS["esd-gain"], {"esd": [Scenario({}, entries)]})]).rows
     assert (row[2], row[3], row[5]) == ("17.5", "1.000", "not testable")
 
 
 def test_a_threshold_of_ours_is_not_shown_as_the_papers():
     empty = {claim.source: [Scenario({}, {})] for claim in CLAIMS.values()}
-    [row] = claims_table([judge(CLAIMS["esd-optimal"], empty)]).rows
+    [row] = claims_table([verdict_of(CLAIMS["esd-optimal"], empty)]).rows
     assert row[1].endswith("; we accept above 99.99") and row[2] == "no number"
 
 
@@ -170,7 +170,9 @@ def test_the_authors_package_can_overturn_our_verdict():
     }
     theirs = {"fedorov-wynn": ScenarioEntry(runs(settings=[3] * 8), ("theirs", ""))}
     claim = CLAIMS["house_flies-saved-fedorov-wynn"].model_copy(update={"readings": {}})
-    finding = judge(claim, {"house_flies": [Scenario({}, ours)]}, Scenario(AUTHORS_CODE, theirs))
+    finding = verdict_of(
+        claim, {"house_flies": [Scenario({}, ours)]}, Scenario(AUTHORS_CODE, theirs)
+    )
     assert (finding.verdict, finding.depends_on) == ("depends on assumptions", ["code"])
     assert (finding.by_authors_code.ours.value, finding.by_authors_code.ours.n) == (0, 8)
 
@@ -200,7 +202,7 @@ def test_every_lost_number_is_listed_and_none_is_counted():
     listed = pd.read_csv(ROOT / LOST_NUMBERS)
     assert listed["id"].tolist() == [name for name, claim in CLAIMS.items() if claim.is_lost]
     empty = {source: [Scenario({}, {})] for claim in CLAIMS.values() for source, _ in claim.designs}
-    table = verdicts_table([judge(claim, empty) for claim in CLAIMS.values()])
+    table = verdicts_table([verdict_of(claim, empty) for claim in CLAIMS.values()])
     assert table.frame.iloc[-1, 1:].sum() == len(CLAIMS) - len(listed)
 
 

@@ -3,12 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from forlion.errors import listing
 from forlion.model.region.factors import Level
 from forlion.model.region.region import describe
 
 _HIGH_INFLATION = 10.0
-_MOST_LISTED = 6
+_MOST_LISTED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,4 +109,5 @@ class Diagnostics:
 def _largest(table: dict[str, dict[str, float]]) -> str:
     cells = [(a, b, value) for a, row in table.items() for b, value in row.items() if value]
     cells.sort(key=lambda cell: -round(abs(cell[2]), 9))
-    return listing((f"{a} with {b} ({value:.3g})" for a, b, value in cells), _MOST_LISTED)
+    shown = ", ".join(f"{a} with {b} ({value:.3g})" for a, b, value in cells[:_MOST_LISTED])
+    return shown + f", and {len(cells) - _MOST_LISTED} more" * (len(cells) > _MOST_LISTED)

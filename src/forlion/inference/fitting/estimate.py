@@ -13,7 +13,12 @@ from forlion.errors import SingularError, listing
 from forlion.inference.fitting.dispersion import estimate_dispersion
 from forlion.inference.fitting.firth import has_firth, maximise_penalised
 from forlion.inference.fitting.likelihood import Likelihood, Observations
-from forlion.inference.fitting.scoring import NoEstimateError, fisher_scoring, maximise
+from forlion.inference.fitting.scoring import (
+    NoEstimateError,
+    SeparationError,
+    fisher_scoring,
+    maximise,
+)
 from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 
@@ -40,9 +45,9 @@ def estimate(
     likelihood = Likelihood(model, data)
     try:
         theta, notes = _with_pinned_rows(likelihood, thorough, firth)
-    except NoEstimateError as error:
-        if str(error).startswith("separation") and has_firth(model):
-            raise NoEstimateError(f"{error}. --estimator firth gives a finite one") from None
+    except SeparationError as error:
+        if has_firth(model):
+            raise SeparationError(f"{error}. --estimator firth gives a finite one") from None
         raise
     model = model.at(theta)
     dispersion: dict[str, float] = {}
@@ -90,7 +95,7 @@ def _with_pinned_rows(
     model, data, pinned = likelihood.model, likelihood.data, likelihood.pinned
     if model.family.categorical and not data.y.sum(axis=1).all() and not firth:
         empty = (data.categories or range(len(data.y)))[int(data.y.sum(axis=1).argmin())]
-        raise NoEstimateError(
+        raise SeparationError(
             f"separation: category {empty} never occurs, so no finite estimate exists; "
             "collect more data, or pool categories"
         )

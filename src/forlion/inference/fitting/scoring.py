@@ -41,6 +41,10 @@ class NoEstimateError(InputError):
     """The data admit no finite maximum-likelihood estimate."""
 
 
+class SeparationError(NoEstimateError):
+    """The likelihood rises without end, because some responses can be predicted perfectly."""
+
+
 class ScoringResult(NamedTuple):
     theta: Array
     value: float
@@ -258,7 +262,7 @@ def _failure(likelihood: Likelihood, attempts: list[ScoringResult]) -> NoEstimat
         and family.name != "normal"
         and (least < _SEPARATION_LOG_WEIGHT or np.abs(eta).max() > 100)
     ):
-        return NoEstimateError(
+        return SeparationError(
             f"separation: some responses are predicted perfectly, so {diverging} can grow without "
             "bound and no finite estimate exists; add data where outcomes mix, or remove a term"
         )

@@ -21,7 +21,7 @@ from forlion.inference.power.hypotheses import Quantities
 from forlion.inference.power.precision import precision_of
 from forlion.inference.simulation import engine
 from forlion.inference.simulation.engine import Effort, Share
-from forlion.inference.simulation.experiments import Experiment
+from forlion.inference.simulation.experiments import Experiment, as_fitted
 from forlion.inference.simulation.stages import StagedRuns, stage_design
 from forlion.model.interface import Array
 from forlion.model.priors.prior import Prior
@@ -29,7 +29,7 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 
 ALPHA = 0.05  # of the Wald intervals
-FLATTERING = 0.01  # a larger share of failed fits is worth a warning
+_NOTABLE_FAILURE_RATE = 0.01  # a larger share of failed fits is worth a warning
 _UNSTEADY = 0.25  # a Monte Carlo error of an RMSE, as a share of it, that shows outliers at work
 _MOST_ASYMPTOTIC_VECTORS = 200  # of the truth, over which the asymptotic variance is averaged
 
@@ -51,11 +51,11 @@ class Arm(NamedTuple):
     runs: int
     experiment: Experiment
     estimable: np.ndarray
-    critical: Array  # of each quantity's Wald statistic
+    critical: Array  # of each quantity's squared Wald statistic
     asymptotic: Array  # its standard error, or NaN
 
 
-class Trial(NamedTuple):
+class Simulation(NamedTuple):
     arms: list[Arm]
     quantities: Quantities
     truth: Prior
@@ -79,12 +79,12 @@ class Trial(NamedTuple):
             with np.errstate(all="ignore"):
                 errors = (values - self.quantities.at_estimates(distinct)[0][which.ravel()])[:, :k]
                 variances = ((found.root[fitted] @ slopes[:, :, :k]) ** 2).sum(axis=1)
-                made = np.isfinite(errors**4 + variances)
-                errors = np.where(made, errors, 0.0)
-                covers = made & (errors**2 <= arm.critical * variances)
+                finite = np.isfinite(errors**4 + variances)
+                errors = np.where(finite, errors, 0.0)
+                covers = finite & (errors**2 <= arm.critical * variances)
             own[0], own[1:] = (
                 fitted.sum(),
-                np.sum([made, covers, errors, errors**2, errors**4], axis=1),
+                np.sum([finite, covers, errors, errors**2, errors**4], axis=1),
             )
         return sums
 
@@ -105,6 +105,7 @@ def compare(
     arms, staged, notes = [], [], []
     for name, design in given.items():
         try:
+            _require_every_setting(design, runs)
             analysis = Analysis(at_truth, design, Question(runs, seed=effort.seed))
             arms.append(_fixed_arm(name, analysis, truth, firth))
             first = plan.stages and (
@@ -122,11 +123,12 @@ def compare(
             )
         if not analysis.model.dispersion_known:
             notes.append("Warning: the model's sigma or shape is not given, so it is taken as 1.")
-    trial = Trial(arms + staged, analysis.quantities, truth)
-    batch = min(arm.experiment.batch for arm in trial.arms)
-    done, sums = engine.run(trial.tally, batch, effort, monitor)
+    simulation = Simulation(arms + staged, analysis.quantities, truth)
+    batch = min(arm.experiment.batch for arm in simulation.arms)
+    done, sums = engine.run(simulation.tally, batch, effort, monitor)
     figures = [
-        _figures(arm, trial.quantities.names, own, done) for arm, own in zip(trial.arms, sums)
+        _figures(arm, simulation.quantities.names, own, done)
+        for arm, own in zip(simulation.arms, sums)
     ]
     notes += _warnings(figures, has_firth(problem.parametric) and not firth and not problem.groups)
     return done, figures, list(dict.fromkeys(notes))
@@ -135,13 +137,28 @@ def compare(
 def _require_supported(problem: Problem, plan: Comparison) -> None:
     if problem.groups and len(plan.truth.vectors) > 1:
         raise InputError("runs in groups are simulated at one true vector; give it with --truth")
+    if plan.stages and plan.runs not in (None, sum(plan.stages)):
+        raise InputError(
+            f"--stages add up to {sum(plan.stages):,} runs, not --runs {plan.runs:,}; leave --runs "
+            "out"
+        )
     if plan.stages and (problem.groups or problem.budgets):
         raise InputError(
             "--stages needs independent runs and no budget; remove `groups` or the budget"
         )
 
 
+def _require_every_setting(design: Design, runs: int | None) -> None:
+    """Rounding would leave settings out by their order in the table, and so handicap the design."""
+    if runs and runs < (settings := np.count_nonzero(design.allocation)):
+        raise InputError(
+            f"its {settings} settings cannot be scaled to {runs} runs; give a sheet of that size, "
+            f"as from `forlion design --runs {runs}`"
+        )
+
+
 def _scaled(design: Design, runs: int) -> Design:
+    _require_every_setting(design, runs)
     return Design.exact(design.region, design.settings, apportion(design.allocation, runs)).tidy()
 
 
@@ -176,6 +193,12 @@ def _fixed_arm(name: str, analysis: Analysis, truth: Prior, firth: bool) -> Arm:
 def _critical(analysis: Analysis, runs: int) -> Array:
     precision, k = analysis.precision, len(analysis.quantities.names)
     dfs = [precision.error_df(runs, [j]) if precision.estimable[j] else 0 for j in range(k)]
+    if not (as_fitted(analysis.model).dispersion_known or analysis.problem.groups):
+        # An estimated sigma or shape calls for Student's t, as in R's glm but not its glm.nb.
+        most = (
+            math.inf if analysis.model.family.name == "negative_binomial" else runs - precision.rank
+        )
+        dfs = [min(df, most) for df in dfs]
     return np.array([wald.critical(ALPHA, 1, df) if df > 0 else np.nan for df in dfs])
 
 
@@ -194,26 +217,31 @@ def _staged_arm(name: str, analysis: Analysis, experiment: StagedRuns) -> Arm:
 
 
 def _figures(arm: Arm, names: list[str], sums: Array, experiments: int) -> dict[str, Any]:
-    fitted, made, covered, first, second, fourth = sums
+    fitted, finite, covered, first, second, fourth = sums
     with np.errstate(all="ignore"):
-        bias, square = first / made, second / made
+        bias, square = first / finite, second / finite
         columns = {
             "bias": bias,
-            "bias_error": np.sqrt(np.maximum(square - bias**2, 0) / (made - 1)),
+            "bias_error": np.sqrt(np.maximum(square - bias**2, 0) / (finite - 1)),
             "rmse": np.sqrt(square),
-            "rmse_error": np.sqrt(np.maximum(fourth / made - square**2, 0) / (made - 1) / square)
+            "rmse_error": np.sqrt(
+                np.maximum(fourth / finite - square**2, 0) / (finite - 1) / square
+            )
             / 2,
         }
-    shares = np.array([Share.of(c, n) if n else (np.nan, np.nan) for c, n in zip(covered, made)])
-    columns["coverage"], columns["coverage_error"] = (shares + 0 * arm.critical[:, None]).T
-    columns |= {"asymptotic_error": arm.asymptotic, "without_estimate": 1 - made / experiments}
+    shares = np.array([Share.of(c, n) if n else (np.nan, np.nan) for c, n in zip(covered, finite)])
+    shares[np.isnan(arm.critical)] = np.nan  # without a critical value there is no interval
+    columns["coverage"], columns["coverage_error"] = shares.T
+    columns |= {"asymptotic_error": arm.asymptotic, "without_estimate": 1 - finite / experiments}
     failed = Share.of(experiments - fitted[0], experiments)
     return {
         "name": arm.name,
         "runs": arm.runs,
         "failed": failed.value,
         "failed_error": failed.error,
-        "flattered": bool((columns["without_estimate"][arm.estimable] > FLATTERING).any()),
+        "flattered": bool(
+            (columns["without_estimate"][arm.estimable] > _NOTABLE_FAILURE_RATE).any()
+        ),
     } | {
         key: {
             name: value if known and math.isfinite(value) else None
@@ -230,8 +258,8 @@ def _warnings(figures: list[dict[str, Any]], offer_firth: bool) -> list[str]:
         if own["flattered"]:
             notes.append(
                 f"Warning: with {own['name']}, {worst:.1%} of the experiments gave no estimate"
-                f"{' of a target' * (own['failed'] <= FLATTERING)}. Those are the ones that would "
-                "have missed by most, so its bias and RMSE are flattered."
+                f"{' of a target' * (own['failed'] <= _NOTABLE_FAILURE_RATE)}. Those are the ones "
+                "that would have missed by most, so its bias and RMSE are flattered."
             )
         errors = own["rmse_error"].items()
         if unsteady := [name for name, e in errors if e and e > _UNSTEADY * own["rmse"][name]]:
@@ -240,4 +268,6 @@ def _warnings(figures: list[dict[str, Any]], offer_firth: bool) -> list[str]:
                 "estimates, so it will change much from seed to seed."
             )
     advice = "--estimator firth gives an estimate under separation too, for a fairer comparison."
-    return notes + [advice] * (offer_firth and any(own["failed"] > FLATTERING for own in figures))
+    return notes + [advice] * (
+        offer_firth and any(own["failed"] > _NOTABLE_FAILURE_RATE for own in figures)
+    )

@@ -17,7 +17,7 @@ from forlion.model.interface import Array
 from forlion.model.parametric import ParametricModel
 from forlion.objective.design import Design
 
-LIKELY, UNLIKELY = 0.1, 0.05  # shares of experiments: worth a warning, and few enough
+WARNING_SHARE, _TARGET_SHARE = 0.1, 0.05  # shares of experiments: worth a warning, and few enough
 _EXPERIMENTS, _FEWEST_EXPERIMENTS = 200, 20
 _MAX_WORK = 2e7  # experiments, times the entries of a model matrix, times the parameters
 _MOST_DOUBLINGS = 12
@@ -37,12 +37,14 @@ def separation_warning(model: ParametricModel, design: Design) -> list[str]:
         design.runs[informative],
         min(_EXPERIMENTS, int(_MAX_WORK / linear.columns.size / model.terms.p)),
     )
-    if size < _FEWEST_EXPERIMENTS or (share := _separated(linear, runs, size)) < LIKELY:
+    if size < _FEWEST_EXPERIMENTS or (share := _separated(linear, runs, size)) < WARNING_SHARE:
         return []
-    needed = _enough(linear, runs, share, size) * design.runs.sum()
+    needed = _multiple_needed(linear, runs, share, size) * design.runs.sum()
     advice = "More runs would hardly help."
     if needed < math.inf:
-        advice = f"About {float(f'{needed:.2g}'):,.0f} runs would bring that under {UNLIKELY:.0%}."
+        advice = (
+            f"About {float(f'{needed:.2g}'):,.0f} runs would bring that under {_TARGET_SHARE:.0%}."
+        )
     firth = " `forlion fit --estimator firth` gives finite estimates all the same." * has_firth(
         model
     )
@@ -68,12 +70,12 @@ def _separated(linear: LinearModel, runs: Array, size: int) -> float:
     return float((~found.converged).sum() / size)
 
 
-def _enough(linear: LinearModel, runs: Array, share: float, size: int) -> float:
-    """The multiple of the runs at which the share is `UNLIKELY`. It falls about exponentially."""
+def _multiple_needed(linear: LinearModel, runs: Array, share: float, size: int) -> float:
+    """The multiple of the runs that meets the target. The share falls about exponentially."""
     for multiple in 2 ** np.arange(1, _MOST_DOUBLINGS + 1):
         before, share = share, max(_separated(linear, runs * multiple, size), 0.25 / size)
-        if share <= UNLIKELY:
+        if share <= _TARGET_SHARE:
             return float(
-                multiple / 2 * (1 + math.log(before / UNLIKELY) / math.log(before / share))
+                multiple / 2 * (1 + math.log(before / _TARGET_SHARE) / math.log(before / share))
             )
     return math.inf

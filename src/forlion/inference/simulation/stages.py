@@ -13,7 +13,7 @@ from forlion.exact.starts.rounding import apportion
 from forlion.inference.fitting.estimate import estimate
 from forlion.inference.fitting.likelihood import Likelihood, Observations
 from forlion.inference.fitting.scoring import NoEstimateError
-from forlion.inference.sequential import first_runs, planned_from, runs_made
+from forlion.inference.sequential import first_runs, plan_next_stage, runs_made
 from forlion.inference.simulation.experiments import Experiment, as_fitted, responses, rows_of
 from forlion.model.interface import Array
 from forlion.model.problem import Problem
@@ -82,12 +82,12 @@ class StagedRuns(Experiment):
         )
 
     def _next(self, data: Observations, size: int) -> Design:
-        """Few runs have few outcomes, so the same data come up again and again."""
+        """The next stage. It is cached for a categorical response, whose data often recur."""
         if (key := data.x.tobytes() + data.y.tobytes()) in self._designs:
             return self._designs[key]
         try:
             plan = partial(stage_design, made=runs_made(self.problem, data), runs=size)
-            design = planned_from(self.problem, data, self.estimator, plan)[1]
+            design = plan_next_stage(self.problem, data, self.estimator, plan)[1]
         except (InputError, SearchError) as error:  # it counts as a failed experiment
             raise NoEstimateError(str(error)) from None
         if len(self._designs) < _MOST_REMEMBERED and self.model.family.categorical:

@@ -61,9 +61,12 @@ def _given(problem: Problem, source: Any) -> tuple[Prior, list[str]]:
         columns = {
             name: table.numbers(name) for name in terms.names if table.find(name) is not None
         }
-        columns |= dict.fromkeys(table.other_columns(terms.names), np.zeros(0))
-        notes += table.notes
+        columns |= dict.fromkeys(table.other_columns(terms.names, numeric=True), np.zeros(0))
+        left_out = [name for name in table.other_columns(terms.names) if name not in columns]
+        notes += table.notes + [f"Of --truth, {listing(left_out)} is left out."] * bool(left_out)
     for name, column in columns.items():
+        if name in ("sigma", "shape") and name not in terms.names:
+            raise InputError(f"{name} is not among the parameters; set it under `model`")
         if name not in terms.names:
             raise InputError(unknown("parameter", name, terms.names))
         if not np.isfinite(column).all():

@@ -20,6 +20,7 @@ from forlion.io.tables.blocks import (
     read_membership,
 )
 from forlion.io.tables.layout import fold
+from forlion.io.tables.pilot.words import is_total
 from forlion.io.tables.settings import far_outside, free_factors
 from forlion.io.tables.table import Table, read_table
 from forlion.model.interface import Array
@@ -126,6 +127,8 @@ def _one_a_row(table: Table, read: list[str]) -> tuple[str, ...]:
                 f"{table.source}: the column {name!r} looks like weights; call it `allocation` or "
                 "`runs`, or remove it if each row is one run"
             )
+        if is_total(name):
+            table.notes.append(f"Warning: {name} is ignored. If it counts runs, call it `runs`.")
         ignored.append(name)
     return (f"{table.source} was read as one run a row, ignoring {listing(ignored)}.",) * bool(
         ignored
@@ -176,16 +179,23 @@ def as_text(cell: Any) -> str:
     return f"'{text}" if risky else text
 
 
-def write_rows(path: Path, rows: list[list[Any]]) -> None:
-    """As xlsx if the name says so, and otherwise as CSV."""
+def write_rows(path: Path, rows: list[list[Any]], like: Table | None = None) -> None:
+    """As xlsx if the name says so, and otherwise as CSV.
+
+    If the table `like` had semicolons, they are kept, and so is its decimal mark.
+    """
     if path.suffix.lower() != ".xlsx":
-        texts = [[as_text(cell) for cell in row] for row in rows]
+        delimiter, mark = "\t" if path.suffix == ".tsv" else ",", "."
+        if like and like.delimiter == ";" and delimiter == ",":
+            delimiter, mark = ";", like.decimal_mark
+        texts = [
+            [as_text(c).replace(".", mark) if isinstance(c, float) else as_text(c) for c in row]
+            for row in rows
+        ]
         # Excel reads UTF-8 only after a byte-order mark.
         plain = all(cell.isascii() for row in texts for cell in row)
         with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-            csv.writer(
-                file, delimiter="\t" if path.suffix == ".tsv" else ",", lineterminator="\n"
-            ).writerows(texts)
+            csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(texts)
         return
     import openpyxl  # slow to import
 

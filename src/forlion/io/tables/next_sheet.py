@@ -15,6 +15,7 @@ from forlion.model.problem import Problem
 from forlion.objective.design import Design
 
 _RUN = "run"
+_COUNTERS = (_RUN, "order", "row")
 
 
 def read_so_far(
@@ -27,9 +28,8 @@ def read_so_far(
         table = read_table(source, problem.region.names)
     except EmptyTable:
         return None, None
-    names = [name for text in request.response for name in names_in(text)] or response_columns(
-        problem
-    )
+    asked = [name for text in request.response for name in names_in(text)]
+    names = asked or response_columns(problem)
     own = [name for name in names if table.find(name) is not None]
     if own and all(is_missing(cell) for name in own for cell in table.cells(name)):
         return None, None
@@ -40,9 +40,31 @@ def response_columns(problem: Problem) -> list[str]:
     """Those of a new sheet: what the model's left side names, or else y."""
     terms = problem.parametric.terms
     named = [name for name in names_in(terms.response)[1:] if name not in terms.constants]
-    return list(dict.fromkeys(named)) or [
-        "y" if "y" not in map(fold, problem.region.names) else "response"
-    ]
+    plain = "y" if "y" not in map(fold, problem.region.names) else "response"
+    return list(dict.fromkeys(named)) or [plain]
+
+
+def _last_group(data: Observations | None) -> int:
+    known = data.groups.labels if data and data.groups else ()
+    return max([len(known), *(int(label) for label in known if label.isdecimal())])
+
+
+def sheet_notes(data: Observations | None, new: Design) -> list[str]:
+    """What a reader of the new rows should know."""
+    if data is None:
+        return []
+    notes, first = [], _last_group(data) + 1
+    if pending := data.summary["rows_left_out"]:
+        rows = "1 earlier row is" if pending == 1 else f"{pending:,} earlier rows are"
+        notes.append(f"Warning: {rows} incomplete, and not counted. The new runs may repeat them.")
+    if data.groups and new.groups is not None:
+        notes.append(f"On the sheet the new groups follow the old ones, from number {first}.")
+    elif data.groups:
+        notes.append(
+            f"The sheet has the new runs as group {first}. They are designed as if there were no "
+            "groups; give `groups` to allow for them."
+        )
+    return notes
 
 
 def sheet_rows(
@@ -57,12 +79,11 @@ def sheet_rows(
     names, summary = problem.region.names, data.summary if data else {}
     columns: dict[str, list[Any]] = {name: [point[name] for point in new.points] for name in names}
     columns = carried | columns
-    if new.groups is not None:
-        known = data.groups.labels if data and data.groups else ()
-        last = max([len(known), *(int(label) for label in known if label.isdecimal())])
-        columns = {
-            data.groups.column if data and data.groups else GROUP: (new.groups + last + 1).tolist()
-        } | columns
+    old_groups = data.groups if data else None
+    if new.groups is not None or old_groups:
+        groups = np.zeros(len(new), dtype=np.intp) if new.groups is None else new.groups
+        numbers = (groups + _last_group(data) + 1).tolist()
+        columns = {old_groups.column if old_groups else GROUP: numbers} | columns
     # With a total in each row, the runs at one setting can share it.
     pooled = bool(table and summary["trials"] and table.find(summary["trials"]) is not None)
     rows = np.arange(len(new)) if pooled else np.repeat(np.arange(len(new)), new.runs)
@@ -88,11 +109,7 @@ def _appended(table: Table, columns: dict[str, list[Any]], count: int) -> list[l
     whole = []
     for j in range(len(header)):
         old = table.as_numbers_or_text(j)
-        counts_rows = old == list(range(1, len(table) + 1)) and fold(header[j]) in (
-            _RUN,
-            "order",
-            "row",
-        )
+        counts_rows = fold(header[j]) in _COUNTERS and old == list(range(1, len(table) + 1))
         blank = range(len(table) + 1, len(table) + count + 1) if counts_rows else [""] * count
         whole.append([header[j], *old, *new.get(j, blank)])
     return [*map(list, zip(*whole))]

@@ -133,6 +133,11 @@ class Table:
     def _marks(self) -> set[str]:
         return decimal_marks(itertools.chain.from_iterable(self._rows))
 
+    @property
+    def decimal_mark(self) -> str:
+        """Where no number shows it, semicolons between the cells suggest a comma."""
+        return "," if self._marks == {","} or (not self._marks and self.delimiter == ";") else "."
+
     def error(self, row: int, name: str, cause: str) -> InputError:
         cell = self.cells(name)[row]
         return InputError(

@@ -119,8 +119,8 @@ class NormalForm:
             return [(comparison,)]
         if relation in ("<", "!="):
             raise InputError(
-                "an optimum lies on the boundary, so a range needs <= or >=. What is ruled out, "
-                "as by `not`, needs < or >"
+                "the boundary of a range must stay allowed, since an optimum often lies on it; "
+                "write <= or >= for what is allowed, and < or > for what `not` rules out"
             )
         if relation == "==" and (factors := self._factors_of_product(g)):
             return self.pieces(Or(tuple(Comparison(factor, "==") for factor in factors)))

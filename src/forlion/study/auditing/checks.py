@@ -15,7 +15,7 @@ import numpy as np
 from forlion.algorithms.harness.base import Status
 from forlion.errors import InputError, SearchError, SingularError
 from forlion.objective.design import Design
-from forlion.planning.optimum import verdict
+from forlion.planning.optimum import verdict_through_optimum
 from forlion.study.instance import Instance
 from forlion.study.running.case import CaseResults
 from forlion.study.running.scoring import log_efficiency, score_case
@@ -82,7 +82,9 @@ def _audit_best(instance: Instance, best: Design) -> Iterator[str]:
     if cause := _flaw(instance, best):
         yield f"the design is not optimal: {cause}"
     elif not instance.runs:
-        bound = verdict(instance.problem, best, instance.solved).certificate.efficiency_bound
+        bound = verdict_through_optimum(
+            instance.problem, best, instance.solved
+        ).certificate.efficiency_bound
         if bound < least_bound(instance):
             yield f"the design is not optimal: its efficiency bound is {bound:.6f}"
 

@@ -10,7 +10,7 @@ from forlion.certificate.proof import Unprovable, prove
 from forlion.errors import InputError, SearchError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
-from forlion.planning.optimum import verdict
+from forlion.planning.optimum import verdict_through_optimum
 from forlion.study.auditing.checks import LEAST_BOUND, VALUE_ROUNDING, least_bound
 from forlion.study.storage.cases import read_cases
 from forlion.study.storage.store import Store
@@ -51,7 +51,9 @@ def prove_optima(stores: Mapping[str, Store], examples: Iterable[Path]) -> Proof
         # The solver's own tolerance can be proved only where the criterion is smooth.
         goal = _BOUND_TO_PROVE if solved is None else least
         try:
-            proof = prove(problem, design, verdict(problem, design, solved), goal, Monitor())
+            proof = prove(
+                problem, design, verdict_through_optimum(problem, design, solved), goal, Monitor()
+            )
         except (InputError, SearchError, Unprovable) as error:
             unproved.append(f"{where}: not proved: {error}")
             continue

@@ -11,7 +11,7 @@ from forlion.errors import InputError, SearchError, SingularError
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 from forlion.objective.groups import as_scored
-from forlion.planning.optimum import is_allowed, optimum, verdict
+from forlion.planning.optimum import is_allowed, optimum, verdict_through_optimum
 from forlion.study.instance import Instance, value_of
 from forlion.study.running.case import CaseResults, as_record, from_record
 
@@ -53,7 +53,9 @@ def _scores(results: CaseResults) -> dict[str, dict[str, float]]:
             "criterion_value": instance.criterion_value(design),
             "relative_efficiency": math.exp(values[name] - values.get(results.baseline, math.nan)),
             "efficiency": math.exp(min(values[name] - top, 0.0)) * math.exp(-gap),
-            "efficiency_bound": verdict(problem, design, optimal).certificate.efficiency_bound,
+            "efficiency_bound": verdict_through_optimum(
+                problem, design, optimal
+            ).certificate.efficiency_bound,
             **milestones(results.records[name].get("trace", []), top + gap, _ALL_MILESTONES),
         }
         for name, design in results.designs.items()

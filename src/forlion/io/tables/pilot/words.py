@@ -159,6 +159,9 @@ def event_label(labels: set[str]) -> str | None:
     ):
         if labels <= set(pair):
             return pair[0]
+    if len(labels) == 1:  # as in an experiment's first runs
+        [label] = labels
+        return f"not {label}" if is_opposite(label) else label if is_event(label) else None
     if len(labels) == 2:
         for event, other in (sorted(labels), sorted(labels, reverse=True)):
             if denies(other, event) or (is_event(event) and is_opposite(other)):

@@ -128,7 +128,7 @@ def estimate(claim: Claim, runs: list[pd.DataFrame]) -> IntervalEstimate:
     return found._replace(high=100.0) if name in AT_MOST_100 and found.high > 100 else found
 
 
-def judge(
+def verdict_of(
     claim: Claim, sources: dict[str, list[Scenario]], theirs: Scenario | None = None
 ) -> Finding:
     """`theirs` holds the runs of the authors' package that can stand for ours."""
@@ -165,6 +165,6 @@ def findings(evidence: Evidence) -> list[Finding]:
     named |= {claim.source for claim in claims}
     sources = {source: scenarios(evidence, source) for source in named}
     return [
-        judge(claim, sources, with_authors_code(evidence, claim.source, claim.authors))
+        verdict_of(claim, sources, with_authors_code(evidence, claim.source, claim.authors))
         for claim in claims
     ]

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from forlion.display.style import literal
-from forlion.inference.simulation.separation import LIKELY
+from forlion.inference.simulation.separation import WARNING_SHARE
 from forlion.study.paper.estimates.report import LABELS, MEASURE, TITLE, figures_of
 from forlion.study.paper.evidence import Evidence
 from forlion.study.reporting.style import captioned
@@ -19,8 +19,9 @@ def estimates_figure(evidence: Evidence) -> Figure:
     groups = figures_of(evidence).groupby("experiment", sort=False)
     caption = (
         f"{MEASURE} Bars reach two Monte Carlo errors each way. The dashed line is "
-        f"1 / sqrt(efficiency). A hollow mark means that {LIKELY:.0%} or more of the experiments "
-        "have no maximum likelihood estimate; Firth's estimate then owes much to its penalty."
+        f"1 / sqrt(efficiency). A hollow mark means that {WARNING_SHARE:.0%} or more of the "
+        "experiments have no maximum likelihood estimate; Firth's estimate then owes much to its "
+        "penalty."
     )
     figure = captioned(TITLE, caption, 1.9 * len(groups), headroom=0.4)
     axes = figure.subplots(len(groups), groups["runs"].nunique().max(), sharey="row", squeeze=False)
@@ -28,7 +29,7 @@ def estimates_figure(evidence: Evidence) -> Figure:
         for ax, (runs, points) in zip(line, own.groupby("runs")):
             for point in points.itertuples():
                 colour = _COLOURS[point.design]
-                face = "white" if point.separated >= LIKELY else colour
+                face = "white" if point.separated >= WARNING_SHARE else colour
                 style = {"color": colour, "mfc": face, "ms": 4.5, "lw": 0.7, "mew": 0.9}
                 ax.errorbar(
                     point.efficiency,
