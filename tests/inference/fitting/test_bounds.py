@@ -82,7 +82,7 @@ def test_refits_keep_within_the_bounds():
     assert (task.prior.vectors[:, 2].min(), task.prior.vectors[:, 2].max()) == (0.8, 1.1)
     model, rng = task.with_parameters(guess).parametric, np.random.default_rng(0)
     run = IndependentRuns(model, X[::3, None], np.full(6, 30), np.array([False, True, True]))
-    ed50 = [run(rng)[0][2] for _ in range(20)]
+    ed50 = run(rng, np.tile(model.theta, (20, 1))).theta[:, 2]
     assert (min(ed50), max(ed50)) == (0.8, 1.1)
 
 
