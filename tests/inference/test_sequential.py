@@ -144,3 +144,11 @@ def test_new_runs_form_a_new_block_and_included_runs_come_first():
     assert forlion.next_runs(shock(**line), data, runs=2).sheet()["block"].tolist()[4:] == [3, 3]
     centred = shock(**line, include=[{"x": 5, "runs": 2}])
     assert forlion.next_runs(centred, data).sheet()["x"].tolist()[4:] == [5, 5]
+
+
+def test_a_nonlinear_model_with_a_prior_starts_from_one_run():
+    case = shock(**SPREAD, prior={"mu": {"uniform": [3, 7]}, "sigma": {"uniform": [0.5, 2]}})
+    first = forlion.next_runs(case)
+    second = forlion.next_runs(case, first.sheet().assign(y=0))
+    assert (first.basis, second.basis) == ("prior", "posterior")
+    assert 2 < first.design.points[0]["x"] < second.design.points[0]["x"]

@@ -57,6 +57,11 @@ def plan_next_stage(
 
 
 def _fallbacks(problem: Problem, current: PlanningValues, reason: str) -> Iterator[PlanningValues]:
+    if (prior := current.problem.prior) and problem.robust == "ew":
+        # The mean information of a few runs can be regular where each vector's is singular.
+        bayesian = replace(current.problem, robust="bayesian").with_prior(prior)
+        sentence = f"{current.sentence} They are Bayesian, since so few runs admit no EW design."
+        yield current._replace(problem=bayesian, sentence=sentence)
     if current.fit is None:
         return
     if problem.targets or problem.criterion != "D":
