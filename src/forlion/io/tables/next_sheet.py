@@ -8,9 +8,9 @@ from forlion.errors import EmptyTable
 from forlion.inference.fitting.likelihood import Observations
 from forlion.io.tables.blocks import GROUP
 from forlion.io.tables.layout import fold
-from forlion.io.tables.observations import read_observations
+from forlion.io.tables.observations import data_table, observations_in
 from forlion.io.tables.pilot.request import ResponseColumns, names_in
-from forlion.io.tables.table import Table, is_missing, read_table
+from forlion.io.tables.table import Table, is_missing
 from forlion.model.problem import Problem
 from forlion.objective.design import Design
 
@@ -25,7 +25,7 @@ def read_so_far(
     if source is None:
         return None, None
     try:
-        table = read_table(source, problem.region.names)
+        table = data_table(source, problem, request)
     except EmptyTable:
         return None, None
     asked = [name for text in request.response for name in names_in(text)]
@@ -33,7 +33,7 @@ def read_so_far(
     own = [name for name in names if table.find(name) is not None]
     if own and all(is_missing(cell) for name in own for cell in table.cells(name)):
         return None, None
-    return table, read_observations(source, problem, request, group)
+    return table, observations_in(table, problem, request, group)
 
 
 def response_columns(problem: Problem) -> list[str]:

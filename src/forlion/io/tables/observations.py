@@ -43,13 +43,25 @@ def read_observations(
     A `ResponseColumns` can also name the trials, the frequency and the event. `group` names the
     column of blocks. If it is empty that column is looked for, and if None it is left out.
     """
-    model, region = problem.parametric, problem.region
     request = (
         response if isinstance(response, ResponseColumns) else ResponseColumns(tuple(response))
     )
+    return observations_in(data_table(source, problem, request), problem, request, group)
+
+
+def data_table(source: Any, problem: Problem, request: ResponseColumns) -> Table:
+    """The table, whose header is found by the names of the factors and the response."""
+    model = problem.parametric
     texts = [*(request.response or [model.terms.response]), request.trials, request.frequency]
-    expected = [*region.names, *(name for text in texts if text for name in names_in(text))]
-    full_table = read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
+    expected = [*problem.region.names, *(name for text in texts if text for name in names_in(text))]
+    return read_table(source, list(dict.fromkeys([*expected, *(model.categories or ())])))
+
+
+def observations_in(
+    full_table: Table, problem: Problem, request: ResponseColumns, group: str | None
+) -> Observations:
+    """As `read_observations`, from a table that has been read."""
+    model, region = problem.parametric, problem.region
     for name in [*region.names, *request.ignore]:
         full_table.cells(name)
     request = spelled_out(
