@@ -174,14 +174,8 @@ def next_monitored(
 
     current, result = plan_next_stage(problem, data, estimator, plan)
     read = current.fit.notes if current.fit else data.notes if data else ()
-    result = replace(
-        result,
-        notes=tuple(
-            dict.fromkeys(
-                [current.sentence, *sheet_notes(data, result.design), *result.notes, *read]
-            )
-        ),
-    )
+    notes = [current.sentence, *sheet_notes(data, result.design), *result.notes, *read]
+    result = replace(result, notes=tuple(dict.fromkeys(notes)))
     return NextRuns(
         **{own.name: getattr(result, own.name) for own in fields(result)},
         parameters={name: v for name, v in current.problem.parameters.items() if v == v},

@@ -1,6 +1,5 @@
 """The commands design and check."""
 
-import json as jsonlib
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +22,7 @@ from forlion.cli.arguments import (
     TimeLimit,
     require_outputs,
 )
-from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say
+from forlion.cli.terminal import monitored, parse_options, print_json, print_table, say, write_json
 from forlion.display.rounding import rounded_settings
 from forlion.display.sentences import criterion_cells
 from forlion.errors import InputError, listing
@@ -82,8 +81,7 @@ def design(
     shuffle = np.random.default_rng(seed) if randomize else None
     with ExitStack() as files:  # neither file replaces an old one until both are written
         if output and output.suffix.lower() == ".json":
-            text = jsonlib.dumps(result.to_dict(), indent=1)
-            files.enter_context(atomic(output)).write_text(text + "\n")
+            write_json(files.enter_context(atomic(output)), result.to_dict())
         elif output and as_page:
             use_file_backend()
             from forlion.display.page import page

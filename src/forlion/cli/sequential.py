@@ -1,6 +1,5 @@
 """The command next."""
 
-import json as jsonlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +23,7 @@ from forlion.cli.arguments import (
     require_outputs,
 )
 from forlion.cli.design import show
-from forlion.cli.terminal import monitored, print_table, say
+from forlion.cli.terminal import monitored, print_table, say, write_json
 from forlion.errors import InputError
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
@@ -84,7 +83,7 @@ def next_runs(
     if output:
         with atomic(output) as path:
             if output.suffix.lower() == ".json":
-                path.write_text(jsonlib.dumps(found.to_dict(), indent=1) + "\n")
+                write_json(path, found.to_dict())
             else:
                 write_rows(path, found.sheet_rows(), like=so_far[0])
     if not json and (errors := found.standard_errors):

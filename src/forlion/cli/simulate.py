@@ -1,6 +1,5 @@
 """The command simulate."""
 
-import json as jsonlib
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from forlion.cli.arguments import EstimatorName, Json, ProblemFile, require_outputs
 from forlion.cli.design import use_file_backend
-from forlion.cli.terminal import monitored, print_json, print_table, say
+from forlion.cli.terminal import monitored, print_json, print_table, say, write_json
 from forlion.errors import InputError
 from forlion.io.files import atomic
 from forlion.io.problems.load import load_problem
@@ -85,7 +84,7 @@ def simulate(
 
 def _write(found: "Accuracy", path: Path) -> None:
     if path.suffix.lower() == ".json":
-        path.write_text(jsonlib.dumps(found.to_dict(), indent=1) + "\n")
+        write_json(path, found.to_dict())
     else:
         rows = found.rows()
         write_rows(

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -103,3 +104,7 @@ def monitored(time_limit: float | None) -> Iterator[Monitor]:
         signal.signal(signal.SIGINT, previous)
         if live:
             typer.echo("\r\x1b[K", err=True, nl=False)
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    path.write_text(json.dumps(document, indent=1) + "\n")
